@@ -1,0 +1,38 @@
+"""Which variant of a comparison is best, and what its worst replicates are."""
+
+import numpy as np
+import pytest
+
+import resim
+from tests.scenarios import write_case, write_worked_case
+
+
+def test_the_best_variant_has_the_most_resilience_and_the_fewest_customer_hours(tmp_path):
+    """In the worked case one crew loses 1,190 customer-hours, and three lose 640, as do four.
+
+    The two that tie share the win. One crew is never idle, so it has the best use of crews.
+    """
+    scenario = resim.load_scenario(write_worked_case(tmp_path), {"replicates": 4})
+    table = resim.compare(scenario, {"crews.count": [1, 3, 4]}).table
+    assert table["customer_hours_mean"].tolist() == [1190, 640, 640]
+    assert table["customer_hours_best_share"].tolist() == [0, 0.5, 0.5]
+    assert table["resilience_best_share"].tolist() == [0, 0.5, 0.5]
+    assert table["crew_use_best_share"].tolist() == [1, 0, 0]
+
+
+def test_the_worst_replicates_have_the_least_resilience_and_the_most_customer_hours(tmp_path):
+    """CVaR is the mean of the worst 5%, which is two replicates in 40."""
+    path = write_case(tmp_path, '[damage]\npath = "damage.csv"\n', damage="id\nc\ne\n")
+    comparison = resim.compare(resim.load_scenario(path, {"replicates": 40}), {"seed": [1, 2]})
+    first, row = comparison.replicates[:40], comparison.table.iloc[0]
+    assert row["resilience_cvar"] == pytest.approx(np.sort(first["resilience"])[:2].mean())
+    assert row["customer_hours_cvar"] == pytest.approx(np.sort(first["customer_hours"])[-2:].mean())
+
+
+def test_variants_of_unequal_length_are_compared_on_the_replicates_that_they_share(tmp_path):
+    """The first three replicates are the same in both, so neither is better."""
+    path = write_case(tmp_path, '[damage]\npath = "damage.csv"\n', damage="id\ne\n")
+    table = resim.compare(resim.load_scenario(path), {"replicates": [3, 6]}).table
+    assert table["replicates"].tolist() == [3, 6]
+    assert table["customer_hours_best_share"].tolist() == [0.5, 0.5]
+    assert table["customer_hours_diff"].tolist() == [0, 0]
