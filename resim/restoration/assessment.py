@@ -1,7 +1,7 @@
 """Finding the damage: devices report that they have tripped, and patrols walk the lines."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
 
@@ -58,6 +58,9 @@ class Assessment:
 
     A zone is suspect when power reaches it, it stays dark, and no known fault explains why. Damage
     below another open device therefore surfaces only when that device is closed.
+
+    ``faults`` are all of the replicate's, those still to come included. They serve only as the
+    places on its walk at which a patrol might see something.
     """
 
     def __init__(
@@ -65,6 +68,7 @@ class Assessment:
         grid: Grid,
         beats: Beats,
         roads: Roads | None,
+        faults: Sequence[Job],
         report: Callable[[Job], None],
         log: Log | None,
     ) -> None:
@@ -75,9 +79,12 @@ class Assessment:
         self._log = log
         self._idle = IdleCrews(grid.env)
         self._hidden: defaultdict[int, list[Job]] = defaultdict(list)
+        self._stops: defaultdict[int, list[Job]] = defaultdict(list)
+        for job in sorted(faults, key=lambda job: job.order):
+            self._stops[job.zone].append(job)
         self._suspects: list[tuple[float, int]] = []
         self._in_hand: set[int] = set()
-        grid.on_blocked = self._suspect
+        grid.on_blocked = self.review
 
     def hide(self, job: Job) -> None:
         """Keep a fault until a patrol finds it. One on a tie trips nothing, and is called in."""
@@ -87,9 +94,12 @@ class Assessment:
             self._hidden[job.zone].append(job)
 
     def review(self, zone: int) -> None:
-        """Try to close a zone's device, if there is power behind it."""
-        if zone >= 0 and self._grid.is_offered_power(zone):
-            self._suspect(zone)
+        """Ask for a patrol if power has come up to a zone, and no known fault keeps it out."""
+        hidden = self._hidden[zone]
+        if hidden and zone not in self._in_hand and self._grid.is_blocked_only_by(zone, hidden):
+            self._in_hand.add(zone)
+            heappush(self._suspects, (-self._grid.layout.customers_below[zone], zone))
+            self._idle.call()
 
     def patrol(self, patrol: Crew, duty: Duty) -> ProcessGenerator:
         """Inspect suspect zones, those with the most customers out first."""
@@ -114,21 +124,15 @@ class Assessment:
             self.review(zone)
 
     def _walk(self, zone: int, patrol: Crew, duty: Duty) -> ProcessGenerator:
-        """Report the faults that a zone had when the walk began, as each is passed."""
+        """Report each of a zone's faults that has happened by the time that it is passed."""
         hidden, reach_h, walked_h = self._hidden[zone], self._beats.reach_h.item, 0.0
-        for job in sorted(hidden, key=lambda job: job.order):
+        for job in self._stops[zone]:
             yield from duty.spend(max(reach_h(job.asset) - walked_h, 0.0), patrol.name)
             walked_h = reach_h(job.asset)
-            hidden.remove(job)
-            if self._log:
-                self._log.job("discover", job, patrol.name)
-            self._report(job)
+            if job in hidden:
+                hidden.remove(job)
+                if self._log:
+                    self._log.job("discover", job, patrol.name)
+                self._report(job)
         yield from duty.spend(max(self._beats.walk_h[zone] - walked_h, 0.0), patrol.name)
         patrol.asset = self._beats.last_node[zone]
-
-    def _suspect(self, zone: int) -> None:
-        unexplained = 0 < len(self._hidden[zone]) == self._grid.faults_tripping(zone)
-        if unexplained and zone not in self._in_hand:
-            self._in_hand.add(zone)
-            heappush(self._suspects, (-self._grid.layout.customers_below[zone], zone))
-            self._idle.call()

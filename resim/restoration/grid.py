@@ -1,6 +1,6 @@
 """Who has power, updated fault by fault."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from simpy import Environment
 
@@ -43,9 +43,9 @@ class Grid:
         if job.zone >= 0:
             self._release(job.zone)
 
-    def faults_tripping(self, zone: int) -> int:
-        """Return the number of faults that stop a zone from being energised."""
-        return self._holds[zone]
+    def is_blocked_only_by(self, zone: int, faults: Sequence[Job]) -> bool:
+        """Return whether power has come up to a zone, and only these of its faults keep it out."""
+        return len(faults) == self._holds[zone] and self.is_offered_power(zone)
 
     def is_offered_power(self, section: int) -> bool:
         """Return whether its own source reaches the device at the head of a section."""

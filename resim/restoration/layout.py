@@ -20,6 +20,11 @@ class Tie(NamedTuple):
     ends: tuple[int, int]
     limit_kw: float
 
+    def other_end(self, section: int) -> int:
+        """Return the section at the far end from one."""
+        first, second = self.ends
+        return second if section == first else first
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -54,6 +59,11 @@ class Layout:
             found.append(child)
             child = self.end[child]
         return found
+
+    def beside(self, section: int) -> list[int]:
+        """Return the section directly above one, if there is any, and those directly below."""
+        parent, children = self.parent[section], self.children(section)
+        return children if parent < 0 else [parent, *children]
 
 
 def build_layout(network: Network, at_switches: bool) -> Layout:

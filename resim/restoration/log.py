@@ -37,7 +37,7 @@ class Log:
 
         Args:
             opening: What to call it if a device opened: "trip" or "open".
-            job: The fault that was acted on. Devices near it may have moved with no effect.
+            job: The fault that was acted on. Devices in its zone may have moved with no effect.
         """
         layout = self._grid.layout
         net = self._read_changes()
@@ -45,10 +45,11 @@ class Log:
         lost = sorted(section for section in net if net[section] > 0)
         regained = sorted(section for section in net if net[section] < 0)
         touched = set(net)
-        section = job.section if job else -1
-        while job and section >= max(job.zone, 0):
-            touched.add(section)
-            section = layout.parent[section]
+        if job and job.zone >= 0:
+            in_zone = [job.zone]
+            for section in in_zone:
+                in_zone += [s for s in layout.children(section) if layout.zone[s] == job.zone]
+            touched.update(in_zone)
 
         opened, closed = self._moves(touched)
         customers_lost = float(sum(customers[section] for section in lost))

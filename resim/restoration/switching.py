@@ -2,176 +2,243 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from simpy import Environment
 
+from resim.restoration.backfeed import Area, Backfeed, ClosedTie, plan_backfeeds
 from resim.restoration.grid import LOST, REGAINED, Grid
 from resim.restoration.jobs import Job
-from resim.restoration.layout import KW, Layout, Tie
-
-_ROUNDING_KW = 1e-6
+from resim.restoration.layout import Layout, Tie
 
 
 @dataclass(frozen=True, eq=False)
 class Ties:
-    """A network's ties, with ``ends`` listing (section, place in ``ties``) in order."""
+    """A network's ties.
 
-    ties: Sequence[Tie]
-    ends: list[tuple[int, int]]
+    Attributes:
+        by_asset: Each tie, by its asset.
+        by_section: The ties of each section that has any.
+        sections: Those sections, in order.
+    """
+
+    by_asset: dict[int, Tie]
+    by_section: dict[int, list[Tie]]
+    sections: list[int]
 
     @classmethod
     def of(cls, ties: Sequence[Tie]) -> "Ties":
-        """Index ties by their ends."""
-        return cls(ties, sorted((end, place) for place, tie in enumerate(ties) for end in tie.ends))
+        """Index ties by their assets and their ends."""
+        by_section: dict[int, list[Tie]] = {}
+        for tie in ties:
+            for end in tie.ends:
+                by_section.setdefault(end, []).append(tie)
+        return cls({tie.asset: tie for tie in ties}, by_section, sorted(by_section))
 
-    def within(self, first: int, stop: int) -> list[Tie]:
-        """Return the ties with an end in a run of sections."""
-        ends = self.ends[bisect_left(self.ends, (first,)) : bisect_left(self.ends, (stop,))]
-        return [self.ties[place] for place in sorted({place for _, place in ends})]
+    def ends_within(self, first: int, stop: int) -> list[int]:
+        """Return both ends of every tie that has an end in a run of sections."""
+        run = self.sections[bisect_left(self.sections, first) : bisect_left(self.sections, stop)]
+        return [end for section in run for tie in self.by_section[section] for end in tie.ends]
 
 
 class SwitchedGrid(Grid):
     """A grid on which faults can be isolated and ties closed.
 
-    A closed tie feeds an *island*: connected, healthy sections that their own source cannot reach.
-    The devices around an island are open, no section is in two, and the tie's other end is fed
-    by its own source, so the network stays radial. An island goes back to normal as soon as its
-    own source can reach it.
+    A fault makes a *dead block* of all the sections that closed switches join to it. The devices
+    around a block are open, and stay open until its last fault is repaired. Isolating a fault
+    splits its block, and frees the parts that hold no fault.
+
+    A section in no block is healthy. It is fed by its own source whenever that can reach it, and
+    may otherwise be *backfed* through one tie or a chain of them. Each backfed section takes its
+    power from one neighbour, so the network stays radial.
     """
 
     def __init__(self, env: Environment, layout: Layout, ties: Ties) -> None:
         super().__init__(env, layout)
         self._ties = ties
-        self._holding: dict[
-            int, int
-        ] = {}  # For each fault's asset, the section that it holds open.
-        self._isolated: set[int] = set()
-        self._isolated_in: Counter[int] = Counter()
-        self._loose_in: Counter[int] = Counter()  # Faults not yet isolated, by zone.
-        self._failed_ties: set[int] = set()
-        self._islands: dict[Tie, list[int]] = {}  # Each begins with the section at the tie.
-        self._fed_by: dict[int, Tie] = {}
+        self._unrepaired: set[int] = set()  # By Job.order, as an asset can have several faults.
+        self._faults_in: Counter[int] = Counter()  # By section.
+        self._faults_on_tie: Counter[int] = Counter()  # By asset.
+        self._block_of: dict[int, frozenset[int]] = {}
+        self._backfeeds: dict[int, Backfeed] = {}
+        self._changed_sources: set[int] = set()  # Those to look at when operators next switch.
 
     def fail(self, job: Job) -> None:
         if job.zone < 0:
-            self._failed_ties.add(job.asset)
-            self._trim([tie for tie in self._islands if tie.asset == job.asset])
+            self._faults_on_tie[job.asset] += 1
+            self._after_change_to_tie(job.asset)
             return
-        section = job.section
-        while section != job.zone and not self.held_open[section]:
-            section = self.layout.parent[section]  # Behind an open switch, nothing trips.
-        self._holding[job.asset] = section
-        self._loose_in[job.zone] += 1
-        self._hold(section)
-        zone_end = self.layout.end[job.zone]
-        fed = [self._fed_by[part] for part in range(job.zone, zone_end) if part in self._fed_by]
-        self._trim([*fed, *self._ties.within(job.zone, zone_end)])
+        self._unrepaired.add(job.order)
+        self._faults_in[job.section] += 1
+        if job.section not in self._block_of:
+            block = _flood(job.section, self._joined_by_closed_switches)
+            self._replace_block(frozenset(), [block])
 
     def isolate(self, job: Job) -> None:
-        """Open the devices around a fault's section, so that the rest of its zone can be fed."""
-        if job.asset in self._holding:
-            self._isolated.add(job.asset)
-            self._isolated_in[job.section] += 1
-            self._loose_in[job.zone] -= 1
-            self._hold(job.section)
-            self._let_go(job)
-            self._holding[job.asset] = job.section
+        """Open the switches around a fault's section, unless it has been repaired already."""
+        if job.order not in self._unrepaired or len(self._block_of[job.section]) == 1:
+            return
+        block = self._block_of[job.section]
+        rest = block - {job.section}
+        parts = [frozenset([job.section])]
+        for section in sorted(rest):
+            if self._faults_in[section] and not any(section in part for part in parts):
+                parts.append(_flood(section, lambda at: rest.intersection(self.layout.beside(at))))
+        self._replace_block(block, parts)
 
     def mend(self, job: Job) -> None:
         if job.zone < 0:
-            self._failed_ties.remove(job.asset)
+            self._faults_on_tie[job.asset] -= 1
+            self._after_change_to_tie(job.asset)
             return
-        if job.asset in self._isolated:
-            self._isolated_in[job.section] -= 1
-        else:
-            self._loose_in[job.zone] -= 1
-        self._let_go(job)
+        self._unrepaired.remove(job.order)
+        self._faults_in[job.section] -= 1
+        block = self._block_of[job.section]
+        if not any(self._faults_in[section] for section in block):
+            self._replace_block(block, [])
 
-    def close_ties(self, job: Job) -> None:
-        """Feed what can now be fed near a fault that has been isolated or repaired."""
-        if job.zone < 0:
-            ties = [tie for tie in self._ties.ties if tie.asset == job.asset]
-        else:
-            top = job.zone
-            while not self.is_offered_power(top) and self._is_healthy(self.layout.parent[top]):
-                top = self.layout.parent[top]
-            ties = self._ties.within(top, self.layout.end[top])
-        for tie in ties:
-            self._extend(tie)
+    def close_ties(self) -> None:
+        """Backfeed all that can be fed. Only where something has changed can there be more."""
+        seen: set[int] = set()
+        for source in sorted(self._changed_sources):
+            for end in self._ties.ends_within(source, self.layout.end[source]):
+                if end in self._block_of:
+                    self._report_blocked([end])
+                elif self.cut_off[end] and end not in seen:
+                    area = _flood(end, self._healthy_cut_off_neighbours)
+                    seen |= area
+                    self._backfeed(area)
+        self._changed_sources.clear()
 
-    def faults_tripping(self, zone: int) -> int:
-        return self._loose_in[zone]
+    def is_blocked_only_by(self, zone: int, faults: Sequence[Job]) -> bool:
+        return any(
+            count == sum(self._faults_in[section] for section in block) and self._has_supply(block)
+            for block, count in Counter(self._block_of[job.section] for job in faults).items()
+        )
 
     def has_power(self, section: int) -> bool:
-        return not self.cut_off[section] or section in self._fed_by
+        return not self.cut_off[section] or section in self._backfeeds
 
     def is_open(self, section: int) -> bool:
         parent = self.layout.parent[section]
-        if self._fed_by.get(section) != self._fed_by.get(parent):
+        if self.held_open[section] or self._tie_feeding(section) != self._tie_feeding(parent):
             return True
-        return bool(self.held_open[section] or self._isolated_in[parent])
+        is_switch = self.layout.zone[section] != section
+        return is_switch and self._block_of.get(section) is not self._block_of.get(parent)
 
     def closed_ties(self) -> set[int]:
-        return {tie.asset for tie in self._islands}
+        return {backfeed.through.tie.asset for backfeed in self._backfeeds.values()}
 
-    def _let_go(self, job: Job) -> None:
-        section = self._holding.pop(job.asset)
-        self._release(section)
-        if not self.cut_off[section]:
-            self._trim(self._ties.within(section, self.layout.end[section]))
+    def _replace_block(self, old: frozenset[int], new: list[frozenset[int]]) -> None:
+        """Put some dead blocks in the place of another. Either may be empty, but not both."""
+        for section in old:
+            del self._block_of[section]
+        for block in new:
+            self._block_of.update(dict.fromkeys(block, block))
+        # Sections are numbered depth first, so the least in a block is the one at its top.
+        for block in new:
+            self._hold(min(block))
+        if old:
+            self._release(min(old))
+        changed = old.union(*new)
+        top = min(changed)
+        self._changed_sources.add(self.layout.source[top])
+        if self._backfeeds:
+            self._end_backfeeds([*changed, *self._ties.ends_within(top, self.layout.end[top])])
 
-    def _is_healthy(self, section: int) -> bool:
-        return not (self._isolated_in[section] or self._loose_in[self.layout.zone[section]])
+    def _after_change_to_tie(self, asset: int) -> None:
+        if tie := self._ties.by_asset.get(asset):  # One within a section is never closed.
+            self._changed_sources.update(self.layout.source[end] for end in tie.ends)
+            self._end_backfeeds(list(tie.ends))
 
-    def _can_feed(self, tie: Tie, section: int) -> bool:
-        """Return whether a tie is sound and has a normal supply at the end away from a section."""
-        return tie.asset not in self._failed_ties and not self.cut_off[sum(tie.ends) - section]
+    def _end_backfeeds(self, to_check: list[int]) -> None:
+        """Stop feeding the sections that no longer need a tie or cannot have it, and so onwards."""
+        for section in to_check:
+            if backfeed := self._backfeeds.get(section):
+                goes_on = (
+                    self.cut_off[section]
+                    and section not in self._block_of
+                    and self.has_power(backfeed.neighbour)
+                    and not self._faults_on_tie[backfeed.through.tie.asset]
+                )
+                if not goes_on:
+                    del self._backfeeds[section]
+                    self._record(section, LOST)
+                    to_check += self._neighbours(section)
 
-    def _trim(self, ties: Sequence[Tie]) -> None:
-        """Shrink islands to what their ties may still feed."""
-        for tie in dict.fromkeys(ties):
-            if island := self._islands.get(tie):
-                kept = []
-                if self._can_feed(tie, island[0]):
-                    kept = self._reach(island[0], set(island).__contains__)
-                for section in sorted(set(island).difference(kept)):
-                    del self._fed_by[section]
-                    self.changes += (self.env.now, section, section + 1, LOST)
-                self._islands[tie] = kept
-                if not kept:
-                    del self._islands[tie]
+    def _backfeed(self, sections: frozenset[int]) -> None:
+        """Feed more of a connected area of healthy sections that their own sources cannot reach."""
+        in_order = sorted(sections)
+        present = {at: self._backfeeds[at] for at in in_order if at in self._backfeeds}
+        supplies = [
+            ClosedTie(tie, tie.other_end(section))
+            for section in in_order
+            for tie in self._sound_ties(section)
+            if not self.cut_off[tie.other_end(section)]
+        ]
+        planned = present
+        if supplies and len(present) < len(sections):
+            area = Area(self.layout, sections, supplies, self._sound_ties)
+            planned = plan_backfeeds(area, present)
+        for section, backfeed in planned.items():
+            if backfeed != present.get(section):
+                if section in present:
+                    self._record(section, LOST)
+                self._backfeeds[section] = backfeed
+                self._record(section, REGAINED)
+        self._report_blocked(other for section in planned for other in self._neighbours(section))
 
-    def _extend(self, tie: Tie) -> None:
-        """Close a tie, or let it feed more: nearest sections first, as far as its limit allows."""
-        start = next((end for end in tie.ends if self._can_feed(tie, end)), None)
-        if start is None:
-            return
-        load_kw = self.layout.demand[:, KW]
-        spare_kw = tie.limit_kw + _ROUNDING_KW - load_kw[self._islands.get(tie, [])].sum()
+    def _record(self, section: int, change: int) -> None:
+        self.changes += (self.env.now, section, section + 1, change)
 
-        def admit(section: int) -> bool:
-            nonlocal spare_kw
-            if section not in self._fed_by and load_kw[section] <= spare_kw:
-                spare_kw -= load_kw[section]
-                self._fed_by[section] = tie
-                self.changes += (self.env.now, section, section + 1, REGAINED)
-            return self._fed_by.get(section) == tie
+    def _report_blocked(self, sections: Iterable[int]) -> None:
+        if self.on_blocked:
+            for section in sections:
+                if section in self._block_of:
+                    self.on_blocked(self.layout.zone[section])
 
-        if island := self._reach(start, admit):
-            self._islands[tie] = island
+    def _has_supply(self, block: frozenset[int]) -> bool:
+        """Return whether there is power at any of the devices around a block."""
+        return self.is_offered_power(min(block)) or any(
+            self.has_power(other) for section in block for other in self._neighbours(section)
+        )
 
-    def _reach(self, start: int, admit: Callable[[int], bool]) -> list[int]:
-        """Return the healthy, cut-off sections that are joined to one through admitted ones."""
-        layout, reached = self.layout, []
-        frontier = [(start, -1)]
-        for section, came_from in frontier:
-            if not self._is_healthy(section):
-                if self.on_blocked:
-                    self.on_blocked(layout.zone[section])
-            elif self.cut_off[section] and admit(section):
-                reached.append(section)
-                beside = (layout.parent[section], *layout.children(section))
-                frontier += [(other, section) for other in beside if other not in (came_from, -1)]
-        return reached
+    def _tie_feeding(self, section: int) -> ClosedTie | None:
+        backfeed = self._backfeeds.get(section)
+        return backfeed.through if backfeed else None
+
+    def _sound_ties(self, section: int) -> list[Tie]:
+        ties = self._ties.by_section.get(section, ())
+        return [tie for tie in ties if not self._faults_on_tie.get(tie.asset)]
+
+    def _neighbours(self, section: int) -> list[int]:
+        """Return the sections that one could exchange power with."""
+        across_ties = [tie.other_end(section) for tie in self._sound_ties(section)]
+        return self.layout.beside(section) + across_ties
+
+    def _healthy_cut_off_neighbours(self, section: int) -> list[int]:
+        neighbours = self._neighbours(section)
+        return [
+            other for other in neighbours if self.cut_off[other] and other not in self._block_of
+        ]
+
+    def _joined_by_closed_switches(self, section: int) -> list[int]:
+        zone = self.layout.zone
+        # The device between two sections is at the head of the lower, whose number is the greater.
+        return [
+            other
+            for other in self.layout.beside(section)
+            if zone[other] == zone[section] and not self.is_open(max(section, other))
+        ]
+
+
+def _flood(start: int, neighbours: Callable[[int], Iterable[int]]) -> frozenset[int]:
+    """Return a section and all that can be reached from it."""
+    reached, frontier = {start}, [start]
+    for section in frontier:
+        for other in neighbours(section):
+            if other not in reached:
+                reached.add(other)
+                frontier.append(other)
+    return frozenset(reached)

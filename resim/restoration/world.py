@@ -90,7 +90,7 @@ class World:
         self.assessment = None
         if system.beats:
             self.assessment = Assessment(
-                self.grid, system.beats, system.roads, self.report, self.log
+                self.grid, system.beats, system.roads, workload.jobs, self.report, self.log
             )
         self.stand_down = stand_down
         self.unrepaired = len(workload.jobs)
@@ -205,7 +205,7 @@ class World:
         yield from operators.spend(self.system.switching.delay_h)
         if newly_found:
             self.grid.isolate(job)
-        self.grid.close_ties(job)
+        self.grid.close_ties()
         self._after_operation(job)
 
     def report(self, job: Job) -> None:

@@ -134,6 +134,12 @@ def test_a_fault_behind_the_patrol_surfaces_when_the_device_will_not_close(feede
     assert when(feeder, outcome, "discover") == [(1, "d"), (6.5, "c")]
 
 
+def test_a_patrol_sees_a_fault_that_happens_ahead_of_it(feeder):
+    options = {"assessment": {"speed_kmh": 2}, "stand_down": [(0.25, 10)], "count": 2}
+    outcome = run(feeder, {"c": 0, "d": 5}, **options)
+    assert when(feeder, outcome, "discover") == [(10.25, "c"), (10.75, "d")]
+
+
 @pytest.fixture(scope="module")
 def looped():
     """S - a / b / c / d with a switch at each /, and a tie from d to the feeder S2 - z."""
