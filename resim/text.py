@@ -3,10 +3,12 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 # A cell that a spreadsheet would evaluate, after any quotes that already guard it. A plain
 # negative number is harmless, and is a common id in OpenStreetMap drafts.
 _FORMULA = re.compile(r"'*(?!-\d+(\.\d+)?\Z)[=+\-@\t\r]")
+_MOST_COMPARISONS = 100_000  # A suggestion compares every unknown word with every known one.
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -22,9 +24,21 @@ def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """Return a sentence naming the nearest known word, or "" if none is near."""
-    by_lower = {candidate.lower(): candidate for candidate in known}
+def did_you_mean(word: str, known: Iterable[str], unknown_count: int = 1) -> str:
+    """Return a sentence naming the nearest known word, or "" if none is near.
+
+    It is also "" where the search would hold up the message that it is for.
+
+    Args:
+        word: What the user wrote.
+        known: The words that would have been right.
+        unknown_count: How many words the caller looks up among ``known``, this one included.
+    """
+    most_known = _MOST_COMPARISONS // unknown_count
+    candidates = list(islice(known, most_known + 1))
+    if len(candidates) > most_known:
+        return ""
+    by_lower = {candidate.lower(): candidate for candidate in candidates}
     nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return f'Did you mean "{by_lower[nearest[0]]}"?' if nearest else ""
 

@@ -10,8 +10,6 @@ from resim.errors import Problem
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
 from resim.text import did_you_mean
 
-_MOST_SUGGESTIONS = 20_000  # Unknown ids times known ids: the search compares every pair.
-
 
 def structure_problems(tables: NetworkTables) -> Iterator[Problem]:
     """Yield what keeps the lines from being traced: missing or repeated ids, unknown ends."""
@@ -70,10 +68,9 @@ def _unknown_ends(spans: Table, nodes: Table) -> Iterator[Problem]:
     for end in ("from", "to"):
         names = spans.frame[end]
         unknown = np.flatnonzero(names.notna() & ~names.isin(ids))
-        suggest = len(unknown) * len(ids) <= _MOST_SUGGESTIONS
         for position in unknown:
             name = names.iat[position]
-            hint = did_you_mean(name, ids) if suggest else ""
+            hint = did_you_mean(name, ids, len(unknown))
             message = f'"{name}" is not an id in {nodes.source}. Add that node or correct the id.'
             yield spans.problem(int(position), end, f"{message} {hint}".strip())
     for position in np.flatnonzero(spans.frame["from"] == spans.frame["to"]):

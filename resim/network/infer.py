@@ -106,7 +106,7 @@ def _source_complaint(text: str, position: list[float], frame: pd.DataFrame) -> 
     pair = position_columns(frame)
     form = "LON,LAT" if pair[0] == "lon" else "X,Y in metres"
     if len(position) != 2 or not np.isfinite(position).all():
-        hint = did_you_mean(text, frame["id"].iloc[:20_000])
+        hint = did_you_mean(text, frame["id"])
         return f'"{text}" is neither an id nor a position. Enter {form}. {hint}'.strip()
     points = frame[pair].to_numpy()
     if _gap_m(position, points, pair[0] == "lon") <= _FARTHEST_SOURCE_M:

@@ -1,5 +1,6 @@
 """Known damage, from a list of the nodes, spans or lines that have failed."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,6 @@ DAMAGE_COLUMNS = (
         aliases=("is_damaged", "failed", "broken"),
     ),
 )  # fmt: skip
-_MOST_COMPARISONS = 200_000  # Unknown ids times known ids: a suggestion compares every pair.
 
 
 def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]:
@@ -86,9 +86,7 @@ def _find_assets(ids: pd.Series, network: Network, reading: Reading) -> pd.Serie
         found = pd.concat([found, _matches(left, loose)])
 
     unknown = ids.drop(found["row"])
-    suggest = len(unknown) * len(names) <= _MOST_COMPARISONS
-    for row, name in unknown.items():
-        hint = _nearest(name, names["name"]) if suggest else ""
+    for (row, name), hint in zip(unknown.items(), _hints(unknown, names["name"]), strict=True):
         message = (
             f'"{name}" is not a node, span or line of the network. {hint or "Correct the id."}'
         )
@@ -101,11 +99,16 @@ def _find_assets(ids: pd.Series, network: Network, reading: Reading) -> pd.Serie
     return found[~ambiguous].set_index("row")["asset"].sort_index()
 
 
-def _nearest(name: str, names: pd.Series) -> str:
-    """Suggest an id, first of all one that a spreadsheet would have turned into this one."""
-    if len(padded := names[names.str.lstrip("0") == name.removesuffix(".0")]):
-        return f'Did you mean "{padded.iat[0]}"? A spreadsheet may have taken it for a number.'
-    return did_you_mean(name, names)
+def _hints(unknown: pd.Series, names: pd.Series) -> Iterator[str]:
+    """Suggest an id for each unknown one, first of all one that a spreadsheet would have made."""
+    if unknown.empty:
+        return
+    by_number = {name.lstrip("0"): name for name in names[::-1]}
+    for name in unknown:
+        if padded := by_number.get(name.removesuffix(".0")):
+            yield f'Did you mean "{padded}"? A spreadsheet may have taken it for a number.'
+        else:
+            yield did_you_mean(name, names, len(unknown))
 
 
 def _names(network: Network) -> pd.DataFrame:

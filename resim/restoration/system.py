@@ -40,7 +40,6 @@ _DURATION_KEYS = (
     "tree_clearing_h",
 )  # fmt: skip
 _NOTABLE_SHIFT_OF_MEAN = 1.1
-_MOST_IDS_SUGGESTED_FROM = 100_000
 
 
 @dataclass(frozen=True)
@@ -126,12 +125,14 @@ def _depots(network: Network, crews: CrewSettings) -> list[int]:
     nodes, spans = network.nodes, network.spans
     if crews.depots:
         rows: list[int] = pd.Index(nodes["id"]).get_indexer(crews.depots).tolist()
-        known = nodes["id"].head(_MOST_IDS_SUGGESTED_FROM)
         refuse(
             key_problem(
                 "crews.depots",
                 f'"{depot}" is not a node of the network. '
-                + (did_you_mean(depot, known) or "Enter the id of the node nearest the depot."),
+                + (
+                    did_you_mean(depot, nodes["id"], rows.count(-1))
+                    or "Enter the id of the node nearest the depot."
+                ),
             )
             for depot, row in zip(crews.depots, rows, strict=True)
             if row < 0

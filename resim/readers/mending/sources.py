@@ -120,7 +120,7 @@ def _position(draft: Draft, text: str) -> list[float]:
     try:
         first, second = map(float, text.strip("()[]").replace(",", " ").split())
     except ValueError:
-        hint = did_you_mean(text, draft.ids[:20_000]) or "Enter one such as -80.3,25.8."
+        hint = did_you_mean(text, draft.ids) or "Enter one such as -80.3,25.8."
         raise _wrong(draft, f'"{text}" is neither a position nor a node\'s id. {hint}') from None
     return [first, second]
 
