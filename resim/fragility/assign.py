@@ -73,6 +73,8 @@ def network_fragility(
     if settings.unknown_ages_years:
         nodes["age_years"] = np.asarray(node_table.frame.get("age_years", np.nan), np.float64)
     all_poles = network_poles(nodes, spans)
+    if poles.any():
+        notes += all_poles.notes
     for more_groups, more_notes in (
         pole_groups(all_poles.where(poles[all_poles.nodes]), settings, user.surface),
         _tower_groups(nodes, towers, all_poles.wires, settings, user),

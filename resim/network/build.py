@@ -7,7 +7,7 @@ from resim.arrays import Ints, Keys
 from resim.errors import InputError, Note, Problem, assumed, key_problem, refuse
 from resim.geo import LocalMap
 from resim.network.checks import cell_problems, position_columns, structure_problems
-from resim.network.defaults import fill_nodes, fill_spans, with_columns
+from resim.network.defaults import clear_tower_lines, fill_nodes, fill_spans, with_columns
 from resim.network.model import Network
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, TRIPPING_DEVICES, NetworkTables
 from resim.network.topology import trace
@@ -49,6 +49,7 @@ def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Netw
     _place(nodes, centre)
     _orient(spans, nodes, ends, tree)
     notes += _add_breakers(spans, tree)
+    notes += clear_tower_lines(nodes, spans)
     return Network(
         nodes=nodes,
         spans=spans,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from resim.columns import Column
 from resim.errors import Note, assumed
+from resim.network.runs import find_runs
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.text import counted
 
@@ -54,6 +55,22 @@ def fill_spans(spans: pd.DataFrame) -> list[Note]:
         notes += _fill(spans, SPAN_COLUMNS, name, ~spans["underground"], "overhead span")
     spans[["device", "line"]] = spans[["device", "line"]].fillna("")
     return notes
+
+
+def clear_tower_lines(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
+    """Set the blank ``tree_exposure`` of spans that hang on a tower to 0, in place."""
+    is_tower = (nodes["kind"] == "tower").to_numpy()
+    if not is_tower.any():
+        return []
+    runs = find_runs(nodes, spans)
+    blank = spans["tree_exposure"].isna().to_numpy()[runs.spans]
+    rows = runs.spans[blank & (runs.ends_at(is_tower) > 0)]
+    spans.loc[rows, "tree_exposure"] = 0.0
+    text = (
+        f"tree_exposure is 0 for {counted(len(rows), 'span')} on towers left blank, as a tower "
+        "line is kept clear of trees."
+    )
+    return [assumed(text)] if len(rows) else []
 
 
 def _fill(

@@ -19,7 +19,8 @@ def star(*bearings_deg, span=None, **hub):
     spans = []
     for number, bearing in enumerate(np.radians(bearings_deg)):
         place = {"x_m": 50 * np.sin(bearing), "y_m": 50 * np.cos(bearing)}
-        nodes.append({"id": f"n{number}", "kind": "junction" if number else "source"} | place)
+        support = {"kind": "pole", "failure_probability": 0} if number else {"kind": "source"}
+        nodes.append({"id": f"n{number}"} | support | place)
         wires = {"conductors": 4, "conductor_diameter_mm": 10}
         spans.append({"from": "hub", "to": f"n{number}"} | wires | (span or {}))
     return build_network(tables_of(nodes, spans))

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from resim.errors import Note
+from resim.network.runs import LINK_M
 
 Point = tuple[float, float]
-LINK_M = 5.0
-"""Assumed: a branch shorter than this is equipment on one pole, not a span between two."""
 LOW_VOLTAGE_KV = 1.0
 
 
