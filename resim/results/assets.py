@@ -26,7 +26,7 @@ def asset_tables(
             "failure_frequency": tally.failures / tally.count,
             "failure_frequency_low": low,
             "failure_frequency_high": high,
-            "customers_cut": _customers_cut(network),
+            "customers_cut": customers_cut(network),
         }
     )
     count = len(network.nodes)
@@ -43,7 +43,7 @@ def asset_tables(
     return nodes.astype({"customers": np.int64}), spans
 
 
-def _customers_cut(network: Network) -> np.ndarray:
+def customers_cut(network: Network) -> np.ndarray:
     """Return the customers who lose power when each asset alone fails."""
     zones = network.zones
     below = network.tree.downstream_total(network.nodes["customers"].to_numpy())

@@ -37,11 +37,13 @@ def _restored(percent: int) -> Metric:
     )
 
 
+FAILURE_COUNTS = ("failed_poles", "failed_spans", "failed_towers", "failed_other")
+
 METRICS = {
     metric.name: metric
     for metric in (
         Metric("failed_poles", "Failed poles", "Poles that fail."),
-        Metric("failed_spans", "Failed spans", "Spans that fail."),
+        Metric("failed_spans", "Failed spans", "Faults on spans. One span may take several."),
         Metric("failed_towers", "Failed towers", "Towers that fail."),
         Metric("failed_other", "Other failures", "Sources and junctions that fail."),
         Metric("peak_share_out", "Peak share out", "The largest share without power.", True),
@@ -56,7 +58,11 @@ METRICS = {
         Metric("energy_not_served_kwh", "Energy not served (kWh)", "Load lost, summed over time."),
         Metric("saidi_h", "SAIDI (h)", "Customer-hours per customer."),
         Metric("saifi", "SAIFI", "Interruptions per customer."),
-        Metric("caidi_h", "CAIDI (h)", "Customer-hours per interruption; blank if there is none."),
+        Metric(
+            "caidi_h",
+            "CAIDI (h)",
+            "Customer-hours per interruption; blank if there is none. Its mean is SAIDI over SAIFI.",
+        ),
         Metric(
             "critical_customer_hours",
             "Critical customer-hours",
@@ -70,7 +76,12 @@ METRICS = {
         Metric("repaired_h", "Hours to the last repair", "When the last repair ends."),
         Metric("crew_hours", "Crew-hours", "Hours that crews work."),
         Metric(
-            "crew_use", "Crew use", "The share of crews' time on duty spent at work.", True, True
+            "crew_use",
+            "Crew use",
+            "The share of crews' time on duty spent at work; blank if there is no work. Its mean is "
+            "the ratio of the totals.",
+            True,
+            True,
         ),
         Metric("travel_km", "Travel (km)", "The distance that crews drive."),
         Metric("cost_usd", "Cost (USD)", "The cost of the restoration."),
@@ -79,7 +90,11 @@ METRICS = {
             "Lower bound on customer-hours",
             "No strategy can do better; blank where the bound's assumptions do not hold.",
         ),
-        Metric("gap_to_bound", "Gap to the bound", "Customer-hours over their bound, less 1."),
+        Metric(
+            "gap_to_bound",
+            "Gap to the bound",
+            "Customer-hours over their bound, less 1. Its mean is the ratio of the totals, less 1.",
+        ),
     )
 }
 

@@ -12,7 +12,8 @@ from resim.arrays import Floats
 from resim.errors import Note
 from resim.results import statistics
 from resim.results.catalogue import METRICS
-from resim.results.model import Results, metric_mean
+from resim.results.estimates import metric_difference, metric_estimate, metric_mean
+from resim.results.model import Results
 from resim.results.readable import finding, variant_table
 from resim.results.statistics import Estimate
 
@@ -32,6 +33,8 @@ class Comparison:
         metric: The metric that the findings speak of.
         baseline: The first variant's results in full.
         notes: What was assumed, and what looks wrong, in any variant.
+        variants: What each row ran: its varied ``values``, its ``inputs`` and what came
+            ``from_python``.
     """
 
     table: pd.DataFrame
@@ -41,6 +44,7 @@ class Comparison:
     metric: str
     baseline: Results
     notes: tuple[Note, ...]
+    variants: tuple[Mapping[str, Any], ...] = ()
 
     @property
     def findings(self) -> list[str]:
@@ -72,21 +76,21 @@ def comparison_table(
     for name in dict.fromkeys((metric, *METRICS)):
         samples = [table[name].to_numpy(np.float64) for table in replicates]
         wins = _best_shares(samples, METRICS[name].higher_is_better)
-        for row, values, won in zip(rows, samples, wins, strict=True):
-            row |= _columns(name, "mean", metric_mean(name, values))
+        for row, table, values, won in zip(rows, replicates, samples, wins, strict=True):
+            row |= metric_estimate(name, table).columns(f"{name}_mean")
             for percent in _PERCENTILES:
-                row |= _columns(name, f"p{percent}", statistics.percentile(values, percent))
-            row |= _columns(name, "cvar", statistics.cvar(values, METRICS[name].higher_is_better))
-            row |= _columns(name, "diff", paired_difference(values, samples[0]))
-            row |= _columns(name, "best_share", won)
+                row |= statistics.percentile(values, percent).columns(f"{name}_p{percent}")
+            row |= statistics.cvar(values, METRICS[name].higher_is_better).columns(f"{name}_cvar")
+            row |= metric_difference(name, table, replicates[0]).columns(f"{name}_diff")
+            row |= won.columns(f"{name}_best_share")
     if all(rate is not None for rate in storms_per_year):
         yearly = [
             rate * table["customer_hours"].to_numpy()
             for rate, table in zip(storms_per_year, replicates, strict=True)
         ]
         for row, values in zip(rows, yearly, strict=True):
-            row |= _columns("annual_customer_hours", "mean", metric_mean("customer_hours", values))
-            row |= _columns("annual_customer_hours", "diff", paired_difference(values, yearly[0]))
+            row |= metric_mean("customer_hours", values).columns("annual_customer_hours_mean")
+            row |= paired_difference(values, yearly[0]).columns("annual_customer_hours_diff")
     for row in rows[1:]:
         row["verdict"] = _verdict(metric, row)
     return pd.DataFrame(rows)
@@ -96,11 +100,6 @@ def paired_difference(values: Floats, baseline: Floats) -> Estimate:
     """Return the mean of ``values - baseline`` over the storms that both met."""
     count = min(len(values), len(baseline))
     return statistics.mean(values[:count] - baseline[:count])
-
-
-def _columns(metric: str, figure: str, estimate: Estimate) -> dict[str, float]:
-    name = f"{metric}_{figure}"
-    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
 
 
 def _best_shares(samples: Sequence[Floats], higher_is_better: bool) -> list[Estimate]:

@@ -8,10 +8,9 @@ from resim.arrays import Floats, Ints
 from resim.kernels import kernel
 from resim.network.model import Network
 from resim.restoration.outcome import Outcome
-from resim.results.catalogue import METRICS
+from resim.results.catalogue import FAILURE_COUNTS, METRICS
 
 _CURVE_POINTS = 721
-_FAILURE_COUNTS = ("failed_poles", "failed_spans", "failed_towers", "failed_other")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +52,9 @@ def measure(against: Yardstick, failed: Ints, outcome: Outcome) -> tuple[list[fl
     peak, (half_h, nine_tenths_h, most_h, all_h) = _recovery(times_h, out)
     customer_hours = _integral(times_h, outcome.customers_out, np.inf)
     interruptions, bound = outcome.customer_interruptions, outcome.customer_hours_bound
-    failures = np.bincount(against.failure_count[failed], minlength=len(_FAILURE_COUNTS))
+    failures = np.bincount(against.failure_count[failed], minlength=len(FAILURE_COUNTS))
     metrics = {
-        **dict(zip(_FAILURE_COUNTS, failures.tolist(), strict=True)),
+        **dict(zip(FAILURE_COUNTS, failures.tolist(), strict=True)),
         "peak_share_out": peak / against.served,
         "customer_hours": customer_hours,
         "resilience": 1 - _integral(times_h, out, horizon_h) / (against.served * horizon_h),
@@ -71,7 +70,7 @@ def measure(against: Yardstick, failed: Ints, outcome: Outcome) -> tuple[list[fl
         "critical_restored_h": _last_above_h(times_h, outcome.critical_out, 0.0),
         "repaired_h": outcome.repaired_h,
         "crew_hours": outcome.crew_hours,
-        "crew_use": outcome.crew_use,
+        "crew_use": outcome.crew_use if outcome.crew_hours > 0 else np.nan,
         "travel_km": outcome.travel_km,
         "cost_usd": outcome.cost_usd,
         "customer_hours_bound": bound,

@@ -10,8 +10,11 @@ import pandas as pd
 
 from resim.errors import Note
 from resim.results import statistics
-from resim.results.catalogue import METRICS
+from resim.results.catalogue import FAILURE_COUNTS, METRICS
+from resim.results.estimates import metric_estimate
+from resim.results.estimates import metric_mean as metric_mean
 from resim.results.events import work_lists
+from resim.results.precision import NEGLIGIBLE_FAILURES
 from resim.results.readable import summary_table
 from resim.results.statistics import Estimate
 
@@ -50,12 +53,15 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """A row for each metric: its mean, that mean's 95% interval, and its percentiles."""
+        """A row for each metric: its mean, that mean's 95% interval, and its percentiles.
+
+        The mean of a ratio (CAIDI, crew use, the gap to the bound) is the ratio of the totals.
+        """
         rows = {}
         for name in self.replicates.columns.intersection(list(METRICS)):
             values = self.replicates[name].to_numpy(np.float64)
             percentiles = [statistics.percentile(values, percent).value for percent in (5, 50, 95)]
-            rows[name] = [*metric_mean(name, values), *percentiles]
+            rows[name] = [*self._checked(metric_estimate(name, self.replicates)), *percentiles]
         columns = ["mean", "ci95_low", "ci95_high", "p5", "p50", "p95"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("metric")
 
@@ -65,7 +71,7 @@ class Results:
         if self.storms_per_year is None:
             return None
         per_storm = self.replicates["customer_hours"].to_numpy()
-        return metric_mean("customer_hours", per_storm * self.storms_per_year)
+        return self._checked(metric_mean("customer_hours", per_storm * self.storms_per_year))
 
     @property
     def exceedance(self) -> pd.DataFrame | None:
@@ -99,16 +105,17 @@ class Results:
             return None
         return work_lists(self.events[self.events["replicate"] == self.logged["median"]])
 
+    def _checked(self, estimate: Estimate) -> Estimate:
+        """Blank the interval if assets can fail and none did, as "0 to 0" would be false."""
+        if self.replicates[list(FAILURE_COUNTS)].to_numpy().any():
+            return estimate
+        expected = sum(table["failure_probability"].sum() for table in (self.nodes, self.spans))
+        if expected < NEGLIGIBLE_FAILURES and self.storms_per_year is None:
+            return estimate
+        return Estimate(estimate.value, np.nan, np.nan)
+
     def __repr__(self) -> str:
         return str(summary_table(self.summary, len(self.replicates)).to_string(index=False))
 
     def _repr_html_(self) -> str:
         return str(summary_table(self.summary, len(self.replicates)).to_html(index=False))
-
-
-def metric_mean(name: str, values: np.ndarray) -> Estimate:
-    """Return a metric's mean, with an interval kept to the values that the metric can take."""
-    mean = statistics.mean(values)
-    most = 1 if METRICS[name].is_share else np.inf
-    low, high = np.clip((mean.low, mean.high), min(0, mean.value), most).tolist()
-    return Estimate(mean.value, low, high)

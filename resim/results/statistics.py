@@ -18,6 +18,10 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    def columns(self, name: str) -> dict[str, float]:
+        """Return the figure and its ends as the columns ``name``, ``name_low``, ``name_high``."""
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
 
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
@@ -31,6 +35,25 @@ def mean(values: Floats) -> Estimate:
     centre = float(values[0] + (values - values[0]).mean())
     half = float(half_width(len(values), ((values - centre) ** 2).sum()))
     return Estimate(centre, centre - half, centre + half)
+
+
+def ratio_terms(numerators: Floats, denominators: Floats) -> Floats:
+    """Return a term for each replicate, such that :func:`mean` gives the ratio of the totals.
+
+    The terms are the jackknife's pseudo-values, centred on the ratio, so their spread gives its
+    interval. Those of two runs on the same storms may be subtracted for a paired difference.
+    """
+    count, total = len(denominators), denominators.sum()
+    contributing = int(np.count_nonzero(denominators))
+    if contributing == 0:
+        return np.full(count, np.nan)
+    ratio = numerators.sum() / total
+    if contributing == 1:
+        return np.where(denominators != 0, ratio, np.nan)
+    influence = (count - 1) * (numerators - ratio * denominators) / (total - denominators)
+    # A replicate that adds nothing to either total adds no degree of freedom.
+    widening = special.stdtrit(contributing - 1, 0.975) / special.stdtrit(count - 1, 0.975)
+    return np.asarray(ratio + widening * (influence - influence.mean()))
 
 
 def half_width(count: int, squared_deviations: Floats) -> Floats:

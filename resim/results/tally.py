@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from resim.arrays import Floats, Ints
-from resim.results.catalogue import METRICS
+from resim.results.catalogue import FAILURE_COUNTS, METRICS
+from resim.results.precision import Rarity
 from resim.results.statistics import half_width
 
 BAND_REPLICATES = 10_000
@@ -21,7 +22,7 @@ class Block:
         metrics: A row for each replicate, in the order of ``METRICS``.
         curves: The share with power, for replicates that count toward the band.
         curve_sums: Its sum and its sum of squares, at each time.
-        failed: Every asset that failed, once for each replicate that it failed in.
+        failed: The asset of every fault, replicate by replicate. An asset may have several.
         outage_sums: Each section's hours without power, summed, and their squares summed.
         restored_h: Each section's time of restoration, for the replicates that keep it.
         exposure_sums: Each asset's peak gust and probability, summed; empty if storms are alike.
@@ -38,9 +39,15 @@ class Block:
 
 @dataclass(eq=False)
 class Tally:
-    """The sum of a run's blocks, which must be added in order."""
+    """The sum of a run's blocks, which must be added in order.
+
+    Attributes:
+        rarity: What is known of the damage before any is drawn.
+        failures: The number of replicates in which each asset failed.
+    """
 
     assets: int
+    rarity: Rarity = field(default_factory=Rarity)
     count: int = 0
     failures: Floats = field(init=False)
     curve_sums: Floats = field(default_factory=lambda: np.zeros(()))
@@ -58,13 +65,20 @@ class Tally:
         if len(block.metrics) == 0:
             return
         self.count += len(block.metrics)
-        np.add.at(self.failures, block.failed, 1.0)
+        np.add.at(self.failures, self._once_a_replicate(block), 1.0)
         self.curve_sums = self.curve_sums + block.curve_sums
         self.outage_sums = self.outage_sums + block.outage_sums
         self.exposure_sums = self.exposure_sums + block.exposure_sums
         self._metrics.append(block.metrics)
         self._curves.append(block.curves)
         self._restored_h.append(block.restored_h)
+
+    def _once_a_replicate(self, block: Block) -> Ints:
+        """Return each asset once for each replicate in which it has a fault."""
+        columns = [list(METRICS).index(name) for name in FAILURE_COUNTS]
+        faults = block.metrics[:, columns].sum(axis=1).astype(np.int64)
+        replicate = np.repeat(np.arange(len(faults)), faults)
+        return np.unique(replicate * self.assets + block.failed) % self.assets
 
     def metric(self, name: str) -> Floats:
         """Return one metric of every replicate so far."""
@@ -75,7 +89,7 @@ class Tally:
         """Return the table of ``replicates.csv``."""
         table = pd.DataFrame(np.concatenate(self._metrics), columns=list(METRICS))
         table.insert(0, "replicate", np.arange(self.count))
-        return table.astype({name: np.int64 for name in METRICS if name.startswith("failed_")})
+        return table.astype(dict.fromkeys(FAILURE_COUNTS, np.int64))
 
     def curve(self, times_h: Floats) -> pd.DataFrame:
         """Return the table of ``curve.csv``."""
