@@ -14,6 +14,7 @@ import resim
 from resim.cli.app import app
 from resim.columns import Column
 from resim.keys import Key, own_keys
+from resim.needs import Need
 from resim.results.catalogue import METRICS
 from resim.settings import Settings
 
@@ -82,12 +83,17 @@ def keys() -> Iterator[str]:
         "the old. A path in an override is looked for beside the scenario, then in the working "
         "directory."
     )
+    yield (
+        "A key has an effect only if all that it needs is there, and all that the tables around it "
+        "need. Otherwise any value but its default draws a warning. `resim check` warns only of "
+        "keys that none of the scenario's studies uses."
+    )
     yield from key_tables(resim.Scenario, "", {})
 
 
 def key_tables(owner: type[Settings], prefix: str, seen: dict[type, str]) -> Iterator[str]:
     own = list(own_keys(owner, prefix))
-    yield table(("key", "default", "takes", "meaning"), map(key_row, own))
+    yield table(("key", "default", "takes", "meaning", "needs"), map(key_row, own))
     for key in own:
         for inner in key.tables:
             name = f"{key.name}.NAME" if key.is_named else key.name
@@ -120,7 +126,19 @@ def key_row(key: Key) -> tuple[str, ...]:
     ]
     unit = (key.field.json_schema_extra or {}).get("unit")
     meaning = (key.field.description or "") + (f" ({unit})" if unit else "")
-    return f"`{key.last_part}`", shown, ", ".join(takes), meaning
+    return (
+        f"`{key.last_part}`",
+        shown,
+        ", ".join(takes),
+        meaning,
+        "; ".join(map(need_text, key.needs)),
+    )
+
+
+def need_text(need: Need) -> str:
+    if not need.text:
+        return f"no effect on {need.on}"
+    return f"{need.text} (to affect {need.on})" if need.on else need.text
 
 
 def type_word(kind: Any) -> str:

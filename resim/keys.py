@@ -8,6 +8,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from resim.needs import Need
 from resim.settings import Settings
 
 
@@ -40,6 +41,11 @@ class Key:
     def is_named(self) -> bool:
         """Whether it is a table of entries that the user names."""
         return any(get_origin(kind) in (dict, Mapping) for kind in self.types)
+
+    @property
+    def needs(self) -> list[Need]:
+        """What must hold for it to have an effect, apart from the needs of the tables around it."""
+        return [item for item in self.field.metadata if isinstance(item, Need)]
 
     def matches(self, name: str) -> bool:
         """Whether a dotted name is this key, with anything in the place of NAME."""

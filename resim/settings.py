@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
+from resim.needs import Need, as_need
 from resim.text import did_you_mean
 
 
@@ -45,11 +46,20 @@ def setting(
     gt: float | None = None,
     le: float | None = None,
     lt: float | None = None,
+    needs: str | Need | tuple[str | Need, ...] = (),
 ) -> Any:
-    """Declare a scenario key. A default of ``...`` makes it required."""
-    return Field(
+    """Declare a scenario key. A default of ``...`` makes it required.
+
+    Args:
+        needs: All that must hold for the key to have an effect: the dotted name of a key that must
+            be given, or a condition from :mod:`resim.needs`. On a table of named entries, they
+            apply to each entry.
+    """
+    field: Any = Field(
         default, description=meaning, json_schema_extra={"unit": unit}, ge=ge, gt=gt, le=le, lt=lt
     )
+    field.metadata.extend(map(as_need, needs if isinstance(needs, tuple) else (needs,)))
+    return field
 
 
 def _beside_scenario(path: Path, info: ValidationInfo) -> Path:

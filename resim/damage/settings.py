@@ -1,13 +1,14 @@
 """The scenario tables ``[correlation]`` and ``[damage]``."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import field_validator, model_validator
+from pydantic import field_validator
 
+from resim.needs import above_zero, equals, study
 from resim.settings import InputPath, Settings, setting
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
-_USUAL_SMOOTHNESS = 1.5
+_IS_CORRELATED = above_zero("correlation.length_m")
 
 
 class CorrelationSettings(Settings):
@@ -17,16 +18,18 @@ class CorrelationSettings(Settings):
         "latent",
         "What the kernel is the correlation of: the Gaussian values behind the failures, or the "
         "failures themselves.",
+        needs=(_IS_CORRELATED, study("run", "compare", "harden", "calibrate", "correlation")),
     )
     length_m: float = setting(
         0.0, "The kernel's length scale. 0 makes failures independent.", unit="m", ge=0
     )
     kernel: Literal["exponential", "matern"] = setting(
-        "exponential", "How correlation falls with distance."
+        "exponential", "How correlation falls with distance.", needs=_IS_CORRELATED
     )
     smoothness: float = setting(
-        _USUAL_SMOOTHNESS,
+        1.5,
         "The Matérn kernel's smoothness: 0.5 (which is the exponential kernel), 1.5 or 2.5.",
+        needs=(_IS_CORRELATED, equals("correlation.kernel", "matern")),
     )
 
     @property
@@ -40,15 +43,6 @@ class CorrelationSettings(Settings):
         if smoothness not in _SMOOTHNESSES:
             raise ValueError(f"{smoothness:g} is not offered. Use 0.5, 1.5 or 2.5.")
         return smoothness
-
-    @model_validator(mode="after")
-    def _smoothness_is_used(self) -> Self:
-        if self.smoothness not in (self.matern_smoothness, _USUAL_SMOOTHNESS):
-            raise ValueError(
-                f"smoothness = {self.smoothness:g} has no effect on the exponential kernel. "
-                'Set kernel = "matern", or leave smoothness out.'
-            )
-        return self
 
 
 class DamageSettings(Settings):

@@ -1,17 +1,107 @@
 """The ``[fragility]`` table."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from resim.needs import Need, Situation, any_of, can_fail, equals, network_has, study
 from resim.settings import InputPath, Settings, setting
+from resim.text import did_you_mean
+
+if TYPE_CHECKING:
+    from resim.network.model import Network
 
 PublishedName = Literal["panteli_base_tower", "panteli_robust_tower", "lopez_substation"]
 Exposure = Literal["B", "C", "D"]
 ENGINEERED_MATERIALS = ("frp", "steel", "concrete")
 OLDEST_YEARS = 100.0
 _Age = Annotated[float, Field(ge=0, le=OLDEST_YEARS)]
+
+
+def _curve_names(situation: Situation) -> set[str]:
+    return {plain_name(name) for name in situation.value("fragility.curves")}
+
+
+def _entry_name(situation: Situation) -> str:
+    """Return NAME, of the key fragility.curves.NAME or fragility.materials.NAME."""
+    return plain_name(situation.key.split(".", 2)[2])
+
+
+def _modelled_materials(situation: Situation) -> set[str]:
+    """Return the materials of the poles that have neither a curve nor a failure_probability."""
+    if situation.network is None:
+        return {
+            "wood",
+            *ENGINEERED_MATERIALS,
+            *map(plain_name, situation.value("fragility.materials")),
+        }
+    curves, nodes = _curve_names(situation), situation.network.nodes
+    if "pole" in curves:
+        return set()
+    modelled = nodes["kind"] == "pole"
+    if situation.study != "harden":  # A pole that is renewed loses its failure_probability.
+        modelled &= nodes["failure_probability"].isna()
+    materials = set(map(plain_name, nodes["material"][modelled].unique()))
+    return (materials | _materials_on_offer(situation)) - curves
+
+
+def _materials_on_offer(situation: Situation) -> set[str]:
+    return {"frp"} if situation.study == "harden" and situation.value("harden.frp_usd") else set()
+
+
+def _names_in_network(situation: Situation) -> set[str]:
+    """Return the materials and the kinds of asset for which a curve could be named."""
+    if situation.network is None:
+        return _curve_names(situation)
+    nodes = situation.network.nodes
+    materials = map(plain_name, nodes["material"].unique())
+    return {*materials, *nodes["kind"].unique(), "span", *_materials_on_offer(situation)}
+
+
+def _nearest_name(situation: Situation) -> str:
+    name, known = _entry_name(situation), _names_in_network(situation)
+    return "" if name in known else did_you_mean(name, known)
+
+
+def _wood_follows_mechanics(situation: Situation) -> bool:
+    is_mechanics = situation.value("fragility.wood") == "mechanics"
+    return is_mechanics or "wood" not in _modelled_materials(situation)
+
+
+def _has_pole_without_age(network: "Network") -> bool:
+    ages = network.tables.nodes.frame.reindex(columns=["age_years"])["age_years"]
+    return bool((ages.isna().to_numpy() & (network.nodes["kind"] == "pole").to_numpy()).any())
+
+
+def _has_modelled_tower(network: "Network") -> bool:
+    nodes = network.nodes
+    return bool(((nodes["kind"] == "tower") & nodes["failure_probability"].isna()).any())
+
+
+_MODELLED_POLE = Need(
+    "a pole with no curve or failure_probability",
+    lambda situation: bool(_modelled_materials(situation)),
+)
+_MODELLED_WOOD = Need(
+    "a wood pole with no curve or failure_probability",
+    lambda situation: "wood" in _modelled_materials(situation),
+)
+_MECHANICS = Need(
+    'fragility.wood = "mechanics"',
+    _wood_follows_mechanics,
+    on="the wood poles that the surface or the Kriging model covers",
+)
+_P_DELTA = equals("fragility.p_delta", True)
+_MODELLED_TOWER = network_has("a tower that has no failure_probability", _has_modelled_tower)
+_NO_SPAN_CURVE = Need(
+    "fragility.curves.span left out", lambda situation: "span" not in _curve_names(situation)
+)
+_TREES_FALL = (
+    any_of(equals("fragility.spans", "trees"), study("calibrate")),
+    _NO_SPAN_CURVE,
+    can_fail("span"),
+)
 
 
 class CurveSettings(Settings):
@@ -103,14 +193,18 @@ class MaterialSettings(Settings):
         unit="GPa",
         ge=1,
         le=1000,
+        needs=_P_DELTA,
     )
 
     @model_validator(mode="after")
     def _whole_section(self) -> Self:
         section = (
-            self.diameter_mm, self.strength_mpa, self.wall_mm, self.top_diameter_mm,
+            self.diameter_mm,
+            self.strength_mpa,
+            self.wall_mm,
+            self.top_diameter_mm,
             self.modulus_gpa,
-        )  # fmt: skip
+        )
         if all(value is None for value in section):
             return self
         if self.diameter_mm is None or self.strength_mpa is None:
@@ -129,17 +223,32 @@ class FragilitySettings(Settings):
     """How gusts become probabilities of failure."""
 
     wood: Literal["surface", "mechanics", "kriging"] = setting(
-        "surface", "The model of wood poles: a response surface, mechanics, or its Kriging fit."
+        "surface",
+        "The model of wood poles: a response surface, mechanics, or its Kriging fit.",
+        needs=_MODELLED_WOOD,
     )
     surface: InputPath | None = setting(
-        None, "A surface made by resim.fragility.derive_surface, instead of the published one."
+        None,
+        "A surface made by resim.fragility.derive_surface, instead of the published one.",
+        needs=_MODELLED_WOOD,
     )
     exposure: Exposure = setting(
-        "C", "For the mechanics, the ASCE 7 terrain: B suburban or wooded, C open, D shoreline."
+        "C",
+        "For the mechanics, the ASCE 7 terrain: B suburban or wooded, C open, D shoreline.",
+        needs=(_MODELLED_POLE, _MECHANICS),
     )
-    p_delta: bool = setting(False, "Whether the mechanics amplifies moments for P-delta.")
+    p_delta: bool = setting(
+        False,
+        "Whether the mechanics amplifies moments for P-delta.",
+        needs=(_MODELLED_POLE, _MECHANICS),
+    )
     axial_load_kn: float = setting(
-        2.0, "The weight at a pole's top, for P-delta (assumed).", unit="kN", ge=0, le=1000
+        2.0,
+        "The weight at a pole's top, for P-delta (assumed).",
+        unit="kN",
+        ge=0,
+        le=1000,
+        needs=(_P_DELTA, _MODELLED_POLE, _MECHANICS),
     )
     wood_strength_factor: float = setting(
         1.0,
@@ -147,16 +256,23 @@ class FragilitySettings(Settings):
         "0.85 steamed.",
         gt=0,
         le=5,
+        needs=(_MODELLED_WOOD, _MECHANICS),
     )
     average_direction: bool = setting(
         False,
         "Whether to average each pole over all wind directions, as where bearings are unknown.",
+        needs=_MODELLED_POLE,
     )
     unknown_ages_years: tuple[_Age, ...] = setting(
-        (), "Equally likely ages to average over, for wood poles with none given.", unit="years"
+        (),
+        "Equally likely ages to average over, for wood poles with none given.",
+        unit="years",
+        needs=(_MODELLED_WOOD, network_has("a pole that has no age_years", _has_pole_without_age)),
     )
     spans: Literal["none", "trees"] = setting(
-        "none", "Whether trees and broken wires bring down overhead spans."
+        "none",
+        "Whether trees and broken wires bring down overhead spans.",
+        needs=(_NO_SPAN_CURVE, can_fail("span")),
     )
     span_failures_per_km: float = setting(
         0.4,
@@ -164,23 +280,41 @@ class FragilitySettings(Settings):
         unit="1/km",
         ge=0,
         le=1000,
+        needs=_TREES_FALL,
     )
     span_exponent: float = setting(
-        5.4, "The power of the gust with which span faults grow (fitted).", ge=0.1, le=30
+        5.4,
+        "The power of the gust with which span faults grow (fitted).",
+        ge=0.1,
+        le=30,
+        needs=_TREES_FALL,
     )
     materials: dict[str, MaterialSettings] = setting(
-        {}, "Engineered poles by material: changes to frp, steel or concrete, or names of your own."
+        {},
+        "Engineered poles by material: changes to frp, steel or concrete, or names of your own.",
+        needs=Need(
+            "a pole of that material with no curve or failure_probability",
+            lambda situation: _entry_name(situation) in _modelled_materials(situation),
+            hint=_nearest_name,
+        ),
     )
     curves: dict[str, CurveSettings] = setting(
         {},
         "Curves of your own, each named for a material or for a kind of asset: pole, source "
         "(substation), junction, tower, or span (a kilometre of overhead line).",
+        needs=Need(
+            "a network with a material or kind of that name",
+            lambda situation: _entry_name(situation) in _names_in_network(situation),
+            hint=_nearest_name,
+        ),
     )
     tower_curves: InputPath | None = setting(
-        None, "The curves.csv from resim tower, for tower nodes."
+        None, "The curves.csv from resim tower, for tower nodes.", needs=_MODELLED_TOWER
     )
     tower_cell: str | None = setting(
-        None, "The cell of tower_curves for all towers; each takes the nearest unless given."
+        None,
+        "The cell of tower_curves for all towers; each takes the nearest unless given.",
+        needs=_MODELLED_TOWER,
     )
 
     def changed(self, *keys: str) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
+from resim.needs import any_of, equals, left_out, study, to_affect
 from resim.settings import InputPath, Settings, setting
 from resim.text import listed
 from resim.units import MS_PER_KT, MS_PER_MPH
@@ -17,6 +18,12 @@ DECAY_PER_H = 0.095
 HURRICANE_WIND_KT = 64.0
 
 _MS_PER_UNIT = {"ms": 1.0, "mph": MS_PER_MPH, "kt": MS_PER_KT}
+_POLES_FEEL_DIRECTION = equals("fragility.average_direction", False)
+# The model "salman" takes its winds from the pressure, and the peak wind only shapes their decay.
+_WIND_SETS_STRENGTH = to_affect(
+    "the storm's strength at landfall",
+    any_of(equals("hazard.model", "holland"), left_out("hazard.pressure_hpa")),
+)
 
 
 def _speed_ms(settings: Settings, keys: tuple[str, ...]) -> float:
@@ -42,7 +49,12 @@ class UniformSettings(Settings):
         None, "The same gust, instead of gust_mph.", unit="m/s", ge=0, le=STRONGEST_GUST_MS
     )
     from_deg: float = setting(
-        0.0, "Where the wind blows from, clockwise from north.", unit="°", ge=-360, le=360
+        0.0,
+        "Where the wind blows from, clockwise from north.",
+        unit="°",
+        ge=-360,
+        le=360,
+        needs=_POLES_FEEL_DIRECTION,
     )
 
     @property
@@ -70,8 +82,10 @@ class WindFieldSettings(Settings):
         ONSET_GUST_MS,
         "Time 0 is when gusts first reach this anywhere on the network. Winds before then, and "
         "after they last fall below it, are left out.",
-        unit="m/s", ge=1, le=40,
-    )  # fmt: skip
+        unit="m/s",
+        ge=1,
+        le=40,
+    )
     time_step_scale: float = setting(
         1.0, "A factor on the length of time steps, for checking convergence.", ge=0.1, le=4
     )
@@ -119,13 +133,26 @@ class ParametricSettings(MovableSettings):
     wind_kt: float | None = setting(
         None,
         "The peak 1-minute wind over water at landfall, as in an advisory; not a gust.",
-        unit="kt", ge=20, le=200,
-    )  # fmt: skip
+        unit="kt",
+        ge=20,
+        le=200,
+        needs=_WIND_SETS_STRENGTH,
+    )
     wind_mph: float | None = setting(
-        None, "The same wind, instead of wind_kt.", unit="mph", ge=23, le=230
+        None,
+        "The same wind, instead of wind_kt.",
+        unit="mph",
+        ge=23,
+        le=230,
+        needs=_WIND_SETS_STRENGTH,
     )
     wind_ms: float | None = setting(
-        None, "The same wind, instead of wind_kt.", unit="m/s", ge=10, le=103
+        None,
+        "The same wind, instead of wind_kt.",
+        unit="m/s",
+        ge=10,
+        le=103,
+        needs=_WIND_SETS_STRENGTH,
     )
     pressure_hpa: float | None = setting(
         None,
@@ -140,12 +167,17 @@ class ParametricSettings(MovableSettings):
     gale_radius_km: float | None = setting(
         None,
         "How far 34-kt winds reach at landfall. If left out, Holland's profile decides.",
-        unit="km", ge=20, le=1000,
-    )  # fmt: skip
+        unit="km",
+        ge=20,
+        le=1000,
+    )
     decay_per_h: float = setting(
-        DECAY_PER_H, "How fast the wind weakens after landfall; 0 for not at all.",
-        unit="1/h", ge=0, le=1,
-    )  # fmt: skip
+        DECAY_PER_H,
+        "How fast the wind weakens after landfall; 0 for not at all.",
+        unit="1/h",
+        ge=0,
+        le=1,
+    )
 
     @property
     def speed_ms(self) -> float:
@@ -175,8 +207,11 @@ class TableSettings(Settings):
     from_deg: float | None = setting(
         None,
         "Where the wind blows from, for rows that do not say. North if left out.",
-        unit="°", ge=-360, le=360,
-    )  # fmt: skip
+        unit="°",
+        ge=-360,
+        le=360,
+        needs=_POLES_FEEL_DIRECTION,
+    )
     intensity_scale: float = setting(1.0, "A factor on every wind speed.", gt=0, le=2)
 
 
@@ -188,15 +223,22 @@ class ClimatologySettings(Settings):
 
     alternatives: ClassVar = (("preset", "path"),)
     figures: ClassVar = (
-        "rate_per_year", "wind_mean_kt", "wind_sd_kt", "forward_speed_median_ms",
-        "forward_speed_log_sd", "heading_mean_deg", "heading_sd_deg",
-    )  # fmt: skip
+        "rate_per_year",
+        "wind_mean_kt",
+        "wind_sd_kt",
+        "forward_speed_median_ms",
+        "forward_speed_log_sd",
+        "heading_mean_deg",
+        "heading_sd_deg",
+    )
 
     preset: Literal["miami", "new_york"] | None = setting(
         None, "A site whose figures are built in, from HURDAT2 for 1900 to 2024."
     )
     path: InputPath | None = setting(None, "A HURDAT2 or IBTrACS file to fit the figures to.")
-    first_year: int = setting(1900, "The first season of the file to fit to.", ge=1800, le=2200)
+    first_year: int = setting(
+        1900, "The first season of the file to fit to.", ge=1800, le=2200, needs=".path"
+    )
     lon: float | None = setting(
         None, "The site. In a run, the network's centre if left out.", unit="°", ge=-180, le=360
     )
@@ -207,7 +249,12 @@ class ClimatologySettings(Settings):
         250.0, "Hurricanes count if their centre comes this near.", unit="km", ge=50, le=1000
     )
     rate_per_year: float | None = setting(
-        None, "The mean number of hurricanes within the radius.", unit="1/year", gt=0, le=20
+        None,
+        "The mean number of hurricanes within the radius.",
+        unit="1/year",
+        gt=0,
+        le=20,
+        needs=study("run", "compare", "harden", "lifecycle"),
     )
     wind_mean_kt: float | None = setting(
         None, "Their mean peak wind when nearest.", unit="kt", ge=HURRICANE_WIND_KT + 1, le=150
@@ -231,8 +278,10 @@ class ClimatologySettings(Settings):
         0.0,
         "How far storms travel over land before they are nearest the site. Leave it at 0 if the "
         "figures are for the site itself, since they then include that weakening.",
-        unit="km", ge=0, le=1000,
-    )  # fmt: skip
+        unit="km",
+        ge=0,
+        le=1000,
+    )
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -253,7 +302,13 @@ class SeasonsSettings(WindFieldSettings, ClimatologySettings):
     """Synthetic hurricanes at the network, a different one in each replicate."""
 
     kind: Literal["seasons"] = setting("seasons", "The kind of hazard.")
-    frequency_scale: float = setting(1.0, "A factor on the yearly number of storms.", gt=0, le=10)
+    frequency_scale: float = setting(
+        1.0,
+        "A factor on the yearly number of storms.",
+        gt=0,
+        le=10,
+        needs=study("run", "compare", "harden"),
+    )
 
 
 def _kind_of(table: Any) -> str:

@@ -5,10 +5,18 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from resim.hazard.settings import ClimatologySettings
+from resim.needs import HAS_NETWORK, Need, any_of, left_out
 from resim.settings import InputPath, Settings, setting
 
 _MOST_YEARS = 300
 _MOST_USD = 1e9
+_RATE_IS_MODELLED = left_out("lifecycle.decay.rate_mm_per_year")
+# A measured rate is scaled by how far a series departs from the baseline climate.
+_USES_BASELINE_CLIMATE = any_of(_RATE_IS_MODELLED, "lifecycle.series")
+_FOLLOWS_RCP = Need(
+    '"rcp4.5" or "rcp8.5" in lifecycle.climates',
+    lambda situation: bool(set(situation.value("lifecycle.climates")) - {"none"}),
+)
 
 
 class AgeBand(Settings):
@@ -71,11 +79,21 @@ class FleetSettings(Settings):
 class DecaySettings(Settings):
     """How fast wood rots at the groundline in the baseline climate, and what that does."""
 
-    rainfall_mm: float = setting(1420.0, "Mean annual rainfall.", unit="mm", ge=0, le=15_000)
-    temperature_c: float = setting(24.4, "Mean annual temperature.", unit="°C", ge=-30, le=40)
-    dry_months: float = setting(0.0, "Months a year with under 5 mm of rain.", ge=0, le=12)
+    rainfall_mm: float = setting(
+        1420.0, "Mean annual rainfall.", unit="mm", ge=0, le=15_000, needs=_USES_BASELINE_CLIMATE
+    )
+    temperature_c: float = setting(
+        24.4, "Mean annual temperature.", unit="°C", ge=-30, le=40, needs=_USES_BASELINE_CLIMATE
+    )
+    dry_months: float = setting(
+        0.0, "Months a year with under 5 mm of rain.", ge=0, le=12, needs=_USES_BASELINE_CLIMATE
+    )
     wood_factor: float = setting(
-        0.23, "kw of Eq. 1. The default is for durability class 1 (recalled).", ge=0, le=10
+        0.23,
+        "kw of Eq. 1. The default is for durability class 1 (recalled).",
+        ge=0,
+        le=10,
+        needs=_RATE_IS_MODELLED,
     )
     rate_mm_per_year: float | None = setting(
         None, "The baseline rate, in place of that of Eqs. 1-3.", unit="mm/year", ge=0, le=50
@@ -84,8 +102,10 @@ class DecaySettings(Settings):
         0.09,
         "The rise in the decay rate from 2010 to 2099 under RCP 8.5, as a share. RCP 4.5 has half "
         "of it (assumed).",
-        ge=-1, le=5,
-    )  # fmt: skip
+        ge=-1,
+        le=5,
+        needs=_FOLLOWS_RCP,
+    )
     section: Literal["two_sided", "one_sided"] = setting(
         "two_sided",
         "Whether decay takes its depth from the diameter twice or once (both fitted). one_sided "
@@ -106,7 +126,13 @@ class AnnualWindSettings(Settings):
     climatology: ClimatologySettings | None = setting(
         None, "Hurricanes to simulate and fit it to, instead of shape and scale_ms."
     )
-    seasons: int = setting(200_000, "The number of seasons to simulate.", ge=1000, le=5_000_000)
+    seasons: int = setting(
+        200_000,
+        "The number of seasons to simulate.",
+        ge=1000,
+        le=5_000_000,
+        needs="lifecycle.wind.climatology",
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -128,13 +154,16 @@ class InspectionSettings(Settings):
         0.6,
         "The share of new strength below which the search for the optimal cycle counts a pole as "
         "failed.",
-        ge=0.01, le=0.99,
-    )  # fmt: skip
+        ge=0.01,
+        le=0.99,
+    )
     gamma_rate_per_mm: float = setting(
         4.3,
         "β of the gamma process (fitted): the mean decay depth over its variance.",
-        unit="1/mm", ge=0.01, le=1000,
-    )  # fmt: skip
+        unit="1/mm",
+        ge=0.01,
+        le=1000,
+    )
     longest_cycle_years: int = setting(
         30, "The longest cycle that the search tries.", unit="years", ge=1, le=100
     )
@@ -169,9 +198,12 @@ class CostSettings(Settings):
     discount_rate: float = setting(0.04, "The yearly discount rate, as a share.", ge=0, le=0.5)
     outage_usd_per_customer_h: float = setting(
         5.0,
-        "The price of an hour without power for one customer (assumed). It needs a network.",
-        unit="USD", ge=0, le=1e6,
-    )  # fmt: skip
+        "The price of an hour without power for one customer (assumed).",
+        unit="USD",
+        ge=0,
+        le=1e6,
+        needs=HAS_NETWORK,
+    )
 
 
 class LifecycleSettings(Settings):

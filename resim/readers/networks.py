@@ -1,11 +1,13 @@
 """Any supported source to a checked network. Each format's reader loads only when it is needed."""
 
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from resim.errors import warning
 from resim.geo import LocalMap
+from resim.idle_keys import idle_key_notes
+from resim.needs import Situation
 from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.tables import NetworkTables
@@ -21,14 +23,6 @@ _READERS = {
 }
 _FUSED_BY_DEFAULT = ("opendss", "pandapower", "osm")
 _MENDING_KEYS = ("sources", "customers", "open_loops", "drop_islands", "drop_lumped_loads")
-_FORMATS_OF_KEY = {
-    "span_m": ("opendss", "pandapower", "gis"),
-    **dict.fromkeys(("underground", "overhead"), ("opendss", "pandapower", "gis")),
-    **dict.fromkeys(("line_units", "coordinates"), ("opendss",)),
-    **dict.fromkeys(("layers", "snap_m", "service_m"), ("gis",)),
-    "also": ("opendss", "gis"),
-    "attach_m": ("gis", "osm"),
-}
 
 
 def load_network(path: str | Path | NetworkSettings | None = None, **options: Any) -> Network:
@@ -50,7 +44,9 @@ def load_network(path: str | Path | NetworkSettings | None = None, **options: An
 def read_network(settings: NetworkSettings) -> Network:
     """Return the network that a scenario's ``[network]`` table describes."""
     kind = "synthetic" if settings.path is None else identify(settings.path)
-    tables = _with_unused_keys_noted(_read(kind, settings), kind, settings)
+    tables = _read(kind, settings)
+    idle = idle_key_notes(settings, Situation(network_format=kind), name="network")
+    tables = replace(tables, notes=(*tables.notes, *idle))
     if kind in _READERS or any(getattr(settings, key) for key in _MENDING_KEYS):
         from resim.readers.mending.steps import mend
 
@@ -100,14 +96,3 @@ def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
     reader = getattr(import_module(f"resim.readers.{module}"), name)
     tables: NetworkTables = reader(settings.path, settings)
     return tables
-
-
-def _with_unused_keys_noted(
-    tables: NetworkTables, kind: str, settings: NetworkSettings
-) -> NetworkTables:
-    notes = [
-        warning(f"{key} has no effect on this kind of network.")
-        for key, kinds in _FORMATS_OF_KEY.items()
-        if kind not in kinds and getattr(settings, key) != NetworkSettings.model_fields[key].default
-    ]
-    return NetworkTables(tables.nodes, tables.spans, (*tables.notes, *notes))

@@ -5,11 +5,14 @@ from typing import Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from resim.limits import MOST_ROWS
+from resim.needs import all_of, any_of, equals, left_out, read_from
 from resim.network.settings import TransmissionSettings
 from resim.readers.table_options import TableOptions
 from resim.settings import InputPath, Settings, setting
 
 LengthUnit = Literal["m", "km", "ft", "kft", "mi"]
+
+_HAS_LINES = read_from("opendss", "pandapower", "gis")
 
 
 def option(key: str) -> str:
@@ -59,8 +62,10 @@ class NetworkSettings(TableOptions):
         ge=1,
         le=1e9,
     )
-    open_loops: bool = setting(False, "Open each loop with a tie, at a switch if it has one.")
-    drop_islands: bool = setting(False, "Leave out whatever no source feeds.")
+    open_loops: bool = setting(
+        False, "Open each loop with a tie, at a switch if it has one.", needs="network.path"
+    )
+    drop_islands: bool = setting(False, "Leave out whatever no source feeds.", needs="network.path")
     drop_lumped_loads: bool = setting(False, "Leave out loads that stand for other feeders.")
     lateral_fuses: bool | None = setting(
         None,
@@ -68,36 +73,68 @@ class NetworkSettings(TableOptions):
         "pandapower and OpenStreetMap networks that have no protection below their breakers.",
     )
     span_m: float = setting(
-        46.0, "The spacing of poles placed on lines that have none.", unit="m", ge=5, le=2000
+        46.0,
+        "The spacing of poles placed on lines that have none.",
+        unit="m",
+        ge=5,
+        le=2000,
+        needs=any_of(
+            _HAS_LINES, all_of("network.inventory", left_out("network.inventory_within_m"))
+        ),
     )
     underground: tuple[str, ...] = setting(
-        (), "Names of lines or line codes that are cable. * stands for any text."
+        (), "Names of lines or line codes that are cable. * stands for any text.", needs=_HAS_LINES
     )
     overhead: tuple[str, ...] = setting(
-        (), "Names of lines or line codes that are overhead, even if underground matches them."
+        (),
+        "Names of lines or line codes that are overhead, even if underground matches them.",
+        needs=_HAS_LINES,
     )
-    line_units: LengthUnit | None = setting(None, "The unit of OpenDSS lengths that state none.")
+    line_units: LengthUnit | None = setting(
+        None, "The unit of OpenDSS lengths that state none.", needs=read_from("opendss")
+    )
     coordinates: InputPath | None = setting(
-        None, "An OpenDSS bus coordinate file that the model does not load."
+        None,
+        "An OpenDSS bus coordinate file that the model does not load.",
+        needs=read_from("opendss"),
     )
     also: tuple[InputPath, ...] = setting(
-        (), "More files of the same network: OpenDSS scripts to run after path, or GIS layers."
+        (),
+        "More files of the same network: OpenDSS scripts to run after path, or GIS layers.",
+        needs=read_from("opendss", "gis"),
     )
-    layers: tuple[str, ...] = setting((), "The GIS layers to read. Left out, all are read.")
+    layers: tuple[str, ...] = setting(
+        (), "The GIS layers to read. Left out, all are read.", needs=read_from("gis")
+    )
     snap_m: float = setting(
-        1.0, "The widest gap between GIS lines that still joins them.", unit="m", ge=0, le=1000
+        1.0,
+        "The widest gap between GIS lines that still joins them.",
+        unit="m",
+        ge=0,
+        le=1000,
+        needs=read_from("gis"),
     )
     attach_m: float = setting(
-        10.0, "The farthest that a GIS pole or device lies from its line.", unit="m", ge=0, le=1000
+        10.0,
+        "The farthest that a GIS pole or device lies from its line.",
+        unit="m",
+        ge=0,
+        le=1000,
+        needs=read_from("gis", "osm"),
     )
     service_m: float = setting(
-        150.0, "The farthest that a GIS customer lies from a line.", unit="m", ge=0, le=10_000
+        150.0,
+        "The farthest that a GIS customer lies from a line.",
+        unit="m",
+        ge=0,
+        le=10_000,
+        needs=read_from("gis"),
     )
     inventory: InputPath | None = setting(
         None, "A table of poles whose class, length, age and so on join the network's poles."
     )
     inventory_match: Literal["auto", "id", "position"] = setting(
-        "auto", "How the inventory's rows find their poles."
+        "auto", "How the inventory's rows find their poles.", needs="network.inventory"
     )
     inventory_within_m: float | None = setting(
         None,
@@ -105,8 +142,17 @@ class NetworkSettings(TableOptions):
         unit="m",
         gt=0,
         le=10_000,
+        needs=(
+            "network.inventory",
+            any_of(
+                equals("network.inventory_match", "auto"),
+                equals("network.inventory_match", "position"),
+            ),
+        ),
     )
-    inventory_columns: dict[str, str] = setting({}, "The same as columns, for the inventory.")
+    inventory_columns: dict[str, str] = setting(
+        {}, "The same as columns, for the inventory.", needs="network.inventory"
+    )
 
     @field_validator("sources", "underground", "overhead", "also", "layers", mode="before")
     @classmethod

@@ -2,7 +2,11 @@
 
 from typing import Literal
 
+from resim.needs import any_of, left_out, read_from
 from resim.settings import Settings, setting
+
+_HAS_NODE_TABLE = read_from("tables", "poles", "gis")
+_READS_POLES = any_of(_HAS_NODE_TABLE, "network.inventory")
 
 
 class TableOptions(Settings):
@@ -10,24 +14,40 @@ class TableOptions(Settings):
 
     columns: dict[str, str] = setting(
         {},
-        'The header of each column of nodes or poles that resim does not find itself, such as { id = "Tag", length_ft = "HT" }. An empty header leaves a column unread.',  # noqa: E501
+        "The header of each column of nodes or poles that resim does not find itself, such as "
+        '{ id = "Tag", length_ft = "HT" }. An empty header leaves a column unread.',
+        needs=_HAS_NODE_TABLE,
     )
-    span_columns: dict[str, str] = setting({}, "The same as columns, for the spans or lines.")
+    span_columns: dict[str, str] = setting(
+        {}, "The same as columns, for the spans or lines.", needs=read_from("tables", "gis")
+    )
     sheet: str | None = setting(
-        None, "The sheet of a workbook that lists the poles, if several do."
+        None,
+        "The sheet of a workbook that lists the poles, if several do.",
+        needs=any_of(read_from("tables", "poles"), "network.inventory"),
     )
     reference_year: int | None = setting(
         None,
-        "The year in which ages are counted from years or dates of installation. By default, this year.",  # noqa: E501
+        "The year in which ages are counted from years or dates of installation. By default, "
+        "this year.",
         ge=1900,
         le=2200,
+        needs=_READS_POLES,
     )
     pole_length_units: Literal["m", "ft"] | None = setting(
-        None, "The unit of poles' lengths whose header names none. By default their size tells."
+        None,
+        "The unit of poles' lengths whose header names none. By default their size tells.",
+        needs=_READS_POLES,
     )
     xy_units: Literal["m", "ft", "deg"] | None = setting(
-        None, "The unit of a table's x and y, where their headers name none and there is no crs."
+        None,
+        "The unit of a table's x and y, where their headers name none and there is no crs.",
+        needs=(_READS_POLES, left_out("network.crs")),
     )
     crs: str | None = setting(
-        None, 'The coordinate system of x and y, such as "EPSG:2236", where the file names none.'
+        None,
+        'The coordinate system of x and y, such as "EPSG:2236", where the file names none.',
+        needs=any_of(
+            read_from("tables", "poles", "gis", "opendss", "pandapower"), "network.inventory"
+        ),
     )

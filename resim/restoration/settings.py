@@ -1,11 +1,25 @@
 """The scenario tables [crews], [assessment], [switching] and [spares]."""
 
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
 from resim.limits import MOST_CREWS
+from resim.needs import (
+    MEASURES_EVERY_METRIC,
+    Need,
+    Situation,
+    above_zero,
+    can_fail,
+    draws_repair_time,
+    equals,
+    network_has,
+    to_affect,
+)
 from resim.settings import Settings, setting
+
+if TYPE_CHECKING:
+    from resim.network.model import Network
 
 StrategyName = Literal[
     "most_customers",
@@ -20,6 +34,22 @@ Trade = Literal["line", "tree", "tower"]
 
 _LONGEST_H = 10_000
 _DEAREST_USD = 1e9
+_TREES_FALL = above_zero("crews.tree_share")
+_STORM_MOVES = Need(
+    "a hazard whose wind changes with time", lambda situation: situation.storm_moves is not False
+)
+
+
+def _trade_has_work(situation: Situation) -> bool:
+    trade = situation.value(f"{situation.key}.trade")
+    if trade == "tree":
+        return _TREES_FALL.is_met(situation)
+    return trade == "line" or can_fail("tower").is_met(situation)
+
+
+def _has_tie_without_limit(network: "Network") -> bool:
+    spans = network.spans
+    return bool(((spans["device"] == "tie") & spans["limit_kw"].isna()).any())
 
 
 def _mean(hours: float) -> Any:
@@ -31,8 +61,10 @@ def _sd(hours: float) -> Any:
     return setting(hours, meaning, unit="h", ge=0, le=_LONGEST_H)
 
 
-def _price(usd: float | None, meaning: str, unit: str = "USD") -> Any:
-    return setting(usd, meaning, unit=unit, ge=0, le=_DEAREST_USD)
+def _price(
+    usd: float | None, meaning: str, unit: str = "USD", needs: str | Need | tuple[()] = ()
+) -> Any:
+    return setting(usd, meaning, unit=unit, ge=0, le=_DEAREST_USD, needs=needs)
 
 
 class Duration(Settings):
@@ -84,11 +116,17 @@ class MutualAid(Settings):
     trade: Trade = setting("line", "The work that they do")
     arrive_h: float = setting(48.0, "When they are ready at a depot", unit="h", ge=0, le=_LONGEST_H)
     leave_h: float | None = setting(
-        None, "When they leave, handing back unfinished work; by default they stay",
-        unit="h", gt=0, le=_LONGEST_H,
-    )  # fmt: skip
+        None,
+        "When they leave, handing back unfinished work; by default they stay",
+        unit="h",
+        gt=0,
+        le=_LONGEST_H,
+    )
     crew_usd_per_h: float | None = _price(
-        None, "The cost of one of these crews on duty; by default as for own crews", "USD/h"
+        None,
+        "The cost of one of these crews on duty; by default as for own crews",
+        "USD/h",
+        needs=MEASURES_EVERY_METRIC,
     )
 
     @model_validator(mode="after")
@@ -105,12 +143,18 @@ class Costs(Settings):
     """Prices behind ``cost_usd``. The defaults are assumed round figures."""
 
     crew_usd_per_h: float = _price(400.0, "The cost of a crew on duty, busy or not", "USD/h")
-    patrol_usd_per_h: float = _price(100.0, "The cost of a patrol on duty, busy or not", "USD/h")
-    travel_usd_per_km: float = _price(2.0, "The cost of a crew's driving", "USD/km")
-    pole_usd: float = _price(1500.0, "Materials for a pole")
-    span_usd: float = _price(300.0, "Materials for a span or a junction")
-    tower_usd: float = _price(200_000.0, "Materials for a tower")
-    substation_usd: float = _price(50_000.0, "Materials for a source")
+    patrol_usd_per_h: float = _price(
+        100.0, "The cost of a patrol on duty, busy or not", "USD/h", needs="assessment"
+    )
+    travel_usd_per_km: float = _price(
+        2.0, "The cost of a crew's driving", "USD/km", needs="crews.speed_kmh"
+    )
+    pole_usd: float = _price(1500.0, "Materials for a pole", needs=can_fail("pole"))
+    span_usd: float = _price(
+        300.0, "Materials for a span or a junction", needs=can_fail("span", "junction")
+    )
+    tower_usd: float = _price(200_000.0, "Materials for a tower", needs=can_fail("tower"))
+    substation_usd: float = _price(50_000.0, "Materials for a source", needs=can_fail("source"))
 
 
 class CrewSettings(Settings):
@@ -118,47 +162,100 @@ class CrewSettings(Settings):
 
     count: int = setting(12, "The number of the utility's own line crews", ge=1, le=MOST_CREWS)
     dispatch: StrategyName = setting("most_customers", "How a free crew's next job is chosen")
-    pole_repair_h: PoleRepair = setting(PoleRepair(), "The time to replace a pole")
-    span_repair_h: SpanRepair = setting(SpanRepair(), "The time to repair a span or a junction")
-    tower_repair_h: TowerRepair = setting(TowerRepair(), "The time to replace a tower (assumed)")
+    pole_repair_h: PoleRepair = setting(
+        PoleRepair(), "The time to replace a pole", needs=draws_repair_time("pole")
+    )
+    span_repair_h: SpanRepair = setting(
+        SpanRepair(),
+        "The time to repair a span or a junction",
+        needs=draws_repair_time("span", "junction"),
+    )
+    tower_repair_h: TowerRepair = setting(
+        TowerRepair(), "The time to replace a tower (assumed)", needs=draws_repair_time("tower")
+    )
     substation_repair_h: SubstationRepair = setting(
-        SubstationRepair(), "The time to repair a source (assumed)"
+        SubstationRepair(),
+        "The time to repair a source (assumed)",
+        needs=draws_repair_time("source"),
     )
     safe_gust_ms: float = setting(
-        20.0, "The gust of a moving storm above which field work stops (assumed)",
-        unit="m/s", gt=0, le=200,
-    )  # fmt: skip
+        20.0,
+        "The gust of a moving storm above which field work stops (assumed)",
+        unit="m/s",
+        gt=0,
+        le=200,
+        needs=_STORM_MOVES,
+    )
     speed_kmh: float | None = setting(
         None, "Driving speed. Setting it turns travel on", unit="km/h", ge=0.1, le=1000
     )
     route: Literal["straight", "lines"] = setting(
-        "straight", "Whether crews drive the straight distance times the detour, or along the lines"
+        "straight",
+        "Whether crews drive the straight distance times the detour, or along the lines",
+        needs="crews.speed_kmh",
     )
-    detour: float = setting(1.3, "Road distance over straight distance (assumed)", ge=1, le=10)
+    detour: float = setting(
+        1.3,
+        "Road distance over straight distance (assumed)",
+        ge=1,
+        le=10,
+        needs=(
+            "crews.speed_kmh",
+            to_affect("the distance driven", equals("crews.route", "straight")),
+        ),
+    )
     depots: tuple[str, ...] = setting(
-        (), "The ids of the nodes that crews start from, in turn; by default the substations"
+        (),
+        "The ids of the nodes that crews start from, in turn; by default the substations",
+        needs=to_affect("the time to reach a job", "crews.speed_kmh"),
     )
     shift_h: float | None = setting(
         None, "The length of a shift. Setting it turns shifts on", unit="h", ge=1, le=_LONGEST_H
     )
     rest_h: float | None = setting(
-        None, "The rest after each shift; by default what is left of 24 hours",
-        unit="h", ge=0, le=_LONGEST_H,
-    )  # fmt: skip
+        None,
+        "The rest after each shift; by default what is left of 24 hours",
+        unit="h",
+        ge=0,
+        le=_LONGEST_H,
+        needs="crews.shift_h",
+    )
     mutual_aid: dict[str, MutualAid] = setting(
-        {}, "Groups of outside crews, each a table with a name: [crews.mutual_aid.NAME]"
+        {},
+        "Groups of outside crews, each a table with a name: [crews.mutual_aid.NAME]",
+        needs=Need(
+            "work for the trade: crews.tree_share for tree crews, or a "
+            "tower that can fail for tower crews",
+            _trade_has_work,
+            on="outages",
+        ),
     )
     tree_share: float = setting(
-        0.0, "The share of failed poles and overhead spans that a tree crew must clear first",
-        ge=0, le=1,
-    )  # fmt: skip
-    tree_crews: int = setting(0, "The number of own tree crews", ge=0, le=MOST_CREWS)
-    tree_clearing_h: TreeClearing = setting(TreeClearing(), "The time to clear trees (assumed)")
+        0.0,
+        "The share of failed poles and overhead spans that a tree crew must clear first",
+        ge=0,
+        le=1,
+    )
+    tree_crews: int = setting(
+        0,
+        "The number of own tree crews",
+        ge=0,
+        le=MOST_CREWS,
+        needs=to_affect("outages", _TREES_FALL),
+    )
+    tree_clearing_h: TreeClearing = setting(
+        TreeClearing(), "The time to clear trees (assumed)", needs=_TREES_FALL
+    )
     tower_crews: int = setting(
-        2, "The number of own tower crews (assumed); with none, line crews replace towers",
-        ge=0, le=MOST_CREWS,
-    )  # fmt: skip
-    costs: Costs = setting(Costs(), "Prices of crews and materials (assumed)")
+        2,
+        "The number of own tower crews (assumed); with none, line crews replace towers",
+        ge=0,
+        le=MOST_CREWS,
+        needs=can_fail("tower"),
+    )
+    costs: Costs = setting(
+        Costs(), "Prices of crews and materials (assumed)", needs=MEASURES_EVERY_METRIC
+    )
 
     def total(self, trade: Trade) -> int:
         """Return the number of crews of a trade, own and lent."""
@@ -203,20 +300,30 @@ class AssessmentSettings(Settings):
 
     patrols: int = setting(4, "The number of patrols (assumed)", ge=1, le=MOST_CREWS)
     speed_kmh: float = setting(
-        8.0, "The length of line that a patrol inspects in an hour (assumed)",
-        unit="km/h", ge=0.1, le=1000,
-    )  # fmt: skip
+        8.0,
+        "The length of line that a patrol inspects in an hour (assumed)",
+        unit="km/h",
+        ge=0.1,
+        le=1000,
+    )
 
 
 class SwitchingSettings(Settings):
     """Switching. With this table, operators isolate damage and feed around it through ties."""
 
     delay_h: float = setting(
-        1.0, "The time from finding a fault to switching (assumed); 0 is automatic, in any wind",
-        unit="h", ge=0, le=_LONGEST_H,
-    )  # fmt: skip
+        1.0,
+        "The time from finding a fault to switching (assumed); 0 is automatic, in any wind",
+        unit="h",
+        ge=0,
+        le=_LONGEST_H,
+    )
     limit_kw: float | None = setting(
-        None, "The most load on a tie with no limit_kw of its own; by default any", unit="kW", ge=0
+        None,
+        "The most load on a tie with no limit_kw of its own; by default any",
+        unit="kW",
+        ge=0,
+        needs=network_has("a tie that has no limit_kw of its own", _has_tie_without_limit),
     )
 
 
@@ -226,6 +333,10 @@ class SparesSettings(Settings):
     poles: int = setting(..., "The spare poles in stock at time 0", ge=0, le=1e9)
     resupply_poles: int = setting(0, "The poles in each delivery", ge=0, le=1e9)
     resupply_h: float = setting(
-        24.0, "The time to the first delivery, and between deliveries",
-        unit="h", gt=0, le=_LONGEST_H,
-    )  # fmt: skip
+        24.0,
+        "The time to the first delivery, and between deliveries",
+        unit="h",
+        gt=0,
+        le=_LONGEST_H,
+        needs=above_zero("spares.resupply_poles"),
+    )

@@ -12,6 +12,18 @@ from resim.fragility.settings import FragilitySettings
 from resim.hazard.settings import HazardSettings
 from resim.lifecycle.settings import LifecycleSettings
 from resim.limits import MOST_REPLICATES
+from resim.needs import (
+    HAS_NETWORK,
+    MEASURES_EVERY_METRIC,
+    SIMULATES_OUTAGES,
+    Need,
+    Situation,
+    all_of,
+    any_of,
+    can_fail,
+    network_has,
+    study,
+)
 from resim.readers.settings import NetworkSettings
 from resim.restoration.settings import (
     AssessmentSettings,
@@ -26,6 +38,20 @@ from resim.scenario.overrides import apply_overrides
 from resim.settings import Settings, setting
 from resim.towers.settings import TowerSettings
 from resim.validation import validated
+
+_USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
+_USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)
+_LIFECYCLE_OF_NETWORK = all_of(study("lifecycle"), HAS_NETWORK)
+
+
+def _draws_at_random(situation: Situation) -> bool:
+    if situation.study == "correlation":
+        return bool(situation.value("hazard.kind") == "seasons")
+    if situation.study == "tower":
+        return situation.value("tower.ida") is None
+    if situation.study == "lifecycle" and situation.value("lifecycle.wind.climatology"):
+        return True
+    return SIMULATES_OUTAGES.is_met(situation)
 
 
 class PrecisionSettings(Settings):
@@ -45,28 +71,87 @@ class Scenario(Settings):
 
     alternatives = (("hazard", "damage"),)
 
-    seed: int = setting(0, "Chooses the storms and repair times.", ge=0)
-    replicates: int = setting(1000, "The number of storms.", ge=1, le=MOST_REPLICATES)
+    seed: int = setting(
+        0,
+        "Chooses the storms and repair times.",
+        ge=0,
+        needs=Need("a study that draws something at random", _draws_at_random),
+    )
+    replicates: int = setting(
+        1000,
+        "The number of storms.",
+        ge=1,
+        le=MOST_REPLICATES,
+        needs=any_of(study("run", "compare", "harden"), _LIFECYCLE_OF_NETWORK),
+    )
     horizon_h: float = setting(
-        360.0, "The time that resilience and the curve cover.", unit="h", gt=0, le=1e6
+        360.0,
+        "The time that resilience and the curve cover.",
+        unit="h",
+        gt=0,
+        le=1e6,
+        needs=_USES_CURVE,
     )
     quality: Literal["customers", "nodes"] = setting(
-        "customers", "What the share with power counts: customers, or nodes other than sources."
+        "customers",
+        "What the share with power counts: customers, or nodes other than sources.",
+        needs=_USES_CURVE,
     )
-    network: NetworkSettings | None = setting(None, "The network.")
-    hazard: HazardSettings | None = setting(None, "The wind.")
-    damage: DamageSettings | None = setting(None, "Known damage, instead of a hazard.")
-    fragility: FragilitySettings = setting({}, "How gusts break poles, spans and towers.")
-    correlation: CorrelationSettings = setting({}, "How failures cluster.")
-    crews: CrewSettings = setting({}, "Who repairs, how fast and in what order.")
-    assessment: AssessmentSettings | None = setting(None, "Faults must be found before repair.")
-    switching: SwitchingSettings | None = setting(None, "Damage is isolated and fed around.")
-    spares: SparesSettings | None = setting(None, "Spare poles can run out.")
-    precision: PrecisionSettings | None = setting(None, "Stop early at a precision.")
-    calibrate: CalibrateSettings | None = setting(None, "For resim calibrate.")
-    harden: HardenSettings | None = setting(None, "For resim harden.")
-    lifecycle: LifecycleSettings | None = setting(None, "For resim lifecycle.")
-    tower: TowerSettings | None = setting(None, "For resim tower.")
+    network: NetworkSettings | None = setting(
+        None,
+        "The network.",
+        needs=study("run", "compare", "harden", "calibrate", "correlation", "lifecycle"),
+    )
+    hazard: HazardSettings | None = setting(None, "The wind.", needs=_USES_HAZARD)
+    damage: DamageSettings | None = setting(
+        None, "Known damage, instead of a hazard.", needs=study("run", "compare")
+    )
+    fragility: FragilitySettings = setting(
+        {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, "hazard")
+    )
+    correlation: CorrelationSettings = setting(
+        {},
+        "How failures cluster.",
+        needs=(any_of(_USES_HAZARD, _LIFECYCLE_OF_NETWORK), any_of("hazard", study("lifecycle"))),
+    )
+    crews: CrewSettings = setting(
+        {}, "Who repairs, how fast and in what order.", needs=SIMULATES_OUTAGES
+    )
+    assessment: AssessmentSettings | None = setting(
+        None, "Faults must be found before repair.", needs=SIMULATES_OUTAGES
+    )
+    switching: SwitchingSettings | None = setting(
+        None,
+        "Damage is isolated and fed around.",
+        needs=(
+            SIMULATES_OUTAGES,
+            network_has(
+                "a switch or a tie",
+                lambda network: network.spans["device"].isin(("switch", "tie")).any(),
+            ),
+        ),
+    )
+    spares: SparesSettings | None = setting(
+        None, "Spare poles can run out.", needs=(SIMULATES_OUTAGES, can_fail("pole"))
+    )
+    precision: PrecisionSettings | None = setting(
+        None, "Stop early at a precision.", needs=study("run", "compare", "harden")
+    )
+    calibrate: CalibrateSettings | None = setting(
+        None, "For resim calibrate.", needs=study("calibrate")
+    )
+    harden: HardenSettings | None = setting(None, "For resim harden.", needs=study("harden"))
+    lifecycle: LifecycleSettings | None = setting(
+        None, "For resim lifecycle.", needs=study("lifecycle")
+    )
+    tower: TowerSettings | None = setting(
+        None, "For resim tower.", needs=study("tower", "tower --calibrate", "tower --validate")
+    )
+    from_python: dict[str, str] | None = setting(
+        None,
+        "Written by resim in a result folder: what was passed from Python in place of the "
+        "scenario's own, by argument name. Running without it draws a warning.",
+    )
 
     model_config = Settings.model_config | {"validate_default": True}
     _folder: Path = PrivateAttr(Path())

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from resim.errors import InputError, Note, Problem, refuse, warning
+from resim.idle_keys import idle_key_notes
 from resim.keys import own_keys
+from resim.needs import Situation
 from resim.network.model import Network
 from resim.network.oddities import oddities
 from resim.network.tables import TRIPPING_DEVICES
@@ -17,6 +19,7 @@ from resim.studies.calibration import inputs as calibration
 from resim.studies.exposure import KnownDamage, StormDamage
 from resim.studies.lifecycle import study as lifecycle
 from resim.studies.model import Preparer
+from resim.studies.situations import lifecycle_situation, model_situation
 from resim.studies.towers import study as tower
 from resim.text import counted
 
@@ -61,6 +64,7 @@ def check(scenario: Scenario) -> Checked:
     facts: list[tuple[str, str]] = []
     notes: list[Note] = []
     problems: list[Problem] = []
+    situations: list[Situation] = []
     has_damage = scenario.hazard is not None or scenario.damage is not None
     others = [name for name in _OWN_TABLES if getattr(scenario, name) is not None]
     try:
@@ -72,7 +76,11 @@ def check(scenario: Scenario) -> Checked:
             model = preparer.model(scenario)
             facts += _damage_facts(model.simulation.damage)
             notes += model.notes
-            studies += ["run", "compare"] + ["harden"] * (scenario.hazard is not None)
+            studies += ["run", "compare"]
+            situations.append(model_situation("run", model))
+            if scenario.hazard is not None:
+                studies.append("harden")
+                situations.append(model_situation("harden", model))
         elif not others:
             notes.append(warning("To run, the scenario needs a [hazard] or a [damage] table."))
     except InputError as error:
@@ -83,6 +91,7 @@ def check(scenario: Scenario) -> Checked:
         except InputError as error:
             problems += error.problems
     refuse(dict.fromkeys(problems))
+    notes += idle_key_notes(scenario, *situations, *_own_situations(scenario, network))
 
     unused = (() if scenario.hazard else _STORM_KEYS) + (() if "run" in studies else _RUN_KEYS)
     defaults = [row for row in _defaults(scenario, "") if row[0].split(".")[0] not in unused]
@@ -94,6 +103,16 @@ def check(scenario: Scenario) -> Checked:
         oddities=() if network is None else oddities(network),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _own_situations(scenario: Scenario, network: Network | None) -> Iterator[Situation]:
+    """Yield the situation of each study that has a table of its own in the scenario."""
+    if scenario.calibrate is not None:
+        yield Situation("calibrate", network)
+    if scenario.lifecycle is not None:
+        yield lifecycle_situation(network)
+    if scenario.tower is not None:
+        yield from map(Situation, ("tower", "tower --calibrate", "tower --validate"))
 
 
 def _defaults(

@@ -6,10 +6,15 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from resim.hazard.settings import ClimatologySettings
+from resim.needs import any_of, left_out, study
 from resim.settings import InputPath, Settings, setting
 
 _MOST_CELLS = 2_000
 _MOST_LEVELS = 100
+_FITS_CURVES = study("tower")
+_RUNS_IDA = (_FITS_CURVES, left_out("tower.ida"))
+_DRAWS_STORMS = (*_RUNS_IDA, left_out("tower.records"))
+_ANALYSES_TOWER = any_of(left_out("tower.ida"), study("tower --calibrate", "tower --validate"))
 
 Yaws = Annotated[tuple[float, ...], Field(min_length=1, max_length=50)]
 
@@ -64,67 +69,102 @@ class TowerSettings(Settings):
 
     cells: Annotated[tuple[Cell, ...], Field(min_length=1, max_length=_MOST_CELLS)] | None = (
         setting(
-            None, "Grid cells, each a name, lon and lat; by default one, at the climatology's site."
+            None,
+            "Grid cells, each a name, lon and lat; by default one, at the climatology's site.",
+            needs=_FITS_CURVES,
         )
     )
     records: InputPath | None = setting(
-        None, "A table of 10-minute wind records, instead of cells."
+        None, "A table of 10-minute wind records, instead of cells.", needs=_FITS_CURVES
     )
     ida: InputPath | None = setting(
-        None, "A table of IDA results from another solver, to fit instead of running any."
+        None,
+        "A table of IDA results from another solver, to fit instead of running any.",
+        needs=_FITS_CURVES,
     )
     climatology: ClimatologySettings | None = setting(
-        None, "The hurricanes that pass the cells; by default Miami's."
+        None, "The hurricanes that pass the cells; by default Miami's.", needs=_DRAWS_STORMS
     )
-    storms: int = setting(300, "Synthetic storms to draw.", ge=3, le=10_000)
+    storms: int = setting(300, "Synthetic storms to draw.", ge=3, le=10_000, needs=_DRAWS_STORMS)
     weakest_ms: float = setting(
-        20.0, "The least peak 10-minute mean that makes a synthetic storm one of a cell's records.",
-        unit="m/s", ge=1, le=100,
-    )  # fmt: skip
+        20.0,
+        "The least peak 10-minute mean that makes a synthetic storm one of a cell's records.",
+        unit="m/s",
+        ge=1,
+        le=100,
+        needs=_DRAWS_STORMS,
+    )
     trim_share: float = setting(
         0.5,
         "A record runs from the first to the last time that its wind is this share of its peak.",
         ge=0,
         le=0.9,
+        needs=_RUNS_IDA,
     )
-    selection: SelectionSettings = setting(SelectionSettings(), "Which records are analysed.")
-    turbulence: TurbulenceSettings = setting(TurbulenceSettings(), "The wind within a record.")
+    selection: SelectionSettings = setting(
+        SelectionSettings(), "Which records are analysed.", needs=_RUNS_IDA
+    )
+    turbulence: TurbulenceSettings = setting(
+        TurbulenceSettings(), "The wind within a record.", needs=_RUNS_IDA
+    )
     lattice: LatticeFiles | None = setting(
-        None, "The tables of your own tower; by default, resim's 138 kV tower."
+        None,
+        "The tables of your own tower; by default, resim's 138 kV tower.",
+        needs=_ANALYSES_TOWER,
     )
     calibration: InputPath | None = setting(
-        None, "The calibration.json that `resim tower --calibrate` wrote for the tower."
+        None,
+        "The calibration.json that `resim tower --calibrate` wrote for the tower.",
+        needs=(study("tower", "tower --validate"), _ANALYSES_TOWER),
     )
     levels_ms: tuple[float, ...] = setting(
         tuple(10.0 * level for level in range(1, 11)),
         "Peak 10-minute mean speeds at 10 m that each record is scaled to. End them early for a "
         "truncated IDA.",
         unit="m/s",
+        needs=_RUNS_IDA,
     )
     refinements: int = setting(
-        3, "Times that the gap between standing and collapse is halved.", ge=0, le=10
+        3,
+        "Times that the gap between standing and collapse is halved.",
+        ge=0,
+        le=10,
+        needs=_RUNS_IDA,
     )
     rule: Literal["pressure", "literal"] = setting(
         "pressure",
         "Whether the 20% slope rule takes slopes in the gust's square, or in the gust as the paper "
         "does, which can fire on an elastic tower.",
+        needs=_FITS_CURVES,
     )
     nonconvergence: Literal["censor", "collapse"] = setting(
-        "censor", "Whether a run that did not converge is ignored, or counts as a collapse."
+        "censor",
+        "Whether a run that did not converge is ignored, or counts as a collapse.",
+        needs=(_FITS_CURVES, "tower.ida"),
     )
     fit: Literal["likelihood", "moments"] = setting(
-        "likelihood", "How curves are fitted. Moments need every record to collapse."
+        "likelihood",
+        "How curves are fitted. Moments need every record to collapse.",
+        needs=_FITS_CURVES,
     )
     added_beta: float = setting(
-        0.0, "Doubt about the tower itself, added in quadrature to each curve's beta.", ge=0, le=2
+        0.0,
+        "Doubt about the tower itself, added in quadrature to each curve's beta.",
+        ge=0,
+        le=2,
+        needs=_FITS_CURVES,
     )
     calibration_yaws_deg: Yaws = setting(
         (0.0, 45.0, 90.0),
         "For --calibrate, the yaw of each window that fixes the ductility; 0 is across the line.",
         unit="°",
+        needs=study("tower --calibrate"),
     )
     validation_yaws_deg: Yaws = setting(
-        (0.0, 30.0, 120.0, 90.0), "For --validate, the yaw of each held-out window.", unit="°"
+        (0.0, 30.0, 120.0, 90.0),
+        "For --validate, the yaw of each held-out window.",
+        unit="°",
+        needs=study("tower --validate"),
     )
 
     @field_validator("levels_ms")

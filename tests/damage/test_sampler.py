@@ -140,7 +140,7 @@ def test_independent_sampling_does_not_load_the_fields():
 
 @pytest.mark.parametrize(
     ("keys", "remedy"),
-    [({"kernel": "matern", "smoothness": 2}, "Use 0.5, 1.5"), ({"smoothness": 2.5}, "Set kernel")],
+    [({"kernel": "matern", "smoothness": 2}, "Use 0.5, 1.5")],
 )
 def test_a_smoothness_that_cannot_be_honoured_is_refused(keys, remedy):
     with pytest.raises(ValidationError, match=remedy):

@@ -75,7 +75,7 @@ def test_a_source_is_added_at_a_node_or_a_position(folder):
 
 
 def test_an_option_for_another_format_is_told(folder):
-    assert said(load_network(folder("Sa", a=1), snap_m=3), "snap_m has no effect")
+    assert said(load_network(folder("Sa", a=1), snap_m=3), "snap_m = 3 has no effect")
 
 
 def test_an_inventory_joins_by_its_flags(folder, cli, tmp_path_factory):

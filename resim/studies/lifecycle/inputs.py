@@ -119,7 +119,7 @@ def build_fleet(
 def setting_notes(scenario: Scenario, settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
     """Yield the defaults that belong to one place, and the keys that will have no effect."""
     decay, given = settings.decay, settings.decay.model_fields_set
-    if decay.rate_mm_per_year is None:
+    if decay.rate_mm_per_year is None or settings.series is not None:
         for key in sorted({"rainfall_mm", "temperature_c"} - given):
             yield assumed(f"lifecycle.decay.{key} is Miami's, {getattr(decay, key):g}.")
     if "rcp85_rise" not in given and set(settings.climates) - {"none"}:
