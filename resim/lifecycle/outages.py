@@ -1,7 +1,9 @@
 """Carry a few simulated storms over to every year of a fleet's course.
 
-Storms are simulated on a ladder of sizes, each breaking a known number of poles on average. A
-gust in any year is taken to cost the customer-hours of a storm that breaks as many poles.
+Storms are simulated on a ladder of sizes. A storm's size is its *interruptions*: the sum, over the
+poles that it breaks, of the customers that each would cut off alone. A gust in any year is taken
+to cost the customer-hours of a storm of its size. A plain count of poles would not do, because
+today's weakest poles may serve far more or far fewer customers than those that break later.
 """
 
 from dataclasses import dataclass
@@ -42,17 +44,23 @@ class Ladder:
         rungs = [*map(fleet.failure_probability, gusts_ms), np.ones(len(fleet.poles))]
         return cls(np.array(rungs), np.array(rungs) @ fleet.poles, fleet.log_sd)
 
-    def weights(self, course: Course, pathway: Pathway, shape: float, scale_ms: float) -> Floats:
+    def weights(
+        self, cut_off: Floats, course: Course, pathway: Pathway, shape: float, scale_ms: float
+    ) -> Floats:
         """Return, by year and rung, what each rung's customer-hours count for in the year's mean.
 
-        Customer-hours are linear in failures between rungs, and below the first down to none.
+        Customer-hours are linear in interruptions between rungs, and below the first down to none.
+
+        Args:
+            cut_off: The customers that each pole's failure cuts off.
+            course: That of the fleet in which each pole counts ``cut_off`` times.
         """
-        rungs = np.append(0, self.failed)
+        rungs = np.append(0, self.probability @ cut_off)
         weights = []
-        for year, failed in enumerate(course.by_median @ self._curves):
+        for year, interruptions in enumerate(course.by_median @ self._curves):
             above = pathway.exceedance(year, _GUST_EDGES_MS[1:-1], shape, scale_ms)
             chance = -np.diff(above, prepend=1, append=0)
-            shares = [np.interp(failed, rungs, unit) for unit in np.eye(len(rungs))[1:]]
+            shares = [np.interp(interruptions, rungs, unit) for unit in np.eye(len(rungs))[1:]]
             weights.append(np.array(shares) @ chance)
         return np.array(weights)
 

@@ -49,6 +49,30 @@ def test_one_poles_outage_is_its_risk_times_its_customers_times_its_repair():
     assert years["customer_hours"].to_numpy() == pytest.approx(60 * years["failed_share"], rel=0.12)
 
 
+def star(poles):
+    """Return poles around a source, each behind its own fuse."""
+    placed = {
+        f"p{number}": pole | {"x_m": 50 * np.cos(number), "y_m": 50 * np.sin(number)}
+        for number, pole in enumerate(poles)
+    }
+    return network_of(*(("S", name, "fuse") for name in placed), **placed)
+
+
+@pytest.mark.parametrize(("on_rotten", "on_sound"), [(1000, 1), (1, 100)])
+def test_a_rotten_pole_does_not_set_the_cost_of_faults_once_it_is_replaced(on_rotten, on_sound):
+    """With a crew for each pole, a year costs 6 h times each pole's risk times its customers."""
+    rotten = {"customers": on_rotten, "remaining_strength": 0.2}
+    sound = {"customers": on_sound, "age_years": 5}
+    crews = {"count": 16, "pole_repair_h": {"mean": 6, "sd": 0}}
+    years = projected(on=star([rotten] + 15 * [sound]), replicates=400, crews=crews).years
+    rotten_risk, sound_risk = (
+        projected(on=star([pole]), replicates=2).years["failed_share"] for pole in (rotten, sound)
+    )
+    expected = 6 * (on_rotten * rotten_risk + 15 * on_sound * sound_risk)
+    # The lowest rungs have a sampling error of 5%.
+    assert years["customer_hours"].to_numpy() == pytest.approx(expected, rel=0.12)
+
+
 def test_the_ladder_agrees_with_simulating_each_gust(town):
     scenario = load_scenario(TOWN | {"replicates": 40, "hazard": {"gust_ms": 0}})
     network = Preparer().network(scenario)

@@ -1,13 +1,14 @@
 """Put prices on the course of a fleet, and set each policy against replacing only what fails."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from resim.arrays import Floats, Ints
 from resim.hazard.extremes import Weibull
 from resim.lifecycle.climate import Pathway
-from resim.lifecycle.fleet import Course
+from resim.lifecycle.fleet import Course, Fleet
 from resim.lifecycle.settings import CostSettings
 from resim.studies.lifecycle.outages import Outages
 
@@ -40,8 +41,11 @@ class Ledger:
         """What a dollar of each year is worth in the first."""
         return np.asarray((1 + self.costs.discount_rate) ** (self.years[0] - self.years))
 
-    def account(self, course: Course, pathway: Pathway, wind: Weibull) -> Account:
-        """Return a course's yearly shares and costs."""
+    def account(
+        self, fleet: Fleet, follow: Callable[[Fleet], Course], pathway: Pathway, wind: Weibull
+    ) -> Account:
+        """Return a fleet's yearly shares and costs. ``follow`` projects one under the policy."""
+        course = follow(fleet)
         costs, poles = self.costs, course.by_median[0].sum()
         parts = {
             "inspection_usd": course.inspected * costs.inspection_usd,
@@ -50,7 +54,10 @@ class Ledger:
         }
         hours, weights = {}, np.empty((len(self.years), 0))
         if self.outages is not None:
-            weights = self.outages.ladder.weights(course, pathway, wind.shape, wind.scale_ms)
+            # A new pole serves the customers of the old, so they are projected just as poles are.
+            ladder, cut_off = self.outages.ladder, self.outages.cut_off
+            by_customers = follow(replace(fleet, poles=cut_off))
+            weights = ladder.weights(cut_off, by_customers, pathway, wind.shape, wind.scale_ms)
             hours = _named("customer_hours", *self.outages.customer_hours(weights))
             parts["outage_usd"] = hours["customer_hours"] * costs.outage_usd_per_customer_h
         cost_usd = np.sum(list(parts.values()), axis=0)

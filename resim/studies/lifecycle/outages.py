@@ -28,10 +28,12 @@ class Outages:
     """A ladder of storms, with each rung's mean customer-hours. Rungs are independent.
 
     Attributes:
+        cut_off: The customers that each pole's failure cuts off, and at least 1.
         table: ``failed_poles``, ``replicates``, ``customer_hours`` and its interval.
     """
 
     ladder: Ladder
+    cut_off: Floats
     table: pd.DataFrame
     notes: tuple[Note, ...]
 
@@ -84,8 +86,11 @@ def simulate_outages(
         estimates.append(statistics.mean(tally.metric("customer_hours")))
         if progress:
             progress(rung + 1, len(counts))
-    notes += [note for note in model.simulation.system.notes if note.level == "warning"]
+    system = model.simulation.system
+    notes += [note for note in system.notes if note.level == "warning"]
+    # A pole that cuts nobody off still takes a crew's time, so it cannot count for nothing.
+    cut_off = np.maximum(system.layout.customers_below[system.catalogue.section[nodes]], 1.0)
     mean, low, high = np.transpose(estimates)
     columns = {"customer_hours": mean, "customer_hours_low": low, "customer_hours_high": high}
     table = pd.DataFrame({"failed_poles": ladder.failed, "replicates": counts, **columns})
-    return Outages(ladder, table, tuple(notes))
+    return Outages(ladder, cut_off, table, tuple(notes))

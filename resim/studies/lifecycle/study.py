@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -76,8 +77,14 @@ def project_lifecycle(
         }
         accounts = {}
         for policy, cycle_years in cycle_of.items():
-            course = project(fleet, pathway, risk, cycle_years, inspection.replace_below)
-            accounts[policy] = ledger.account(course, pathway, wind)
+            follow = partial(
+                project,
+                pathway=pathway,
+                risk=risk,
+                cycle_years=cycle_years,
+                replace_below=inspection.replace_below,
+            )
+            accounts[policy] = ledger.account(fleet, follow, pathway, wind)
             names = {"climate": pathway.name, "policy": policy}
             yearly.append(pd.DataFrame({"year": years, **names, **accounts[policy].columns}))
             figures = ledger.totals(accounts[policy], accounts["corrective"])
