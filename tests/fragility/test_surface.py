@@ -61,7 +61,7 @@ def test_an_end_pole_carries_half_a_span_and_cable_adds_nothing():
 
 def test_wires_beyond_a_switch_on_a_pole_still_load_that_pole():
     places = {"hub": 0, "S": -50, "in": 0.5, "out": 1, "far": 51}
-    kinds = {"hub": "pole", "S": "source"}
+    kinds = {"hub": "pole", "S": "source", "far": "pole"}
     nodes = [
         {"id": name, "kind": kinds.get(name, "junction"), "x_m": 0, "y_m": y_m}
         for name, y_m in places.items()
