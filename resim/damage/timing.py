@@ -28,6 +28,25 @@ def first_crossing_h(probability: Floats, times_h: Floats, quantile: Floats) -> 
     return _crossings_h(*arrays)
 
 
+def fault_times_h(expected: Floats, times_h: Floats, level: Floats) -> Floats:
+    """Return when the faults expected on a span so far first reach each level, in hours.
+
+    Between steps the expected faults are taken as linear in time, so a span's length plays no part.
+
+    Args:
+        expected: The mean number of faults at each time's gust, [faults, steps].
+        times_h: The steps' times, rising.
+        level: Each fault's draw, at most the largest of its row.
+    """
+    so_far = np.maximum.accumulate(expected, axis=1)
+    level = np.minimum(level, so_far[:, -1])
+    rows, step = np.arange(len(level)), (so_far >= level[:, None]).argmax(axis=1)
+    previous = np.maximum(step - 1, 0)
+    rise = so_far[rows, step] - so_far[rows, previous]
+    early = np.divide(so_far[rows, step] - level, rise, out=np.zeros(len(level)), where=rise > 0)
+    return np.asarray(times_h[step] - early * (times_h[step] - times_h[previous]))
+
+
 @kernel
 def _crossings_h(probability: Floats, times_h: Floats, quantile: Floats) -> Floats:
     crossing_h = np.empty(len(quantile))

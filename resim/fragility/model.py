@@ -6,9 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
+from resim.arrays import Bools, Floats, Ints
 from resim.errors import Note
 from resim.fragility.curves import Curve, lognormal_rows
+from resim.fragility.spans import FaultRate
 
 
 class Model(Protocol):
@@ -74,6 +75,21 @@ class Fragility:
             if len(rows):
                 probability[rows] = model.probability(members[rows], gust_ms[rows], from_deg[rows])
         return probability
+
+    def takes_several_faults(self, assets: Ints) -> Bools:
+        """Return whether each asset is a span with a rate of faults. All others fail only once."""
+        has_rate = [isinstance(model, FaultRate) for model in self.models]
+        return np.array([*has_rate, False])[self.model_of[assets]]
+
+    def expected_span_faults(self, assets: Ints, gust_ms: Floats) -> Floats:
+        """Return the mean number of faults at each gust, for assets that take several."""
+        model_of, members = self.model_of[assets], self.member_of[assets]
+        expected = np.zeros(gust_ms.shape)
+        for number, model in enumerate(self.models):
+            if isinstance(model, FaultRate):
+                rows = np.flatnonzero(model_of == number)
+                expected[rows] = model.expected_faults(members[rows], gust_ms[rows])
+        return expected
 
 
 @dataclass(frozen=True, eq=False)

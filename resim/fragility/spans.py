@@ -1,8 +1,10 @@
 """Faults on overhead spans, from trees and broken wires.
 
-Faults fall along a line as a Poisson process, so cutting a span in two leaves its risk the same.
+Faults fall along a line as a Poisson process, so a span may take several, and cutting it in two
+changes neither their number nor their times.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +15,10 @@ from resim.fragility.curves import Curve
 from resim.units import M_PER_KM
 
 REFERENCE_GUST_MS = 40.0
-# Assumed. It is where a moving storm begins by default, so faults do not pile up at time 0.
+# Assumed. It is where the clock of a moving storm starts, so faults do not pile up at time 0.
 HARMLESS_GUST_MS = 15.0
+# Assumed. A line with a fault every 10 m is wrecked, and a steep law would otherwise have no bound.
+MOST_FAULTS_PER_KM = 100.0
 
 
 def relative_faults(gust_ms: Floats, exponent: float) -> Floats:
@@ -31,27 +35,42 @@ def exposed_km(spans: pd.DataFrame) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class TreeFalls:
-    """Spans whose mean faults per km are ``failures_per_km`` × :func:`relative_faults`."""
+class FaultRate(ABC):
+    """Spans that take a Poisson number of faults, in proportion to their exposed length."""
 
     exposed_km: Floats
-    failures_per_km: float
-    exponent: float
+
+    @abstractmethod
+    def faults_per_km(self, gust_ms: Floats) -> Floats:
+        """Return the mean faults in an exposed kilometre whose strongest gust is this."""
+
+    def expected_faults(self, members: Ints, gust_ms: Floats) -> Floats:
+        """Return the mean number of faults on each span, in the shape of ``gust_ms``."""
+        per_km = np.minimum(self.faults_per_km(gust_ms), MOST_FAULTS_PER_KM)
+        return np.asarray(per_km * self.exposed_km[members, None])
 
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:
-        faults = relative_faults(gust_ms, self.exponent)
-        faults *= self.failures_per_km * self.exposed_km[members, None]
-        return np.asarray(-np.expm1(-faults))
+        """Return the chance of at least one fault."""
+        return np.asarray(-np.expm1(-self.expected_faults(members, gust_ms)))
 
 
 @dataclass(frozen=True, eq=False)
-class KilometreCurve:
+class TreeFalls(FaultRate):
+    """Spans whose mean faults per km are ``failures_per_km`` × :func:`relative_faults`."""
+
+    failures_per_km: float
+    exponent: float
+
+    def faults_per_km(self, gust_ms: Floats) -> Floats:
+        return self.failures_per_km * relative_faults(gust_ms, self.exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class KilometreCurve(FaultRate):
     """Spans under a curve that gives the chance of any fault in a kilometre."""
 
-    exposed_km: Floats
     curve: Curve
 
-    def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:
+    def faults_per_km(self, gust_ms: Floats) -> Floats:
         with np.errstate(divide="ignore"):  # A certain fault is an infinite rate.
-            log_survival = np.log1p(-self.curve.probability(gust_ms))
-        return np.asarray(-np.expm1(log_survival * self.exposed_km[members, None]))
+            return np.asarray(-np.log1p(-self.curve.probability(gust_ms)))

@@ -8,6 +8,7 @@ import numpy as np
 from resim.arrays import Floats, Ints
 from resim.errors import Note, warning
 from resim.hazard.field import gusts, swirl_table
+from resim.hazard.settings import ONSET_GUST_MS
 from resim.hazard.storm import SURVEY_STEP_H, Storm
 from resim.hazard.track import EARTH_RADIUS_KM, distances_km, unit_vectors
 from resim.hazard.vortex import Vortices, centres
@@ -24,6 +25,7 @@ _CORNER_STRETCH = 0.3
 _PROBES_ACROSS = 16
 _LEAST_PROBE_SPACING_KM = 2.0
 _FAR_KM = 500.0
+_CALM_MS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,33 +73,37 @@ class MovingWind(Wind):
 
 
 def passage(storm: Storm, area: Area) -> Wind:
-    """Return a storm's wind over an area, for as long as gusts there reach the onset gust.
+    """Return a storm's wind over an area, from when gusts there first reach 15 m/s.
 
-    If they never do, the wind is calm, and has a warning.
+    That gust is fixed, because the clock that it starts also times mutual aid and the horizon. A
+    storm that stays below it is kept while it is near its peak, and has a warning.
     """
     survey_h, survey, speed_kmh = storm.survey()
     gust_ms = gusts(survey, area.probes)[0]
     distance_km = distances_km(area.probes, centres(survey))
     strongest_ms = gust_ms.max(axis=0)
-    onset_ms = storm.settings.onset_gust_ms
-    notes = [*storm.track.notes, *_remoteness(storm, strongest_ms.max(), distance_km.min())]
-    windy = np.flatnonzero(strongest_ms >= onset_ms)
-    if not len(windy):
+    peak_ms = strongest_ms.max()
+    notes = [*storm.track.notes, *_remoteness(storm, peak_ms, distance_km.min())]
+    if peak_ms < _CALM_MS:
         nearest = storm.track.time_at(survey_h[distance_km.min(axis=0).argmin()])
         return UniformWind(gust_ms=0.0, start=nearest, notes=tuple(notes))
 
+    onset_ms = ONSET_GUST_MS if peak_ms >= ONSET_GUST_MS else _STRONG_SHARE * peak_ms
+    windy = np.flatnonzero(strongest_ms >= onset_ms)
     slack_km = area.slack_km + speed_kmh * SURVEY_STEP_H / 2
     steps_per_h = _steps_per_h(survey, speed_kmh, distance_km, slack_km, gust_ms)
     steps_per_h /= storm.settings.time_step_scale
 
     window = slice(max(windy[0] - 1, 0), windy[-1] + 2)
     times_h = storm.spaced_times(survey_h[window], steps_per_h[window])
-    if windy[0] == 0 or windy[-1] == len(survey_h) - 1:
+    if peak_ms >= ONSET_GUST_MS and (windy[0] == 0 or windy[-1] == len(survey_h) - 1):
         notes += _cut_short(storm, strongest_ms)
     return MovingWind(
         times_h=times_h - times_h[0],
         start=storm.track.time_at(times_h[0]),
         notes=(*notes, *storm.notes_at(survey_h[strongest_ms.argmax()])),
+        tail_h=survey_h[window.stop :] - times_h[0],
+        tail_gust_ms=strongest_ms[window.stop :],
         vortices=storm.vortices(times_h),
         places=area.places,
     )
@@ -118,15 +124,12 @@ def _steps_per_h(
 
 
 def _remoteness(storm: Storm, strongest_ms: float, nearest_km: float) -> list[Note]:
-    onset_ms = storm.settings.onset_gust_ms
-    if strongest_ms >= onset_ms and nearest_km < _FAR_KM:
+    if strongest_ms >= ONSET_GUST_MS and nearest_km < _FAR_KM:
         return []
     text = (
         f"{storm.track.label} never comes near: it passes {nearest_km:,.0f} km from the network, "
         f"where gusts reach {strongest_ms:.0f} m/s."
     )
-    if strongest_ms < onset_ms:
-        text += f" That is below onset_gust_ms ({onset_ms:g}), so the wind is taken as calm."
     return [warning(f"{text} Check the storm and the network's position.")]
 
 

@@ -18,11 +18,16 @@ class Wind(ABC):
         times_h: The times, rising from 0 in uneven steps.
         start: The naive UTC time of time 0, if the storm has a date.
         notes: What was assumed, and what looks wrong.
+        tail_h: Later times, when the wind is dying away. It breaks nothing more by then, but may
+            still keep crews from working.
+        tail_gust_ms: The strongest gust among the points at those times.
     """
 
     times_h: Floats = field(default_factory=lambda: np.zeros(1))
     start: datetime | None = None
     notes: tuple[Note, ...] = ()
+    tail_h: Floats = field(default_factory=lambda: np.empty(0))
+    tail_gust_ms: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def moving(self) -> bool:

@@ -42,7 +42,7 @@ class Board(IdleCrews):
 
     def offer(self, job: Job) -> None:
         """Put a job on offer, and call a crew."""
-        self.offered[job.asset] = job
+        self.offered[job.order] = job
         try:
             self._strategy.add(job)
         except Exception as error:
@@ -58,7 +58,7 @@ class Board(IdleCrews):
             job = self._strategy.take(crew)
         except Exception as error:
             raise self._blame(f"failed to choose a job for {crew.name}", error) from error
-        if not isinstance(job, Job) or self.offered.pop(job.asset, None) is not job:
+        if not isinstance(job, Job) or self.offered.pop(job.order, None) is not job:
             shown = f'the job "{job.id}"' if isinstance(job, Job) else f"{job!r:.80}"
             mistake = ValueError("take() must return a job from add(), and each only once.")
             raise self._blame(f"returned {shown}, which is not on offer,", mistake)

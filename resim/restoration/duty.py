@@ -1,10 +1,10 @@
 """When people in the field may work: between arriving and leaving, on shift, in a safe wind."""
 
-from bisect import bisect_right
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from math import inf
-from operator import itemgetter
+from typing import NamedTuple
 
 from simpy import Environment, Event
 
@@ -13,28 +13,64 @@ from resim.restoration.log import Log
 _INSTANT_H = 1e-6  # Times closer than this are the same time, so rounding cannot stall a crew.
 
 
+class Break(NamedTuple):
+    """A time off work. Its ``reason`` is "rest", "stand_down" or "leave"."""
+
+    start_h: float
+    end_h: float
+    reason: str
+
+
 @dataclass(frozen=True)
 class Roster:
-    """The hours of a group of crews. Shifts and rests alternate from ``start_h``."""
+    """The hours of a group of crews, who can be called from ``start_h`` until ``leave_h``."""
 
     start_h: float = 0.0
     leave_h: float = inf
     shift_h: float = inf
     rest_h: float = 0.0
 
-    def on_shift_h(self, time_h: float) -> float:
-        """Return the hours on shift up to a time."""
-        present_h = max(min(time_h, self.leave_h) - self.start_h, 0.0)
-        if not self.rest_h:
-            return present_h
-        shifts, into_cycle_h = divmod(present_h, self.shift_h + self.rest_h)
-        return shifts * self.shift_h + min(into_cycle_h, self.shift_h)
+    def breaks(self, called_h: float, stand_down: Sequence[tuple[float, float]]) -> Iterator[Break]:
+        """Yield the breaks in order. The last is leaving, at an infinite time if they stay."""
+        for start_h, end_h, reason in self._pauses(max(called_h, self.start_h), stand_down):
+            if start_h >= self.leave_h:
+                break
+            yield Break(start_h, min(end_h, self.leave_h), reason)
+        yield Break(self.leave_h, inf, "leave")
+
+    def _pauses(
+        self, shift_start_h: float, stand_down: Sequence[tuple[float, float]]
+    ) -> Iterator[Break]:
+        """Yield rests and stand-downs. Time spent waiting out the wind counts towards a rest."""
+        shift_h = self.shift_h if self.rest_h else inf
+        for gale_h, calm_h in (*stand_down, (inf, inf)):
+            while shift_h < inf and shift_start_h + shift_h <= gale_h:
+                rest_start_h = shift_start_h + shift_h
+                shift_start_h = rest_start_h + self.rest_h
+                yield Break(rest_start_h, shift_start_h, "rest")
+            if calm_h <= shift_start_h:
+                continue
+            if gale_h <= shift_start_h:
+                # A shift does not begin until the wind allows it.
+                yield Break(shift_start_h, calm_h, "stand_down")
+                shift_start_h = calm_h
+                continue
+            yield Break(gale_h, calm_h, "stand_down")
+            share_left = 1 - (gale_h - shift_start_h) / shift_h
+            if calm_h - gale_h < share_left * self.rest_h:
+                # Too short to be worth turning into a rest: the shift goes on where it stopped.
+                shift_start_h += calm_h - gale_h
+                continue
+            shift_start_h = max(calm_h, gale_h + self.rest_h)
+            if shift_start_h > calm_h:
+                yield Break(calm_h, shift_start_h, "rest")
 
 
 class Duty:
     """A roster in one storm. Its generators are steps of a SimPy process: ``yield from`` them.
 
     Attributes:
+        called_h: When the first shift may begin, and pay with it.
         unbroken: Whether nothing will interrupt work again, so that a plain timeout will do.
     """
 
@@ -44,27 +80,30 @@ class Duty:
         roster: Roster,
         stand_down: Sequence[tuple[float, float]],
         log: Log | None,
+        called_h: float = 0.0,
     ) -> None:
         self.env = env
         self.roster = roster
-        self.unbroken = not (roster.rest_h or roster.leave_h < inf or len(stand_down))
+        self.called_h = max(called_h, roster.start_h)
         self._stand_down = stand_down
         self._log = log
+        self._breaks = roster.breaks(called_h, stand_down)
+        self._break = next(self._breaks)
+        self.unbroken = self._break.start_h == inf
 
     def is_off(self) -> bool:
         """Return whether work is stopped now."""
-        return not self.unbroken and self._next_break()[0] <= self.env.now + _INSTANT_H
+        return not self.unbroken and self._next_break().start_h <= self.env.now + _INSTANT_H
 
     def wait(self, name: str) -> Generator[Event, None, bool]:
         """Wait until work may go on. Return False if it never will, because the crew has left."""
         while self.is_off():
             _, end_h, reason = self._next_break()
-            if self.env.now + _INSTANT_H >= self.roster.leave_h:
+            if reason == "leave":
                 return False
             if self._log and name:
                 self._log.note(reason, name)
-            yield self.env.timeout(min(end_h, self.roster.leave_h) - self.env.now)
-            self.unbroken = self._next_break()[0] == inf
+            yield self.env.timeout(end_h - self.env.now)
             if self._log and name and not self.is_off():
                 self._log.note("resume", name)
         return True
@@ -72,7 +111,7 @@ class Duty:
     def spend(self, hours: float, name: str = "") -> Generator[Event, None, float]:
         """Work for some hours, around any breaks. Return those left undone if the crew leaves."""
         while hours > 0 and (yield from self.wait(name)):
-            free_h = self._next_break()[0] - self.env.now
+            free_h = self._next_break().start_h - self.env.now
             stint_h = hours if hours <= free_h + _INSTANT_H else free_h
             yield self.env.timeout(stint_h)
             hours -= stint_h
@@ -80,22 +119,16 @@ class Duty:
 
     def hours_until(self, time_h: float) -> float:
         """Return the hours for which one crew was on duty up to a time."""
-        on_shift_h = self.roster.on_shift_h
-        return on_shift_h(time_h) - sum(
-            on_shift_h(min(end_h, time_h)) - on_shift_h(min(start_h, time_h))
-            for start_h, end_h in self._stand_down
-        )
+        if min(time_h, self.roster.leave_h) <= self.called_h:
+            return 0.0
+        breaks = self.roster.breaks(self.called_h, self._stand_down)
+        begun = takewhile(lambda pause: pause.start_h < time_h, breaks)
+        off_h = sum(min(pause.end_h, time_h) - pause.start_h for pause in begun)
+        return max(time_h - self.called_h - off_h, 0.0)
 
-    def _next_break(self) -> tuple[float, float, str]:
-        """Return the start, end and reason of the break in progress, or else of the next."""
-        roster, now = self.roster, self.env.now + _INSTANT_H
-        breaks = [(roster.leave_h, inf, "leave")]
-        gale = bisect_right(self._stand_down, now, key=itemgetter(1))
-        if gale < len(self._stand_down):
-            start_h, end_h = self._stand_down[gale]
-            breaks.append((start_h, end_h, "stand_down"))
-        if roster.rest_h:
-            cycle_h = roster.shift_h + roster.rest_h
-            began_h = roster.start_h + (now - roster.start_h) // cycle_h * cycle_h
-            breaks.append((began_h + roster.shift_h, began_h + cycle_h, "rest"))
-        return min(breaks)
+    def _next_break(self) -> Break:
+        """Return the break in progress, or else the next."""
+        while self._break.end_h <= self.env.now + _INSTANT_H:
+            self._break = next(self._breaks)
+            self.unbroken = self._break.start_h == inf
+        return self._break

@@ -14,6 +14,9 @@ from resim.restoration.layout import Layout
 KINDS = ("pole", "span", "junction", "tower", "substation")
 POLE, SPAN, JUNCTION, TOWER, SUBSTATION = range(len(KINDS))
 
+ORDERS_PER_ASSET = 2**24
+"""An asset's faults take their ``order`` in turn from a run of this many numbers."""
+
 
 class Job(NamedTuple):
     """Work at one known fault.
@@ -32,7 +35,8 @@ class Job(NamedTuple):
         y_m: Its position, metres north.
         zone: The section that heads its protection zone; -1 for a tie.
         section: The section that it lies in; -1 for a tie.
-        order: A number of its own that puts upstream before downstream, for breaking ties.
+        order: A number of its own that puts upstream before downstream, for breaking ties. A span
+            with several faults gives several jobs, which differ in this.
     """
 
     asset: int
@@ -93,14 +97,14 @@ class Catalogue:
     under_trees: Bools
     by_section: tuple[NDArray[Any], ...]
 
-    def jobs(self, assets: Ints, expected_h: Floats, sd_h: Floats) -> list[Job]:
-        """Return the jobs at some assets."""
+    def jobs(self, assets: Ints, earlier: Ints, expected_h: Floats, sd_h: Floats) -> list[Job]:
+        """Return the jobs at some faults, each with ``earlier`` faults before it on its asset."""
         section = self.section[assets]
         customers_cut, priority, on_lateral, zone = (field[section] for field in self.by_section)
         fields = (
             assets, self.id[assets], _KIND_NAMES[self.kind[assets]], expected_h, sd_h,
             self.customers_served[assets], customers_cut, priority, on_lateral,
-            self.x_m[assets], self.y_m[assets], zone, section, self.order[assets],
+            self.x_m[assets], self.y_m[assets], zone, section, self.order[assets] + earlier,
         )  # fmt: skip
         rows = zip(*[field.tolist() for field in fields], strict=True)
         return list(map(tuple.__new__, repeat(Job), rows))  # Twice as fast as calling Job.
@@ -124,7 +128,7 @@ def build_catalogue(network: Network, layout: Layout) -> Catalogue:
     served = tree.downstream_total(nodes["customers"].to_numpy(np.float64))
     by_place = (network.asset_keys, is_node, tree.rank[node], network.zones.of_node[node], is_tie)
     order = np.empty(len(node), np.int64)
-    order[np.lexsort(by_place)] = np.arange(len(node))
+    order[np.lexsort(by_place)] = np.arange(len(node)) * ORDERS_PER_ASSET
     return Catalogue(
         id=network.asset_ids.to_numpy(object),
         kind=kind,

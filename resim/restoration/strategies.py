@@ -1,8 +1,10 @@
 """The built-in dispatch strategies, by name."""
 
+import numpy as np
+
 from resim.restoration.best_ratio import BestRatio
 from resim.restoration.dispatch import Briefing, Dispatch, PriorityQueue, Strategy, by_priority
-from resim.restoration.jobs import Job
+from resim.restoration.jobs import ORDERS_PER_ASSET, Job
 from resim.restoration.nearest import Nearest
 from resim.restoration.optimised import Optimised
 from resim.streams import stream_key, uniform
@@ -26,7 +28,13 @@ def critical_first(job: Job) -> tuple[float, float]:
 def at_random(briefing: Briefing) -> Strategy:
     """A random order, as the baseline that any strategy should beat."""
     stream = stream_key(briefing.seed, briefing.replicate, "dispatch")
-    return PriorityQueue(briefing, lambda job: uniform(stream, briefing.catalogue.key[job.asset]))
+    keys = briefing.catalogue.key
+
+    def draw(job: Job) -> float:
+        # Each further fault on a span has a place of its own in the order.
+        return uniform(stream, keys[job.asset] ^ np.uint64(job.order % ORDERS_PER_ASSET))
+
+    return PriorityQueue(briefing, draw)
 
 
 STRATEGIES = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from resim.arrays import Floats, Ints
-from resim.damage.faults import Faults
+from resim.damage.faults import Faults, count_earlier, fault_keys
 from resim.restoration.jobs import Job
 from resim.restoration.system import CLEARING, System
 from resim.streams import stream_key, uniforms
@@ -20,11 +20,12 @@ class Workload:
         kinds: Their kinds, as indices into ``KINDS``.
         time_h: When each asset fails.
         repair_h: How long each repair will take.
-        clearing_h: For each asset under fallen trees, how long they will take to clear.
+        clearing_h: For each job under fallen trees, by its ``order``, the time to clear them.
     """
 
     jobs: list[Job]
     assets: Ints
+    orders: Ints
     kinds: Ints
     time_h: Floats
     repair_h: Floats
@@ -36,7 +37,9 @@ def draw_workload(system: System, faults: Faults, seed: int, replicate: int) -> 
     catalogue, durations = system.catalogue, system.durations
     sequence = np.lexsort((catalogue.order[faults.assets], faults.time_h))
     assets = faults.assets[sequence]
-    kinds, keys = catalogue.kind[assets], catalogue.key[assets]
+    earlier = count_earlier(assets)
+    kinds, keys = catalogue.kind[assets], fault_keys(catalogue.key[assets], earlier)
+    orders = catalogue.order[assets] + earlier
 
     def draws(purpose: str) -> Floats:
         return uniforms(stream_key(seed, replicate, purpose), keys)
@@ -52,6 +55,6 @@ def draw_workload(system: System, faults: Faults, seed: int, replicate: int) -> 
     if system.crews.tree_share:
         buried = catalogue.under_trees[assets] & (draws("trees") < system.crews.tree_share)
         hours = durations.hours(np.full(len(assets), CLEARING), draws("clearing"))
-        clearing_h = dict(zip(assets[buried].tolist(), hours[buried].tolist(), strict=True))
-    jobs = catalogue.jobs(assets, expected_h, sd_h)
-    return Workload(jobs, assets, kinds, faults.time_h[sequence], repair_h, clearing_h)
+        clearing_h = dict(zip(orders[buried].tolist(), hours[buried].tolist(), strict=True))
+    jobs = catalogue.jobs(assets, earlier, expected_h, sd_h)
+    return Workload(jobs, assets, orders, kinds, faults.time_h[sequence], repair_h, clearing_h)

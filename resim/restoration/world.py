@@ -97,12 +97,14 @@ class World:
         self.crew_hours = self.travel_km = 0.0
         self._awaiting_trees: dict[int, Job] = {}
 
-        repair_h = dict(zip(workload.assets.tolist(), workload.repair_h.tolist(), strict=True))
+        repair_h = dict(zip(workload.orders.tolist(), workload.repair_h.tolist(), strict=True))
         self.hours_left = {"line": repair_h, "tower": repair_h, "tree": dict(workload.clearing_h)}
         self.present: dict[str, list[Crew]] = {}
         self.boards: dict[str, Board] = {}
+        # Crews are called out by the first fault, so where the clock starts changes nothing.
+        called_h = workload.time_h.item(0) if workload.jobs else 0.0
         self.teams = [
-            (team, Duty(env, team.roster, stand_down, self.log))
+            (team, Duty(env, team.roster, stand_down, self.log, called_h))
             for team in system.teams
             if self._is_needed(team.trade)
         ]
@@ -174,12 +176,12 @@ class World:
                     break
             if log:
                 log.job("arrive", job, crew.name)
-            work_h = hours_left[job.asset]
+            work_h = hours_left[job.order]
             if duty.unbroken:
                 yield env.timeout(work_h)
             elif undone_h := (yield from duty.spend(work_h, crew.name)):
                 self.crew_hours += work_h - undone_h
-                hours_left[job.asset] = undone_h
+                hours_left[job.order] = undone_h
                 break
             self.crew_hours += work_h
             crew.job = None
@@ -210,10 +212,10 @@ class World:
 
     def report(self, job: Job) -> None:
         """Make a fault known to dispatchers and operators."""
-        if job.asset in self.workload.clearing_h:
+        if job.order in self.workload.clearing_h:
             durations = self.system.durations
             expected_h, sd_h = durations.expected_h.item(CLEARING), durations.sd_h.item(CLEARING)
-            self._awaiting_trees[job.asset] = job
+            self._awaiting_trees[job.order] = job
             self.boards["tree"].offer(job._replace(expected_h=expected_h, sd_h=sd_h))
         elif job.kind == "tower":
             (self.boards.get("tower") or self.boards["line"]).offer(job)
@@ -226,7 +228,7 @@ class World:
         """Pass a fault from a tree crew to the line crews."""
         if self.log:
             self.log.job("clear", job, crew.name)
-        self.boards["line"].offer(self._awaiting_trees.pop(job.asset))
+        self.boards["line"].offer(self._awaiting_trees.pop(job.order))
 
     def repaired(self, job: Job, crew: Crew) -> None:
         """Put an asset back in service."""

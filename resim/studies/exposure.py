@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from resim.arrays import Floats, Ints
-from resim.damage.faults import Faults
+from resim.damage.faults import Faults, span_faults
 from resim.damage.sampler import Sampler
-from resim.damage.timing import first_crossing_h
+from resim.damage.timing import fault_times_h, first_crossing_h
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Wind
+from resim.streams import stream_key
 from resim.studies.storms import Storms
 
 _CELLS_PER_CHUNK = 2**17  # Assets times steps: small enough to stay in the processor's cache.
@@ -23,12 +24,15 @@ class Exposure:
     Attributes:
         peak_gust_ms: Each asset's strongest gust; NaN for a span that cannot fail.
         probability: The chance that each of the assets that can fail does so.
+        expected_faults: Their mean numbers of faults. That is the probability, except for a span
+            that can take several.
         strongest_ms: The strongest gust anywhere on the network at each of the wind's times.
     """
 
     wind: Wind
     peak_gust_ms: Floats
     probability: Floats
+    expected_faults: Floats
     strongest_ms: Floats
 
     def unsafe_h(self, safe_gust_ms: float) -> list[tuple[float, float]]:
@@ -36,12 +40,18 @@ class Exposure:
         if not self.wind.moving:
             return []
         # Calm just before and after the record, so that every spell starts and ends.
-        times_h = np.pad(self.wind.times_h, 1, mode="edge")
-        excess = np.pad(self.strongest_ms - safe_gust_ms, 1, constant_values=-1)
+        times_h = np.pad(np.append(self.wind.times_h, self.wind.tail_h), 1, mode="edge")
+        strongest_ms = np.append(self.strongest_ms, self.wind.tail_gust_ms)
+        excess = np.pad(strongest_ms - safe_gust_ms, 1, constant_values=-1)
         before = np.flatnonzero((excess[:-1] > 0) != (excess[1:] > 0))
         share = excess[before] / (excess[before] - excess[before + 1])
         crossings = (times_h[before] + share * np.diff(times_h)[before]).tolist()
         return list(zip(crossings[::2], crossings[1::2], strict=True))
+
+    @property
+    def last_gust_ms(self) -> float:
+        """The strongest gust on the network when all record of the wind ends."""
+        return float(np.append(self.strongest_ms, self.wind.tail_gust_ms)[-1])
 
 
 def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposure:
@@ -58,7 +68,13 @@ def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposur
             if points is not sturdy:
                 over_time = fragility.probability(points[chunk], gust_ms, from_deg)
                 probability[chunk] = over_time.max(axis=1)
-    return Exposure(wind, peak_gust_ms, probability, strongest_ms)
+    expected_faults = probability.copy()
+    several = fragility.takes_several_faults(fragility.assets)
+    spans = fragility.assets[several]
+    expected_faults[several] = fragility.expected_span_faults(spans, peak_gust_ms[spans, None])[
+        :, 0
+    ]
+    return Exposure(wind, peak_gust_ms, probability, expected_faults, strongest_ms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +111,35 @@ class StormDamage:
             yield from self._strike(exposure, range(replicate, replicate + 1))
 
     def _strike(self, exposure: Exposure, replicates: range) -> Iterator[tuple[Faults, Exposure]]:
-        for failed, quantile in self.sampler.draw(self.seed, replicates, exposure.probability):
+        draws = self.sampler.draw(self.seed, replicates, exposure.probability)
+        for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
             assets = self.fragility.assets[failed]
-            yield Faults(assets, self._failure_times_h(exposure.wind, assets, quantile)), exposure
+            several = self.fragility.takes_several_faults(assets)
+            once = assets[~several]
+            times_h = self._failure_times_h(exposure.wind, once, quantile[~several])
+            if several.any():
+                spans, span_times_h = self._span_faults(
+                    exposure, replicate, failed[several], quantile[several]
+                )
+                assets, times_h = np.append(once, spans), np.append(times_h, span_times_h)
+                by_asset = assets.argsort(kind="stable")
+                assets, times_h = assets[by_asset], times_h[by_asset]
+            yield Faults(assets, times_h), exposure
+
+    def _span_faults(
+        self, exposure: Exposure, replicate: int, failed: Ints, quantile: Floats
+    ) -> tuple[Ints, Floats]:
+        """Return the asset and the time of every fault on the spans that have any."""
+        wind, stream = exposure.wind, stream_key(self.seed, replicate, "further faults")
+        keys, expected = self.sampler.keys[failed], exposure.expected_faults[failed]
+        which, level = span_faults(stream, keys, quantile, expected)
+        assets = self.fragility.assets[failed[which]]
+        times_h = np.zeros(len(assets))
+        for chunk in _chunks(len(assets) if wind.moving else 0, wind):
+            gust_ms, _ = wind.history(assets[chunk])
+            over_time = self.fragility.expected_span_faults(assets[chunk], gust_ms)
+            times_h[chunk] = fault_times_h(over_time, wind.times_h, level[chunk])
+        return assets, times_h
 
     def _failure_times_h(self, wind: Wind, assets: Ints, quantile: Floats) -> Floats:
         times_h = np.zeros(len(assets))

@@ -31,9 +31,7 @@ def damage_of(hazard):
     [{}, {"rmax_km": 8, "forward_speed_ms": 25}, {"gale_radius_km": 200, "forward_speed_ms": 2}],
 )
 def test_halving_the_time_step_changes_expected_failures_by_under_one_percent(storm, passes_km):
-    hazard = (
-        NORTHBOUND | storm | {"shift_east_km": passes_km, "heading_deg": 25, "onset_gust_ms": 8}
-    )
+    hazard = NORTHBOUND | storm | {"shift_east_km": passes_km, "heading_deg": 25}
     whole, half = (damage_of(hazard | {"time_step_scale": scale}) for scale in (1, 0.5))
     assert len(half.first.wind.times_h) > 1.8 * len(whole.first.wind.times_h)
     for kind in (whole.fragility.assets < whole.nodes, whole.fragility.assets >= whole.nodes):
@@ -75,7 +73,7 @@ def test_each_replicate_of_seasons_is_that_storm_of_the_catalogue():
         storms.wind(each).history(np.arange(300))[0].max(axis=1).mean() for each in range(8)
     ]
     peak_ms = draw_catalogue(site, range(8), scenario.seed).peak_gusts_ms()
-    assert found_ms == pytest.approx(np.where(peak_ms < 15, 0, peak_ms), rel=0.02)
+    assert found_ms == pytest.approx(peak_ms, rel=0.02)
     assert (storms.varies, storms.rate_per_year) == (True, 0.832)
 
 

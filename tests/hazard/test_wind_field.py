@@ -118,8 +118,8 @@ def test_the_history_spans_the_onset_gust_in_any_chunks():
 
 
 def test_time_zero_has_the_date_of_the_onset(tmp_path):
-    storm = Storm(read_track(written(tmp_path, hurdat())), WindFieldSettings(onset_gust_ms=35))
-    lon, lat = around(0, 0)
+    storm = Storm(read_track(written(tmp_path, hurdat())), WindFieldSettings())
+    lon, lat = around(0, 250)
     wind = passage(storm, Area.of(lon, lat))
     peak_h = wind.times_h[wind.history(np.array([0]))[0].argmax()]
     since_epoch_h = (wind.start - storm.track.epoch).total_seconds() / 3600

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from resim.damage.faults import Faults
 from resim.errors import InputError
 from resim.network.build import build_network
+from resim.restoration.strategies import STRATEGIES
+from resim.restoration.world import restore
 from tests.networks import network_of, tables_of
-from tests.restoration.cases import customer_hours, run, steps, when
+from tests.restoration.cases import customer_hours, run, steps, system_of, when
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +78,52 @@ def test_customers_can_lose_power_twice(feeder):
 def test_work_pauses_in_unsafe_wind(feeder):
     outcome = run(feeder, {"d": 1}, stand_down=[(3, 10), (11, 12)])
     assert steps(outcome) == [(0, 0), (1, 7), (14, 0)]  # 2 h, 1 h and 2 h of work.
-    assert outcome.crew_use == 5 / 6
+    assert outcome.crew_use == 1  # The crew is called at 1 h, and is off duty in the wind.
+    assert outcome.cost_usd == 5 * 400 + 1500
+
+
+@pytest.mark.parametrize(
+    ("stand_down", "repairs_h"),
+    [
+        # Called in the wind, the crew starts a whole shift when it drops: 7 to 15 h, then from 31.
+        ([(0, 7)], [12, 33, 38]),
+        # After 1 h of work, 20 h of wind are a whole rest. The new shifts start at 22 and 46 h.
+        ([(2, 22)], [26, 47, 52]),
+        # After 6 h of work, 10 h of wind are most of a rest. It ends at 23 h, and the next at 47.
+        ([(7, 17)], [6, 27, 48]),
+        # After 1 h of work, 2 h of wind only put off the end of the shift, from 9 to 11 h.
+        ([(2, 4)], [8, 29, 34]),
+        # Wind that begins and ends in the rest from 9 to 25 h changes nothing.
+        ([(10, 20)], [6, 27, 32]),
+        # Wind that outlasts that rest puts off the next shift to 30 h.
+        ([(20, 30)], [6, 32, 37]),
+    ],
+)
+def test_a_stand_down_counts_as_rest(feeder, stand_down, repairs_h):
+    """Three poles of 5 h fail at 1 h. The crew works for 8 h and rests for 16."""
+    outcome = run(feeder, dict.fromkeys("aed", 1), stand_down=stand_down, shift_h=8)
+    assert [time_h for time_h, _ in when(feeder, outcome, "repair")] == repairs_h
+    assert outcome.cost_usd == pytest.approx(15 * 400 + 3 * 1500)
+
+
+@pytest.mark.parametrize("lead_h", [0.5, 7, 30])
+def test_quiet_hours_before_the_first_fault_change_no_outage_or_cost(feeder, lead_h):
+    def outcome(start_h):
+        failures = {"d": start_h, "a": start_h + 1, "e": start_h + 4}
+        gale = [(start_h + 2, start_h + 9)]
+        return run(feeder, failures, stand_down=gale, shift_h=8, assessment={})
+
+    assert customer_hours(outcome(lead_h)) == pytest.approx(customer_hours(outcome(0)))
+    assert outcome(lead_h).cost_usd == pytest.approx(outcome(0).cost_usd)
+
+
+def test_each_fault_on_a_span_is_a_job_and_power_waits_for_the_last(feeder):
+    span = feeder.asset_ids.tolist().index("c-d")
+    faults = Faults(np.full(3, span), np.array([0.0, 0.0, 1.0]))
+    for dispatch in STRATEGIES:
+        outcome = restore(system_of(feeder, count=2, dispatch=dispatch), faults, 1, 0)
+        assert steps(outcome) == [(0, 7), (8, 0)]
+        assert outcome.cost_usd == 2 * 8 * 400 + 3 * 300
 
 
 def test_a_crew_chooses_its_job_when_the_wind_drops(feeder):

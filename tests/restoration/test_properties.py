@@ -240,6 +240,16 @@ def spells_of_work(events):
     return spells
 
 
+def longest_work_without_a_rest_h(spells, rest_h):
+    longest_h = worked_h = stopped_h = 0.0
+    for start_h, end_h in spells:
+        if start_h - stopped_h >= rest_h - 1e-5:
+            worked_h = 0.0
+        worked_h, stopped_h = worked_h + end_h - start_h, end_h
+        longest_h = max(longest_h, worked_h)
+    return longest_h
+
+
 def test_no_crew_is_in_two_places_or_works_off_duty(cases):
     for case in cases:
         options, worked_h = case.options, 0.0
@@ -251,10 +261,11 @@ def test_no_crew_is_in_two_places_or_works_off_duty(cases):
                 assert aid.get("arrive_h", 0) <= start_h
                 assert end_h <= aid.get("leave_h", np.inf)
                 assert all(end_h < gale or calm < start_h for gale, calm in case.stand_down)
-                if options.get("rest_h"):
-                    cycle_h = options["shift_h"] + options["rest_h"]
-                    into_shift_h = (start_h - aid.get("arrive_h", 0)) % cycle_h
-                    assert into_shift_h + (end_h - start_h) <= options["shift_h"]
+            if options.get("rest_h"):
+                assert (
+                    longest_work_without_a_rest_h(spells, options["rest_h"])
+                    <= options["shift_h"] + 1e-5
+                )
         assert worked_h == pytest.approx(case.outcome.crew_hours)
 
 

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import pandas as pd
 
 from resim.errors import SCENARIO, InputError, Note, Problem, assumed, key_problem, refuse, warning
-from resim.fragility.spans import exposed_km
+from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.readers.decoding import unreadable
 from resim.readers.outages import Outages, read_outages
@@ -56,7 +56,7 @@ def _scenario_problems(scenario: Scenario) -> Iterator[Problem]:
 
 
 def _model_problems(network: Network, storm: Exposure) -> Iterator[Problem]:
-    if not storm.strongest_ms.any():
+    if storm.strongest_ms.max() <= HARMLESS_GUST_MS:
         reason = " ".join(note.text for note in storm.wind.notes if note.level == "warning")
         yield key_problem("hazard", f"There is no wind to fit to. {reason}".strip())
     if not exposed_km(network.spans).any():
