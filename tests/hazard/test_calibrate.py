@@ -96,7 +96,19 @@ def test_only_a_rule_that_the_scenario_leaves_open_is_changed(tmp_path):
         "best_ratio",
     )
     assert changed.rmse.value < kept.rmse.value
-    assert f"misses by {kept.rmse.value:.3f}" in changed.notes[-1].text
+    assert f"most_customers {kept.trials['rmse'].min():.3f}" in changed.notes[-1].text
+
+
+def test_the_strategy_is_chosen_by_fit_even_where_the_default_fits_well(tmp_path):
+    tables = {"network": {"synthetic": {"poles": 200}}, "hazard": {"gust_mph": 110}}
+    truth = {"fragility": {"spans": "trees"}, "crews": {"count": 2, "dispatch": "best_ratio"}}
+    curve = run(load_scenario(tables | truth | {"replicates": 4})).curve[::8]
+    curve.assign(share_out=1 - curve["mean"])[["time_h", "share_out"]].to_csv(
+        tmp_path / "observed.csv", index=False
+    )
+    tables["calibrate"] = {"path": tmp_path / "observed.csv", "replicates": 4}
+    assert calibrate(load_scenario(tables, {"crews.dispatch": "most_customers"})).rmse.value < 0.08
+    assert calibrate(load_scenario(tables)).scenario.crews.dispatch == "best_ratio"
 
 
 @pytest.mark.parametrize(

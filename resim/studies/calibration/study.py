@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,13 +24,15 @@ from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress
 from resim.studies.simulation import Simulation, with_storms
 from resim.studies.tasks import Pool
+from resim.text import listed
 
 _CURVE_TIMES = 400
 _CHECK_PER_SEARCH_REPLICATES = 4
 _BLOCK = 5
 _RESAMPLES = 400
-_POOR_RMSE = 0.08
-_OTHER_DISPATCH = "best_ratio"
+# The paper's rule, utility practice, and the quickest gains first: three shapes of recovery.
+_STRATEGIES = ("most_customers", "backbone_first", "best_ratio")
+_POOR_SHARE_OF_PEAK = 0.15  # It decides only whether to warn.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,25 +67,36 @@ def calibrate(
 ) -> Calibration:
     """Fit span fragility and crew count to the curve that ``[calibrate]`` names.
 
-    All else stays as in the scenario, with one exception: if the fit is poor and the scenario
-    names no ``crews.dispatch``, ``best_ratio`` is tried too, and kept if it fits better. The
-    arguments are those of :func:`resim.run`.
+    All else stays as in the scenario, with one exception: if it names no ``crews.dispatch``, the
+    two are fitted under ``most_customers``, ``backbone_first`` and ``best_ratio``, and the closest
+    fit is kept. The arguments are those of :func:`resim.run`.
     """
+    is_open = "dispatch" not in scenario.crews.model_fields_set
+    strategies = _STRATEGIES if is_open else (scenario.crews.dispatch,)
+    fits: list[Calibration] = []
     with open_pool(workers, scheduler) as pool:
         preparer = Preparer()
-        fit = _fit(scenario, network, preparer, pool, progress)
-        if fit.rmse.value <= _POOR_RMSE or "dispatch" in scenario.crews.model_fields_set:
-            return fit
-        # The default rule keeps a wrecked network dark for days, where utilities take quick gains.
-        reordered = fit.scenario.with_overrides({"crews.dispatch": _OTHER_DISPATCH})
-        other = _fit(reordered, network, preparer, pool, progress)
-    if other.rmse.value >= fit.rmse.value:
-        return fit
+        for number, dispatch in enumerate(strategies):
+            # Each search starts from the last one's values, which are nearer than the defaults.
+            start = fits[-1].scenario if fits else scenario
+            start = start.with_overrides({"crews.dispatch": dispatch})
+            part = partial(_part_done, progress, number, len(strategies)) if progress else None
+            fits.append(_fit(start, network, preparer, pool, part))
+    if not is_open:
+        return fits[0]
+    # The choice rests on the search's replicates, so that the fresh ones still judge it fairly.
+    misfits = [fit.trials["rmse"].min() for fit in fits]
+    best = fits[int(np.argmin(misfits))]
+    tried = listed([f"{name} {rmse:.3f}" for name, rmse in zip(strategies, misfits, strict=True)])
     text = (
-        f'crews.dispatch is "{_OTHER_DISPATCH}", because with "{scenario.crews.dispatch}" the best '
-        f"fit misses by {fit.rmse.value:.3f}. Set the key to keep a rule."
+        f'crews.dispatch is "{best.scenario.crews.dispatch}", which fits best. The misfits in the '
+        f"search were: {tried}. Set the key to keep a rule."
     )
-    return replace(other, notes=(*other.notes, assumed(text)))
+    return replace(best, notes=(*best.notes, assumed(text)))
+
+
+def _part_done(progress: Progress, part: int, parts: int, done: int, total: int) -> None:
+    progress(part * total + done, parts * total)
 
 
 def _fit(
@@ -123,7 +137,11 @@ def _fit(
         trials=pd.DataFrame(search.rmse.keys()).assign(rmse=search.rmse.values()),
         rmse=rmse,
         start=start,
-        notes=(*fitted.notes, *notes, *_doubts(best, rmse.value, search.most_crews)),
+        notes=(
+            *fitted.notes,
+            *notes,
+            *_doubts(best, rmse.value, observed.max(), search.most_crews),
+        ),
     )
 
 
@@ -174,11 +192,12 @@ def _curve(times_h: Floats, shares: Floats) -> pd.DataFrame:
     return pd.DataFrame({"time_h": times_h, **columns})
 
 
-def _doubts(best: Trial, rmse: float, most_crews: int) -> Iterator[Note]:
-    if rmse > _POOR_RMSE:
+def _doubts(best: Trial, rmse: float, peak: float, most_crews: int) -> Iterator[Note]:
+    if rmse > _POOR_SHARE_OF_PEAK * peak:
         yield warning(
-            f"The fit is poor: it misses by {rmse:.2f} in share out. Check the storm and the time "
-            "zone, then crews.safe_gust_ms, crews.dispatch and crews.mutual_aid."
+            f"The fit is poor: it misses by {rmse:.2g} in share out, where the peak is {peak:.2g}. "
+            "Check the storm and the time zone, then crews.safe_gust_ms, crews.dispatch and "
+            "crews.mutual_aid."
         )
     if best.span_failures_per_km in FAULT_RATES_PER_KM:
         yield warning(
