@@ -1,10 +1,13 @@
 """The hurricanes that pass a site, as a few figures from which others can be drawn."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
+from resim.arrays import Floats
 from resim.errors import Note
 from resim.hazard.settings import HURRICANE_WIND_KT, WindFieldSettings
 from resim.hazard.storm import Storm
@@ -13,6 +16,10 @@ from resim.units import MS_PER_KT
 
 FEWEST_STORMS = 5
 _SLOWEST_MS = 0.5
+_STEPS_BETWEEN_FIXES = 36
+# How far two records of one hurricane may differ.
+_SAME_TIME = timedelta(hours=6)
+_SAME_PLACE_KM = 50.0
 
 
 @dataclass(frozen=True)
@@ -40,32 +47,55 @@ PRESETS = {
 }
 
 
-def closest_approaches(
-    tracks: Iterable[Track], lon: float, lat: float, radius_km: float
-) -> np.ndarray:
-    """Return the wind in kt, and velocity east and north in m/s, of the hurricanes near a site.
-
-    A storm counts if its centre comes within the radius, and it is a hurricane when nearest.
-    """
+def nearest_point(track: Track, lon: float, lat: float) -> tuple[float, float]:
+    """Return how near in km a storm's centre comes to a site, and the hour of its track then."""
+    fixes = np.arange(len(track.times_h))
+    steps = np.linspace(0, fixes[-1], fixes[-1] * _STEPS_BETWEEN_FIXES + 1)
+    times_h = np.interp(steps, fixes, track.times_h)
+    course = (np.interp(times_h, track.times_h, values) for values in (track.lon, track.lat))
     site = unit_vectors(np.array([lon]), np.array([lat]))
-    found = []
-    for track in tracks:
-        if len(track.times_h) < 2 or not (track.wind_ms >= HURRICANE_WIND_KT * MS_PER_KT).any():
-            continue
-        fixes = np.arange(len(track.times_h))
-        times_h = np.interp(np.arange(0, fixes[-1], 1 / 36), fixes, track.times_h)
-        course = (np.interp(times_h, track.times_h, values) for values in (track.lon, track.lat))
-        distance_km = distances_km(site, unit_vectors(*course))[0]
-        if distance_km.min() <= radius_km:
-            stage = Storm(track, WindFieldSettings()).stages(times_h[[distance_km.argmin()]])
-            found.append((stage.wind_ms[0] / MS_PER_KT, stage.east_ms[0], stage.north_ms[0]))
-    approaches = np.reshape(found, (-1, 3))
-    return np.asarray(approaches[approaches[:, 0] >= HURRICANE_WIND_KT])
+    distance_km = distances_km(site, unit_vectors(*course))[0]
+    return float(distance_km.min()), float(times_h[distance_km.argmin()])
 
 
-def fitted_figures(approaches: np.ndarray, seasons: int) -> dict[str, float]:
+class Approach(NamedTuple):
+    """A hurricane when it is nearest a site. ``place`` is its centre, as a unit vector."""
+
+    season: int
+    time: datetime | None
+    place: Floats
+    wind_kt: float
+    east_ms: float
+    north_ms: float
+
+    def is_same_storm(self, other: "Approach") -> bool:
+        """Return whether both are in one place at one time, as no two hurricanes can be."""
+        if self.season != other.season or self.time is None or other.time is None:
+            return False
+        apart_km = distances_km(self.place, other.place).item()
+        return abs(self.time - other.time) <= _SAME_TIME and apart_km <= _SAME_PLACE_KM
+
+
+def hurricane_approach(
+    track: Track, season: int, lon: float, lat: float, radius_km: float
+) -> Approach | None:
+    """Return a storm's closest approach, if it is within the radius and a hurricane then."""
+    distance_km, time_h = nearest_point(track, lon, lat)
+    if len(track.times_h) < 2 or distance_km > radius_km:
+        return None
+    stage = Storm(track, WindFieldSettings()).stages(np.array([time_h]))
+    if stage.wind_ms[0] < HURRICANE_WIND_KT * MS_PER_KT:
+        return None
+    motion_ms = stage.east_ms[0], stage.north_ms[0]
+    place = unit_vectors(stage.lon, stage.lat)
+    return Approach(season, track.time_at(time_h), place, stage.wind_ms[0] / MS_PER_KT, *motion_ms)
+
+
+def fitted_figures(approaches: Sequence[Approach], seasons: int) -> dict[str, float]:
     """Return a climatology's figures from the closest approaches of so many seasons."""
-    wind_kt, east_ms, north_ms = approaches.T
+    wind_kt, east_ms, north_ms = np.transpose(
+        [(each.wind_kt, each.east_ms, each.north_ms) for each in approaches]
+    )
     log_speed = np.log(np.maximum(np.hypot(east_ms, north_ms), _SLOWEST_MS))
     heading = np.arctan2(east_ms, north_ms)
     middle = np.arctan2(np.sin(heading).mean(), np.cos(heading).mean())

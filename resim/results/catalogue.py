@@ -61,7 +61,7 @@ METRICS = {
         Metric(
             "caidi_h",
             "CAIDI (h)",
-            "Customer-hours per interruption; blank if there is none. Its mean is SAIDI over SAIFI.",
+            "Customer-hours per interruption; blank with none. Its mean is SAIDI over SAIFI.",
         ),
         Metric(
             "critical_customer_hours",
@@ -78,7 +78,7 @@ METRICS = {
         Metric(
             "crew_use",
             "Crew use",
-            "The share of crews' time on duty spent at work; blank if there is no work. Its mean is "
+            "The share of crews' time on duty spent at work; blank with no work. Its mean is "
             "the ratio of the totals.",
             True,
             True,

@@ -43,6 +43,7 @@ class Entry:
     Attributes:
         ids: Every id that it goes by, the best known first.
         years: Its season, and the year in which it began if that differs.
+        is_spur: Whether it is only another version of a stretch of some storm's track.
     """
 
     ids: tuple[str, ...]
@@ -50,6 +51,7 @@ class Entry:
     years: tuple[int, ...]
     fixes: Callable[[], Sequence[Fix]]
     notes: tuple[Note, ...] = ()
+    is_spur: bool = False
 
     @property
     def label(self) -> str:

@@ -121,9 +121,9 @@ def _row_problems(table: Table, keys: list[str], network: Network) -> Iterator[P
     if "id" in keys:
         ids = network.asset_ids
         unknown = ~frame["id"].isin(ids) & frame["id"].notna() & ~frame["id"].duplicated()
-        for count, row in enumerate(np.flatnonzero(unknown)):
+        for row in np.flatnonzero(unknown):
             name = frame["id"].iat[row]
-            hint = did_you_mean(name, ids[:20_000]) if count < 3 else ""
+            hint = did_you_mean(name, ids, int(unknown.sum()))
             message = f'"{name}" is not a node or a span. {hint or "Correct or remove the row."}'
             yield table.problem(int(row), "id", message)
 

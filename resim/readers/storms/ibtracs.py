@@ -103,6 +103,7 @@ def _entry(columns: dict[str, np.ndarray], rows: np.ndarray, notes: tuple[Note, 
         years=(int(season) if season > 0 else began, began),
         fixes=partial(_fixes, columns, rows, wind_kt),
         notes=notes,
+        is_spur=spur,
     )
 
 

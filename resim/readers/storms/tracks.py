@@ -63,7 +63,7 @@ def read_track(path: Path | str, storm: str | None = None) -> Track:
             f"{track.label} lasts {track.times_h[-1] / H_PER_DAY:,.0f} days, and no storm lasts "
             f"over {_LONGEST_DAYS}. Check its dates, and that each storm has an id of its own.",
         )
-    track = _with_winds(track, source)
+    track = with_winds(track, source)
     return replace(track, notes=(*track.notes, *_jumps(track)))
 
 
@@ -110,7 +110,7 @@ def _labels(entries: list[Entry]) -> str:
     return listed([entry.label for entry in entries], most=_MOST_CANDIDATES)
 
 
-def _with_winds(track: Track, source: str) -> Track:
+def with_winds(track: Track, source: str) -> Track:
     """Interpolate missing winds, and drop the ends of the track that have none."""
     known = np.flatnonzero(np.isfinite(track.wind_ms))
     if not len(known):
