@@ -104,6 +104,7 @@ def network_fleet(
     diameter_mm, measured = 1e3 * shape.groundline_diameter_m, poles["remaining_strength"]
     by_age_mm = poles["age_years"] * rate_mm_per_year
     depth_mm = np.where(np.isnan(measured), by_age_mm, depth_at_mm(measured, diameter_mm, section))
+    notes += everyone.notes
     if others := len(everyone) - len(poles):
         notes.append(assumed(f"The fleet leaves out {counted(others, 'pole')} not of wood."))
     if given := int(network.nodes["failure_probability"].iloc[poles.nodes].notna().sum()):

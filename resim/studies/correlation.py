@@ -9,6 +9,8 @@ import pandas as pd
 from resim.damage.diagnostics import REACH, Pairs, anchor_count, nearby_pairs
 from resim.damage.event import assets_at_risk
 from resim.errors import SCENARIO, InputError, Note, Problem, assumed, key_problem
+from resim.idle_keys import idle_key_notes
+from resim.needs import Situation
 from resim.network.model import Network
 from resim.scenario.model import Scenario
 from resim.studies.exposure import StormDamage
@@ -78,6 +80,8 @@ def diagnose_correlation(
         band_m=min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS,
     )
     notes = [*network.notes, *(note for note in storm_notes if note not in sampler.notes)]
+    situation = Situation("correlation", network, at_risk=damage.fragility.assets)
+    notes += idle_key_notes(scenario, situation)
     if damage.storms.varies:
         notes.append(assumed("Each replicate has its own storm. These figures are for the first."))
     if anchors < len(at_risk):

@@ -23,6 +23,7 @@ from resim.studies.hardening.works import Works
 from resim.studies.model import Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress, precision_notes, run_replicates
+from resim.studies.situations import model_key_notes
 
 _MOST_BUDGET_USD = 1e13
 
@@ -83,6 +84,7 @@ def harden(
     fresh = set(hardened.notes) - set(base.notes)
     notes = (
         *base.notes,
+        *model_key_notes("harden", base),
         *works.notes(),
         *(
             warning(f"After hardening: {note.text}")

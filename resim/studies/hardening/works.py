@@ -11,6 +11,7 @@ from resim.columns import Table
 from resim.errors import Note, assumed
 from resim.network.defaults import fill_nodes, with_columns
 from resim.network.model import Network
+from resim.network.runs import Runs, find_runs
 from resim.network.tables import NODE_COLUMNS, POLE_CLASSES, TRIPPING_DEVICES
 from resim.pole_stock import POLE_STOCK
 from resim.scenario.harden import HardenSettings
@@ -40,14 +41,14 @@ class Works:
         """Return every work that has a price, grouped by action."""
         nodes, spans, settings = self.network.nodes, self.network.spans, self.settings
         poles = np.flatnonzero(nodes["kind"] == "pole")
-        overhead = np.flatnonzero(~spans["underground"])
+        wooded = np.flatnonzero(~spans["underground"] & (spans["tree_exposure"] != 0))
         length_km = spans["length_m"].to_numpy() / M_PER_KM
         heads = np.unique(self._stretch[self._stretch >= 0])
         offers = {
             "replace": (settings.replace_usd if settings.replace else None, poles, 1.0),
             "upgrade": (settings.upgrade_usd, poles, 1.0),
             "frp": (settings.frp_usd, poles, 1.0),
-            "trim": (settings.trim_usd_per_km, len(nodes) + overhead, length_km[overhead]),
+            "trim": (settings.trim_usd_per_km, len(nodes) + wooded, length_km[wooded]),
             "underground": (
                 settings.underground_usd_per_km, len(nodes) + heads, self._stretch_km[heads],
             ),
@@ -174,20 +175,33 @@ class Works:
 
     @cached_property
     def _ends(self) -> Ints:
-        return np.asarray(self.network.spans[["from_node", "to_node"]].to_numpy(np.int64))
+        """The two nodes that hold each span up. Wires at a switch hang on the switch's pole."""
+        ends = np.array(self.network.spans[["from_node", "to_node"]], np.int64)
+        ends[self._runs.spans] = self._runs.ends
+        return ends
+
+    @cached_property
+    def _runs(self) -> Runs:
+        return find_runs(self.network.nodes, self.network.spans)
 
     @cached_property
     def _stretch(self) -> Ints:
         """For each span, the first span of its stretch; -1 for ties, cables and tower lines."""
         nodes, spans, tree = self.network.nodes, self.network.spans, self.network.tree
-        start, end = self._ends.T
-        at_tower = (nodes["kind"] == "tower").to_numpy()[self._ends].any(axis=1)
+        start, end = spans[["from_node", "to_node"]].to_numpy(np.int64).T
+        runs, is_tower = self._runs, (nodes["kind"] == "tower").to_numpy()
+        at_tower = is_tower[start] | is_tower[end]
+        at_tower[runs.spans] |= runs.ends_at(is_tower) > 0
         eligible = ~at_tower & (~spans["underground"] & (spans["device"] != "tie")).to_numpy()
         follows = np.append(eligible, False)[tree.span_into[start]]
         cut = ~eligible | ~follows | spans["device"].isin(TRIPPING_DEVICES).to_numpy()
-        depth = tree.upstream_total(np.ones(len(nodes)))
-        runs = tree.partition(cut)
-        cut |= (depth - depth[runs.head[runs.of_node]])[end] % self.settings.underground_spans == 0
+        # Depth is counted in spans as they are built, so a junction between two poles adds none.
+        ends_span = runs.is_support.copy()
+        ends_span[runs.ends[runs.ends_run]] = True
+        above = tree.upstream_total(ends_span.astype(np.float64)) - ends_span
+        lines = tree.partition(cut)
+        depth = above - above[lines.head[lines.of_node]]
+        cut |= ends_span[start] & (depth[end] % self.settings.underground_spans == 0)
         stretches = tree.partition(cut)
         return np.where(eligible, tree.span_into[stretches.head[stretches.of_node[end]]], -1)
 
@@ -204,6 +218,8 @@ def _refilled(before: Network, nodes: Table, spans: Table) -> Network:
     filled = with_columns(nodes.frame, NODE_COLUMNS)
     fill_nodes(filled)
     given = spans.frame.reset_index(drop=True).reindex(columns=_SPAN_CHANGES).astype(np.float64)
+    # A blank is not always the same exposure: a tower line's is 0.
+    given["tree_exposure"] = given["tree_exposure"].fillna(before.spans["tree_exposure"])
     return replace(
         before,
         nodes=filled.assign(**before.nodes[["x_m", "y_m", "lon", "lat"]]),

@@ -59,8 +59,6 @@ def simulate_outages(
             "everywhere at once and across the wires."
         )
     ]
-    if scenario.correlation.kind == "event" and scenario.correlation.length_m:
-        notes.append(assumed('Correlation is "latent", as "event" needs a matrix for each gust.'))
     shared = {
         "hazard": UniformSettings.model_validate({"gust_ms": 0}),
         "damage": None,

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from resim.errors import Note, warning
+from resim.idle_keys import idle_key_notes
 from resim.lifecycle.climate import Pathway
 from resim.lifecycle.decay import depth_at_mm
 from resim.lifecycle.fleet import Fleet, annual_risk, project
@@ -31,6 +32,7 @@ from resim.studies.lifecycle.outages import simulate_outages
 from resim.studies.model import Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress
+from resim.studies.situations import lifecycle_situation
 
 _SLOWEST_MM_PER_YEAR = 1e-6  # Where nothing decays, a pole lasts all but for ever.
 
@@ -56,6 +58,7 @@ def project_lifecycle(
     wind, gusts, gust_notes = build_wind(settings.wind, network, scenario.seed)
     notes = [*fleet_notes, *climate_notes, *gust_notes]
     notes += setting_notes(scenario, settings, priced=network is not None)
+    notes += idle_key_notes(scenario, lifecycle_situation(network))
     outages = None
     if network is not None:
         with open_pool(workers, scheduler) as pool:

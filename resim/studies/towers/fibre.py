@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from resim.errors import InputError, Note, assumed, key_problem, warning
+from resim.idle_keys import idle_key_notes
+from resim.needs import Situation
 from resim.readers.lattice import read_lattice
 from resim.readers.towers import read_calibration
 from resim.scenario.model import Scenario
@@ -58,6 +60,10 @@ def fibre_study(
             for column, (name, limit) in _LIMITS.items()
             if not (validation[column].abs() <= limit).all()
         ]
+    asked = [Situation("tower --calibrate")] if calibrate else []
+    if validate:
+        asked.append(Situation("tower --validate"))
+    notes += idle_key_notes(scenario, *asked)
     return FibreStudy(scenario, calibration, validation, tuple(notes))
 
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from resim.errors import InputError, Note, Problem, assumed, key_problem, warning
+from resim.idle_keys import idle_key_notes
+from resim.needs import Situation
 from resim.readers.towers import read_ida
 from resim.scenario.model import Scenario
 from resim.streams import generator
@@ -72,6 +74,7 @@ def tower(
         columns=[*_CURVE, "record", "lower_ms", "upper_ms"],
     )
     curves, fit_notes = _fit(capacities, ida.groupby("cell")[["lon", "lat"]].first(), settings)
+    notes += (*_doubts(ida, capacities, settings), *fit_notes)
     return TowerFragility(
         scenario=scenario,
         settings=settings,
@@ -80,7 +83,7 @@ def tower(
         capacities=capacities.replace({"upper_ms": {np.inf: np.nan}}),
         ida=ida,
         records=records,
-        notes=(*notes, *_doubts(ida, capacities, settings), *fit_notes),
+        notes=(*notes, *idle_key_notes(scenario, Situation("tower"))),
     )
 
 
