@@ -27,11 +27,14 @@ class Beats:
     Attributes:
         reach_h: For each asset, the time into its zone's walk at which a patrol passes it.
         walk_h: For each section that heads a zone, the time for the whole walk.
+        first_node: For each such section, where the walk begins: at the device, which is at the
+            upstream end of its span.
         last_node: For each such section, where the walk ends.
     """
 
     reach_h: Floats
     walk_h: dict[int, float]
+    first_node: dict[int, int]
     last_node: dict[int, int]
 
 
@@ -45,10 +48,13 @@ def plan_beats(network: Network, layout: Layout, speed_kmh: float) -> Beats:
     reach_m[walk] = np.cumsum(length_m[walk])
     reach_m -= (np.cumsum(zone_m) - zone_m)[zones.of_node]
     heads = layout.sections.of_node[zones.head].tolist()
+    above = network.tree.parent[zones.head]
+    first_nodes = np.where(above < 0, zones.head, above)
     last_nodes = walk[np.cumsum(np.bincount(zones.of_node)) - 1]
     return Beats(
         reach_h=(reach_m[network.asset_nodes] - short_of_node_m(network)) * h_per_m,
         walk_h=dict(zip(heads, (zone_m * h_per_m).tolist(), strict=True)),
+        first_node=dict(zip(heads, first_nodes.tolist(), strict=True)),
         last_node=dict(zip(heads, last_nodes.tolist(), strict=True)),
     )
 
@@ -103,7 +109,7 @@ class Assessment:
 
     def patrol(self, patrol: Crew, duty: Duty) -> ProcessGenerator:
         """Inspect suspect zones, those with the most customers out first."""
-        layout, log = self._grid.layout, self._log
+        log = self._log
         while True:
             if duty.is_off():
                 self._idle.call()
@@ -115,7 +121,7 @@ class Assessment:
             if log:
                 log.device("patrol", zone, patrol.name)
             if self._roads:
-                distance_km = self._roads.between_km(patrol.asset, layout.device[zone])
+                distance_km = self._roads.between_km(patrol.asset, self._beats.first_node[zone])
                 yield from duty.spend(distance_km / self._roads.speed_kmh, patrol.name)
             yield from self._walk(zone, patrol, duty)
             if log:

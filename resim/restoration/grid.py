@@ -60,6 +60,10 @@ class Grid:
         """Return whether the device at the head of a section is open."""
         return bool(self.held_open[section])
 
+    def feeding_device(self, section: int) -> int:
+        """Return the asset of the device, or the tie, through which a live section is fed."""
+        return self.layout.device[section]
+
     def closed_ties(self) -> set[int]:
         """Return the ties that carry power, as assets."""
         return set()

@@ -59,7 +59,9 @@ class Log:
         for asset, section in closed:
             self.note("close", "", asset, section)
         if regained:
-            self.device("reenergise", regained[0], "", sum(map(customers.__getitem__, regained)))
+            customers_back = sum(customers[section] for section in regained)
+            first = regained[0]
+            self.note("reenergise", "", self._grid.feeding_device(first), first, customers_back)
         for event, sections in (("section_off", lost), ("section_on", regained)):
             for section in sections:
                 self.note(event, "", -1, section, customers[section])

@@ -127,6 +127,10 @@ class SwitchedGrid(Grid):
         is_switch = self.layout.zone[section] != section
         return is_switch and self._block_of.get(section) is not self._block_of.get(parent)
 
+    def feeding_device(self, section: int) -> int:
+        through = self._tie_feeding(section)
+        return through.tie.asset if through else super().feeding_device(section)
+
     def closed_ties(self) -> set[int]:
         return {backfeed.through.tie.asset for backfeed in self._backfeeds.values()}
 

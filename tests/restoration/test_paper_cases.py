@@ -182,6 +182,11 @@ def test_a_fault_behind_the_patrol_surfaces_when_the_device_will_not_close(feede
     assert when(feeder, outcome, "discover") == [(1, "d"), (6.5, "c")]
 
 
+def test_a_patrol_drives_to_the_device_at_the_upstream_end_of_its_span(feeder):
+    outcome = run(feeder, ["d"], assessment={"speed_kmh": 1}, speed_kmh=1, route="lines")
+    assert when(feeder, outcome, "discover") == [(4, "d")]  # A drive of 2 km, and a walk of 2 km.
+
+
 def test_a_patrol_sees_a_fault_that_happens_ahead_of_it(feeder):
     options = {"assessment": {"speed_kmh": 2}, "stand_down": [(0.25, 10)], "count": 2}
     outcome = run(feeder, {"c": 0, "d": 5}, **options)

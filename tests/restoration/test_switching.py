@@ -51,6 +51,10 @@ def test_a_fault_behind_open_switches_leaves_a_backfed_section_alone():
     assert outcome.customer_interruptions == 1030
 
 
+def test_the_log_names_the_tie_that_brought_power_back(trunk):
+    assert when(trunk, run(trunk, ["a"], switching={}), "reenergise") == [(1, "d-z"), (5, "S-a")]
+
+
 CHAIN = [
     ("S1", "a", "breaker"),
     ("a", "b", "switch"),
