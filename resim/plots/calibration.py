@@ -21,6 +21,7 @@ def calibration_curve(calibration: Calibration, ax: Axes | None = None) -> Axes:
     ax.plot(readings["time_h"], readings["observed"], ".", color=COLOURS[1], ms=4, label=label)
     rmse, start = calibration.rmse, calibration.start
     ax.set_title(
+        "The simulation was fitted to these readings\n"
         f"RMSE in share out: {rmse.value:.3f} (95% interval {rmse.low:.3f} to {rmse.high:.3f})",
         loc="left", size=11,
     )  # fmt: skip

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from resim.errors import ResimError
+from resim.plots.curves import time_label
 from resim.plots.style import COLOURS, literal, styled
 from resim.results.model import Results
 
@@ -59,7 +60,7 @@ def crew_timeline(
     ax.grid(False, axis="y")
     ax.set_ylim(max(len(crews), 1) - 0.4, -0.6)
     ax.set_xlim(0, 1.01 * max([1.0, *events["time_h"].tail(1)]))
-    ax.set_xlabel("Time since the storm began (h)")
+    ax.set_xlabel(time_label(results))
     shown = f"{len(crews)} of {len(busy):,} crews" if len(crews) < len(busy) else "Crews"
     ax.set_title(f"{shown} in replicate {replicate}", loc="left")
     if bars:

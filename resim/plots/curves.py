@@ -12,6 +12,7 @@ from resim.results.comparison import Comparison
 from resim.results.model import Results
 
 _MOST_IN_LEGEND = 16
+_MARKERS = ("o", "s", "^", "D")
 _NUMBER = StrMethodFormatter("{x:,.10g}")
 
 
@@ -28,8 +29,12 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
     depth = max(1 - curve["p5"].min(), 1 - curve["mean"].min(), 0.01)
     ax.set_ylim(0 if depth > 0.4 else 1 - 1.15 * depth, 1 + 0.02 * depth)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel(time_label(run))
-    ax.set_ylabel(f"{run.scenario['quality'].capitalize()} with power")
+    # Variants may differ in what they count, and in the date of their time 0.
+    varied = results.keys if isinstance(results, Comparison) else ()
+    counted = "share" if "quality" in varied else run.scenario["quality"]
+    ax.set_ylabel(f"{counted.capitalize()} with power")
+    storms_differ = any(key.split(".")[0] == "hazard" for key in varied)
+    ax.set_xlabel("Hours from the start of each storm" if storms_differ else time_label(run))
     return ax
 
 
@@ -45,10 +50,13 @@ def metric_by_variant(
     key, *others = comparison.keys
     position = _positions(ax, table[key])
     groups = table.groupby(others, sort=False) if others else [((), table)]
-    step = np.ptp(position) / max(1, len(set(position)) - 1) or 1
+    # Series stand side by side, but never so far apart as to seem to belong to another value.
+    gaps = np.diff(np.unique(position))
+    spread = min(0.06, 0.5 / len(groups)) * (gaps.min() if len(gaps) else 1)
     for index, (values, rows) in enumerate(groups):
-        colour, _ = series_style(index)
-        x = position[rows.index] + 0.06 * step * (index - (len(groups) - 1) / 2)
+        colour, line = series_style(index)
+        marker = _MARKERS[index // len(COLOURS) % len(_MARKERS)]  # The colours come round again.
+        x = position[rows.index] + spread * (index - (len(groups) - 1) / 2)
         order = np.argsort(x)
         x, rows = x[order], rows.iloc[order]
         mean, low, high = (rows[f"{metric}_mean{end}"] for end in ("", "_low", "_high"))
@@ -58,11 +66,13 @@ def metric_by_variant(
             x, rows[f"{metric}_p5"], rows[f"{metric}_p95"], colour, lw=7, alpha=0.2, label=band
         )
         ax.errorbar(
-            x, mean, np.abs([mean - low, high - mean]), color=colour, marker="o", capsize=4,
-            ls="-" if table[key].dtype.kind in "if" else "",
+            x, mean, np.abs([mean - low, high - mean]), color=colour, marker=marker, capsize=4,
+            ls=line if table[key].dtype.kind in "if" else "",
             label=literal(name or "Mean, with 95% interval"),
         )  # fmt: skip
     ax.set(xlabel=literal(key), ylabel=METRICS[metric].label)
+    if others:
+        ax.set_ylabel(f"{METRICS[metric].label}: mean, with 95% interval")
     ax.yaxis.set_major_formatter(_NUMBER)
     if len(groups) <= _MOST_IN_LEGEND:
         ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
@@ -102,11 +112,11 @@ def _draw_band(ax: Axes, results: Results) -> None:
             curve["time_h"], curve["p5"], curve["p95"], color=COLOURS[0], alpha=0.18, lw=0,
             label="5th to 95th percentile",
         )  # fmt: skip
-        label = f"Mean of {count:,} storms"
+        label = f"Mean of {count:,} replicates"
         ax.plot(curve["time_h"], curve["mean"], color=COLOURS[0], lw=2, label=label)
         ax.plot(curve["time_h"], curve["p50"], color=COLOURS[0], lw=1, ls="--", label="Median")
     mean, low, high = results.summary.loc["resilience", ["mean", "ci95_low", "ci95_high"]]
-    interval = f" (95% interval {low:.4f} to {high:.4f})" if count > 1 else ""
+    interval = "" if np.isnan(low) else f" (95% interval {low:.4f} to {high:.4f})"
     horizon_h = results.scenario["horizon_h"]
     ax.set_title(f"Resilience over {horizon_h:g} h: {mean:.4f}{interval}", loc="left", size=11)
     ax.legend(frameon=False, loc="lower right")

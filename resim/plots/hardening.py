@@ -28,7 +28,7 @@ def benefit_curve(result: Hardening, ax: Axes | None = None) -> Axes:
         ax.plot(budget_usd, rows["saved_h"], "o-", color=colour, label=STRATEGY_LABELS[strategy])
     for axis in (ax.xaxis, ax.yaxis):
         axis.set(major_formatter=StrMethodFormatter("{x:,.10g}"), major_locator=MaxNLocator(6))
-    ax.set(xlabel="Budget (USD)", ylabel="Customer-hours saved in the mean storm")
+    ax.set(xlabel="Budget (USD)", ylabel="Mean customer-hours saved per storm")
     ax.legend(frameon=False, title="With 95% intervals", alignment="left")
     return ax
 

@@ -42,7 +42,10 @@ def cycle_costs(result: Lifecycle, ax: Axes | None = None) -> Axes:
     """Draw the long-run cost of each inspection cycle, and mark the cycles chosen."""
     ax = styled(ax)
     chosen = result.policies[result.policies["policy"] == "optimal_cycle"].set_index("climate")
-    methods = {"usd_per_pole_year": "Renewal-reward", "eq12_usd_per_pole_year": "Eq. 12"}
+    methods = {
+        "usd_per_pole_year": "Renewal-reward",
+        "eq12_usd_per_pole_year": "Published formula (eq12)",
+    }
     by_eq12 = result.scenario["lifecycle"]["inspection"]["method"] == "eq12"
     for index, (climate, rows) in enumerate(result.cycles.groupby("climate", sort=False)):
         colour, costs = series_style(index)[0], rows.set_index("cycle_years")

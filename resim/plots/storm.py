@@ -137,4 +137,4 @@ def _draw_track(ax: Axes, storm: Storm, turns_deg: float) -> None:
 
 def _degrees(value: float, letters: str) -> str:
     value = (value + 180) % 360 - 180
-    return f"{abs(value):.4g}°{letters[int(value < 0)]}"
+    return f"{abs(value):.6g}°{letters[int(value < 0)]}"

@@ -51,7 +51,9 @@ def ida_curves(
         lower_ms, upper_ms = capacities.loc[record, ["lower_ms", "upper_ms"]]
         at_ms = np.r_[np.linspace(0, gust_ms.max(), 200), lower_ms]
         line_m = curve_top_m(gust_ms, top_m, settings.rule, at_ms)
-        ax.plot(line_m[:-1], at_ms[:-1], color=COLOURS[0], linewidth=0.7, alpha=0.6, label="PCHIP")
+        ax.plot(
+            line_m[:-1], at_ms[:-1], color=COLOURS[0], linewidth=0.7, alpha=0.6, label="One record"
+        )
         ax.plot(top_m, gust_ms, ".", color=COLOURS[0], markersize=3, label="Run that stood")
         marker, colour, label = _ending(lower_ms, upper_ms)
         ax.plot(line_m[-1], lower_ms, marker, color=colour, zorder=3, label=label)

@@ -34,6 +34,8 @@ def map_data(results: Results) -> dict[str, Any]:
     named = {name: results.logged[name] for name in ("median", "worst")}
     if len(results.replicates) == 1:
         named = {"only": named["median"]}
+    elif not (results.events["replicate"] == named["median"]).any():
+        named = {name: named[name] for name in ("worst", "median")}  # The page opens on the first.
     return {
         "mPerUnit": frame.m_per_unit,
         "mergedM": round(cell * frame.m_per_unit) if cell > 1 else 0,
@@ -83,43 +85,51 @@ def _lines(results: Results, frame: _Frame) -> tuple[pd.DataFrame, int]:
 def _storm(results: Results, replicate: int, frame: _Frame, sections: Ints) -> dict[str, Any]:
     events = results.events[results.events["replicate"] == replicate]
     events = events.assign(time_h=events["time_h"].round(3))
-    failures = _failures(results, events[events["event"] == "failure"], events, frame)
-    jobs = _jobs(events, failures)
+    failures, jobs = _failures(results, events, frame), _jobs(results, events, frame)
     switched = events[events["event"].isin(("section_off", "section_on"))]
     change = switched["customers"].where(switched["event"] == "section_off", -switched["customers"])
+    dark = _dark_spells(switched, sections)
     out = change.groupby(switched["time_h"]).sum().cumsum()
     return {
         "replicate": replicate,
         "endH": float(events["time_h"].max()) if len(events) else 0.0,
         "out": _thinned(out.reset_index(), _MOST_MARKS).to_numpy().tolist(),
-        "dark": _thinned(_dark_spells(switched, sections), _MOST_SPELLS).to_numpy().tolist(),
+        "dark": _thinned(dark, _MOST_SPELLS).to_numpy().tolist(),
         "failures": _thinned(failures, _MOST_MARKS).to_numpy().tolist(),
         "jobs": _thinned(jobs, _MOST_MARKS).to_numpy().tolist(),
-        "thinned": max(len(failures), len(jobs)) > _MOST_MARKS,
+        "thinned": max(len(failures), len(jobs)) > _MOST_MARKS or len(dark) > _MOST_SPELLS,
     }
 
 
-def _failures(
-    results: Results, failed: pd.DataFrame, events: pd.DataFrame, frame: _Frame
-) -> pd.DataFrame:
-    """Return x, y and the times of failure and of repair, indexed by kind and id."""
-    is_span = (failed["kind"] == "span").to_numpy()
-    xy = np.empty((len(failed), 2))
-    xy[~is_span] = frame.xy[pd.Index(results.nodes["id"]).get_indexer(failed["id"][~is_span])]
-    spans = pd.Index(results.spans["id"]).get_indexer(failed["id"][is_span])
+def _places(results: Results, assets: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+    """Return x and y for each row of a table with an asset's kind and id."""
+    is_span = (assets["kind"] == "span").to_numpy()
+    xy = np.empty((len(assets), 2))
+    xy[~is_span] = frame.xy[pd.Index(results.nodes["id"]).get_indexer(assets["id"][~is_span])]
+    spans = pd.Index(results.spans["id"]).get_indexer(assets["id"][is_span])
     xy[is_span] = frame.xy[frame.ends[spans]].mean(axis=1)
-    failures = pd.DataFrame(
-        xy.round(), pd.MultiIndex.from_frame(failed[["kind", "id"]]), ["x", "y"]
+    return pd.DataFrame(xy.round(), assets.index, ["x", "y"])
+
+
+def _failures(results: Results, events: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+    """Return each fault's x and y, and the times of failure and of repair."""
+    # An asset may have several faults. Its first repair is paired with its first, and so on.
+    failed, repaired = (
+        events[events["event"] == event].sort_values(["kind", "id", "time_h"])
+        for event in ("failure", "repair")
     )
-    repaired_h = events[events["event"] == "repair"].set_index(["kind", "id"])["time_h"]
-    return failures.assign(failed_h=failed["time_h"].to_numpy(), repaired_h=repaired_h)
+    return _places(results, failed, frame).assign(
+        failed_h=failed["time_h"], repaired_h=repaired["time_h"].to_numpy()
+    )
 
 
-def _jobs(events: pd.DataFrame, failures: pd.DataFrame) -> pd.DataFrame:
+def _jobs(results: Results, events: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
     """Return where each crew set out from and went to, and when it left, arrived and finished."""
-    jobs = (
-        work_lists(events).dropna(subset="finish_h").join(failures[["x", "y"]], on=["kind", "id"])
-    )
+    jobs = work_lists(events)
+    jobs = jobs.join(_places(results, jobs, frame))
+    # A job that was handed back lasted until its crew went home.
+    leave_h = events[events["event"] == "leave"].set_index("crew")["time_h"]
+    jobs["finish_h"] = jobs["finish_h"].astype(float).fillna(jobs["crew"].map(leave_h))
     before = jobs.groupby("crew")[["x", "y"]].shift().fillna(jobs[["x", "y"]])
     columns = ["x", "y", "dispatch_h", "arrive_h", "finish_h"]
     return before.add_prefix("from_").join(jobs[columns])

@@ -50,6 +50,7 @@ def _run_content(results: Results) -> dict[str, Any]:
     seasonal = results.storms_per_year is not None
     repairs = (results.events["replicate"] == results.logged["median"]).any()
     return {
+        "from_python": story.given_from_python(results),
         "headlines": story.headlines(results),
         "curve": _picture(partial(curves.resilience_curve, results)),
         "exceedance": _picture(partial(curves.exceedance_curve, results)) if seasonal else None,

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from resim.results.catalogue import METRICS
+from resim.results.catalogue import FAILURE_COUNTS, METRICS
 from resim.results.comparison import Comparison
 from resim.results.model import Results
 from resim.results.readable import annual_sentence
@@ -14,6 +14,12 @@ from resim.text import counted
 from resim.units import MS_PER_MPH
 
 _HEADLINES = ("peak_share_out", "restored_90_h", "restored_h", "customer_hours", "resilience")
+_FAILURE_NOUNS = {
+    "failed_poles": ("failed pole", "failed poles"),
+    "failed_spans": ("span fault", "span faults"),
+    "failed_towers": ("failed tower", "failed towers"),
+    "failed_other": ("failed source or junction", "failed sources or junctions"),
+}
 _MOST_ASSETS_LISTED = 15
 _FEWEST_FOR_A_TAIL = 20
 
@@ -30,27 +36,40 @@ class Headline:
 
 def run_finding(results: Results) -> list[str]:
     """Return a run's finding as sentences, the main one first."""
-    mean, worst = results.summary["mean"], results.summary["p95"]
+    worst = results.summary["p95"]
     count, quality = len(results.replicates), results.scenario["quality"]
     cause = _cause(results)
-    if mean["customer_hours"] == 0:
-        return [f"{cause} cuts no customer's power in {counted(count, 'simulation')}."]
+    # Where nobody loses power the time to restore it is 0 h, which would drag a mean time down.
+    outages = results.replicates[results.replicates["peak_share_out"] > 0]
+    if outages.empty:
+        nobody = "no customer's" if quality == "customers" else "no node's"
+        return [f"{cause} cuts {nobody} power in {counted(count, 'simulation')}."]
     customers = counted(int(results.nodes["customers"].sum()), "customer")
     whole = f"the network's {customers if quality == 'customers' else 'nodes'}"
-    share = mean["peak_share_out"]
-    decimals = 0 if 0.1 <= share <= 0.99 or share == 1 else 1
-    basis = f"These are means over {count:,} simulations" if count > 1 else "This is one simulation"
-    crews = counted(results.scenario["crews"]["count"], "line crew")
-    sentences = [
-        f"{cause} leaves {share:.{decimals}%} of {whole} without power, "
-        f"and the last are back after {_duration(mean['restored_h'])}.",
-        f"{basis}, with {_failures(mean)} and {crews}. "
-        f"Nine in ten of those cut off have power again after {_duration(mean['restored_90_h'])}.",
-    ]
-    if count >= _FEWEST_FOR_A_TAIL:
+    peak, most_h, last_h = outages[["peak_share_out", "restored_90_h", "restored_h"]].mean()
+    outcome = (
+        f"leaves {_percent(peak)} of {whole} without power, "
+        f"and the last are back after {_duration(last_h)}."
+    )
+    resources = f"{_failures(outages[list(FAILURE_COUNTS)].mean())} and {_line_crews(results)}"
+    if len(outages) == count:
+        basis = f"These are means over {count:,} simulations"
+        sentences = [
+            f"{cause} {outcome}",
+            f"{basis if count > 1 else 'This is one simulation'}, with {resources}.",
+        ]
+    else:
+        sentences = [
+            f"{cause} cuts power in {len(outages):,} of {count:,} simulations. It then {outcome}",
+            f"These are means over the simulations with an outage, with {resources}.",
+        ]
+    sentences.append(f"Nine in ten of those cut off have power again after {_duration(most_h)}.")
+    if count >= _FEWEST_FOR_A_TAIL and worst["restored_h"] > 0:
         sentences.append(
             f"One time in twenty, restoration takes {_duration(worst['restored_h'])} or more."
         )
+    if results.scenario.get("hazard", {}).get("kind", "uniform") != "uniform":
+        sentences.append("Times count from the start of the storm, not from its end.")
     if annual := results.annual_customer_hours:
         sentences.append(annual_sentence(annual))
     return sentences
@@ -67,10 +86,17 @@ def comparison_finding(comparison: Comparison) -> list[str]:
     return [
         f"{metric.label}: {best['variant']} has the {extreme} mean, "
         f"{metric.show(best[f'{metric.name}_mean'])}, and does best in "
-        f"{best[f'{metric.name}_best_share']:.0%} of storms.",
+        f"{_percent(best[f'{metric.name}_best_share'])} of storms.",
         f"Each of the {len(table):,} variants met the same {counted(best['replicates'], 'storm')} "
         "and repair times, so the differences are measured storm by storm.",
     ]
+
+
+def given_from_python(results: Results) -> str:
+    """Return a sentence on what ran in place of the scenario's own, or "" if nothing did."""
+    given = results.scenario.get("from_python") or {}
+    parts = "; ".join(f"{argument}: {name}" for argument, name in given.items())
+    return f"Given from Python, in place of the scenario's own: {parts}." if given else ""
 
 
 def headlines(results: Results) -> list[Headline]:
@@ -107,7 +133,7 @@ def _cause(results: Results) -> str:
     if "damage" in results.scenario:
         return "The known damage"
     if results.storms_per_year is not None:
-        return "The average hurricane here"
+        return "A hurricane near here"
     gust_ms = results.nodes["peak_gust_ms"].max()
     speed = f"{gust_ms / MS_PER_MPH:.0f} mph ({gust_ms:.0f} m/s)"
     uniform = results.scenario["hazard"]["kind"] == "uniform"
@@ -115,13 +141,28 @@ def _cause(results: Results) -> str:
 
 
 def _failures(mean: Mapping[str, Any]) -> str:
-    parts = [
-        f"{count:,.{0 if count >= 10 or count == round(count) else 1}f} failed {noun}"
-        + ("" if count == 1 else "s")
-        for noun in ("pole", "span", "tower")
-        if (count := mean[f"failed_{noun}s"]) >= 0.05
-    ]
+    parts = []
+    for metric, (one, several) in _FAILURE_NOUNS.items():
+        if (count := mean[metric]) >= 0.05:
+            decimals = 0 if count >= 10 or count == round(count) else 1
+            parts.append(f"{count:,.{decimals}f} {one if count == 1 else several}")
     return ", ".join(parts) or "few failures"
+
+
+def _line_crews(results: Results) -> str:
+    crews = results.scenario["crews"]
+    groups = crews.get("mutual_aid", {}).values()
+    lent = sum(group["count"] for group in groups if group["trade"] == "line")
+    return counted(crews["count"], "line crew") + (f", joined by {lent:,} on loan" if lent else "")
+
+
+def _percent(share: float) -> str:
+    """Return a share as a percentage, which reads 0% or 100% only if it is exactly that."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.0%}" if 0.1 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
 
 
 def _duration(hours: float) -> str:

@@ -143,7 +143,7 @@ for (const [name, storm] of Object.entries(data.storms)) {
 }
 element("map-note").textContent =
   (data.mergedM ? `Spans are merged on a ${whole(data.mergedM)} m grid, each showing its highest risk. ` : "") +
-  (Object.values(data.storms).some((storm) => storm.thinned) ? "A sample of failures and crews is shown." : "");
+  (Object.values(data.storms).some((storm) => storm.thinned) ? "Only a sample of failures, outages and crews is shown." : "");
 element("storm").addEventListener("change", drawReplay);
 element("time").addEventListener("input", drawReplay);
 element("play").addEventListener("click", () => setPlaying(playing === null));
