@@ -1,13 +1,14 @@
 """How good the dispatch strategies are, and how their cost grows with the number of jobs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import resim
-from benchmarks.measure import Figure, best_time_s
+from benchmarks.measure import Figure, best_time_s, show
 from resim.damage.faults import Faults
 from resim.network.build import build_network
 from resim.network.model import Network
@@ -16,10 +17,16 @@ from resim.restoration.settings import CrewSettings
 from resim.restoration.strategies import STRATEGIES
 from resim.restoration.system import build_system
 from resim.restoration.world import restore
-from resim.results.statistics import mean
+from resim.results.estimates import metric_estimate
+from resim.results.statistics import mean, ratio_terms
 
 REFERENCE = Path(__file__).parent.parent / "scenarios" / "category3.toml"
 POLES_PER_JOB, JOBS_PER_CREW = 60, 10
+RIVALS = ("backbone_first", "most_customers", "random")
+NETWORKS = {
+    "reference": {},
+    "fused laterals": {"network.synthetic": {"poles": 7051, "sources": 3}},
+}
 
 
 def restoring(network: Network, dispatch: str, storms: int) -> Callable[[], object]:
@@ -47,35 +54,52 @@ def growth() -> Iterator[Figure]:
         )
 
 
-def storms(dispatch: str, replicates: int, speed_kmh: float | None = None):
-    """Return a row of metrics for each storm of the reference scenario with 10 crews."""
-    keys = {"replicates": replicates, "crews.count": 10, "crews.dispatch": dispatch}
-    keys |= {"crews.speed_kmh": speed_kmh} if speed_kmh else {}
+def replicates_of(dispatch: str, count: int, keys: Mapping[str, object]) -> pd.DataFrame:
+    """Return a row of metrics for each replicate of the reference scenario with 10 crews."""
+    keys = {"replicates": count, "crews.count": 10, "crews.dispatch": dispatch, **keys}
     return resim.run(resim.load_scenario(REFERENCE, keys)).replicates
 
 
-def saving(name: str, ours, theirs, at_least: float) -> Figure:
+def saving(name: str, ours, theirs, at_least: float | None = None) -> Figure:
     """Return the lower end of the paired 95% interval of the per cent of customer-hours saved."""
-    theirs_h = theirs["customer_hours"].to_numpy()
-    saved = mean(100 * (theirs_h - ours["customer_hours"].to_numpy()) / theirs_h.mean())
-    detail = f"mean {saved.value:.2f}, upper end {saved.high:.2f}, {len(ours):,} storms"
+    ours_h, theirs_h = ours["customer_hours"].to_numpy(), theirs["customer_hours"].to_numpy()
+    saved = mean(100 * ratio_terms(theirs_h - ours_h, theirs_h))
+    detail = f"mean {saved.value:.2f}, upper end {saved.high:.2f}, {len(ours):,} replicates"
     return Figure(f"Per cent saved (lower end), {name}", saved.low, at_least, detail=detail)
 
 
+def against_baselines(network: str) -> Iterator[Figure]:
+    """Yield what ``best_ratio`` saves on each simpler rule. Only two figures have targets."""
+    has_targets = network == "reference"
+    runs = {name: replicates_of(name, 500, NETWORKS[network]) for name in ("best_ratio", *RIVALS)}
+    for rival in RIVALS:
+        target = 25 if has_targets and rival == "most_customers" else None
+        yield saving(f"best_ratio on {rival}, {network}", runs["best_ratio"], runs[rival], target)
+    yield saving(f"most_customers on random, {network}", runs["most_customers"], runs["random"])
+    gap = metric_estimate("gap_to_bound", runs["best_ratio"])
+    yield Figure(
+        f"Per cent above the bound, best_ratio, {network}",
+        100 * gap.value,
+        at_most=30 if has_targets else None,
+        detail=f"{100 * gap.low:.1f} to {100 * gap.high:.1f}",
+    )
+
+
 def quality() -> Iterator[Figure]:
-    best_ratio = storms("best_ratio", 500)
-    yield saving("best_ratio on most_customers", best_ratio, storms("most_customers", 500), 25)
-    bound_h = best_ratio["customer_hours_bound"].to_numpy()
-    gap = mean(100 * (best_ratio["customer_hours"].to_numpy() - bound_h) / bound_h.mean())
-    detail = f"{gap.low:.1f} to {gap.high:.1f}"
-    yield Figure("Per cent above the bound, best_ratio", gap.value, at_most=30, detail=detail)
-    for speed_kmh, replicates in ((30, 200), (15, 100)):
-        optimised = storms("optimised", replicates, speed_kmh)
+    for network in NETWORKS:
+        yield from against_baselines(network)
+    for speed_kmh, count in ((30, 200), (15, 100)):
+        travel = {"crews.speed_kmh": speed_kmh}
+        optimised = replicates_of("optimised", count, travel)
         for rival in ("best_ratio", "nearest"):
             name = f"optimised on {rival} at {speed_kmh} km/h"
-            yield saving(name, optimised, storms(rival, replicates, speed_kmh), 0)
+            yield saving(name, optimised, replicates_of(rival, count, travel), 0)
 
 
 def measure() -> Iterator[Figure]:
     yield from growth()
     yield from quality()
+
+
+if __name__ == "__main__":
+    show(quality())  # These figures need no quiet machine, as those of growth do.

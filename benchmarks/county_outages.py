@@ -125,16 +125,35 @@ def defaults(data):
         print(miss.groupby(table["storm"]).mean().round(3).to_string())
 
 
+def decay_rmse(times_h, observed):
+    """Return the misfit of a baseline with no network: a straight rise, then exponential decay.
+
+    It is given the time of the peak, and has two values fitted to the same readings.
+    """
+    peak_h = times_h[observed.argmax()]
+    rise = np.clip(times_h / max(peak_h, 1e-9), 0, 1) if peak_h > times_h[0] else 1.0
+
+    def misses(values):
+        height, decay_h = values
+        return height * rise * np.exp(-np.maximum(times_h - peak_h, 0) / decay_h) - observed
+
+    fit = optimize.least_squares(misses, (observed.max(), 48), bounds=(0, np.inf))
+    return np.sqrt(np.mean(fit.fun**2))
+
+
 def curves(data):
     fits = {}
-    print("| storm | county | faults per km | crews | dispatch | RMSE | 95% interval |")
+    print("| storm | county | faults per km | crews | dispatch | RMSE | 95% interval | baseline |")
     for case in cases(data):
         fit = calibrate(scenario_of(data, case, NETWORKS["fused laterals"]))
         fits[case.storm_name, case.county] = fit
         rate, crews = fit.scenario.fragility.span_failures_per_km, fit.scenario.crews
         rmse = "{:.3f} | {:.3f} to {:.3f}".format(*fit.rmse)
+        plain = decay_rmse(*fit.readings[["time_h", "observed"]].to_numpy().T)
         values = f"{rate} | {crews.count} | {crews.dispatch}"
-        print(f"| {case.storm_name} | {case.county} | {values} | {rmse} |", flush=True)
+        print(
+            f"| {case.storm_name} | {case.county} | {values} | {rmse} | {plain:.3f} |", flush=True
+        )
 
     print("\n| county | fitted to | predicting | RMSE | observed peak | predicted peak |")
     for (storm, county), fit in fits.items():

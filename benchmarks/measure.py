@@ -31,6 +31,7 @@ class Figure:
         target += "" if self.at_most is None else f"at most {self.at_most:,g}"
         value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
         verdict = "ok" if self.met else "MISSED"
+        verdict = verdict if target else ""
         return f"| {self.name} | {value} | {target} | {verdict} | {self.detail} |"
 
 

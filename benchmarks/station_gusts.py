@@ -38,9 +38,12 @@ def stations(folder):
         for name, storm in storms.items():
             peak_ms, _ = storm.peak_gusts(own["lon"].to_numpy(), own["lat"].to_numpy())
             rows.loc[own.index, name] = peak_ms / MS_PER_KT - own["peak_gust_kt"]
+    # The baseline knows each storm's mean observed gust, and nothing of where a station is.
+    storm_mean_kt = rows.groupby("storm_id")["peak_gust_kt"].transform("mean")
+    rows["storm's mean"] = storm_mean_kt - rows["peak_gust_kt"]
     groups = [("all", rows), *rows.groupby("storm_name"), ("near", rows[rows["track_km"] < 60])]
     for label, group in groups:
-        errors_kt = group[list(storms)]
+        errors_kt = group[[*storms, "storm's mean"]]
         scores = {"bias_kt": errors_kt.mean(), "rmse_kt": (errors_kt**2).mean() ** 0.5}
         print(f"{label}, {len(group)} stations\n{pd.DataFrame(scores).round(1)}\n")
 
@@ -70,7 +73,7 @@ def time_steps(folder):
                 scenario = load_scenario(tables, {"hazard.time_step_scale": scale})
                 damage = Preparer().model(scenario).simulation.damage
                 is_span = damage.fragility.assets >= damage.nodes
-                expected.append(np.bincount(is_span, damage.first.probability))
+                expected.append(np.bincount(is_span, damage.first.expected_faults))
             poles, spans = expected[1] / expected[0] - 1
             print(f"{storm} at {lon}, {lat}: poles {poles:+.2%}, spans {spans:+.2%}")
 

@@ -23,6 +23,7 @@ from resim.studies.model import Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress
 from resim.studies.simulation import Simulation, with_storms
+from resim.studies.situations import model_key_notes
 from resim.studies.tasks import Pool
 from resim.text import listed
 
@@ -139,6 +140,7 @@ def _fit(
         start=start,
         notes=(
             *fitted.notes,
+            *model_key_notes("calibrate", model),
             *notes,
             *_doubts(best, rmse.value, observed.max(), search.most_crews),
         ),
