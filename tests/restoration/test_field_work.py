@@ -160,3 +160,14 @@ def test_a_strategy_is_told_each_jobs_time_and_customers(tmp_path):
     path = write_case(tmp_path, KNOWN_DAMAGE, LOOP_NODES, LOOP_SPANS, damage=damage)
     resim.run(resim.load_scenario(path, {"replicates": 1}), dispatch=note)
     assert seen == {"a": (0, 111, 111), "b": (2.5, 110, 111), "c-z": (0, 0, 0)}
+
+
+@pytest.mark.parametrize(("source", "fed", "other"), [("S", "a", "z"), ("T", "z", "a")])
+def test_a_tie_feeds_the_customers_of_a_failed_source(tmp_path, source, fed, other):
+    """The source takes 12 h to repair, but the tie to the other source closes after 1 h."""
+    nodes = "id,kind,x_m,y_m,customers\nS,source,0,0,0\na,pole,50,0,10\n"
+    nodes += "z,pole,100,0,20\nT,source,150,0,0\n"
+    spans = "from,to,device\nS,a,breaker\nT,z,breaker\na,z,tie\n"
+    path = write_case(tmp_path, KNOWN_DAMAGE, nodes, spans, damage=f"id,repair_h\n{source},12\n")
+    hours = outage_h(run_once(path, {"switching.delay_h": 1}))
+    assert (hours[fed], hours[other]) == (1, 0)
