@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from resim.cli.console import opened_scenario, print_notes, print_table, progress_bar
+from resim.cli.console import print_notes, print_table, progress_bar
 from resim.cli.options import Out, Overrides, Resume, ScenarioFile, Scheduler, Workers
-from resim.cli.resume import checkpoint_beside
+from resim.cli.study import opened_study
 
 if TYPE_CHECKING:
     from resim.results.comparison import Comparison
@@ -32,21 +32,25 @@ def command(
     from resim.output.provenance import check_output
     from resim.output.results import save_comparison
     from resim.scenario.overrides import parse_variations
-    from resim.studies.compare import compare
+    from resim.studies.compare import compare, varied_scenarios
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, "compare", scenario)
-        with checkpoint_beside(out, resume) as checkpoint, progress_bar("Storms") as progress:
-            comparison = compare(
-                scenario,
-                parse_variations(vary),
-                metric=metric,
-                workers=workers,
-                scheduler=scheduler,
-                progress=progress,
-                checkpoint=checkpoint,
-            )
-            save_comparison(comparison, out)
+    variations = parse_variations(vary)
+    with (
+        opened_study("compare", scenario_file, overrides, out, resume) as study,
+        progress_bar("Storms") as progress,
+    ):
+        if out.exists():  # A variant may read its input from there.
+            check_output(out, "compare", *varied_scenarios(study.scenario, variations))
+        comparison = compare(
+            study.scenario,
+            variations,
+            metric=metric,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
+        )
+        study.save(lambda folder: save_comparison(comparison, folder))
     print_notes(comparison.notes)
     _print_comparison(comparison)
     print(f"\nThe results are in {out}. Open {out / 'report.html'}.")

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from resim.cli.console import opened_scenario, print_notes, print_table
+from resim.cli.console import print_notes, print_table
 from resim.cli.options import Out, Overrides, ScenarioFile
+from resim.cli.study import opened_study
 
 if TYPE_CHECKING:
     from resim.studies.correlation import CorrelationDiagnostics
@@ -12,13 +13,11 @@ if TYPE_CHECKING:
 def command(scenario_file: ScenarioFile, out: Out, overrides: Overrides = None) -> None:
     """Show the correlation of failures against distance: asked, attainable and reached."""
     from resim.output.correlation import save_correlation
-    from resim.output.provenance import check_output
     from resim.studies.correlation import diagnose_correlation
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, "correlation", scenario)
-        diagnostics = diagnose_correlation(scenario)
-        save_correlation(diagnostics, out)
+    with opened_study("correlation", scenario_file, overrides, out) as study:
+        diagnostics = diagnose_correlation(study.scenario)
+        study.save(lambda folder: save_correlation(diagnostics, folder, study.inputs))
     print_notes(diagnostics.notes)
     _print_diagnostics(diagnostics)
     print(f"\nThe table and its plot are in {out}.")

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from resim.cli.console import opened_scenario, print_notes, print_table, progress_bar
+from resim.cli.console import print_notes, print_table, progress_bar
 from resim.cli.options import Out, Overrides, ScenarioFile, Scheduler, Workers
+from resim.cli.study import opened_study
 
 if TYPE_CHECKING:
     from resim.results.hardening import Hardening
@@ -21,16 +22,16 @@ def command(
 ) -> None:
     """Choose the poles and lines to harden within a budget, and simulate what that saves."""
     from resim.output.hardening import save_hardening
-    from resim.output.provenance import check_output
     from resim.studies.hardening.study import harden
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, "harden", scenario)
-        with progress_bar("Storms") as progress:
-            result = harden(
-                scenario, budget, workers=workers, scheduler=scheduler, progress=progress
-            )
-        save_hardening(result, out)
+    with (
+        opened_study("harden", scenario_file, overrides, out) as study,
+        progress_bar("Storms") as progress,
+    ):
+        result = harden(
+            study.scenario, budget, workers=workers, scheduler=scheduler, progress=progress
+        )
+        study.save(lambda folder: save_hardening(result, folder, study.inputs))
     print_notes(result.notes)
     _print_summary(result)
     print(f"The plan is {out / 'plan.csv'}, and the hardened network is {out / 'network'}.")

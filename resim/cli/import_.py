@@ -122,7 +122,7 @@ def command(
     ] = None,
 ) -> None:
     """Turn any supported network into nodes.csv and spans.csv, saying what was assumed."""
-    from resim.output.folder import check_writable, whole_folder
+    from resim.output.folder import check_writable, claimed, whole_folder
     from resim.output.network import write_network_tables
     from resim.readers.networks import load_network
 
@@ -133,20 +133,21 @@ def command(
         if key not in ("path", "out") and value not in (None, (), [])
     }
     others = [file for file in (coordinates, inventory, *(also or ())) if file]
-    check_writable(out, "import", [path, *others])
-    network = load_network(path, **options)
-    summary = {
-        "source": str(path),
-        "options": {
-            key: _plain(value)
-            for key, value in options.items()
-            if value is not False or key == "lateral_fuses"
-        },
-        "network": repr(network),
-        "notes": [{"level": note.level, "text": note.text} for note in network.notes],
-    }
-    with whole_folder(out, "import", summary) as folder:
-        write_network_tables(network, folder)
+    with claimed(out):
+        check_writable(out, "import", [path, *others])
+        network = load_network(path, **options)
+        summary = {
+            "source": str(path),
+            "options": {
+                key: _plain(value)
+                for key, value in options.items()
+                if value is not False or key == "lateral_fuses"
+            },
+            "network": repr(network),
+            "notes": [{"level": note.level, "text": note.text} for note in network.notes],
+        }
+        with whole_folder(out, "import", summary) as folder:
+            write_network_tables(network, folder)
     print_notes(network.notes)
     print(f"{network!r}.\nWrote nodes.csv and spans.csv in {out}.")
 

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from resim.cli.console import opened_scenario, print_notes, print_table, progress_bar
+from resim.cli.console import print_notes, print_table, progress_bar
 from resim.cli.options import Out, Overrides, ScenarioFile, Scheduler, Workers
+from resim.cli.study import opened_study
 
 if TYPE_CHECKING:
     from resim.results.lifecycle import Lifecycle
@@ -18,16 +19,16 @@ def command(
 ) -> None:
     """Follow a fleet of wood poles through decades of decay, hurricanes and inspections."""
     from resim.output.lifecycle import save_lifecycle
-    from resim.output.provenance import check_output
     from resim.studies.lifecycle.study import project_lifecycle
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, "lifecycle", scenario)
-        with progress_bar("Storm sizes") as progress:
-            result = project_lifecycle(
-                scenario, workers=workers, scheduler=scheduler, progress=progress
-            )
-        save_lifecycle(result, out)
+    with (
+        opened_study("lifecycle", scenario_file, overrides, out) as study,
+        progress_bar("Storm sizes") as progress,
+    ):
+        result = project_lifecycle(
+            study.scenario, workers=workers, scheduler=scheduler, progress=progress
+        )
+        study.save(lambda folder: save_lifecycle(result, folder, study.inputs))
     print_notes(result.notes)
     _print_policies(result)
     print(f"The results are in {out}.")

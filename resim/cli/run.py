@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from resim.cli.console import opened_scenario, print_notes, print_table, progress_bar
+from resim.cli.console import print_notes, print_table, progress_bar
 from resim.cli.options import Out, Overrides, Resume, ScenarioFile, Scheduler, Workers
-from resim.cli.resume import checkpoint_beside
+from resim.cli.study import opened_study
 
 if TYPE_CHECKING:
     from resim.results.model import Results
@@ -19,21 +19,21 @@ def command(
     resume: Resume = False,
 ) -> None:
     """Simulate a scenario's storms and their restoration."""
-    from resim.output.provenance import check_output
     from resim.output.results import save_run
     from resim.studies.run import run
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, "run", scenario)
-        with checkpoint_beside(out, resume) as checkpoint, progress_bar("Storms") as progress:
-            results = run(
-                scenario,
-                workers=workers,
-                scheduler=scheduler,
-                progress=progress,
-                checkpoint=checkpoint,
-            )
-            save_run(results, out)
+    with (
+        opened_study("run", scenario_file, overrides, out, resume) as study,
+        progress_bar("Storms") as progress,
+    ):
+        results = run(
+            study.scenario,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
+        )
+        study.save(lambda folder: save_run(results, folder))
     print_notes(results.notes)
     _print_summary(results)
     print(f"The results are in {out}. Open {out / 'report.html'}.")

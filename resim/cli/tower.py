@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from resim.cli.console import opened_scenario, print_notes, print_table, progress_bar
+from resim.cli.console import print_notes, print_table, progress_bar
 from resim.cli.options import Out, Overrides, ScenarioFile, Workers
+from resim.cli.study import opened_study
 
 if TYPE_CHECKING:
     from resim.studies.towers.fibre import FibreStudy
@@ -33,28 +34,30 @@ def command(
     ] = False,
 ) -> None:
     """Work out a transmission tower's fragility curves by incremental dynamic analysis."""
-    from resim.output.provenance import check_output
     from resim.output.tower import save_fibre_study, save_tower
     from resim.studies.towers.fibre import fibre_study
     from resim.studies.towers.study import tower
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        if calibrate or validate:
-            check_output(out, "tower calibration", scenario)
-            with progress_bar("Pushovers and windows") as progress:
-                study = fibre_study(
-                    scenario, calibrate=calibrate, validate=validate, progress=progress
-                )
-            save_fibre_study(study, out)
-            _print_fibre_study(study)
-            print(f"Set tower.calibration to {out / 'calibration.json'} to use it.")
-        else:
-            check_output(out, "tower", scenario)
-            with progress_bar("Records") as progress:
-                result = tower(scenario, workers=workers, progress=progress)
-            save_tower(result, out)
-            _print_curves(result)
-            print(f"Set fragility.tower_curves to {out / 'curves.csv'} to use them in a run.")
+    if calibrate or validate:
+        with (
+            opened_study("tower calibration", scenario_file, overrides, out) as study,
+            progress_bar("Pushovers and windows") as progress,
+        ):
+            fibre = fibre_study(
+                study.scenario, calibrate=calibrate, validate=validate, progress=progress
+            )
+            study.save(lambda folder: save_fibre_study(fibre, folder, study.inputs))
+        _print_fibre_study(fibre)
+        print(f"Set tower.calibration to {out / 'calibration.json'} to use it.")
+    else:
+        with (
+            opened_study("tower", scenario_file, overrides, out) as study,
+            progress_bar("Records") as progress,
+        ):
+            result = tower(study.scenario, workers=workers, progress=progress)
+            study.save(lambda folder: save_tower(result, folder, study.inputs))
+        _print_curves(result)
+        print(f"Set fragility.tower_curves to {out / 'curves.csv'} to use them in a run.")
 
 
 def _print_curves(result: "TowerFragility") -> None:

@@ -1,5 +1,6 @@
 """The folder of ``resim calibrate``."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from resim.output.csv import write_csv
@@ -9,7 +10,9 @@ from resim.plots.style import detached_axes, save_figure
 from resim.studies.calibration.study import Calibration
 
 
-def save_calibration(calibration: Calibration, folder: str | Path) -> None:
+def save_calibration(
+    calibration: Calibration, folder: str | Path, inputs: Mapping[str, str] | None = None
+) -> None:
     """Write the fitted ``scenario.toml``, the curves, the trials and ``calibration.png``."""
     scenario, rmse, start = calibration.scenario, calibration.rmse, calibration.start
     summary = {
@@ -24,7 +27,7 @@ def save_calibration(calibration: Calibration, folder: str | Path) -> None:
         "start_utc": f"{start:%Y-%m-%dT%H:%M:%SZ}" if start else None,
         "notes": note_records(calibration.notes),
     }
-    with study_folder(Path(folder), "calibrate", scenario, summary) as new:
+    with study_folder(Path(folder), "calibrate", scenario, summary, inputs) as new:
         for name in ("readings", "curve", "trials"):
             write_csv(getattr(calibration, name), new / f"{name}.csv")
         save_figure(calibration_curve(calibration, ax=detached_axes()), new / "calibration.png")

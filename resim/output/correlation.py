@@ -1,5 +1,6 @@
 """The folder that ``resim correlation`` writes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from resim.output.csv import write_csv
@@ -9,7 +10,9 @@ from resim.plots.style import detached_axes, save_figure
 from resim.studies.correlation import CorrelationDiagnostics
 
 
-def save_correlation(diagnostics: CorrelationDiagnostics, folder: Path) -> None:
+def save_correlation(
+    diagnostics: CorrelationDiagnostics, folder: Path, inputs: Mapping[str, str] | None = None
+) -> None:
     """Write ``correlation.csv`` and ``correlation.png``, with the scenario and a summary."""
     summary = {
         "at_risk": diagnostics.at_risk,
@@ -18,7 +21,7 @@ def save_correlation(diagnostics: CorrelationDiagnostics, folder: Path) -> None:
         "covariance_error": diagnostics.covariance_error,
         "notes": note_records(diagnostics.notes),
     }
-    with study_folder(folder, "correlation", diagnostics.scenario, summary) as staging:
+    with study_folder(folder, "correlation", diagnostics.scenario, summary, inputs) as staging:
         write_csv(diagnostics.table, staging / "correlation.csv")
         axes = correlation_by_distance(diagnostics, detached_axes())
         save_figure(axes, staging / "correlation.png")

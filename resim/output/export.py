@@ -9,8 +9,9 @@ from resim.errors import InputError, Note, Problem, ResimError, warning
 from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
-from resim.output.folder import SUMMARY, read_summary
+from resim.output.folder import read_summary
 from resim.output.results import load_results
+from resim.output.swap import SUMMARY
 from resim.readers.networks import read_network
 from resim.readers.settings import NetworkSettings
 from resim.results.model import Results
@@ -36,12 +37,15 @@ def _open_results(folder: Path) -> tuple[Network, Results, tuple[Note, ...]]:
     loaded = load_results(folder)
     results = loaded if isinstance(loaded, Results) else loaded.baseline
     notes = [] if results is loaded else [warning("The results are those of the first variant.")]
-    if (network := _network_as_run(folder, results)) is None:
+    passed = "network" in results.scenario.get("from_python", {})
+    network = None if passed else _network_as_run(folder, results)
+    if network is None:
         network = _network_in(folder, results)
+        reason = "was passed from Python" if passed else "has changed or is gone"
         notes.append(
             warning(
-                "The network of this run has changed or is gone, so the poles' classes, lengths "
-                "and ages and the spans' wires are left out."
+                f"The network of this run {reason}, so the poles' classes, lengths and ages and "
+                "the spans' wires are left out."
             )
         )
     return network, results, tuple(notes)

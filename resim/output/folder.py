@@ -6,47 +6,66 @@ Each folder's ``summary.json`` lists the files that resim wrote, with their hash
 import json
 import math
 import os
-import shutil
-import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from resim.errors import InputError, Problem
+from resim.locks import can_write_beside, locked
+from resim.output.swap import SUMMARY, file_names, replace_file, replace_folder, scratch_path, tidy
 from resim.scenario.inputs import file_hash
 from resim.text import listed
 from resim.version import FORMAT_VERSION, __version__
 
-SUMMARY = "summary.json"
-_SYSTEM_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 # Users edit these and point scenarios at them, so results never take their place.
 _INPUT_STUDIES = {"import", "init"}
+_CHOOSE_ANOTHER = " Choose a new or empty folder."
+
+
+class FolderRefusedError(InputError):
+    """A folder cannot take output, for the ``reason`` given."""
+
+    @property
+    def reason(self) -> str:
+        return self.problems[0].message.removesuffix(_CHOOSE_ANOTHER)
 
 
 @contextmanager
-def whole_folder(folder: Path, study: str, summary: Mapping[str, Any]) -> Iterator[Path]:
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other runs from a folder, and put right whatever a killed save left of it."""
+    with locked(folder):
+        if can_write_beside(folder):
+            tidy(folder.resolve())
+        yield
+
+
+@contextmanager
+def whole_folder(
+    folder: Path, study: str, summary: Mapping[str, Any], inputs: Iterable[Path] = ()
+) -> Iterator[Path]:
     """Yield a scratch folder that becomes ``folder`` once the block ends without error.
 
     Args:
         folder: Where the output goes.
         study: The command that made it, such as "run".
         summary: The rest of ``summary.json``. NaN is written as null.
+        inputs: What the output was made from, which it must not replace.
     """
-    check_writable(folder, study)
-    folder = folder.resolve()
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    staging = folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.partial")
-    staging.mkdir()
-    try:
-        yield staging
-        head = {"format_version": FORMAT_VERSION, "resim_version": __version__, "study": study}
-        hashes = {name: file_hash(staging / name) for name in _file_names(staging)}
-        write_summary(staging, {**head, **summary, "files": hashes})
-        check_writable(folder, study)
-        _swap(staging, folder)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+    with claimed(folder):
+        check_writable(folder, study, inputs)
+        target = folder.resolve()
+        staging = scratch_path(target)
+        staging.mkdir()
+        try:
+            yield staging
+            head = {"format_version": FORMAT_VERSION, "resim_version": __version__, "study": study}
+            hashes = {name: file_hash(staging / name) for name in file_names(staging)}
+            write_summary(staging, {**head, **summary, "files": hashes})
+            check_writable(folder, study)
+            replace_folder(target, staging)
+        finally:
+            tidy(target)
 
 
 def check_writable(folder: Path, study: str, inputs: Iterable[Path] = ()) -> None:
@@ -55,7 +74,7 @@ def check_writable(folder: Path, study: str, inputs: Iterable[Path] = ()) -> Non
     Call it before long work too, so that the refusal comes at once.
     """
     if reason := _reason_to_keep(folder, study, inputs):
-        raise InputError(Problem(str(folder), "", f"{reason} Choose a new or empty folder."))
+        raise FolderRefusedError(Problem(str(folder), "", reason + _CHOOSE_ANOTHER))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -79,27 +98,19 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     replace_file(folder / SUMMARY, text + "\n")
 
 
-def replace_file(path: Path, content: str | bytes) -> None:
-    """Write one file so that it is never seen half written."""
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-        scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
 def _reason_to_keep(folder: Path, study: str, inputs: Iterable[Path]) -> str:
+    if not can_write_beside(folder):
+        return f"A folder cannot be made in {folder.resolve().parent}."
     if not folder.exists():
-        above = next(parent for parent in folder.absolute().parents if parent.exists())
-        writable = above.is_dir() and os.access(above, os.W_OK)
-        return "" if writable else f"A folder cannot be made in {above}."
+        return ""
     if not folder.is_dir():
         return "This is a file, not a folder."
+    if not os.access(folder, os.W_OK | os.X_OK):
+        return "This folder is read-only."
     if used := [path.name for path in inputs if path.resolve().is_relative_to(folder.resolve())]:
         return f"This folder holds the input {listed(used)}."
     summary = _own_summary(folder) or {"files": {}, "study": study}
-    names = [name for name in _file_names(folder) if name != SUMMARY or not summary["files"]]
+    names = [name for name in file_names(folder) if name != SUMMARY or not summary["files"]]
     if foreign := [name for name in names if name not in summary["files"]]:
         return f"This folder holds {listed(foreign, most=3)}, which resim did not write."
     if edited := [name for name in names if file_hash(folder / name) != summary["files"][name]]:
@@ -118,32 +129,6 @@ def _own_summary(folder: Path) -> dict[str, Any] | None:
     if isinstance(summary, dict) and all(isinstance(summary.get(k), t) for k, t in shape.items()):
         return summary
     return None
-
-
-def _file_names(folder: Path) -> list[str]:
-    files = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
-    return sorted(
-        path.relative_to(folder).as_posix() for path in files if path.name not in _SYSTEM_LITTER
-    )
-
-
-def _swap(staging: Path, folder: Path) -> None:
-    if not folder.exists():
-        staging.rename(folder)
-        return
-    old = staging.with_suffix(".old")
-    if folder == Path.cwd() or folder.is_mount():
-        # The folder itself must stay. Its summary leaves first and returns last, and without
-        # one the folder is never taken for results.
-        old.mkdir()
-        for path in sorted(folder.iterdir(), key=lambda path: path.name != SUMMARY):
-            shutil.move(path, old)
-        for path in sorted(staging.iterdir(), key=lambda path: path.name == SUMMARY):
-            shutil.move(path, folder)
-    else:
-        folder.rename(old)
-        staging.rename(folder)
-    shutil.rmtree(old)
 
 
 def _plain(value: Any) -> Any:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from resim.network.model import Network
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
-from resim.output.folder import replace_file
 from resim.output.network import as_written
+from resim.output.swap import replace_file
 from resim.results.model import Results
 
 # GeoJSON is in degrees unless it says otherwise, and GDAL takes any WKT as a name.

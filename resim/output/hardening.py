@@ -1,5 +1,6 @@
 """The folder of ``resim harden``."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from resim.output.csv import write_csv
@@ -10,7 +11,9 @@ from resim.plots.style import detached_axes, save_figure
 from resim.results.hardening import Hardening
 
 
-def save_hardening(result: Hardening, folder: str | Path) -> None:
+def save_hardening(
+    result: Hardening, folder: str | Path, inputs: Mapping[str, str] | None = None
+) -> None:
     """Write a plan, its network and its benefit. The folder appears whole or not at all."""
     summary = {
         "budget_usd": result.budget_usd,
@@ -19,7 +22,7 @@ def save_hardening(result: Hardening, folder: str | Path) -> None:
         "strategies": result.summary.to_dict("index"),
         "notes": note_records(result.notes),
     }
-    with study_folder(Path(folder), "harden", result.scenario, summary) as new:
+    with study_folder(Path(folder), "harden", result.scenario, summary, inputs) as new:
         for name in ("plan", "benefit", "replicates"):
             write_csv(getattr(result, name), new / f"{name}.csv")
         (new / "network").mkdir()

@@ -1,5 +1,6 @@
 """The folder of ``resim lifecycle``."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from resim.output.csv import write_csv
@@ -9,7 +10,9 @@ from resim.plots.style import detached_axes, save_figure
 from resim.results.lifecycle import Lifecycle
 
 
-def save_lifecycle(result: Lifecycle, folder: str | Path) -> None:
+def save_lifecycle(
+    result: Lifecycle, folder: str | Path, inputs: Mapping[str, str] | None = None
+) -> None:
     """Write a lifecycle's tables and figures. The folder appears whole or not at all."""
     tables = {name: getattr(result, name) for name in ("years", "policies", "cycles", "gusts")}
     figures = {
@@ -27,7 +30,7 @@ def save_lifecycle(result: Lifecycle, folder: str | Path) -> None:
         "policies": result.policies.to_dict("records"),
         "notes": note_records(result.notes),
     }
-    with study_folder(Path(folder), "lifecycle", result.scenario, summary) as new:
+    with study_folder(Path(folder), "lifecycle", result.scenario, summary, inputs) as new:
         for name, table in tables.items():
             write_csv(table, new / f"{name}.csv")
         for name, draw in figures.items():

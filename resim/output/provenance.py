@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import tomli_w
 
 from resim.errors import Note
+from resim.keys import Key, all_keys, options
 from resim.output.folder import check_writable, whole_folder
 from resim.scenario.inputs import input_hashes, input_paths
 from resim.scenario.load import read_toml
@@ -18,22 +19,32 @@ from resim.scenario.model import Scenario, scenario_data
 SCENARIO_FILE = "scenario.toml"
 
 
-def check_output(folder: Path, study: str, scenario: Scenario) -> None:
-    """Refuse, before any work, a folder that could not take a scenario's results."""
-    check_writable(folder, study, (path for _, path in input_paths(scenario_data(scenario))))
+def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:
+    """Refuse, before any work, a folder that could not take the results of these scenarios."""
+    paths = (path for each in scenarios for _, path in input_paths(scenario_data(each)))
+    check_writable(folder, study, dict.fromkeys(paths))
 
 
 @contextmanager
 def study_folder(
-    folder: Path, study: str, scenario: Scenario | Mapping[str, Any], summary: Mapping[str, Any]
+    folder: Path,
+    study: str,
+    scenario: Scenario | Mapping[str, Any],
+    summary: Mapping[str, Any],
+    inputs: Mapping[str, str] | None = None,
 ) -> Iterator[Path]:
-    """Like ``whole_folder``, adding ``scenario.toml``, the seed and the inputs' hashes."""
+    """Like ``whole_folder``, adding ``scenario.toml`` and what the summary says of the scenario.
+
+    Args:
+        inputs: The input files' hashes from before the study. Without them, those of the files
+            that are still there are taken now.
+    """
     data = scenario_data(scenario) if isinstance(scenario, Scenario) else scenario
-    check_writable(folder, study, (path for _, path in input_paths(data)))
-    inputs = summary["inputs"] if "inputs" in summary else input_hashes(data)
-    with whole_folder(
-        folder, study, {"seed": data["seed"], "inputs": inputs, **summary}
-    ) as staging:
+    paths = dict(input_paths(data))
+    if inputs is None:
+        inputs = input_hashes({key: path for key, path in paths.items() if path.exists()})
+    head = {"seed": data["seed"], "inputs": inputs, "from_python": data.get("from_python", {})}
+    with whole_folder(folder, study, {**head, **summary}, paths.values()) as staging:
         (staging / SCENARIO_FILE).write_bytes(scenario_toml(data, folder).encode())
         yield staging
 
@@ -44,13 +55,35 @@ def scenario_toml(data: Mapping[str, Any], folder: Path) -> str:
 
 
 def read_scenario_data(folder: Path) -> dict[str, Any]:
-    """Return a result folder's scenario without validating it: its inputs may be long gone."""
-    return read_toml(folder / SCENARIO_FILE)
+    """Return a result folder's scenario as it was before it was saved.
+
+    It is not validated, because its inputs may be long gone.
+    """
+    path_keys = [key for key in all_keys(Scenario) if _names_files(key)]
+
+    def restored(value: Any, name: str) -> Any:
+        if isinstance(value, Mapping):
+            # An entry that the user named may have a dot in its name.
+            parts = {part: f"{name}.{part.replace('.', '_')}".lstrip(".") for part in value}
+            return {part: restored(item, parts[part]) for part, item in value.items()}
+        if isinstance(value, list):
+            return tuple(restored(item, name) for item in value)
+        if isinstance(value, str) and any(key.matches(name) for key in path_keys):
+            return (folder / value).resolve()
+        return value
+
+    data: dict[str, Any] = restored(read_toml(folder / SCENARIO_FILE), "")
+    return data
 
 
 def note_records(notes: Iterable[Note]) -> list[dict[str, str]]:
     """Return notes as ``summary.json`` holds them."""
     return [asdict(note) for note in notes]
+
+
+def _names_files(key: Key) -> bool:
+    items = (option for kind in key.types for item in get_args(kind) for option in options(item))
+    return key.is_path or Path in items
 
 
 def _portable(value: Any, folder: Path) -> Any:

@@ -1,16 +1,21 @@
 """The folders of ``resim run`` and ``resim compare``."""
 
-from collections.abc import Mapping
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from resim.errors import InputError, Note, Problem
-from resim.output.csv import read_csv, write_csv
-from resim.output.folder import read_summary, replace_file, write_summary
+from resim.errors import InputError, Note, Problem, warning
+from resim.output.csv import column_types, read_csv, write_csv
+from resim.output.folder import claimed, read_summary, write_summary
 from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
+from resim.output.swap import SUMMARY, leftovers, replace_file
 from resim.plots import curves, storm
 from resim.plots.style import detached_axes, save_figure
 from resim.report.page import report_html
@@ -18,22 +23,25 @@ from resim.results import statistics
 from resim.results.comparison import Comparison
 from resim.results.model import Results
 from resim.scenario.inputs import file_hash
+from resim.text import listed
 
 REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")
+# For folders that do not record the types of their columns.
 _TEXT_COLUMNS = ("id", "kind", "from", "to", "device", "line", "event", "crew", "variant")
 _BASELINE = "baseline"
 
 
 def save_run(results: Results, folder: Path) -> None:
     """Write a run's tables, figures and report."""
-    with study_folder(folder, "run", results.scenario, _run_summary(results)) as new:
+    summary = _run_summary(results)
+    with study_folder(folder, "run", results.scenario, summary, results.inputs) as new:
         _write_tables(results, new)
         save_figure(curves.resilience_curve(results, ax=detached_axes()), new / "curve.png")
         if results.storms_per_year is not None:
             ax = curves.exceedance_curve(results, ax=detached_axes())
             save_figure(ax, new / "exceedance.png")
-        if storm.has_track(results):
+        if storm.has_track(results) and _track_is_as_run(results):
             ax = storm.storm_map(results, ax=detached_axes(storm.MAP_SIZE_IN))
             save_figure(ax, new / "storm.png")
         (new / REPORT).write_bytes(report_html(results).encode())
@@ -41,57 +49,77 @@ def save_run(results: Results, folder: Path) -> None:
 
 def save_comparison(comparison: Comparison, folder: Path) -> None:
     """Write a comparison's tables, figures and report, and the tables of its first variant."""
+    baseline = comparison.baseline
+    tables = {
+        "comparison": comparison.table,
+        "replicates": comparison.replicates,
+        "curve": comparison.curves,
+    }
     summary = {
-        "inputs": comparison.baseline.inputs,
         "varied": comparison.keys,
+        # One column may mix text, numbers and flags, which JSON tells apart and CSV does not.
+        "varied_cells": {
+            key: comparison.table[key]
+            for key in comparison.keys
+            if comparison.table[key].dtype.kind == "O"
+        },
+        "variants": comparison.variants,
         "metric": comparison.metric,
         "findings": comparison.findings,
         "notes": note_records(comparison.notes),
-        _BASELINE: _run_summary(comparison.baseline),
+        "column_types": {name: column_types(table) for name, table in tables.items()},
+        _BASELINE: _run_summary(baseline),
     }
-    with study_folder(folder, "compare", comparison.baseline.scenario, summary) as new:
-        write_csv(comparison.table, new / "comparison.csv")
-        write_csv(comparison.replicates, new / "replicates.csv")
-        write_csv(comparison.curves, new / "curve.csv")
+    with study_folder(folder, "compare", baseline.scenario, summary, baseline.inputs) as new:
+        for name, table in tables.items():
+            write_csv(table, new / f"{name}.csv")
         save_figure(curves.resilience_curve(comparison, ax=detached_axes()), new / "curve.png")
         save_figure(curves.metric_by_variant(comparison, ax=detached_axes()), new / "metric.png")
         (new / _BASELINE).mkdir()
-        _write_tables(comparison.baseline, new / _BASELINE)
+        _write_tables(baseline, new / _BASELINE)
         (new / REPORT).write_bytes(report_html(comparison).encode())
 
 
 def load_results(folder: str | Path) -> Results | Comparison:
     """Open the folder of a run or of a comparison."""
     folder = Path(folder)
+    if not (folder / SUMMARY).exists() and leftovers(folder.resolve()):
+        with claimed(folder):  # This puts back results that a killed save had set aside.
+            pass
     summary = read_summary(folder)
     if summary["study"] not in ("run", "compare"):
         message = f"This is from resim {summary['study']}. Name a folder from run or compare."
         raise InputError(Problem(str(folder), "", message))
-    needed = (name for name in summary["files"] if name.endswith(".csv") or name == SCENARIO_FILE)
+    needed = [name for name in summary["files"] if name.endswith(".csv") or name == SCENARIO_FILE]
     if missing := [name for name in needed if not (folder / name).is_file()]:
         message = "is missing, so the results are not whole. Put it back or run them again."
         raise InputError(*(Problem(str(folder), "", f"{name} {message}") for name in missing))
     scenario = read_scenario_data(folder)
-    if summary["study"] == "run":
-        return _read_run(folder, summary, scenario)
-    return Comparison(
-        table=_read_table(folder / "comparison.csv"),
-        replicates=_read_table(folder / "replicates.csv"),
-        curves=_read_table(folder / "curve.csv"),
-        keys=tuple(summary["varied"]),
-        metric=summary["metric"],
-        baseline=_read_run(folder / _BASELINE, summary[_BASELINE], scenario),
-        notes=_read_notes(summary),
-    )
+    read = _read_run if summary["study"] == "run" else _read_comparison
+    results = read(folder, summary, scenario)
+    if edited := [name for name in needed if file_hash(folder / name) != summary["files"][name]]:
+        text = f"These may not be the results as run: {listed(edited)} changed after saving."
+        return replace(results, notes=(*results.notes, warning(text)))
+    return results
 
 
 def rewrite_report(folder: Path) -> Path:
     """Make a result folder's page again from its tables, and return its path."""
-    replace_file(folder / REPORT, report_html(load_results(folder)))
-    summary = read_summary(folder)
-    summary["files"][REPORT] = file_hash(folder / REPORT)
-    write_summary(folder, summary)
+    with claimed(folder):
+        page = report_html(load_results(folder)).encode()
+        summary = read_summary(folder)
+        summary["files"][REPORT] = hashlib.sha256(page).hexdigest()
+        # In this order a kill never leaves a page that the summary would take for a user's edit.
+        (folder / REPORT).unlink(missing_ok=True)
+        write_summary(folder, summary)
+        replace_file(folder / REPORT, page)
     return folder / REPORT
+
+
+def _track_is_as_run(results: Results) -> bool:
+    """Return whether the storm's file, if it has one, is unchanged. The map reads it again."""
+    path = results.scenario["hazard"].get("path")
+    return path is None or file_hash(path) == results.inputs.get("hazard.path")
 
 
 def _run_summary(results: Results) -> dict[str, Any]:
@@ -103,6 +131,7 @@ def _run_summary(results: Results) -> dict[str, Any]:
         "start_utc": results.start_utc,
         "storms_per_year": results.storms_per_year,
         "notes": note_records(results.notes),
+        "column_types": {name: column_types(getattr(results, name)) for name in _RUN_TABLES},
     }
     if annual := results.annual_customer_hours:
         summary["annual_customer_hours"] = {"mean": annual.value, "ci95": _interval(*annual[1:])}
@@ -136,19 +165,51 @@ def _read_run(folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, A
         logged=summary["logged_replicates"],
         start_utc=summary["start_utc"],
         storms_per_year=summary["storms_per_year"],
-        **{name: _read_table(folder / f"{name}.csv") for name in _RUN_TABLES},
+        **{name: _read_table(folder, name, summary) for name in _RUN_TABLES},
     )
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_comparison(
+    folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, Any]
+) -> Comparison:
+    keys = tuple(summary["varied"])
+    table = _read_table(folder, "comparison", summary, keys)
+    if "varied_cells" not in summary:
+        table = table.assign(**{key: _numbers_or_text(table[key].tolist()) for key in keys})
+    for key, cells in summary.get("varied_cells", {}).items():
+        table[key] = pd.Series(cells, dtype=object)
+    return Comparison(
+        table=table,
+        replicates=_read_table(folder, "replicates", summary),
+        curves=_read_table(folder, "curve", summary),
+        keys=keys,
+        metric=summary["metric"],
+        baseline=_read_run(folder / _BASELINE, summary[_BASELINE], scenario),
+        notes=_read_notes(summary),
+        variants=tuple(summary.get("variants", ())),
+    )
+
+
+def _numbers_or_text(cells: Sequence[str]) -> Sequence[object]:
+    """Return a column as numbers or flags only if they would be written as these very cells."""
+    with suppress(ValueError):
+        values = [json.loads(cell.lower()) for cell in cells]
+        if all(isinstance(value, int | float) for value in values) and cells == [*map(str, values)]:
+            return values
+    return cells
+
+
+def _read_table(
+    folder: Path, name: str, summary: Mapping[str, Any], varied: Sequence[str] = ()
+) -> pd.DataFrame:
+    path = folder / f"{name}.csv"
     try:
-        table = read_csv(path, _TEXT_COLUMNS)
+        if "column_types" in summary:
+            return read_csv(path, summary["column_types"][name], "float64")
+        return read_csv(path, dict.fromkeys((*_TEXT_COLUMNS, *varied), "object"))
     except ValueError as error:
         message = f"It is not as resim wrote it ({error}). Put the original back or run again."
         raise InputError(Problem(str(path), "", message)) from None
-    for name in table.columns.intersection(_TEXT_COLUMNS):
-        table[name] = table[name].fillna("")
-    return table
 
 
 def _read_notes(summary: Mapping[str, Any]) -> tuple[Note, ...]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from resim.errors import InputError, Problem
+from resim.locks import can_write_beside
 from resim.text import listed
 
 
@@ -17,6 +18,8 @@ def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool) -> None
         message = "This file exists. Choose another name, or add --overwrite."
     elif not (above := next(p for p in path.absolute().parents if p.exists())).is_dir():
         message = f"{above} is a file, not a folder. Choose another place."
+    elif not can_write_beside(path):
+        message = f"Nothing can be written in {above}. Choose another place."
     else:
         return
     raise InputError(Problem(str(path), "", message))

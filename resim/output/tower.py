@@ -1,5 +1,6 @@
 """The folders that ``resim tower`` writes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from resim.output.csv import write_csv
@@ -12,7 +13,9 @@ from resim.studies.towers.study import TowerFragility
 _MOST_CELLS_PLOTTED = 12
 
 
-def save_tower(result: TowerFragility, folder: Path) -> None:
+def save_tower(
+    result: TowerFragility, folder: Path, inputs: Mapping[str, str] | None = None
+) -> None:
     """Write ``curves.csv``, the tables behind it, and plots of the first few cells."""
     cells = result.curves["cell"].unique().tolist()
     summary = {
@@ -22,7 +25,7 @@ def save_tower(result: TowerFragility, folder: Path) -> None:
         "runs": len(result.ida),
         "notes": note_records(result.notes),
     }
-    with study_folder(folder, "tower", result.scenario, summary) as staging:
+    with study_folder(folder, "tower", result.scenario, summary, inputs) as staging:
         write_csv(result.curves, staging / "curves.csv")
         write_csv(result.capacities, staging / "capacities.csv")
         write_csv(result.ida, staging / "ida.csv")
@@ -34,7 +37,9 @@ def save_tower(result: TowerFragility, folder: Path) -> None:
             save_figure(ida_curves(result, cell, ax=detached_axes()), staging / f"ida{suffix}")
 
 
-def save_fibre_study(study: FibreStudy, folder: Path) -> None:
+def save_fibre_study(
+    study: FibreStudy, folder: Path, inputs: Mapping[str, str] | None = None
+) -> None:
     """Write ``calibration.json``, and ``validation.csv`` if there is a validation."""
     tower = study.calibration.tower
     summary = {
@@ -42,7 +47,7 @@ def save_fibre_study(study: FibreStudy, folder: Path) -> None:
         "ductility": tower.ductility,
         "notes": note_records(study.notes),
     }
-    with study_folder(folder, "tower calibration", study.scenario, summary) as staging:
+    with study_folder(folder, "tower calibration", study.scenario, summary, inputs) as staging:
         (staging / "calibration.json").write_bytes(study.calibration.to_json().encode())
         if study.validation is not None:
             write_csv(study.validation, staging / "validation.csv")

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from resim.errors import InputError, Problem
 from resim.output.csv import write_csv
-from resim.output.folder import replace_file
 from resim.output.single_file import check_new_file
+from resim.output.swap import replace_file
 from resim.studies.wind import ADDED_COLUMNS, SiteWinds
 
 _LONGEST_HEADER_BYTES = 1024**2
+_PNG_HEAD_BYTES = 256
 
 
 def check_paths(out: Path, plot: Path | None, inputs: Iterable[Path], overwrite: bool) -> None:
@@ -25,7 +26,15 @@ def check_paths(out: Path, plot: Path | None, inputs: Iterable[Path], overwrite:
         rerun = not header or header.strip().endswith(",".join(ADDED_COLUMNS).encode())
     check_new_file(out, (".csv", ".txt"), overwrite or rerun)
     if plot:
-        check_new_file(plot, (".png",), overwrite or rerun)
+        check_new_file(plot, (".png",), overwrite or (rerun and _is_a_plot(plot)))
+
+
+def _is_a_plot(path: Path) -> bool:
+    """Return whether a file is a PNG that names Matplotlib as its maker, as resim's maps do."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"Software\0Matplotlib" in file.read(_PNG_HEAD_BYTES)
 
 
 def save_site_winds(winds: SiteWinds, path: Path) -> None:

@@ -20,6 +20,7 @@ from resim.results.catalogue import METRICS
 from resim.results.comparison import Comparison
 from resim.results.model import Results
 from resim.results.readable import summary_table, variant_table
+from resim.studies.from_python import replacing_argument
 from resim.version import __version__
 
 _WIDE_IN = (9.0, 4.2)
@@ -43,14 +44,20 @@ def report_html(results: Results | Comparison) -> str:
             "compared": _comparison_content(results),
         }
     page = environment.get_template("page.html")
-    return page.render(content, notes=results.notes, version=__version__)
+    return page.render(
+        content,
+        from_python=story.given_from_python(results),
+        notes=results.notes,
+        version=__version__,
+    )
 
 
 def _run_content(results: Results) -> dict[str, Any]:
     seasonal = results.storms_per_year is not None
     repairs = (results.events["replicate"] == results.logged["median"]).any()
+    passed = results.scenario.get("from_python", {})
+    used = [entry for entry in dotted(results.scenario) if not replacing_argument(entry[0], passed)]
     return {
-        "from_python": story.given_from_python(results),
         "headlines": story.headlines(results),
         "curve": _picture(partial(curves.resilience_curve, results)),
         "exceedance": _picture(partial(curves.exceedance_curve, results)) if seasonal else None,
@@ -59,7 +66,7 @@ def _run_content(results: Results) -> dict[str, Any]:
         "assets": story.assets_that_matter(results),
         "summary": summary_table(results.summary, len(results.replicates)),
         "settings": sorted(
-            ((key, _shown(key, value, results)) for key, value in dotted(results.scenario)),
+            ((key, _shown(key, value, results)) for key, value in used),
             key=lambda entry: ("." in entry[0], entry[0]),
         ),
         "inputs": results.inputs,

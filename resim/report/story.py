@@ -92,10 +92,11 @@ def comparison_finding(comparison: Comparison) -> list[str]:
     ]
 
 
-def given_from_python(results: Results) -> str:
+def given_from_python(results: Results | Comparison) -> str:
     """Return a sentence on what ran in place of the scenario's own, or "" if nothing did."""
-    given = results.scenario.get("from_python") or {}
-    parts = "; ".join(f"{argument}: {name}" for argument, name in given.items())
+    runs = [results.scenario] if isinstance(results, Results) else results.variants
+    given = dict.fromkeys(item for run in runs for item in run.get("from_python", {}).items())
+    parts = "; ".join(f"{argument}: {name}" for argument, name in given)
     return f"Given from Python, in place of the scenario's own: {parts}." if given else ""
 
 

@@ -121,4 +121,6 @@ def _copy_of(strategy: Strategy, briefing: Briefing) -> Strategy:
 
 
 def _name_of(strategy: object) -> str:
+    while isinstance(strategy, partial):
+        strategy = strategy.func
     return getattr(strategy, "__name__", type(strategy).__name__)

@@ -9,19 +9,50 @@ import io
 import json
 import struct
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from resim.errors import InputError, Problem
+from resim.keys import dotted
+from resim.locks import can_write_beside, locked
 from resim.results.tally import Block
+from resim.scenario.model import scenario_data
+from resim.studies.model import Model
+from resim.studies.tasks import Pool
 from resim.text import listed
+from resim.version import __version__
 
 _MAGIC = b"resim checkpoint\n"
 _HEAD = struct.Struct("<QI")
+
+
+@contextmanager
+def checkpointed(
+    pool: Pool,
+    path: str | Path | None,
+    models: Sequence[Model],
+    inputs: Sequence[Mapping[str, str]],
+) -> Iterator[Pool]:
+    """Yield a pool for one run of ``models``, which takes finished blocks from a file if named.
+
+    Args:
+        inputs: The hashes of each model's inputs.
+    """
+    if not path:
+        yield pool
+        return
+    path = Path(path)
+    if not path.exists() and not can_write_beside(path):
+        message = "A checkpoint cannot be written here. Choose another place."
+        raise InputError(Problem(str(path), "", message))
+    passed = {name for model in models for name in model.scenario.from_python or ()}
+    with locked(path):
+        yield _ResumingPool(pool, Checkpoint(path, _identity(models, inputs)), sorted(passed))
 
 
 class Checkpoint:
@@ -53,6 +84,8 @@ class Checkpoint:
 
     def append(self, blocks: Sequence[Block]) -> None:
         """Add the next block of every variant."""
+        if self._whole_bytes and not self.path.exists():
+            return  # The file was deleted during the run, and later blocks alone are of no use.
         record = _framed(_encoded(blocks))
         if self._whole_bytes == 0:
             record = _MAGIC + _framed(json.dumps(self._identity).encode()) + record
@@ -65,11 +98,70 @@ class Checkpoint:
     def _require_same(self, stored: Mapping[str, Any]) -> None:
         names = sorted(stored.keys() | self._identity.keys())
         if changed := [name for name in names if stored.get(name) != self._identity.get(name)]:
-            message = (
-                f"The inputs have changed since this run was stopped: {listed(changed)}. "
-                "Put them back to resume, or start afresh without --resume."
-            )
-            raise InputError(Problem(str(self.path), "", message))
+            raise _changed(self.path, changed)
+
+
+@dataclass(frozen=True)
+class _ResumingPool:
+    """Answers the first tasks from a checkpoint, and adds the blocks of the others to it."""
+
+    pool: Pool
+    checkpoint: Checkpoint
+    passed_from_python: Sequence[str]
+
+    def map(
+        self, work: Callable[[Any, Any], Any], shared: Any, tasks: Iterable[Any]
+    ) -> Generator[Any, None, None]:
+        ranges, done = list(tasks), 0
+        if self.passed_from_python:
+            self._require_same_behaviour(work, shared, ranges)
+        for blocks in self.checkpoint.finished():
+            yield blocks
+            done += 1
+        with closing(self.pool.map(work, shared, ranges[done:])) as results:
+            for blocks in results:
+                self.checkpoint.append(blocks)
+                yield blocks
+
+    def _require_same_behaviour(
+        self, work: Callable[[Any, Any], Any], shared: Any, ranges: Sequence[range]
+    ) -> None:
+        """Run the stored block with the most failures again, and refuse another outcome.
+
+        A function's name says nothing of its code, its parameters or the data that it reads.
+        """
+        heaviest = max(
+            zip(self.checkpoint.finished(), ranges, strict=False),
+            key=lambda pair: sum(len(block.failed) for block in pair[0]),
+            default=None,
+        )
+        if heaviest is None:
+            return
+        stored, replicates = heaviest
+        (again,) = self.pool.map(work, shared, [replicates])
+        for old, new in zip(stored, again, strict=True):
+            if not np.allclose(old.metrics, new.metrics, rtol=1e-9, atol=0, equal_nan=True):
+                names = [f"from_python.{name}" for name in self.passed_from_python]
+                raise _changed(self.checkpoint.path, names)
+
+
+def _changed(path: Path, names: Sequence[str]) -> InputError:
+    message = (
+        f"The inputs have changed since this run was stopped: {listed(names)}. Put them back to "
+        "resume. To start afresh, leave out --resume or delete this file."
+    )
+    return InputError(Problem(str(path), "", message))
+
+
+def _identity(models: Sequence[Model], inputs: Sequence[Mapping[str, str]]) -> dict[str, Any]:
+    """Return each key and input of the models, with its value in every one."""
+    identity: dict[str, Any] = {"the version of resim": __version__}
+    for number, (model, hashes) in enumerate(zip(models, inputs, strict=True)):
+        contents = {f"the content of {key}": sha for key, sha in hashes.items()}
+        for name, value in (*dotted(scenario_data(model.scenario)), *contents.items()):
+            if not isinstance(value, Path):  # A file may move, so long as its content is the same.
+                identity.setdefault(name, []).append((number, value))
+    return identity
 
 
 def require_checkpoint(path: Path) -> None:

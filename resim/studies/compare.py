@@ -3,34 +3,46 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from pydantic_core import to_jsonable_python
 
-from resim.errors import InputError, Note, Problem, refuse
+from resim.errors import InputError, Note, Problem, refuse, warning
 from resim.limits import MOST_REPLICATES, MOST_VARIANTS
 from resim.network.model import Network
+from resim.restoration.dispatch import as_dispatch
 from resim.results.catalogue import check_metric_name
 from resim.results.comparison import Comparison, comparison_table
 from resim.scenario.model import Scenario
+from resim.studies.checkpoint import checkpointed
+from resim.studies.from_python import record_arguments, replacing_argument
 from resim.studies.model import Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress, precision_notes, run_replicates
-from resim.studies.run import horizon_notes, results_of, storms_per_year
+from resim.studies.run import horizon_notes, model_inputs, results_of, storms_per_year
 
 _DISPATCH = "crews.dispatch"
 
 
 @dataclass(frozen=True)
 class _Variant:
-    """A point of the grid. ``shown`` holds each varied key's value, or the name given to it."""
+    """A point of the grid.
+
+    Attributes:
+        shown: Each varied key's value, or the name given to it.
+        values: The keys that it overrides. A strategy of the user's own is not among them.
+    """
 
     label: str
     shown: Mapping[str, Any]
+    values: Mapping[str, Any]
     scenario: Scenario
     own_strategy: Any
+    notes: tuple[Note, ...]
 
 
 def compare(
@@ -56,16 +68,21 @@ def compare(
     The other arguments are those of :func:`resim.run`.
     """
     metric = _headline_metric(scenario, metric)
-    variants = _variants(scenario, vary)
+    variants = _variants(scenario, vary, network)
     with open_pool(workers, scheduler) as pool:
         preparer = Preparer()
         models = [preparer.model(each.scenario, network, each.own_strategy) for each in variants]
-        tallies = run_replicates(models, pool, progress, Path(checkpoint) if checkpoint else None)
+        inputs = model_inputs(models)
+        with checkpointed(pool, checkpoint, models, inputs) as resuming:
+            tallies = run_replicates(models, resuming, progress)
 
     labels = [variant.label for variant in variants]
     runs = list(zip(models, tallies, strict=True))
     replicates = [tally.replicates() for tally in tallies]
-    notes = [(*model.notes, *horizon_notes(model, tally)) for model, tally in runs]
+    notes = [
+        (*variant.notes, *model.notes, *horizon_notes(model, tally))
+        for variant, (model, tally) in zip(variants, runs, strict=True)
+    ]
     return Comparison(
         table=comparison_table(
             [{"variant": variant.label, **variant.shown} for variant in variants],
@@ -79,9 +96,22 @@ def compare(
         ),
         keys=tuple(vary),
         metric=metric,
-        baseline=results_of(*runs[0]),
+        baseline=results_of(*runs[0], inputs[0], variants[0].notes),
         notes=(*_merged(labels, notes), *precision_notes(models[0].scenario.precision, tallies)),
+        variants=tuple(map(_record, variants, inputs)),
     )
+
+
+def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[Scenario]:
+    """Return the scenario of each variant that a comparison would run."""
+    return [variant.scenario for variant in _variants(scenario, vary, None)]
+
+
+def _record(variant: _Variant, inputs: Mapping[str, str]) -> dict[str, Any]:
+    """Return what a variant ran, in the plain types that a result folder gives back."""
+    values = to_jsonable_python(variant.values, serialize_unknown=True)
+    passed = variant.scenario.from_python or {}
+    return {"variant": variant.label, "values": values, "inputs": inputs, "from_python": passed}
 
 
 def _headline_metric(scenario: Scenario, metric: str | None) -> str:
@@ -92,40 +122,61 @@ def _headline_metric(scenario: Scenario, metric: str | None) -> str:
         raise InputError(Problem("the comparison", "metric", str(error))) from None
 
 
-def _variants(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[_Variant]:
-    axes = {key: _named_values(values) for key, values in vary.items()}
+def _variants(
+    scenario: Scenario, vary: Mapping[str, Iterable[Any]], network: Network | None
+) -> list[_Variant]:
+    axes = {key: _named_values(key, values) for key, values in vary.items()}
     refuse(_grid_problems(axes, scenario.replicates))
     variants = []
     problems: list[Problem] = []
     for point in itertools.product(*axes.values()):
         shown = {key: name for key, (name, _) in zip(axes, point, strict=True)}
         values = {key: value for key, (_, value) in zip(axes, point, strict=True)}
-        own = None if isinstance(values.get(_DISPATCH, ""), str) else values.pop(_DISPATCH)
+        own = values.pop(_DISPATCH) if _is_own_strategy(_DISPATCH, values.get(_DISPATCH)) else None
         label = ", ".join(f"{key}={name}" for key, name in shown.items())
         try:
-            variants.append(_Variant(label, shown, scenario.with_overrides(values), own))
+            varied = scenario.with_overrides(values)
         except InputError as error:
             problems += error.problems
+            continue
+        varied, notes = record_arguments(varied, network=network, dispatch=own)
+        notes += tuple(_replaced_key_notes(values, varied))
+        variants.append(_Variant(label, shown, values, varied, own, notes))
     refuse(dict.fromkeys(problems))
     return _told_apart(variants)
 
 
-def _named_values(values: Iterable[Any]) -> list[tuple[Any, Any]]:
+def _replaced_key_notes(keys: Iterable[str], scenario: Scenario) -> Iterable[Note]:
+    for key in keys:
+        if name := replacing_argument(key, scenario.from_python or ()):
+            yield warning(
+                f"Varying {key} has no effect, because {name}= takes its place in every variant. "
+                f"Leave out {name}= to vary it."
+            )
+
+
+def _named_values(key: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
     if isinstance(values, Mapping):
-        return list(values.items())
+        return [(_name(_from_numpy(name)), _from_numpy(value)) for name, value in values.items()]
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
-    return [(_name(value), value) for value in values]
+    return [
+        (as_dispatch(value).name if _is_own_strategy(key, value) else _name(value), value)
+        for value in map(_from_numpy, values)
+    ]
 
 
-def _name(value: Any) -> Any:
-    if hasattr(value, "dtype"):
-        return value.item()
-    if isinstance(value, str | int | float):
-        return value
-    if isinstance(value, Mapping | Sequence | Path | None):
-        return str(value)
-    return getattr(value, "__name__", type(value).__name__)
+def _is_own_strategy(key: str, value: Any) -> bool:
+    return key == _DISPATCH and not isinstance(value, str | None)
+
+
+def _from_numpy(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _name(value: Any) -> str | float:
+    """Return a value as one cell of the table."""
+    return value if isinstance(value, str | int | float) else str(value)
 
 
 def _grid_problems(axes: Mapping[str, Sequence[Any]], replicates: int) -> Iterable[Problem]:
@@ -149,9 +200,7 @@ def _told_apart(variants: Sequence[_Variant]) -> list[_Variant]:
     """Number any variants that would share a label, such as two lambdas."""
     repeated = pd.Series([variant.label for variant in variants]).duplicated(keep=False)
     return [
-        _Variant(f"{each.label} #{number}", each.shown, each.scenario, each.own_strategy)
-        if shared
-        else each
+        replace(each, label=f"{each.label} #{number}") if shared else each
         for number, (each, shared) in enumerate(zip(variants, repeated, strict=True), 1)
     ]
 

@@ -1,6 +1,6 @@
 """The main question: if this storm hits this network, who loses power, and for how long?"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,14 @@ from resim.results.assets import asset_tables
 from resim.results.events import event_table
 from resim.results.model import Results
 from resim.results.tally import Tally
+from resim.scenario.inputs import input_hashes, input_paths
 from resim.scenario.model import Scenario, scenario_data
+from resim.studies.checkpoint import checkpointed
 from resim.studies.exposure import KnownDamage
+from resim.studies.from_python import record_arguments
 from resim.studies.model import Model, Preparer
 from resim.studies.pool import open_pool
-from resim.studies.replicates import Progress, model_inputs, precision_notes, run_replicates
+from resim.studies.replicates import Progress, precision_notes, run_replicates
 
 
 def run(
@@ -41,19 +44,40 @@ def run(
         workers: The number of local processes. Results do not depend on it.
         scheduler: A Dask scheduler's address, or a ``distributed.Client``, to run on instead.
         progress: Called with the replicates done and their total.
-        checkpoint: A file to keep finished blocks in, and to carry on from if it exists. It
-            notices a changed scenario or input file, but not a change to your own strategy.
+        checkpoint: A file to keep finished blocks in, and to carry on from if it exists. It is
+            refused if the scenario, an input file, the network or the strategy has changed.
 
     Raises:
         InputError: With every problem found in the scenario's files.
     """
+    scenario, notes = record_arguments(scenario, network=network, dispatch=dispatch)
     with open_pool(workers, scheduler) as pool:
         model = Preparer().model(scenario, network, dispatch)
-        tallies = run_replicates([model], pool, progress, Path(checkpoint) if checkpoint else None)
-    return results_of(model, tallies[0], precision_notes(scenario.precision, tallies))
+        inputs = model_inputs([model])
+        with checkpointed(pool, checkpoint, [model], inputs) as resuming:
+            tallies = run_replicates([model], resuming, progress)
+    notes = (*notes, *precision_notes(scenario.precision, tallies))
+    return results_of(model, tallies[0], inputs[0], notes)
 
 
-def results_of(model: Model, tally: Tally, notes: Sequence[Note] = ()) -> Results:
+def model_inputs(models: Sequence[Model]) -> list[dict[str, str]]:
+    """Return, for each model, the hash of each file that its scenario names and of its network.
+
+    Call it before the replicates, since a file may be edited while they run.
+    """
+    hashed: dict[object, dict[str, str]] = {}  # Variants mostly name the same files.
+    inputs = []
+    for model in models:
+        data = scenario_data(model.scenario)
+        if (files := tuple(input_paths(data))) not in hashed:
+            hashed[files] = input_hashes(data)
+        inputs.append(hashed[files] | {"network": model.network.sha256})
+    return inputs
+
+
+def results_of(
+    model: Model, tally: Tally, inputs: Mapping[str, str], notes: Sequence[Note] = ()
+) -> Results:
     """Return a model's result tables, running a few replicates again to log their events."""
     simulation = model.simulation
     ranked = np.argsort(tally.metric("customer_hours"), kind="stable").tolist()
@@ -67,7 +91,7 @@ def results_of(model: Model, tally: Tally, notes: Sequence[Note] = ()) -> Result
     logs = [_events(model, replicate) for replicate in sorted(set(logged.values()))]
     return Results(
         scenario=scenario_data(model.scenario),
-        inputs=model_inputs(model),
+        inputs=inputs,
         notes=(*model.notes, *horizon_notes(model, tally), *notes),
         replicates=tally.replicates(),
         curve=tally.curve(simulation.yardstick.times_h),
