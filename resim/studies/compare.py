@@ -24,6 +24,7 @@ from resim.studies.model import Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress, precision_notes, run_replicates
 from resim.studies.run import horizon_notes, model_inputs, results_of, storms_per_year
+from resim.studies.situations import model_key_notes
 
 _DISPATCH = "crews.dispatch"
 
@@ -80,7 +81,12 @@ def compare(
     runs = list(zip(models, tallies, strict=True))
     replicates = [tally.replicates() for tally in tallies]
     notes = [
-        (*variant.notes, *model.notes, *horizon_notes(model, tally))
+        (
+            *variant.notes,
+            *model.notes,
+            *model_key_notes("compare", model),
+            *horizon_notes(model, tally),
+        )
         for variant, (model, tally) in zip(variants, runs, strict=True)
     ]
     return Comparison(

@@ -23,6 +23,7 @@ from resim.studies.from_python import record_arguments
 from resim.studies.model import Model, Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress, precision_notes, run_replicates
+from resim.studies.situations import model_key_notes
 
 
 def run(
@@ -92,7 +93,7 @@ def results_of(
     return Results(
         scenario=scenario_data(model.scenario),
         inputs=inputs,
-        notes=(*model.notes, *horizon_notes(model, tally), *notes),
+        notes=(*model.notes, *model_key_notes("run", model), *horizon_notes(model, tally), *notes),
         replicates=tally.replicates(),
         curve=tally.curve(simulation.yardstick.times_h),
         nodes=nodes,
