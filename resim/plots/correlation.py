@@ -25,7 +25,7 @@ def correlation_by_distance(diagnostics: CorrelationDiagnostics, ax: Axes | None
         xlabel="Distance between assets (m)",
         ylabel="Correlation of failures, or share of pairs",
         xlim=(0, None),
-        ylim=(min(0, 1.2 * table["reached"].min()), 1.02),
+        ylim=(0, 1.02),
         title=f"{settings.kind.capitalize()} correlation, length scale {settings.length_m:,.6g} m",
     )
     ax.legend()

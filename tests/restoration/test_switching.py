@@ -167,7 +167,7 @@ class Search:
     def reached_by(self, faults):
         """Return the nodes that are joined to faults by wire, or by switches that may be closed."""
         isolated = set()
-        for node in self.nodes_at(self.isolated & self.failed):
+        for node in self.nodes_at(self.isolated):
             isolated |= nx.node_connected_component(self.wires, node)
         graph = self.graph(
             asset
@@ -214,17 +214,26 @@ def meshed_network(number):
 @pytest.fixture
 def operations(monkeypatch):
     """Return a function that runs a random case, and yields the state after each operation."""
-    switching = World.switching
+    switching, repaired, finished = World.switching, World.repaired, set()
+
+    def noted_repair(world, job, crew):
+        finished.add(job.order)
+        repaired(world, job, crew)
 
     def noted_switching(world, job, newly_found):
         yield from switching(world, job, newly_found)
-        world.log.note("switched", asset=job.asset if newly_found else -1)
+        isolates = newly_found and job.order not in finished
+        world.log.note("switched", asset=job.asset if isolates else -1)
 
     monkeypatch.setattr(World, "switching", noted_switching)
+    monkeypatch.setattr(World, "repaired", noted_repair)
 
     def replay(seed, limit_kw):
         rng, network = np.random.default_rng(seed), meshed_network(seed % 24)
         assets = rng.choice(len(network.asset_keys), rng.integers(2, 11), replace=False)
+        again = rng.random(len(assets)) < 0.3  # A span may take several faults.
+        assets = np.sort(np.append(assets, assets[again & (assets >= len(network.nodes))]))
+        finished.clear()
         faults = Faults(assets, rng.integers(0, rng.choice([4, 25]), len(assets)).astype(float))
         system = system_of(
             network,
@@ -240,15 +249,17 @@ def operations(monkeypatch):
 
 def read_log(network, system, events):
     """Yield each switching step, failure and repair, with the search and the nodes then live."""
-    search, dark = Search(network), set()
+    search, dark, faults = Search(network), set(), Counter()
     for event in events:
         if event.event in ("switched", "failure", "repair"):
-            if event.event == "switched":
+            if event.event == "switched" and event.asset >= 0:
                 search.isolated.add(event.asset)
             live = np.flatnonzero(~np.isin(system.sections.of_node, list(dark)))
             yield event, search, set(live.tolist())
         if event.event in ("failure", "repair"):
-            search.failed ^= {event.asset}
+            faults[event.asset] += 1 if event.event == "failure" else -1
+            search.failed = set(+faults)
+            search.isolated &= search.failed
         elif event.event in ("trip", "open", "close"):
             search.open ^= {event.asset}
         elif event.event in ("section_off", "section_on"):
