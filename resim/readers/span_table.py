@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from resim.readers.tabular.grid import Grid
 from resim.readers.tabular.headers import Vocabulary
 from resim.readers.tabular.reading import Reading
 from resim.readers.tabular.vague_headers import VagueHeader, settled_vocabulary
+from resim.text import counted
 
 _END = "{0}_id {0}_node {0}_node_id {0}_pole {0}_pole_id {0}_bus node_{0} {1} {1}_node {1}_pole "
 _ALIASES = {
@@ -69,12 +71,31 @@ def read_spans(grid: Grid, options: TableOptions) -> Reading:
     if "overhead" in frame:
         cable = 1 - frame.pop("overhead")
         frame["underground"] = frame.get("underground", cable).fillna(cable)
+        clashes = np.flatnonzero(cable.notna() & (frame["underground"] != cable))
+        message = f'The column "{reading.headers["overhead"]}" says otherwise. Correct one of them.'
+        reading.complain("underground", dict.fromkeys(clashes.tolist(), message))
     if "normally_open" in frame:
-        is_open = reading.respell("normally_open", spellings.parse_open, float) == 1
-        del frame["normally_open"]
-        reading.put("device", np.where(is_open, "tie", frame.get("device", None)).astype(object))
+        _settle_states(reading)
     _settle_units(reading)
     return reading
+
+
+def _settle_states(reading: Reading) -> None:
+    """Make a tie of each span that is normally open."""
+    frame = reading.frame
+    no_is_open = spellings.abbreviates_states(frame["normally_open"].dropna().unique())
+    parse = partial(spellings.parse_open, no_is_open=no_is_open)
+    states = reading.respell("normally_open", parse, float)
+    del frame["normally_open"]
+    devices = frame.get("device", None)
+    if count := int(((states == 0) & (devices == "tie")).sum()):
+        text = (
+            f'"{reading.headers["normally_open"]}" in {reading.name} says that '
+            f"{counted(count, 'tie')} are closed, but a tie is always open. If power flows there, "
+            'enter the device as "switch".'
+        )
+        reading.notes.append(warning(text))
+    reading.put("device", np.where(states == 1, "tie", devices).astype(object))
 
 
 def _settle_units(reading: Reading) -> None:

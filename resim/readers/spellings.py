@@ -1,7 +1,7 @@
 """How inventories and GIS layers spell kinds, devices, materials, sizes and years."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
 from resim.network.tables import POLE_CLASSES
@@ -46,6 +46,7 @@ _UNDERGROUND = _by_spelling({
     "no": "oh o overhead aerial ohl",
 })  # fmt: skip
 _OPEN = _by_spelling({"yes": "open o normallyopen", "no": "closed close c nc normallyclosed"})
+_NORMALLY_OPEN = ("n.o.", "n.o", "n/o")
 _CLASS = re.compile(r"(?:(?:class|cls|cl|c)[ .:#-]*)?(?:(h)[ -]?)?0?(\d\d?)(?:\.|[.,]00?)?")
 _SIZE = re.compile(
     r"(.*?)(?<![\d.])(\d{2,3}) ?(?:ft\.?|feet|'|’)? ?(?:[-–/x,] ?| |(?=[ch]))"
@@ -66,7 +67,7 @@ def kind_of(cell: object) -> str | None:
 def device_of(cell: object) -> str | None:
     """Return the device that a cell names, or None if it names none."""
     text = as_plain(cell)
-    return "tie" if text in ("n.o.", "n.o", "n/o") else _DEVICES.get(squashed(text))
+    return "tie" if text in _NORMALLY_OPEN else _DEVICES.get(squashed(text))
 
 
 def known_material(cell: object) -> str | None:
@@ -106,15 +107,28 @@ def names_construction(cell: object) -> bool:
     return squashed(cell) in _UNDERGROUND.keys() - {"yes", "no", "u", "o"}
 
 
-def parse_open(cell: object) -> float | None:
-    """Return 1 for a switch that is normally open and 0 for one that is closed."""
+def parse_open(cell: object, no_is_open: bool) -> float | None:
+    """Return 1 for a switch that is normally open and 0 for one that is closed.
+
+    Args:
+        cell: A state, or a yes or no.
+        no_is_open: What :func:`abbreviates_states` says of the cell's column.
+    """
     text = as_plain(cell)
-    return 1.0 if text in ("n.o.", "n/o") else parse_flag(_OPEN.get(squashed(text), cell))
+    if text in _NORMALLY_OPEN or (no_is_open and text == "no"):
+        return 1.0
+    return parse_flag(_OPEN.get(squashed(text), cell))
+
+
+def abbreviates_states(cells: Iterable[object]) -> bool:
+    """Return whether a column has "NC", beside which "NO" is normally open and not an answer."""
+    return any(squashed(cell) == "nc" for cell in cells)
 
 
 def names_state(cell: object) -> bool:
     """Return whether a cell says open or closed in so many words."""
-    return squashed(cell) in ("open", "closed", "normallyopen", "normallyclosed")
+    words = ("open", "closed", "normallyopen", "normallyclosed", "nc")
+    return squashed(cell) in words or as_plain(cell) in _NORMALLY_OPEN
 
 
 def split_size(cell: object) -> tuple[float, str, str | None] | None:

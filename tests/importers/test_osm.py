@@ -120,3 +120,15 @@ def test_any_tangle_of_ways_gives_a_radial_network_or_a_resim_error(scratch, nod
         )
         assert (network.spans["device"] != "tie").sum() == (network.nodes["kind"] != "source").sum()
         assert network.nodes["customers"].sum() == 9
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_span_that_ways_share_is_the_same_in_any_order(scratch, step):
+    ways = [
+        way(1, [1, 2], power="cable"),
+        way(2, [1, 2], power="minor_line", cables=2),
+        way(3, [2, 1], power="minor_line", cables=4),
+    ]
+    scratch.write_text(osm(node(1, 0, 0), node(2, 1, 0), *ways[::step]))
+    spans = load_network(scratch, sources="1").spans
+    assert spans.query("line != ''")[["underground", "conductors"]].values.tolist() == [[False, 4]]

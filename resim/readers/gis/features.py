@@ -19,6 +19,8 @@ from resim.readers.tabular.quantities import squashed
 from resim.text import counted, listed
 
 DEVICES = ("breaker", "recloser", "sectionalizer", "fuse", "switch", "tie")
+BESIDE_LINES = ("customer", "transformer", "device")
+"""The kinds of points that are not nodes themselves."""
 _ROLE_WORDS = {
     "pole": r"pole(?!.?(mount|top))|structure|support",
     "tower": r"tower|pylon",
@@ -42,7 +44,10 @@ _ELECTRIC_LAYER = re.compile(
     r"(?<![a-z])(oh|ug)(?![a-z])|overhead|underground"
 )
 _MEASURED_HEADER = re.compile(r"shape(st)?(len|leng|length|area)")  # ArcGIS adds these.
-_ROLE_HEADERS = ("kind", "nodetype", "nodekind", "type", "featuretype", "assettype", "layer")
+_KIND_HEADERS = ("kind", "nodetype", "nodekind")
+_TYPE_HEADERS = ("type", "featuretype", "assettype", "layer")
+_ROLE_HEADERS = (*_KIND_HEADERS, *_TYPE_HEADERS)
+_POLE_USES = ("tap", "junction", "joint", "splice")  # Types of pole, as well as kinds of node.
 _DEVICE_HEADERS = ("device", "devicetype", "switchtype")
 _STATE_HEADER = re.compile(r"(normal)?(state|status|position)|normal(stat|posi)")
 _OPEN_HEADER = re.compile(r"(is|normally)?open")
@@ -85,7 +90,15 @@ def sort_features(layers: list[Layer], settings: NetworkSettings) -> Features:
             problems += error.problems
     refuse(problems)
     notes += [note for table in (*lines, *points) for note in table.notes]
-    return Features(_joined(lines), _joined(points), notes)
+    return Features(_joined(lines), _joined(sorted(points, key=_claim_to_ids)), notes)
+
+
+def _claim_to_ids(points: Table) -> int:
+    """Rank poles first and other nodes next: lines, inventories and damage name them by id."""
+    kinds = points.frame["kind"]
+    if kinds.isin(("pole", "tower")).any():
+        return 0
+    return 2 if kinds.isin(BESIDE_LINES).all() else 1
 
 
 def _without_background(layers: list[Layer], notes: list[Note]) -> list[Layer]:
@@ -129,7 +142,7 @@ def _joined(tables: list[Table]) -> pd.DataFrame:
 
 
 def _with_geometry(table: Table, layer: Layer) -> pd.DataFrame:
-    names = [f"{layer.name}.{number}" for number in layer.frame.index]
+    names = [f"{layer.label}.{number}" for number in layer.frame.index]
     extra = pd.DataFrame({"geometry": layer.geometry, "feature": names}, layer.frame.index)
     return table.frame.drop(columns=list(extra), errors="ignore").join(extra)
 
@@ -152,9 +165,11 @@ def _lines(layer: Layer, settings: NetworkSettings) -> Table:
 def _points(layer: Layer, settings: NetworkSettings, has_poles: bool, notes: list[Note]) -> Table:
     default = _role_named(layer.name)
     is_area = shapely.get_dimensions(layer.geometry) == 2
-    role = _first_of(layer.frame, _ROLE_HEADERS, _role_of).fillna(default or "")
+    kind = _first_of(layer.frame, _KIND_HEADERS, _role_of)
+    role = kind.where(kind.notna(), _role_by_type(layer)).fillna(default or "")
     device = _first_of(layer.frame, _DEVICE_HEADERS, spellings.device_of)
-    device = device.where(device.notna() | ~role.isin(DEVICES), role)
+    named = _first_of(layer.frame, _ROLE_HEADERS, _role_of).fillna(default or "")
+    device = device.where(device.notna() | ~named.isin(DEVICES), named)
     device = device.mask(device.notna() & _is_open(layer.frame), "tie")
     role = role.mask(role.isin(DEVICES), "device")
     if not has_poles or "node" in layer.name.lower():
@@ -182,6 +197,27 @@ def _points(layer: Layer, settings: NetworkSettings, has_poles: bool, notes: lis
     keep = unknown & (role == "pole") & (default is None)
     frame = frame.assign(kind=role.mask(keep, stated), device=device)
     return Table(frame, layer.source, notes=table.notes)
+
+
+def _role_by_type(layer: Layer) -> pd.Series:
+    """Return the role that a column such as "type" gives, unless it only describes the point.
+
+    In a layer of poles, "Service" and "Tap" are types of pole. In a layer of transformers, "Pole"
+    and "Pad" are mountings.
+    """
+    name = layer.name.lower()
+    roles = {role for role, words in _ROLE_WORDS.items() if re.search(words, name)} - {"source"}
+
+    def parse(cell: str) -> str | None:
+        role = _role_of(cell)
+        if roles == {"pole"} and "pole" in name:
+            is_use = role in (*BESIDE_LINES, *DEVICES) or squashed(cell) in _POLE_USES
+            return None if is_use else role
+        if roles and roles <= {"customer", "transformer"}:
+            return role if role in (*BESIDE_LINES, *DEVICES) else None
+        return role
+
+    return _first_of(layer.frame, _TYPE_HEADERS, parse)
 
 
 def _sorts_points(header: object, has_devices: bool) -> bool:
@@ -214,16 +250,20 @@ def _first_of(
 
 
 def _is_open(frame: pd.DataFrame) -> pd.Series:
-    def says_open(cell: object) -> bool:
+    def says_open(cell: object, no_is_open: bool) -> bool:
         try:
-            return spellings.parse_open(cell) == 1
+            return spellings.parse_open(cell, no_is_open) == 1
         except UnreadableCellError:
             return False
 
     is_open = pd.Series(False, frame.index)
     for header, cells in frame.items():
         key = squashed(header)
-        in_words = _STATE_HEADER.fullmatch(key) and any(map(spellings.names_state, cells))
+        in_words = _STATE_HEADER.fullmatch(key) and (
+            any(map(spellings.names_state, cells))
+            or (key.startswith("normal") and set(map(as_plain, cells.dropna())) <= {"o", "c", ""})
+        )
         if in_words or _OPEN_HEADER.fullmatch(key):
-            is_open |= cells.map(says_open).astype(bool)
+            no_is_open = spellings.abbreviates_states(cells)
+            is_open |= cells.apply(says_open, args=(no_is_open,)).astype(bool)
     return is_open

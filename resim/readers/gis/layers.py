@@ -28,6 +28,7 @@ from resim.text import counted, listed
 # GDAL goes by content, and some of its formats fetch from other files or the internet.
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
 _SHAPEFILE_NAME_LENGTH = 10
+_SAME_PLACE = 1e-6  # In degrees, about 0.1 m: exports round coordinates to six decimals or more.
 _FULL_NAMES = [column.name for column in (*NODE_COLUMNS, *SPAN_COLUMNS)]
 _FULL_NAMES += ["install_year", "install_date", "normally_open"]
 
@@ -41,6 +42,7 @@ class Layer:
         frame: The attributes. Its index numbers the features from 1.
         geometry: Each feature's Shapely geometry.
         crs: As the file names it; empty if it does not.
+        namesakes: How many earlier layers have the same name.
     """
 
     name: str
@@ -48,6 +50,12 @@ class Layer:
     frame: pd.DataFrame
     geometry: np.ndarray
     crs: str
+    namesakes: int = 0
+
+    @property
+    def label(self) -> str:
+        """A name that no other layer has, from which those of its features are made."""
+        return f"{self.name}#{self.namesakes + 1}" if self.namesakes else self.name
 
     def where(self, wanted: np.ndarray) -> "Layer":
         """Return some of the features, without the attributes that none of them has."""
@@ -76,7 +84,25 @@ def read_layers(path: Path, settings: NetworkSettings) -> tuple[list[Layer], boo
             placed.append(_projected(layer.where(~blank), settings, notes))
     if len({in_degrees for _, in_degrees in placed}) > 1:
         raise unreadable(path, "Some layers are on the map and others are local. Use one system.")
-    return [layer for layer, _ in placed], all(in_degrees for _, in_degrees in placed), notes
+    distinct = _without_copies([layer for layer, _ in placed], notes)
+    return distinct, all(in_degrees for _, in_degrees in placed), notes
+
+
+def _without_copies(layers: list[Layer], notes: list[Note]) -> list[Layer]:
+    """Leave out a layer with the name and the places of an earlier one, as in another format."""
+    kept: list[Layer] = []
+    for layer in layers:
+        namesakes = [other for other in kept if other.name.lower() == layer.name.lower()]
+        if first := next((other for other in namesakes if _same_places(layer, other)), None):
+            notes.append(warning(f"Left out, as it repeats {first.source}: {layer.source}."))
+        else:
+            kept.append(replace(layer, namesakes=len(namesakes)))
+    return kept
+
+
+def _same_places(one: Layer, other: Layer) -> bool:
+    first, second = (np.sort(shapely.get_coordinates(each.geometry), 0) for each in (one, other))
+    return first.shape == second.shape and bool(np.abs(first - second).max() <= _SAME_PLACE)
 
 
 def _projected(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> tuple[Layer, bool]:

@@ -12,7 +12,7 @@ from resim.columns import Table
 from resim.errors import Note, assumed, warning
 from resim.network.tables import NetworkTables
 from resim.readers.decoding import unreadable
-from resim.readers.gis.attaching import put_devices
+from resim.readers.gis.attaching import put_devices, span_shapes
 from resim.readers.gis.osm_xml import Extract, Way, read_extract
 from resim.readers.mending.draft import Draft, appended
 from resim.readers.mending.sources import add_sources, link_sources
@@ -81,21 +81,34 @@ def _spans(ways: list[Way], extract: Extract, notes: list[Note]) -> pd.DataFrame
     """Return a span for each pair of neighbours on a way. Circuits that share one count once."""
     rows: dict[frozenset[str], tuple[object, ...]] = {}
     clipped = []
-    for way in ways:
-        location = way.tags.get("location", "underground" if way.tags["power"] == "cable" else "")
-        wires = way.tags.get("cables", "")
-        conductors = float(wires) if re.fullmatch(r"[1-9][0-9]?", wires) else np.nan
+    for way in sorted(ways, key=_precedence):
         for number, pair in enumerate(pairwise(way.nodes), 1):
             if not all(node in extract.points for node in pair):
                 clipped.append(way.id)
             elif pair[0] != pair[1]:
-                row = (*pair, f"way.{way.id}/{number}", way.id, float(location in _BURIED))
-                rows.setdefault(frozenset(pair), (*row, conductors))
+                row = (*pair, f"way.{way.id}/{number}", way.id, float(_is_buried(way)))
+                rows.setdefault(frozenset(pair), (*row, _wires(way) or np.nan))
     if clipped:
         names = listed(list(dict.fromkeys(clipped)))
         notes.append(warning(f"The ways {names} are cut where the file lacks their nodes."))
     columns = ["from", "to", "id", "line", "underground", "conductors"]
     return pd.DataFrame(rows.values(), columns=columns)
+
+
+def _is_buried(way: Way) -> bool:
+    usual = "underground" if way.tags["power"] == "cable" else ""
+    return way.tags.get("location", usual) in _BURIED
+
+
+def _wires(way: Way) -> float:
+    """Return a way's number of wires, or 0 if it states none."""
+    wires = way.tags.get("cables", "")
+    return float(wires) if re.fullmatch(r"[1-9][0-9]?", wires) else 0.0
+
+
+def _precedence(way: Way) -> tuple[bool, float, str]:
+    """Of ways that share a span, the overhead one with the most wires describes it."""
+    return _is_buried(way), -_wires(way), way.id
 
 
 def _nodes(ids: list[str], overhead: set[str], extract: Extract, notes: list[Note]) -> pd.DataFrame:
@@ -149,4 +162,4 @@ def _put_switches(draft: Draft, extract: Extract) -> Draft:
                 (node, _SWITCHES.get(tags.get("switch", ""), "switch"), shapely.Point(point))
             )
     devices = pd.DataFrame(rows, columns=["id", "device", "geometry"])
-    return put_devices(draft, devices, attach_m=0.0) if rows else draft
+    return put_devices(draft, devices, span_shapes(draft), attach_m=0.0) if rows else draft

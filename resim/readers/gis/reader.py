@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from resim.arrays import Bools
 from resim.columns import Table
-from resim.errors import Note, assumed, warning
+from resim.errors import Note, warning
 from resim.geo import LocalMap
 from resim.network.tables import NetworkTables
 from resim.readers.decoding import unreadable
-from resim.readers.gis.attaching import put_customers, put_devices
-from resim.readers.gis.features import Features, sort_features
+from resim.readers.gis.attaching import put_devices, span_shapes
+from resim.readers.gis.demand import put_demand
+from resim.readers.gis.features import BESIDE_LINES, Features, sort_features
 from resim.readers.gis.layers import read_layers
 from resim.readers.gis.wiring import stray_note, wire
 from resim.readers.mending.draft import Draft
@@ -22,7 +24,6 @@ from resim.readers.poles import infer_from_poles
 from resim.readers.settings import NetworkSettings, option
 from resim.text import listed
 
-_BESIDE_LINES = ("customer", "transformer", "device")
 _WORKING_COLUMNS = ["geometry", "feature", "device"]
 
 
@@ -39,15 +40,18 @@ def read_gis(path: Path, settings: NetworkSettings) -> NetworkTables:
     points = _located(features.points, columns)
     if features.lines.empty:
         return _inferred(path, points, settings, notes)
+    beside = points["kind"].isin(BESIDE_LINES)
     if _names_its_ends(features.lines, points):
         ends = features.lines[["from", "to"]].to_numpy().ravel()
-        named = points["id"].isin(ends)
-        kinds = points["kind"].mask(named & points["kind"].isin(_BESIDE_LINES), "junction")
-        nodes, spans = points.assign(kind=kinds)[~kinds.isin(_BESIDE_LINES)], features.lines
+        named = points["id"].isin(ends) & ~points["id"].isin(points["id"][~beside])
+        is_node = ~beside | named
+        kinds = points["kind"].mask(beside, "junction")
+        nodes, spans = points.assign(kind=kinds)[is_node], features.lines
     else:
         nodes, spans = _by_geometry(
             Features(features.lines, points, notes), columns, settings, path
         )
+        is_node = ~beside & points["id"].isin(nodes["id"])
     tables = NetworkTables(
         Table(nodes.drop(columns=_WORKING_COLUMNS).reset_index(drop=True), str(path), ""),
         _span_table(spans, path),
@@ -55,15 +59,20 @@ def read_gis(path: Path, settings: NetworkSettings) -> NetworkTables:
     )
     if not is_sound(tables):
         return tables
-    return _attach(Draft(tables), points, spans["feature"].to_numpy(), settings).tables
+    draft = _attach(Draft(tables), points, spans["feature"].to_numpy(), settings)
+    shapes = span_shapes(draft, _in_metres(spans["geometry"].to_numpy(object), draft.on_map))
+    return _put_points(draft, points, is_node, shapes, settings).tables
 
 
 def _located(points: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """Give each point an id and the coordinates of its middle."""
+    """Give each point an id and the coordinates of its middle, and each customer a count."""
     missing = [name for name in ("id", "kind", *_WORKING_COLUMNS) if name not in points]
     points = points.assign(**dict.fromkeys(missing, pd.Series(None, points.index, object)))
     middles = shapely.get_coordinates(shapely.centroid(points["geometry"].to_numpy(object)))
     points = points.assign(**dict(zip(columns, middles.T, strict=True)))
+    if (is_customer := points["kind"] == "customer").any():
+        counts = points.reindex(columns=["customers"])["customers"]
+        points = points.assign(customers=counts.mask(is_customer & counts.isna(), 1.0))
     return points.assign(id=points["id"].where(points["id"].notna(), points["feature"]))
 
 
@@ -74,12 +83,13 @@ def _inferred(
         raise unreadable(path, "There are no lines and no poles. Name a file that has some.")
     if path.suffix.lower() == ".shp" and len(list(path.parent.glob("*.[sS][hH][pP]"))) > 1:
         notes.append(warning(f"Only {path.name} is read. To read every layer, name its folder."))
-    beside = points["kind"].isin(_BESIDE_LINES)
+    beside = points["kind"].isin(BESIDE_LINES)
     poles = points[~beside].drop(columns=_WORKING_COLUMNS).reset_index(drop=True)
     tables = infer_from_poles(Table(poles, str(path), "", tuple(notes)), settings.sources)
-    if not (beside.any() and is_sound(tables)):
+    if not is_sound(tables):
         return tables
-    return _put_points(Draft(tables), points[beside], settings).tables
+    draft = Draft(tables)
+    return _put_points(draft, points, ~beside, span_shapes(draft), settings).tables
 
 
 def _names_its_ends(lines: pd.DataFrame, points: pd.DataFrame) -> bool:
@@ -100,7 +110,7 @@ def _by_geometry(
     lines = lines.assign(geometry=_in_metres(lines["geometry"].to_numpy(), on_map))
     # A substation's outline is linked later, to each line that starts inside it.
     is_point = shapely.get_dimensions(points["geometry"].to_numpy(object)) == 0
-    structures = points[~points["kind"].isin(_BESIDE_LINES) & is_point]
+    structures = points[~points["kind"].isin(BESIDE_LINES) & is_point]
     middles = shapely.points(structures[columns].to_numpy())
     structures = structures.assign(geometry=_in_metres(middles, on_map))
     if not shapely.length(lines["geometry"].to_numpy()).any():
@@ -113,8 +123,10 @@ def _by_geometry(
         given = nodes.reindex(columns=columns).to_numpy()
         nodes[columns] = np.where(np.isnan(given), degrees, given)
         nodes = nodes.drop(columns=["x_m", "y_m"], errors="ignore")
+        routes = spans["geometry"].to_numpy(object)
+        spans["geometry"] = shapely.transform(routes, on_map.to_degrees, interleaved=False)
 
-    unplaced = points[~points["id"].isin(nodes["id"]) & ~points["kind"].isin(_BESIDE_LINES)]
+    unplaced = points[~points["id"].isin(nodes["id"]) & ~points["kind"].isin(BESIDE_LINES)]
     is_source = unplaced["kind"] == "source"
     strays = unplaced["id"][~is_source].tolist()
     features.notes += stray_note(strays, "pole or node", "attach_m", settings.attach_m)
@@ -136,15 +148,26 @@ def _in_metres(geometry: np.ndarray, on_map: LocalMap | None) -> np.ndarray:
 def _attach(
     draft: Draft, points: pd.DataFrame, features: np.ndarray, settings: NetworkSettings
 ) -> Draft:
-    """Add sources, settle which span of a line has its device, and add the other points."""
+    """Add sources, and leave each line's device on its span that is nearest to one."""
+    is_open = ~draft.closed
     repeats = pd.Series(features).duplicated().to_numpy()
-    draft = draft.with_devices(np.flatnonzero(repeats & ~draft.closed), None)
+    draft = draft.with_devices(np.flatnonzero(repeats & is_open), None)
     draft = _link_substations(draft, points[points["kind"] == "source"], settings)
     draft = add_sources(draft, settings.sources)
-    from_source_m = pd.Series(draft.distance_m[draft.ends[: len(features)]].min(axis=1))
-    later = from_source_m.groupby(features).rank(method="first").to_numpy() > 1
-    draft = draft.with_devices(np.flatnonzero(later & draft.closed[: len(features)]), None)
-    return _put_points(draft, points, settings)
+    # The open lines are settled first, because they decide what is upstream on the others.
+    draft = draft.with_devices(np.flatnonzero(is_open), "tie")
+    draft = draft.with_devices(np.flatnonzero(is_open & _follows_on(draft, features)), None)
+    return draft.with_devices(np.flatnonzero(~is_open & _follows_on(draft, features)), None)
+
+
+def _follows_on(draft: Draft, features: np.ndarray) -> Bools:
+    """Mark all the spans of each drawn line but the one that is nearest to a source."""
+    ends = draft.ends[: len(features)]
+    from_source_m = draft.distance_m[ends].min(axis=1)
+    order = np.lexsort((*draft.xy_m[ends].mean(axis=1).T, from_source_m))
+    follows = np.empty(len(features), bool)
+    follows[order] = pd.Series(features[order]).duplicated()
+    return follows
 
 
 def _link_substations(draft: Draft, sources: pd.DataFrame, settings: NetworkSettings) -> Draft:
@@ -164,20 +187,15 @@ def _link_substations(draft: Draft, sources: pd.DataFrame, settings: NetworkSett
     return draft.changed(warning(text), nodes=draft.nodes[~idle])
 
 
-def _put_points(draft: Draft, points: pd.DataFrame, settings: NetworkSettings) -> Draft:
+def _put_points(
+    draft: Draft,
+    points: pd.DataFrame,
+    is_node: pd.Series,
+    shapes: np.ndarray,
+    settings: NetworkSettings,
+) -> Draft:
+    """Add the devices of all points, and the customers and load of those that are not nodes."""
     points = points.assign(geometry=_in_metres(points["geometry"].to_numpy(object), draft.on_map))
     if len(devices := points[points["device"].notna()]):
-        draft = put_devices(draft, devices, settings.attach_m)
-    # Whatever is not a node may still have customers: a meter, a transformer, a stray pole.
-    served = points[~points["id"].isin(draft.ids) & (points["kind"] != "source")]
-    demand = served.reindex(columns=["customers", "load_kw"])
-    is_customer = served["kind"] == "customer"
-    if is_customer.any():
-        served = served.assign(
-            customers=demand["customers"].mask(is_customer & demand["customers"].isna(), 1.0)
-        )
-        if (has_demand := ((demand > 0).any(axis=1) & (served["kind"] == "transformer"))).any():
-            text = "Customers come from their own points, and not from the transformers' counts."
-            draft, served = draft.changed(assumed(text)), served[~has_demand]
-    served = served[(served.reindex(columns=["customers", "load_kw"]) > 0).any(axis=1)]
-    return put_customers(draft, served, settings.service_m) if len(served) else draft
+        draft = put_devices(draft, devices, shapes, settings.attach_m)
+    return put_demand(draft, points, is_node, shapes, settings.service_m)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import shapely
+from shapely.ops import substring
 
 from resim.errors import Note, assumed, warning
 from resim.network.oddities import LONG_SPAN_M
@@ -27,7 +28,8 @@ def wire(
 
     Returns:
         Nodes are the points that are on a line, and new ones with ``x_m`` and ``y_m``. Each span
-        keeps its line's columns, so a line's device is on all of its spans for now.
+        keeps its line's columns, so a line's device is on all of its spans for now. Its
+        ``geometry`` is its part of the line if that bends, and otherwise None.
     """
     lines, notes = _single_parts(lines)
     routes = lines["geometry"].to_numpy()
@@ -124,6 +126,7 @@ def _pieces(stops: pd.DataFrame, routes: np.ndarray) -> pd.DataFrame:
             "from": node[first],
             "to": node[first + 1],
             "line": line[first],
+            "start_m": along_m[first],
             "route_m": along_m[first + 1] - along_m[first],
             "chord": shapely.shortest_line(*ends),
         }
@@ -154,8 +157,14 @@ def _spans(lines: pd.DataFrame, pieces: pd.DataFrame, cable: np.ndarray) -> pd.D
     share = (route_m / of_feature.transform("sum")).where(is_cut, 1.0)
     given = spans.reindex(columns=["id", "line", "length_m"]).astype({"id": object, "line": object})
     # Wires run straight from pole to pole, but cable follows its route.
-    bent = cable[pieces["line"]] & (route_m > 1.001 * shapely.length(pieces["chord"].to_numpy()))
-    length_m = (given["length_m"] * share).fillna(route_m.where(bent))
+    bent = (route_m > 1.001 * shapely.length(pieces["chord"].to_numpy())).to_numpy()
+    length_m = (given["length_m"] * share).fillna(route_m.where(bent & cable[pieces["line"]]))
+    routes = np.full(len(spans), None, object)
+    routes[bent] = [
+        substring(lines["geometry"].iat[line], start_m, start_m + piece_m)
+        for line, start_m, piece_m in pieces[["line", "start_m", "route_m"]][bent].itertuples(False)
+    ]
+    spans["geometry"] = routes
     if length_m.notna().any():
         spans["length_m"] = length_m
     if "failure_probability" in spans:
