@@ -33,7 +33,7 @@ _JOINING = {
 }
 _POWER_COLUMNS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
 _UNREAD = ("motor", "ward", "xward", "dcline", "tcsc")
-_DEVICES = {"cb": "breaker", "fuse": "fuse", "recloser": "recloser"}
+_DEVICES = {"cb": "breaker", "recloser": "recloser", "fuse": "fuse"}  # The strongest first.
 _LEAST_CABLE_NF_PER_KM = 50.0  # Overhead lines have about 10, and cables over 150.
 _SUBSTATION_KV = 40.0
 
@@ -171,12 +171,18 @@ def _as_line(branch: Branch, row: dict[str, Any], settings: NetworkSettings) -> 
 
 def _switched(branch: Branch, switches: list[dict[str, Any]], ids: dict[Any, str]) -> Branch:
     """Give a branch its open switch, or else its tripping device, or else any switch."""
+
+    def bus_of(alike: list[dict[str, Any]]) -> str:
+        """Return their bus, or "" for the upstream end if they are at both."""
+        buses = {ids[switch["bus"]] for switch in alike}
+        return buses.pop() if len(buses) == 1 else ""
+
     if opened := [switch for switch in switches if not switch.get("closed", True)]:
-        return replace(branch, state="open", device_bus=ids[opened[0]["bus"]])
-    for switch in switches:
-        if device := _DEVICES.get(str(switch.get("type", "")).lower()):
-            return replace(branch, device=device, device_bus=ids[switch["bus"]])
-    return replace(branch, device="switch") if switches else branch
+        return replace(branch, state="open", device_bus=bus_of(opened))
+    for code, device in _DEVICES.items():
+        if alike := [switch for switch in switches if str(switch.get("type", "")).lower() == code]:
+            return replace(branch, device=device, device_bus=bus_of(alike))
+    return replace(branch, device="switch", device_bus=bus_of(switches)) if switches else branch
 
 
 def _add_loads(feeder: Feeder, net: dict[str, Any], ids: dict[Any, str]) -> None:

@@ -68,3 +68,27 @@ def test_an_older_file_is_read_and_no_module_that_it_names_is_imported(tmp_path)
 def test_a_table_that_lacks_a_column_is_refused(tmp_path):
     with pytest.raises(InputError, match="lacks 'length_km'"):
         load_network(saved(tmp_path / "net.json", line=frame("from_bus to_bus", [0, 1])))
+
+
+@pytest.mark.parametrize(
+    ("switches", "device", "span"),
+    [
+        ([[1, "LBS", True]], "switch", "line.1/4"),
+        ([[2, "LBS", True]], "switch", "line.1/1"),
+        ([[1, "CB", True], [2, "CB", True]], "breaker", "line.1/1"),
+        ([[2, "fuse", True], [2, "CB", True]], "breaker", "line.1/1"),
+        ([[1, "LBS", False], [2, "LBS", False]], "tie", "line.1/1"),
+    ],
+)
+def test_a_switch_is_at_its_own_end_of_a_line_in_any_order(tmp_path, switches, device, span):
+    """Line 1 has four spans, and is fed from bus 2. Of two like switches, the upstream one acts."""
+    lines = [[0, 2, 0.1, "cs"], [1, 2, 0.184, "ol"], [0, 1, 0.5, "cs"]]
+    for step in (1, -1):
+        rows = [[*switch, "l", 1] for switch in switches[::step]]
+        path = saved(
+            tmp_path / "net.json",
+            line=frame("from_bus to_bus length_km type", *lines[: 3 if device == "tie" else 2]),
+            switch=frame("bus type closed et element", *rows),
+        )
+        spans = load_network(path, lateral_fuses=False).spans.query("line == '1' and device != ''")
+        assert spans[["id", "device"]].to_numpy().tolist() == [[span, device]]

@@ -4,6 +4,7 @@ import numpy as np
 
 from resim.arrays import Bools, Floats
 from resim.errors import assumed, warning
+from resim.network.defaults import customers_from_load
 from resim.readers.mending.draft import Draft
 from resim.readers.settings import option
 from resim.text import counted, listed
@@ -54,8 +55,12 @@ def _lumped(draft: Draft, load_kw: Floats) -> Bools:
 
 def share_customers(draft: Draft, total: int) -> Draft:
     """Share ``total`` customers out in whole numbers: by count, by load, or evenly."""
+    given = draft.nodes.reindex(columns=["customers", "load_kw"]).astype(float)
+    counts = given["customers"]
+    if counts.any():
+        counts = counts.fillna(customers_from_load(given["load_kw"]))
     bases = {
-        "in proportion to the counts or estimates": draft.amounts("customers"),
+        "in proportion to the counts or estimates": counts.fillna(0.0).to_numpy(),
         "in proportion to load": draft.amounts("load_kw"),
         "evenly among the poles": draft.kinds == "pole",
         "evenly among the nodes": draft.kinds != "source",

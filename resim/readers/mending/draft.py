@@ -131,7 +131,10 @@ class Draft:
     def _graph(self) -> object:
         ends = self.ends[self.closed].astype(np.int32)
         weights = self.length_m[self.closed] + _LEAST_M
-        return coo_array((weights, tuple(ends.T)), (len(self.ids),) * 2).tocsr()
+        # A sparse array would add up the lengths of spans in parallel, so only the shortest stays.
+        order = np.argsort(weights)
+        kept = order[~pd.DataFrame(ends[order]).duplicated().to_numpy()]
+        return coo_array((weights[kept], tuple(ends[kept].T)), (len(self.ids),) * 2).tocsr()
 
 
 def appended(frame: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

@@ -49,7 +49,11 @@ def _loop_closers(draft: Draft) -> Ints:
     joined = nx.utils.UnionFind()
     joined.union(*np.flatnonzero(is_source).tolist())
     spare = []
-    for row in live[np.lexsort((route_m[live].round(2), draft.devices[live] == "switch"))]:
+    # Among spans that are equally far, the ids of their ends decide, and not the order of rows.
+    names = np.sort(draft.ids[draft.ends[live]].astype(str), axis=1)
+    for row in live[
+        np.lexsort((*names.T, route_m[live].round(2), draft.devices[live] == "switch"))
+    ]:
         start, end = draft.ends[row].tolist()
         if joined[start] == joined[end]:
             spare.append(row)
