@@ -8,9 +8,10 @@ import pandas as pd
 
 from resim.columns import Column, value_problems
 from resim.damage.faults import Faults
-from resim.errors import Note, assumed, refuse
+from resim.errors import Note, assumed, refuse, warning
 from resim.network.model import Network
-from resim.readers.tabular.grid import read_grid
+from resim.readers.tabular.cells import as_text
+from resim.readers.tabular.grid import Grid, read_grid
 from resim.readers.tabular.headers import Vocabulary
 from resim.readers.tabular.reading import Reading
 from resim.text import counted, did_you_mean, listed
@@ -42,7 +43,8 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
     named by its ends, as "A-B" or "B-A".
     """
     vocabulary = Vocabulary(DAMAGE_COLUMNS, None)
-    reading = Reading(read_grid(Path(path), vocabulary), vocabulary, keep_other=False)
+    grid = read_grid(Path(path), vocabulary)
+    reading = Reading(grid, vocabulary, keep_other=False)
     if "repair_h" in reading.unitless:
         reading.demand_unit("repair_h")
     frame = reading.frame.reset_index(drop=True)
@@ -60,7 +62,7 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
     refuse(reading.all_problems(value_problems(reading.table(), DAMAGE_COLUMNS)))
 
     known_h = by_asset.max()
-    notes = list(reading.table().notes)
+    notes = [*reading.table().notes, *_doubts(reading, grid, vocabulary, network)]
     if repeats := len(assets) - len(known_h):
         notes.append(
             assumed(f"{counted(repeats, 'row')} of {reading.name} repeat a fault already listed.")
@@ -73,6 +75,29 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
         )
     hours = known_h.to_numpy(np.float64) if known_h.notna().any() else None
     return Faults(known_h.index.to_numpy(np.int64), np.zeros(len(known_h)), hours), tuple(notes)
+
+
+def _doubts(
+    reading: Reading, grid: Grid, vocabulary: Vocabulary, network: Network
+) -> Iterator[Note]:
+    """Warn where the table could as well mean other faults than those that are read."""
+    marks = reading.frame.reindex(columns=["damaged"])["damaged"]
+    if (marks == 1).any() and (blank := int(marks.isna().sum())):
+        yield warning(
+            f'"{reading.headers["damaged"]}" in {reading.name} is blank in {counted(blank, "row")}'
+            ", which is taken for damaged. Enter no for whatever is sound."
+        )
+    # The numbers of tickets under "id" may by chance be the ids of poles too.
+    used = reading.headers["id"]
+    for header, cells in grid.frame.items():
+        meaning = vocabulary.meaning(header)
+        if meaning and meaning.column.name == "id" and as_text(header) != used:
+            names = cells[reading.frame.index].map(as_text)
+            if names.isin(network.asset_ids).all() and (names != reading.frame["id"]).any():
+                yield warning(
+                    f'In {reading.name}, the faults are read from "{used}", but "{header}" names '
+                    "parts of the network too. Remove or rename the one that is not meant."
+                )
 
 
 def _find_assets(ids: pd.Series, network: Network, reading: Reading) -> pd.Series:

@@ -1,6 +1,6 @@
 """Join an inventory of poles to a network, by id or by nearest position."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -25,6 +25,7 @@ _JOINED = [
     for column in NODE_COLUMNS
     if column.name not in ("id", "kind", "x_m", "y_m", "lon", "lat")
 ]
+_OF_POLES = ("material", "pole_class", "length_m", "age_years", "remaining_strength")
 _CANDIDATES = 4
 _NAMESAKE_M = 250.0  # Farther apart than this, a shared id may be chance.
 
@@ -63,13 +64,22 @@ def join_inventory(
     is_pole = nodes.get("kind", pd.Series("pole", nodes.index)).isin(
         ["pole", "tower", np.nan, None]
     )
-    node_of, notes = _match(inventory, nodes, is_pole.to_numpy(), match, within_m, names)
+    # An id made from a row's number says nothing, though a list of poles may have the same.
+    has_id = given.frame.reindex(inventory.frame.index, columns=["id"])["id"].notna().to_numpy()
+    by_id = np.where(has_id, _by_id(inventory.frame["id"], nodes["id"]), -1)
+    node_of, notes = _match(inventory, nodes, by_id, is_pole.to_numpy(), match, within_m, names)
 
     rows, file = np.flatnonzero(node_of >= 0), path.name
     joined = nodes.reset_index(drop=True)
     for name, column in (*zip(names, names, strict=True), ("inventory_id", "id")):
         values = inventory.frame[column].iloc[rows].set_axis(node_of[rows]).reindex(joined.index)
         joined[name] = values.where(values.notna(), joined.get(name, np.nan))
+    notes += _changed_totals(nodes, joined, node_of[rows], file)
+    details = inventory.frame[[name for name in names if name in _OF_POLES]].iloc[rows]
+    on_others = details.notna().any(axis=1).to_numpy() & ~is_pole.to_numpy()[node_of[rows]]
+    if len(others := nodes["id"].to_numpy()[node_of[rows][on_others]]):
+        text = f"{file} describes {listed(others)} as poles, which they are not in the network."
+        notes.append(warning(f"{text} Those details have no effect."))
     if len(lost := inventory.frame["id"].to_numpy()[node_of < 0]):
         text = f"No node matches {counted(len(lost), 'pole')} of {file}: {listed(lost)}."
         notes.append(warning(text))
@@ -83,9 +93,26 @@ def join_inventory(
     )
 
 
+def _changed_totals(
+    before: pd.DataFrame, after: pd.DataFrame, matched: Ints, file: str
+) -> Iterator[Note]:
+    """Warn where an inventory's customers or load are mixed with those that the network had."""
+    for name in before.columns.intersection(["customers", "load_kw"]):
+        old, new = before[name].sum(), after[name].sum()
+        if old and not np.isclose(old, new):
+            text = f"{file} changes the total of {name} from {old:,.0f} to {new:,.0f}."
+            if kept := after[name].drop(matched).sum():
+                text += (
+                    f" Of that, {kept:,.0f} is at nodes that it does not list, and may be counted "
+                    f'twice. To leave its figures out, map {name} to "" in inventory_columns.'
+                )
+            yield warning(text) if kept else assumed(text)
+
+
 def _match(
     inventory: Table,
     nodes: pd.DataFrame,
+    by_id: Ints,
     is_pole: np.ndarray,
     match: str,
     within_m: float,
@@ -93,7 +120,6 @@ def _match(
 ) -> tuple[Ints, list[Note]]:
     """Return each row's node, or -1."""
     rows_m, nodes_m = _on_one_map(inventory.frame, nodes)
-    by_id = _by_id(inventory.frame["id"], nodes["id"])
     by_position = _by_position(rows_m, np.where(is_pole[:, None], nodes_m, np.nan), within_m)
     far = (by_id >= 0) & (np.hypot(*(rows_m - nodes_m[by_id]).T) > _NAMESAKE_M)
     if match == "auto":

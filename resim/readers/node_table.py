@@ -18,7 +18,12 @@ from resim.readers.tabular.cells import UnreadableCellError, as_plain
 from resim.readers.tabular.grid import Grid
 from resim.readers.tabular.headers import Vocabulary
 from resim.readers.tabular.reading import Reading
-from resim.readers.tabular.vague_headers import VagueHeader, sample_of, settled_vocabulary
+from resim.readers.tabular.vague_headers import (
+    VagueHeader,
+    keep_unread,
+    sample_of,
+    settled_vocabulary,
+)
 from resim.text import counted
 from resim.units import M_PER_FT
 
@@ -101,6 +106,7 @@ def read_nodes(grid: Grid, options: TableOptions, positions: bool = True) -> Rea
         _fill(reading, "priority", reading.frame.pop("critical").to_numpy())
     if "attachment_area_m2" in reading.unitless:
         reading.demand_unit("attachment_area_m2")
+    keep_unread(reading, node_vocabulary({}), _VAGUE)
     return reading
 
 
@@ -196,8 +202,16 @@ def _settle_sizes(reading: Reading) -> None:
         if name == "pole_class":
             reading.put(name, reading.respell(name, spellings.parse_class))
         else:
-            _fill(reading, "pole_class", reading.respell(name, partial(_size_part, part=1)))
+            _settle_classes(reading, reading.respell(name, partial(_size_part, part=1)))
             del reading.frame[name]
+
+
+def _settle_classes(reading: Reading, of_sizes: np.ndarray) -> None:
+    given = _column(reading, "pole_class").to_numpy(object)
+    clashes = np.flatnonzero(pd.notna(given) & pd.notna(of_sizes) & (given != of_sizes))
+    text = "The size gives class {}, but the class is {}. Correct one of them."
+    reading.complain("pole_size", {int(r): text.format(of_sizes[r], given[r]) for r in clashes})
+    _fill(reading, "pole_class", of_sizes)
 
 
 def _size_part(cell: str, part: int) -> object:

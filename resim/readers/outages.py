@@ -67,6 +67,9 @@ def read_outages(
     """
     table = read_table(path, OUTAGE_COLUMNS)
     frame = table.frame.dropna(axis=1, how="all")
+    # A blank goes with the row above, as under a merged cell.
+    labels = frame.columns.intersection(["storm_id", "storm_name", "county"])
+    frame = frame.assign(**{name: frame[name].ffill() for name in labels})
     if customers_served is not None:
         frame = frame.assign(customers_served=customers_served)
     clock = next((name for name in ("time_utc", "time_h") if name in frame), None)
@@ -113,8 +116,7 @@ def _chosen(
             return frame
         message = f"{path.name} has no column {listed(columns, 'or')}. Add one, or remove this key."
         raise InputError(key_problem(f"calibrate.{key}", message))
-    # A blank goes with the row above, as under a merged cell.
-    labels = frame[present].astype(str).mask(frame[present].isna()).ffill().fillna("")
+    labels = frame[present].astype(str).mask(frame[present].isna(), "")
     keys = labels.map(lambda label: squashed(label).removesuffix("county"))
     if wanted is None and keys[present[0]].nunique() <= 1:
         return frame

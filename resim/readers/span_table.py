@@ -14,7 +14,7 @@ from resim.readers.table_options import TableOptions
 from resim.readers.tabular.grid import Grid
 from resim.readers.tabular.headers import Vocabulary
 from resim.readers.tabular.reading import Reading
-from resim.readers.tabular.vague_headers import VagueHeader, settled_vocabulary
+from resim.readers.tabular.vague_headers import VagueHeader, keep_unread, settled_vocabulary
 from resim.text import counted
 
 _END = "{0}_id {0}_node {0}_node_id {0}_pole {0}_pole_id {0}_bus node_{0} {1} {1}_node {1}_pole "
@@ -77,6 +77,7 @@ def read_spans(grid: Grid, options: TableOptions) -> Reading:
     if "normally_open" in frame:
         _settle_states(reading)
     _settle_units(reading)
+    keep_unread(reading, span_vocabulary({}), _VAGUE)
     return reading
 
 

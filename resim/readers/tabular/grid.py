@@ -137,6 +137,10 @@ def _header_row(top: list[Row], vocabulary: Vocabulary) -> int:
     fits = [(vocabulary.score(row), len(_filled(row))) for row in top]
     best = fits.index(max(fits))
     score, width = fits[best]
+    # Cells such as "source", "overhead" and "open" may outscore the header above them.
+    for row in range(best):
+        if fits[row][1] >= width and vocabulary.names_required(top[row]):
+            return row
     if score == 1 and width > 1:  # One known word may be a value, under headers of other words.
         return next(row for row, fit in enumerate(fits) if fit[1] >= width)
     # Rows below the header may score as it does, but a title that is as wide seldom does.

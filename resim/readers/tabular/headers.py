@@ -62,6 +62,11 @@ class Vocabulary:
         keys = {squashed(cell) for cell in row if isinstance(cell, str) and cell}
         return sum(key in self._meanings or key in self._mapped for key in keys)
 
+    def names_required(self, row: Sequence[object]) -> bool:
+        """Return whether a row has every required column, of one or more, under its own name."""
+        required = {squashed(column.name) for column in self.columns if column.required}
+        return bool(required) and required <= set(map(squashed, row))
+
     def match(
         self, headers: Sequence[str], source: str
     ) -> tuple[dict[int, Meaning], list[Problem], list[Note]]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from resim.arrays import Bools
 from resim.columns import Column, Table
-from resim.errors import Note, Problem, assumed
+from resim.errors import Note, Problem, assumed, warning
 from resim.readers.tabular.cells import Cells, as_plain, as_text, parse_flag, read_texts
 from resim.readers.tabular.grid import Grid
 from resim.readers.tabular.headers import Meaning, Vocabulary
@@ -184,6 +184,13 @@ class Reading:
             self.notes.append(assumed(f"{text} is {example.replace('.', '')}."))
         values = np.where(numbers.has_unit, _rounded(numbers.values), numbers.values)
         bare = ~numbers.has_unit & ~np.isnan(values)
+        in_percent = meaning.column.maximum == 1 and meaning.factor == 0.01
+        if in_percent and not delimiter and 0 < (most := values[bare].max(initial=0)) <= 1:
+            text = (
+                f'"{self.headers[name]}" in {self.name} is read as at most {most:g}%. If a '
+                f"spreadsheet shows that as {100 * most:g}%, rename the column {name}."
+            )
+            self.notes.append(warning(text))
         if meaning.factor is not None:
             values = np.where(bare, _scaled(values, meaning.factor), values)
         elif bare.any():

@@ -9,6 +9,7 @@ from resim.readers.tabular.cells import Cells, as_plain
 from resim.readers.tabular.grid import Grid
 from resim.readers.tabular.headers import Vocabulary
 from resim.readers.tabular.quantities import squashed
+from resim.readers.tabular.reading import Reading
 
 _MOST_VALUES_TRIED = 1_000
 _SHAPEFILE_LETTERS = 10
@@ -44,6 +45,26 @@ def settled_vocabulary(
             found.add(names[0])
             column_map[names[0]] = header
     return Vocabulary(vocabulary.columns, column_map)
+
+
+def keep_unread(reading: Reading, vocabulary: Vocabulary, vague: Sequence[VagueHeader]) -> None:
+    """Rename each column that is only carried along, if it would be read from the written table.
+
+    That is one which the column map set aside, or which lost to a column that is now used up.
+    """
+    while True:
+        headers = list(reading.frame.columns)
+        settled = settled_vocabulary(Grid(reading.frame, reading.source), vocabulary, vague)
+        used = [headers[place] for place in settled.match(headers, reading.source)[0]]
+        own = {column.name for column in vocabulary.columns}
+        misread = [header for header in used if header not in own]
+        if not misread:
+            return
+        for header in misread:
+            name = header
+            while name in reading.frame:
+                name += " (other)"
+            reading.frame = reading.frame.rename(columns={header: name})
 
 
 def sample_of(column: pd.Series) -> list[object]:
