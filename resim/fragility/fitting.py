@@ -6,16 +6,18 @@ from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from resim.arrays import Floats
 from resim.errors import InputError, Note, Problem, warning
+from resim.fragility.likelihood import Likelihood
 from resim.text import counted
 
 _DATA = "the data"
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _WIDEST_BETA = 10.0
 _LOOSE_RATIO = 4.0
+_WIDEST_RATIO = 1000.0  # Where an interval ends, over its estimate, if the data set no limit.
+_QUADRATIC_SPREAD = 0.03  # Where ln β is known this well, the curvature gives the same intervals.
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,8 @@ def fit_intervals(
     """Fit capacities known to lie between bounds, by maximum likelihood.
 
     Equal bounds are an exact capacity. ``upper`` is infinite for a survivor, and ``lower`` is 0
-    for a failure at some unknown lesser intensity. The intervals are those of ln(median) and ln β
-    from the likelihood's curvature, with Student's t in place of 1.96.
+    for a failure at some unknown lesser intensity. The intervals are from the profile likelihood,
+    since the median is far less sure upwards than downwards where failures are rare.
 
     Raises:
         InputError: Naming ``source``, if the data cannot identify a curve.
@@ -107,56 +109,32 @@ def fit_intervals(
     # Standard units make the search the same for metres per second and for pascals.
     seen = bounds[np.isfinite(bounds)]
     centre, scale = float(seen.mean()), float(seen.std())
-    (mu, log_beta), errors = _maximise((bounds - centre) / scale, weight)
+    likelihood = Likelihood((bounds - centre) / scale, weight)
+    best, errors = likelihood.maximise()
 
     count, failures = round(weight.sum()), round(weight[np.isfinite(high)].sum())
-    mu, log_beta = centre + scale * mu, log_beta + math.log(scale)
-    spreads = special.stdtrit(count - 1, 0.975) * errors * (scale, 1)
-    if not (log_beta < math.log(_WIDEST_BETA) and np.all(spreads < 100)):
+    mu, log_beta = centre + scale * best[0], best[1] + math.log(scale)
+    t, units = special.stdtrit(count - 1, 0.975), (scale, 1.0)
+    spreads = t * errors
+    if not (log_beta < math.log(_WIDEST_BETA) and np.all(spreads * units < 100)):
         _refuse(source, "Failures hardly depend on intensity. Add data over a wider range.")
-    intervals = _around(mu, spreads[0]), _around(log_beta, spreads[1])
+    # With this fall in log-likelihood, exact capacities give Student's exact interval on μ.
+    drop = count / 2 * math.log1p(t**2 / (count - 1))
+
+    def interval(parameter: int, log_value: float) -> tuple[float, float]:
+        unit, moves = units[parameter], [-spreads[parameter], spreads[parameter]]
+        if spreads[1] > _QUADRATIC_SPREAD:
+            farthest = math.log(_WIDEST_RATIO) / unit
+            moves = [likelihood.profile_end(best, parameter, m, drop, farthest) for m in moves]
+        return math.exp(log_value + unit * moves[0]), math.exp(log_value + unit * moves[1])
+
+    intervals = interval(0, mu), interval(1, log_beta)
     method = "maximum likelihood"
     return LognormalFit(math.exp(mu), math.exp(log_beta), *intervals, method, count, failures)
 
 
 def _around(log_value: float, spread: float) -> tuple[float, float]:
     return math.exp(log_value - spread), math.exp(log_value + spread)
-
-
-def _maximise(bounds: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Return the likeliest μ and ln β for bounds on ln(capacity), and their standard errors."""
-    exact = bounds[1] - bounds[0] < 1e-8
-    failures = weight[np.isfinite(bounds[1])].sum()  # Rare failures make the likelihood flat.
-    share = weight / failures
-
-    def cost(parameters: Floats) -> tuple[float, Floats]:
-        mu, log_beta = parameters
-        beta = np.exp(log_beta)
-        z = (bounds - mu) / beta
-        terms = np.empty((3, len(share)))
-        at = z[0, exact]
-        terms[:, exact] = -(at**2) / 2 - log_beta, at, at**2 - 1
-        terms[:, ~exact] = _interval_terms(z[:, ~exact])
-        log_likelihood, by_z, by_log_beta = terms @ share
-        return -log_likelihood, -np.array([by_z / beta, by_log_beta])
-
-    with np.errstate(all="ignore"):  # The line search backs away from any overflow.
-        best = optimize.minimize(cost, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x
-        steps = 1e-6 * np.array([np.exp(best[1]), 1])
-        curvature = optimize.approx_fprime(best, lambda point: cost(point)[1], steps)
-        (by_mu, cross), (cross_again, by_log_beta) = curvature * failures
-        variances = np.array([by_log_beta, by_mu]) / (by_mu * by_log_beta - cross * cross_again)
-        return best, np.sqrt(variances)
-
-
-def _interval_terms(z: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return ln(Φ(z[1]) - Φ(z[0])), and its slopes in μ / β and in ln β."""
-    # Mirroring the upper tail keeps the difference from cancelling.
-    near, far = special.log_ndtr(np.where(z[0] > 0, -z, z[::-1]))
-    log_mass = near + np.log1p(-np.exp(far - near))
-    density = np.exp(-(z**2) / 2 - _LOG_ROOT_2PI - log_mass)
-    moment = np.where(np.isfinite(z), z, 0) * density
-    return log_mass, density[0] - density[1], moment[0] - moment[1]
 
 
 def _check_identifiable(low: Floats, high: Floats, weight: Floats, source: str) -> None:

@@ -73,6 +73,31 @@ def test_intervals_hold_the_truth_about_nineteen_times_in_twenty(kind):
     assert np.mean(held, axis=0) == pytest.approx(0.95, abs=0.053)  # Three standard errors.
 
 
+def test_exact_capacities_give_students_interval_on_the_median():
+    capacities = [41, 52, 47, 60, 44]
+    exact = np.exp(stats.ttest_1samp(np.log(capacities), 0).confidence_interval())
+    assert fit_capacities(capacities).median_ci95 == pytest.approx(exact, rel=1e-4)
+
+
+def test_with_rare_failures_the_intervals_match_a_search_over_a_grid():
+    gusts_ms, failed, exposed = np.array([44, 48, 52]), np.array([3, 9, 20]), 300
+    medians, betas = np.geomspace(55, 130, 500), np.geomspace(0.08, 0.6, 500)
+    chances = stats.norm.cdf(np.log(gusts_ms / medians[:, None, None]) / betas[:, None])
+    log_likelihood = stats.binom.logpmf(failed, exposed, chances).sum(axis=2)
+    plausible = 2 * (log_likelihood.max() - log_likelihood) <= stats.chi2.ppf(0.95, 1)
+    ours = fit_observations(gusts_ms, failed, exposed)
+    # The grid's steps are 0.2% and 0.4%, and it misses the thin tips of the region.
+    assert ours.median_ci95 == pytest.approx(medians[plausible.any(axis=1)][[0, -1]], rel=0.01)
+    assert ours.beta_ci95 == pytest.approx(betas[plausible.any(axis=0)][[0, -1]], rel=0.01)
+
+
+def test_a_median_that_the_data_do_not_limit_comes_with_a_warning():
+    ours = fit_observations([45, 50], [2, 5], 100)  # A flat curve fits these well enough.
+    assert ours.median_ci95[1] == pytest.approx(1000 * ours.median)
+    assert 50 < ours.median_ci95[0] < ours.median
+    assert ours.notes
+
+
 @pytest.mark.parametrize(
     ("text", "complaint"),
     [
