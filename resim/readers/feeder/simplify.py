@@ -50,12 +50,28 @@ def _merged(bundle: list[Branch]) -> Branch:
     used = [branch for branch in bundle if branch.closed] or bundle[:1]
     first = min(used, key=lambda branch: (branch.underground, -branch.length_m))
     alike = [branch for branch in used if branch.underground == first.underground]
+    conductors, diameter_mm = _wires([branch.starting_at(first.start) for branch in alike])
     return replace(
         first,
         device=min((branch.device for branch in used), key=_rank),
-        conductors=sum(branch.conductors or 0 for branch in alike) or None,
+        conductors=conductors or None,
+        diameter_mm=diameter_mm,
         phases=frozenset().union(*(branch.starting_at(first.start).phases for branch in used)),
     )
+
+
+def _wires(lines: list[Branch]) -> tuple[int, float | None]:
+    """Return the number of wires of lines that share their poles, and their mean diameter."""
+    count = sum(line.conductors or 0 for line in lines)
+    phases = [near for line in lines for near, _ in line.phases]
+    if len(phases) == len(set(phases)):
+        # One circuit that is drawn as a line for each phase has a single neutral.
+        neutrals = [(line.conductors or 0) - len(line.phases) for line in lines if line.phases]
+        neutrals = [number for number in neutrals if number > 0]
+        count -= sum(neutrals) - max(neutrals, default=0)
+    sizes = [(line.diameter_mm, line.conductors or 1) for line in lines if line.diameter_mm]
+    total_mm = sum(diameter_mm * wires for diameter_mm, wires in sizes)
+    return count, total_mm / sum(wires for _, wires in sizes) if sizes else None
 
 
 def fold_secondaries(feeder: Feeder) -> None:

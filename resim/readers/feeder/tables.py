@@ -8,8 +8,9 @@ import pandas as pd
 import shapely
 
 from resim.columns import Table
-from resim.errors import assumed, warning
+from resim.errors import Note, assumed, warning
 from resim.network.defaults import PEAK_KW_PER_CUSTOMER, customers_from_load
+from resim.network.runs import LINK_M
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
 from resim.readers.decoding import unreadable
 from resim.readers.feeder.layout import position_buses
@@ -20,7 +21,10 @@ from resim.readers.settings import option
 from resim.text import counted
 
 _YARD_M = 15.0  # Assumed: shorter lines that follow on from a source are inside its substation.
+_WIDEST_YARD_M = 50.0  # Assumed: a feeder drawn in short lines has left its substation by then.
 _HIGHEST_POLE_KV = 72.5  # The top of the 69 kV class. Lines above it are not on distribution poles.
+_FEWEST_POLES_TO_JUDGE = 20
+_MOST_LINK_SHARE = 0.05  # Of the length on poles, beyond which links are not just equipment.
 
 
 def feeder_tables(feeder: Feeder, scale: Scale, span_m: float) -> NetworkTables:
@@ -34,7 +38,7 @@ def feeder_tables(feeder: Feeder, scale: Scale, span_m: float) -> NetworkTables:
     ]
     yards = _yards(feeder)
     _add_feeder_breakers(feeder, yards)
-    on_poles = _on_poles(feeder, yards)
+    on_poles, on_towers = _overhead_lines(feeder, yards)
     pole_buses = _pole_buses(feeder, on_poles, yards)
     buses = pd.DataFrame(
         {
@@ -46,6 +50,9 @@ def feeder_tables(feeder: Feeder, scale: Scale, span_m: float) -> NetworkTables:
     )
     buses.loc[buses["id"].isin(feeder.sources), "kind"] = "source"
     poles, spans = _spans(feeder, on_poles, _routes(feeder, positions, scale), span_m)
+    if on_towers:
+        # A line without poles is one span, with its branch's id.
+        spans.loc[spans["id"].isin(on_towers), "tree_exposure"] = 0.0
     nodes = pd.concat([buses, poles] if len(poles) else [buses], ignore_index=True)
     if feeder.loads:
         nodes = nodes.join(_demand(feeder).reindex(nodes["id"], fill_value=0.0), on="id")
@@ -56,9 +63,11 @@ def feeder_tables(feeder: Feeder, scale: Scale, span_m: float) -> NetworkTables:
     else:
         nodes[["x_m", "y_m"]] = nodes[["x_m", "y_m"]].round(3)
 
-    if count := int((nodes["kind"] == "pole").sum()):
-        length_km = sum(b.length_m for b in feeder.branches if b.id in on_poles) / 1e3
-        text = f"{counted(count, 'pole')} stand on {length_km:,.1f} km of overhead line"
+    count = int((nodes["kind"] == "pole").sum())
+    length_m = sum(branch.length_m for branch in feeder.branches if branch.id in on_poles)
+    feeder.notes += _spacing_notes(feeder, length_m, count, span_m)
+    if count:
+        text = f"{counted(count, 'pole')} stand on {length_m / 1e3:,.1f} km of overhead line"
         feeder.notes.append(assumed(f"{text}, at its buses and about every {span_m:g} m."))
     else:
         text = f"No line is overhead, so there are no poles. If some are, use {option('overhead')}."
@@ -69,12 +78,16 @@ def feeder_tables(feeder: Feeder, scale: Scale, span_m: float) -> NetworkTables:
 
 def _yards(feeder: Feeder) -> set[str]:
     """Return the buses inside substations."""
-    yards = set(feeder.sources)
+    reach_m = dict.fromkeys(feeder.sources, 0.0)
     for bus, into in feeder.walk():
-        if into and into.closed:
-            follows_on = into.start in yards and into.length_m < _YARD_M
-            yards |= {bus} if follows_on or into.from_substation else set()
-    return yards
+        if into is None or not into.closed:
+            continue
+        farther_m = reach_m.get(into.start, np.inf) + into.length_m
+        if into.from_substation:
+            reach_m[bus] = 0.0
+        elif into.length_m < _YARD_M and farther_m <= _WIDEST_YARD_M:
+            reach_m[bus] = farther_m
+    return set(reach_m)
 
 
 def _add_feeder_breakers(feeder: Feeder, yards: set[str]) -> None:
@@ -100,8 +113,8 @@ def _add_feeder_breakers(feeder: Feeder, yards: set[str]) -> None:
         feeder.notes.append(assumed(text))
 
 
-def _on_poles(feeder: Feeder, yards: set[str]) -> set[str]:
-    """Return the ids of the branches that stand on poles."""
+def _overhead_lines(feeder: Feeder, yards: set[str]) -> tuple[set[str], set[str]]:
+    """Return the ids of the branches that stand on poles, and of those that need towers."""
     overhead = [
         branch
         for branch in feeder.branches
@@ -112,9 +125,31 @@ def _on_poles(feeder: Feeder, yards: set[str]) -> set[str]:
     if len(high) == len(overhead):  # OpenDSS's default is 115 kV, which small models leave be.
         high.clear()
     if high:
-        text = f"{counted(len(high), 'line')} above {_HIGHEST_POLE_KV:g} kV have no poles."
-        feeder.notes.append(assumed(text))
-    return {branch.id for branch in overhead} - high
+        text = f"{counted(len(high), 'line')} above {_HIGHEST_POLE_KV:g} kV have no poles"
+        feeder.notes.append(assumed(f"{text}, and no trees near them."))
+    return {branch.id for branch in overhead} - high, high
+
+
+def _spacing_notes(feeder: Feeder, length_m: float, poles: int, span_m: float) -> list[Note]:
+    """Warn where the way that the model cuts its lines decides how many poles there are."""
+    notes = []
+    if poles >= _FEWEST_POLES_TO_JUDGE and length_m / poles < span_m / 2:
+        notes.append(
+            warning(
+                f"The poles are {length_m / poles:.0f} m apart on average, as each bus has one. If "
+                "the buses are not real poles, too many can fail: join the model's short lines."
+            )
+        )
+    links = [b for b in feeder.branches if b.is_link and b.conductors and not b.underground]
+    links_m = sum(link.length_m for link in links if not link.device)
+    if links_m > max(span_m, _MOST_LINK_SHARE * length_m):
+        notes.append(
+            warning(
+                f"{links_m:,.0f} m of overhead line is in pieces under {LINK_M:g} m. They count "
+                "as equipment, which has no poles or wires and cannot fail. Join the short lines."
+            )
+        )
+    return notes
 
 
 def _pole_buses(feeder: Feeder, on_poles: set[str], yards: set[str]) -> set[str]:
