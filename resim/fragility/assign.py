@@ -21,6 +21,7 @@ from resim.fragility.spans import KilometreCurve, TreeFalls, exposed_km
 from resim.fragility.surface import Surface
 from resim.fragility.towers import tower_model
 from resim.fragility.wires import Wires, network_poles
+from resim.network.runs import find_runs
 from resim.text import counted, did_you_mean, listed
 
 _KINDS = ("pole", "source", "junction", "tower", "span")
@@ -70,6 +71,8 @@ def network_fragility(
     refuse(_unknown_materials(nodes, poles, node_table, settings, user))
 
     notes = [*_unused_columns(nodes, ~poles), *_unused_names(nodes, settings)]
+    if "source" in user.curves and (nodes["kind"] == "tower").any():
+        notes += _substations_without_curve(nodes, spans, modelled)
     if settings.unknown_ages_years:
         nodes["age_years"] = np.asarray(node_table.frame.get("age_years", np.nan), np.float64)
     all_poles = network_poles(nodes, spans)
@@ -112,6 +115,18 @@ def _unused_columns(nodes: pd.DataFrame, without_mechanics: Bools) -> Iterator[N
                 f"{name} has no effect on {counted(count, 'node')}: it applies only to poles "
                 "without a curve or a failure_probability."
             )
+
+
+def _substations_without_curve(
+    nodes: pd.DataFrame, spans: pd.DataFrame, without_curve: Bools
+) -> Iterator[Note]:
+    is_junction = (nodes["kind"] == "junction").to_numpy()
+    if (missed := find_runs(nodes, spans).is_support & is_junction & without_curve).any():
+        yield warning(
+            "The curve for substations applies only to sources, so those that tower lines feed "
+            f"cannot fail: {listed(nodes['id'][missed].tolist(), most=4)}. They are junctions: "
+            "give them a failure_probability, or a material that has a curve."
+        )
 
 
 def _unknown_materials(

@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from pydantic import field_validator
 
 from resim.arrays import Floats
-from resim.errors import InputError, Note, Problem
+from resim.errors import InputError, Note, Problem, warning
 from resim.fragility.dimensions import POLE_CLASSES
 from resim.fragility.model import Fragility
 from resim.fragility.poles import pole_groups, pole_materials
 from resim.fragility.settings import FragilitySettings, plain_name
 from resim.fragility.surface import Surface
 from resim.fragility.wires import Poles, Wires
+from resim.idle_keys import idle_key_notes
+from resim.needs import Situation
 from resim.settings import Settings, setting
 from resim.text import listed
 
@@ -101,6 +103,12 @@ def pole_curve(
     frame = frame.astype({"length_m": np.float64, "remaining_strength": np.float64})
     wires = Wires.northward(frame["conductor_area_m2"].to_numpy(np.float64))
     groups, notes = pole_groups(Poles(frame, wires), settings, surface)
+    notes += idle_key_notes(settings, Situation(), name="fragility")
+    if surface is not None and settings.wood != "surface":
+        notes.append(warning(f'The surface is not used, as wood is "{settings.wood}".'))
+    if settings.unknown_ages_years:
+        text = "unknown_ages_years applies only in a run. Give one pole of each age here instead."
+        notes.append(warning(text))
     return PoleCurve(Fragility.of(len(poles), groups, notes), frame["angle_deg"].to_numpy(), shares)
 
 

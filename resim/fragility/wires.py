@@ -47,7 +47,10 @@ class Wires(NamedTuple):
         # Doubling the angles makes opposite spans agree.
         sine = self.at_nodes(self.area_m2 * 2 * self.east * self.north)
         cosine = self.at_nodes(self.area_m2 * (self.north**2 - self.east**2))
-        return np.asarray(np.degrees(np.arctan2(sine, cosine)) / 2 % 180)
+        # Equal spans at a right angle cancel, and rounding error must not choose their bearing.
+        cancel = np.hypot(sine, cosine) <= 1e-9 * self.at_nodes(self.area_m2)
+        bearing_deg = np.where(cancel, 0.0, np.degrees(np.arctan2(sine, cosine)) / 2)
+        return np.asarray(bearing_deg.round(6) % 180)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from resim.arrays import Ints, Keys
-from resim.errors import InputError, Note, Problem, assumed, key_problem, refuse
+from resim.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
 from resim.geo import LocalMap
 from resim.network.checks import cell_problems, position_columns, structure_problems
 from resim.network.defaults import clear_tower_lines, fill_nodes, fill_spans, with_columns
@@ -13,7 +13,9 @@ from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, TRIPPING_DEVICES, N
 from resim.network.topology import trace
 from resim.network.tree import Tree
 from resim.streams import name_keys
-from resim.text import counted
+from resim.text import counted, listed
+
+_MOST_MISFIT = 2.0  # Of lengths over distances: feet for metres make it 3.3.
 
 
 def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Network:
@@ -50,6 +52,7 @@ def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Netw
     _orient(spans, nodes, ends, tree)
     notes += _add_breakers(spans, tree)
     notes += clear_tower_lines(nodes, spans)
+    notes += _idle_limits(spans) + _misfit_lengths(nodes, spans)
     return Network(
         nodes=nodes,
         spans=spans,
@@ -107,6 +110,26 @@ def _add_breakers(spans: pd.DataFrame, tree: Tree) -> list[Note]:
     if count := int(unprotected.sum()):
         return [assumed(f"A breaker protects {counted(count, 'span')} leaving a source with none.")]
     return []
+
+
+def _idle_limits(spans: pd.DataFrame) -> list[Note]:
+    ids = spans["id"][spans["limit_kw"].notna() & (spans["device"] != "tie")].tolist()
+    text = f"limit_kw applies only to ties, so it sets no limit on {listed(ids, most=4)}."
+    return [warning(text)] if ids else []
+
+
+def _misfit_lengths(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
+    """Warn if the lengths, which set the load on poles, are in another unit than the positions."""
+    points = nodes[["x_m", "y_m"]].to_numpy()
+    distance_m = np.hypot(*(points[spans["to_node"]] - points[spans["from_node"]]).T)
+    drawn = (distance_m > 0) & ((spans["conductors"] > 0) & ~spans["underground"]).to_numpy()
+    ratio = np.median(spans["length_m"][drawn] / distance_m[drawn]) if drawn.any() else 1.0
+    text = (
+        f"The overhead spans' length_m is typically {ratio:.3g} times the distance between their "
+        "ends. The lengths set the wind on wires and the tree faults, so check that both lengths "
+        "and positions are in the units that their columns name."
+    )
+    return [] if 1 / _MOST_MISFIT <= ratio <= _MOST_MISFIT else [warning(text)]
 
 
 def _span_keys(end_keys: Keys, closed: np.ndarray) -> Keys:

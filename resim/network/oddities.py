@@ -10,6 +10,7 @@ import pandas as pd
 
 from resim.network.model import Network
 from resim.network.protection import lateral_heads
+from resim.network.runs import find_runs
 from resim.network.tables import TRIPPING_DEVICES
 from resim.text import counted, listed
 
@@ -34,14 +35,15 @@ def _worst(ids: pd.Series, marked: pd.Series | np.ndarray, size: pd.Series | np.
 
 
 def _spans(network: Network) -> Iterator[str]:
-    spans, kind = network.spans, network.nodes["kind"].to_numpy()
-    ends = kind[spans[["from_node", "to_node"]].to_numpy()]
-    on_poles = ~spans["underground"] & (ends == "pole").any(axis=1) & (ends != "tower").all(axis=1)
-    length_m = spans["length_m"]
-    if (long := on_poles & (length_m > LONG_SPAN_M)).any():
+    runs, kind = find_runs(network.nodes, network.spans), network.nodes["kind"].to_numpy()
+    wired = network.spans.iloc[runs.spans]
+    length_m = runs.total(wired["length_m"].to_numpy())
+    on_poles = (runs.ends_at(kind == "pole") > 0) & (runs.ends_at(kind == "tower") == 0)
+    is_first_of_run = ~pd.Series(runs.run).duplicated().to_numpy()
+    if (long := on_poles & is_first_of_run & (length_m > LONG_SPAN_M)).any():
         yield (
             f"{counted(int(long.sum()), 'overhead span')} over {LONG_SPAN_M:g} m long, up to "
-            f"{length_m[long].max():,.0f} m: {_worst(spans['id'], long, length_m)}. "
+            f"{length_m[long].max():,.0f} m: {_worst(wired['id'], long, length_m)}. "
             "Poles may be missing or misplaced, or the line may be underground."
         )
 

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import resim
+from resim.fragility import FragilitySettings, Pole, pole_curve
 from resim.fragility.spans import exposed_km
+from resim.fragility.surface import published_surface
 from resim.fragility.wires import network_poles
 from resim.network.build import build_network
+from resim.network.oddities import oddities
 from tests.fragility.common import chance, fragility_of, said
 from tests.networks import tables_of
 
@@ -214,3 +217,47 @@ def test_a_tower_line_has_no_tree_faults_unless_it_is_given_some():
     assert exposed_km(network.spans).tolist() == [0, 0, 0, 0, 0.6, 0, 0.05]
     assert "tree_exposure is 0 for 5 spans on towers" in said(network)
     assert chance(fragility_of(network, spans="trees"), 60, asset=len(places) + 2) == 0
+
+
+@pytest.mark.parametrize("turn_deg", [10, 37, 200])
+def test_a_square_corner_gives_its_tower_one_bearing_however_it_is_cut(turn_deg):
+    east = np.exp(1j * np.radians(turn_deg))
+    ends = {"T1": 0, "T2": 300j * east}
+    drawings = [line(S=300 * east, **ends)]
+    drawings += [line(S=300 * east, J=cut_m * east, **ends) for cut_m in (7, 111, 250)]
+    bearings_deg = {
+        network_poles(network.nodes, network.spans).wires.line_bearing_deg()[-2]
+        for network in drawings
+    }
+    assert len(bearings_deg) == 1
+
+
+def test_a_substations_curve_says_which_substations_it_misses():
+    curves = {"substation": {"published": "lopez_substation"}}
+    network = resim.load_network(synthetic={"poles": 20}, transmission={"length_km": 1})
+    assert 'that tower lines feed cannot fail: "S1"' in said(fragility_of(network, curves=curves))
+    curves["junction"] = curves["substation"]
+    assert "cannot fail" not in said(fragility_of(network, curves=curves))
+
+
+@pytest.mark.parametrize(("length_m", "warned"), [(55, False), (164, True), (0.05, True)])
+def test_lengths_in_another_unit_than_the_positions_draw_a_warning(length_m, warned):
+    network = drawn({"S": 0, "P": 50}, ("S", "P", {"length_m": length_m}))
+    assert ("times the distance between their ends" in said(network)) == warned
+
+
+def test_a_limit_on_a_closed_span_draws_a_warning():
+    network = drawn({"S": 0, "P": 50}, ("S", "P", {"limit_kw": 100}))
+    assert 'sets no limit on "S-P"' in said(network)
+
+
+def test_junctions_do_not_hide_a_long_span_from_the_check():
+    found = oddities(line(S=0, P1=50, J1=120, J2=190, P2=250))
+    assert any("1 overhead span over 150 m long, up to 200 m" in text for text in found)
+
+
+def test_one_poles_curve_warns_of_what_it_cannot_use():
+    settings = FragilitySettings(wood="mechanics", unknown_ages_years=(20, 40))
+    text = said(pole_curve(Pole(), settings, surface=published_surface()))
+    assert "The surface is not used" in text
+    assert "unknown_ages_years applies only in a run" in text
