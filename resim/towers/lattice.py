@@ -1,9 +1,11 @@
 """A lattice tower as arrays."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from resim.arrays import Bools, Floats, Ints
 from resim.towers.angles import Angle
@@ -46,12 +48,24 @@ class Lattice:
 
     @property
     def fingerprint(self) -> str:
-        """A hash that tells whether a calibration belongs to this tower."""
+        """Two hashes that tell whether a calibration belongs to this tower.
+
+        The second is of the sections' shapes, since angles of one area can differ in stiffness.
+        """
         sections = [(angle.area_m2.sum(), angle.yield_pa / 1e6) for angle in self.sections]
         parts = (
             self.xyz_m, self.fixed, self.weight_n, self.ends, self.local_z, self.section_of,
             np.array(sections) * (1e6, 1), self.shares, self.exposure.drag_m2,
         )  # fmt: skip
-        # Rounding hides differences between machines in the last bits.
-        numbers = np.concatenate([np.ravel(part) for part in parts]) * 1e3 * np.pi
-        return hashlib.sha256(numbers.round().astype("<i8").tobytes()).hexdigest()[:16]
+        fibres_mm = [1e3 * np.append(angle.y_m, angle.z_m) for angle in self.sections]
+        return f"{_hash(parts)}-{_hash(fibres_mm)}"
+
+    def has_fingerprint(self, fingerprint: str) -> bool:
+        """Return whether a fingerprint is this tower's. Those of resim 0.1.0 have only one hash."""
+        return fingerprint in (self.fingerprint, self.fingerprint.partition("-")[0])
+
+
+def _hash(parts: Iterable[ArrayLike]) -> str:
+    # Rounding hides differences between machines in the last bits.
+    numbers = np.concatenate([np.ravel(part) for part in parts]) * 1e3 * np.pi
+    return hashlib.sha256(numbers.round().astype("<i8").tobytes()).hexdigest()[:16]

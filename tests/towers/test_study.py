@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from resim.errors import InputError, ResimError
+from resim.readers.lattice import read_lattice
 from resim.scenario.load import load_scenario
+from resim.studies.towers.fibre import load_calibration, load_lattice
 from resim.studies.towers.records import chosen_records
 from resim.studies.towers.study import check_inputs, tower
 from resim.towers.calibration import SHIPPED
@@ -130,3 +132,47 @@ def test_a_users_mast_is_calibrated_and_validated(cli, tmp_path):
     # 0.613 × 8 m² × (0.793 v)² × 3 m reaches the plastic moment, 70.7 kN m, at v = 87.5 m/s.
     pushover = json.loads((tmp_path / "out/calibration.json").read_text())["pushovers"][0]
     assert 87.5 < pushover["collapse_ms"] < 1.1 * 87.5
+
+
+def test_angles_of_the_same_area_but_another_shape_need_their_own_calibration(tmp_path):
+    equal = read_lattice(write_lattice(tmp_path))[0]
+    sections = MAST["sections"].replace("210,210", "300,120")
+    unequal = read_lattice(write_lattice(tmp_path, sections=sections))[0]
+    assert unequal.sections[0].area_m2.sum() == pytest.approx(equal.sections[0].area_m2.sum())
+    assert not unequal.has_fingerprint(equal.fingerprint)
+
+
+def test_the_fingerprint_that_the_first_release_stored_is_still_accepted():
+    assert load_lattice(TowerSettings())[0].has_fingerprint("09a483cdea3c12a4")
+
+
+def test_a_calibration_that_misses_its_own_windows_says_so(tmp_path):
+    stored = json.loads((SHIPPED / "calibration.json").read_text())
+
+    def notes():
+        (tmp_path / "c.json").write_text(json.dumps(stored))
+        return str(load_calibration(TowerSettings(calibration=tmp_path / "c.json"))[1])
+
+    assert "fitted to" not in notes()
+    stored["windows"][0] |= {"fibre_stands_ms": 40, "fibre_falls_ms": 62.5, "reduced_falls_ms": 65}
+    assert "30% off" in notes()
+
+
+@pytest.mark.parametrize(("roughness_m", "phrase"), [(0.3, "too often"), (0.003, "too seldom")])
+def test_curves_for_other_ground_than_a_runs_gusts_say_so(roughness_m, phrase):
+    keys = {"storms": 30, "turbulence": {"roughness_m": roughness_m}}
+    assert phrase in str(check_inputs(load_scenario({"tower": keys})))
+
+
+@pytest.mark.parametrize(("step_ms", "warned"), [(1, False), (10, True)])
+def test_moments_of_runs_too_far_apart_to_show_the_scatter_say_so(tmp_path, step_ms, warned):
+    rows = ["record,gust_ms,top_m,outcome"]
+    for capacity_ms in (58.5, 61.5, 62.5, 63.5, 64.5, 66.5):
+        stands_ms = capacity_ms // step_ms * step_ms
+        rows += [
+            f"r{capacity_ms},{stands_ms},0.1,stood",
+            f"r{capacity_ms},{stands_ms + step_ms},,collapsed",
+        ]
+    (tmp_path / "ida.csv").write_text("\n".join(rows))
+    notes = study(ida=str(tmp_path / "ida.csv"), fit="moments").notes
+    assert ("too far apart" in str(notes)) == warned

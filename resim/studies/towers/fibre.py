@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from resim.errors import InputError, Note, assumed, key_problem, warning
@@ -52,6 +53,7 @@ def fibre_study(
     else:
         calibration = load_calibration(settings)[0]
         _check_match(calibration, lattice)
+    notes += _misfit_notes(calibration)
     validation = None
     if validate:
         validation = procedures.validate(lattice, calibration, settings.validation_yaws_deg, report)
@@ -88,11 +90,27 @@ def load_calibration(settings: TowerSettings) -> tuple[Calibration, list[Note]]:
     calibration = read_calibration(settings.calibration)
     if settings.lattice:
         _check_match(calibration, read_lattice(settings.lattice)[0])
-    return calibration, []
+    return calibration, _misfit_notes(calibration)
+
+
+def _misfit_notes(calibration: Calibration) -> list[Note]:
+    """Warn if the reduced model misses even the windows that its ductility was fitted to."""
+    speeds = ["fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"]
+    stands_ms, falls_ms, reduced_ms = calibration.windows.reindex(columns=speeds).to_numpy().T
+    errors = np.abs(reduced_ms / np.sqrt(stands_ms * falls_ms) - 1)
+    if not (errors > _LIMITS["failure_error"][1]).any():
+        return []
+    return [
+        warning(
+            f"The reduced model's failure speed is up to {np.nanmax(errors):.0%} off in the very "
+            "windows that it was fitted to, so its curves are not to be trusted. Run the IDA in "
+            "another solver, and name the results in tower.ida."
+        )
+    ]
 
 
 def _check_match(calibration: Calibration, lattice: Lattice) -> None:
-    if calibration.fingerprint != lattice.fingerprint:
+    if not lattice.has_fingerprint(calibration.fingerprint):
         message = (
             "It was made for another tower, or the tables have changed since. Name its tables in "
             "tower.lattice, or run `resim tower --calibrate` again."

@@ -20,10 +20,12 @@ from resim.towers.capacity import capacity_bounds_ms, fit_curve
 from resim.towers.ida import run_ida
 from resim.towers.records import CellRecords
 from resim.towers.reduced import ReducedTower
-from resim.towers.settings import TowerSettings
+from resim.towers.settings import TowerSettings, TurbulenceSettings
 
 _CURVE = ["cell", "orientation_deg"]
 _MOST_CURVES_NAMED = 3
+# Rounding capacities to steps of 1.5 β changes their deviation by about a tenth (Sheppard).
+_WIDEST_GAP_PER_BETA = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
         notes = [*load_lattice(settings)[1], todo]
     else:
         notes = load_calibration(settings)[1]
-    return (*notes, *all_records(settings, scenario.seed)[1])
+    return (*notes, *all_records(settings, scenario.seed)[1], *_terrain_notes(settings.turbulence))
 
 
 def _analyse(
@@ -112,7 +114,23 @@ def _analyse(
             frames.append(frame)
             if progress:
                 progress(len(frames), len(tasks))
-    return pd.concat(frames, ignore_index=True), records_table(cells), notes + record_notes
+    notes += (*record_notes, *_terrain_notes(settings.turbulence))
+    return pd.concat(frames, ignore_index=True), records_table(cells), notes
+
+
+def _terrain_notes(turbulence: TurbulenceSettings) -> list[Note]:
+    open_m = TurbulenceSettings().roughness_m
+    if turbulence.roughness_m == open_m:
+        return []
+    side = "too often" if turbulence.roughness_m > open_m else "too seldom"
+    return [
+        warning(
+            f"These curves are in the gust over ground of roughness {turbulence.roughness_m:g} m. "
+            f"A run's hazard gives gusts over open terrain ({open_m:g} m), at which they would "
+            f"fail towers {side}. Give the run the towers' own gusts in a table, or leave "
+            "tower.turbulence.roughness_m out."
+        )
+    ]
 
 
 def _record_runs(
@@ -131,7 +149,7 @@ def _fit(
     capacities: pd.DataFrame, places: pd.DataFrame, settings: TowerSettings
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Fit every curve that can be fitted, and warn of the rest."""
-    rows, unfitted, loose = [], [], 0
+    rows, unfitted, loose, coarse = [], [], 0, 0
     for (cell, orientation_deg), group in capacities.groupby(_CURVE):
         name = f'the cell "{cell}" at {orientation_deg:g}°'
         bounds_ms = group["lower_ms"].to_numpy(), group["upper_ms"].to_numpy()
@@ -141,6 +159,9 @@ def _fit(
             unfitted.append(f"For {name}: {error.problems[0].message}")
             continue
         loose += bool(fit.notes)
+        if fit.method == "moments":
+            gaps = np.log(group["upper_ms"] / group["lower_ms"])
+            coarse += bool(gaps.mean() > _WIDEST_GAP_PER_BETA * fit.beta)
         beta, beta_low, beta_high = np.hypot((fit.beta, *fit.beta_ci95), settings.added_beta)
         rows.append(
             {
@@ -158,7 +179,11 @@ def _fit(
                 "fit": fit.method,
             }
         )
-    remedy = "A curve needs several records, scaled until two or more collapse at different gusts."
+    closer = "Add runs near collapse." if settings.ida else "Raise tower.refinements."
+    remedy = (
+        "A curve needs several records, scaled until two or more collapse, in steps fine enough "
+        "to tell their capacities apart."
+    )
     if not rows:
         message = f"{unfitted[0]} {remedy}"
         if settings.ida:
@@ -168,6 +193,13 @@ def _fit(
     if loose:
         notes.append(
             warning(f"The runs fix {counted(loose, 'curve')} only loosely: see the intervals.")
+        )
+    if coarse:
+        notes.append(
+            warning(
+                f"In {counted(coarse, 'curve')} fitted by moments, the runs are too far apart to "
+                f"show the capacities' scatter, so beta and the intervals are unreliable. {closer}"
+            )
         )
     if unfitted:
         named = " ".join(unfitted[:_MOST_CURVES_NAMED])
