@@ -14,6 +14,7 @@ from resim.needs import Situation
 from resim.network.model import Network
 from resim.scenario.model import Scenario
 from resim.studies.exposure import StormDamage
+from resim.studies.from_python import record_arguments
 from resim.studies.model import Preparer
 from resim.text import counted
 
@@ -51,6 +52,7 @@ def diagnose_correlation(
     scenario: Scenario, *, network: Network | None = None
 ) -> CorrelationDiagnostics:
     """Work out the correlation of failures that a run of ``scenario`` has, without sampling."""
+    scenario, rerun_notes = record_arguments(scenario, network=network)
     settings = scenario.correlation
     if scenario.hazard is None or scenario.damage is not None:
         message = "Only failures drawn from a storm are correlated. Give [hazard], not [damage]."
@@ -79,7 +81,8 @@ def diagnose_correlation(
         nearby_pairs(settings, sampler.field, points_m, probability, at_risk, anchors),
         band_m=min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS,
     )
-    notes = [*network.notes, *(note for note in storm_notes if note not in sampler.notes)]
+    notes = [*rerun_notes, *network.notes]
+    notes += [note for note in storm_notes if note not in sampler.notes]
     situation = Situation("correlation", network, at_risk=damage.fragility.assets)
     notes += idle_key_notes(scenario, situation)
     if damage.storms.varies:

@@ -15,7 +15,7 @@ from resim.results import statistics
 from resim.scenario.model import Scenario
 from resim.streams import generator
 from resim.studies.model import Preparer
-from resim.studies.replicates import Progress, run_replicates
+from resim.studies.replicates import Progress, precision_notes, run_replicates
 from resim.studies.tasks import Pool
 
 # A storm of many faults varies little, so a rung stops at this many faults for each replicate.
@@ -82,6 +82,8 @@ def simulate_outages(
         model = preparer.model(scenario.model_copy(update=shared | own), struck)
         (tally,) = run_replicates([model], pool)
         estimates.append(statistics.mean(tally.metric("customer_hours")))
+        if rung == 0:  # The lightest storms are where rare, large outages can be missed.
+            notes += precision_notes(None, [tally])
         if progress:
             progress(rung + 1, len(counts))
     system = model.simulation.system

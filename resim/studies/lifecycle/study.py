@@ -18,6 +18,7 @@ from resim.lifecycle.settings import CostSettings, InspectionSettings, Lifecycle
 from resim.network.model import Network
 from resim.results.lifecycle import Lifecycle
 from resim.scenario.model import Scenario, scenario_data
+from resim.studies.from_python import record_arguments
 from resim.studies.lifecycle.inputs import (
     build_fleet,
     build_pathways,
@@ -50,13 +51,14 @@ def project_lifecycle(
     With a network, the fleet is its wood poles, and their outages are simulated and priced. The
     arguments are those of :func:`resim.run`.
     """
+    scenario, rerun_notes = record_arguments(scenario, network=network)
     settings = scenario.lifecycle or LifecycleSettings.model_validate({})
     if network is None and scenario.network is not None:
         network = Preparer().network(scenario)
     pathways, climate_notes = build_pathways(settings)
     fleet, nodes, fleet_notes = build_fleet(settings, network)
     wind, gusts, gust_notes = build_wind(settings.wind, network, scenario.seed)
-    notes = [*fleet_notes, *climate_notes, *gust_notes]
+    notes = [*rerun_notes, *fleet_notes, *climate_notes, *gust_notes]
     notes += setting_notes(scenario, settings, priced=network is not None)
     notes += idle_key_notes(scenario, lifecycle_situation(network))
     outages = None
