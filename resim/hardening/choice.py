@@ -18,12 +18,12 @@ class Risk:
     Attributes:
         weights: Each storm's part in the mean over all storms.
         hold_h: How long each storm keeps crews from its faults.
-        probability: Of failure, by storm and asset.
+        faults: The mean number, by storm and asset.
     """
 
     weights: Floats
     hold_h: Floats
-    probability: Floats
+    faults: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,13 @@ class Offers:
         cents: Each offer's price; positive.
         offer: Each entry's offer, in rising order. Every offer has one or more.
         asset: Each entry's asset.
-        probability: Of failure, by storm and entry.
+        faults: The mean number, by storm and entry.
     """
 
     cents: Ints
     offer: Ints
     asset: Ints
-    probability: Floats
+    faults: Floats
 
 
 def choose(
@@ -67,12 +67,12 @@ class _Basket:
 
     def __init__(self, risk: Risk, offers: Offers) -> None:
         self.offers = offers
-        self.probability = risk.probability.copy()
+        self.faults = risk.faults.copy()
         self.saved_h: dict[int, float] = {}
         self.spent_cents = 0
         self.displaced = False
         self._bounds = np.searchsorted(offers.offer, np.arange(len(offers.cents) + 1))
-        self._holder = np.full(risk.probability.shape[1], -1)
+        self._holder = np.full(risk.faults.shape[1], -1)
 
     def entries(self, offer: int) -> slice:
         return slice(self._bounds[offer], self._bounds[offer + 1])
@@ -88,9 +88,20 @@ class _Basket:
         for holder in self._holder[assets]:
             self.displaced |= self.saved_h.pop(holder, None) is not None
         self._holder[assets] = offer
-        self.probability[:, assets] = self.offers.probability[:, entries]
+        self.faults[:, assets] = self.offers.faults[:, entries]
         self.saved_h[offer] = saved_h
         self.spent_cents += further_cents
+
+    def share_saving(self, offers: list[int], saved_h: float) -> None:
+        """Scale the savings of offers bought together so that they add up to their joint saving.
+
+        Each was a derivative, which understates work that removes several overlapping faults. The
+        joint saving is the same whether that work is on one long span or on many short ones.
+        """
+        if saved_h > 0:
+            scale = saved_h / sum(self.saved_h[offer] for offer in offers)
+            for offer in offers:
+                self.saved_h[offer] *= scale
 
 
 def _buy(
@@ -98,34 +109,38 @@ def _buy(
 ) -> _Basket:
     basket = _Basket(risk, offers)
     round_cents = min(budget_cents, offers.cents[allowed].sum(dtype=float)) / _ROUNDS
+    total_h, saved_h = _savings(estimator, risk, offers, basket.faults)
     while True:
-        total_h, saved_h = _savings(estimator, risk, offers, basket.probability)
         further = basket.further_cents()
         affordable = further <= budget_cents - basket.spent_cents
         worthy = np.flatnonzero(allowed & affordable & (saved_h > _NEGLIGIBLE_SHARE * total_h))
         if len(worthy) == 0:
             return basket
         value = saved_h[worthy] / np.maximum(further[worthy], 1)
-        changed = np.zeros(basket.probability.shape[1], bool)
-        round_end = basket.spent_cents + round_cents
+        changed = np.zeros(basket.faults.shape[1], bool)
+        round_end, bought = basket.spent_cents + round_cents, []
         for offer in worthy[np.argsort(-value, kind="stable")].tolist():
             assets = offers.asset[basket.entries(offer)]
             if changed[assets].any() or basket.spent_cents + further[offer] > budget_cents:
                 continue
             changed[assets] = True
             basket.add(offer, float(saved_h[offer]), int(further[offer]))
+            bought.append(offer)
             if basket.spent_cents >= round_end:
                 break
+        before_h = total_h
+        total_h, saved_h = _savings(estimator, risk, offers, basket.faults)
+        basket.share_saving(bought, before_h - total_h)
 
 
 def _savings(
-    estimator: Estimator, risk: Risk, offers: Offers, probability: Floats
+    estimator: Estimator, risk: Risk, offers: Offers, faults: Floats
 ) -> tuple[float, Floats]:
     """Return expected customer-hours, and what each offer would save of them."""
     total_h, by_entry = 0.0, np.zeros(len(offers.asset))
     for storm, weight in enumerate(risk.weights):
-        storm_h, marginal = estimator.evaluate(probability[storm], risk.hold_h[storm])
-        relief = probability[storm, offers.asset] - offers.probability[storm]
+        storm_h, marginal = estimator.evaluate(faults[storm], risk.hold_h[storm])
+        relief = faults[storm, offers.asset] - offers.faults[storm]
         by_entry += weight * marginal[offers.asset] * relief
         total_h += weight * storm_h
     return total_h, np.bincount(offers.offer, by_entry, len(offers.cents)).astype(np.float64)

@@ -10,12 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc
 
-from resim.arrays import Floats, Ints
+from resim.arrays import Bools, Floats, Ints
 from resim.network.tree import Partition
 
 _MOST_STEPS = 256
 _STEPS_IN_SPREAD = 8
 _SURE = 1 - 1e-6  # Leaves a trace of the outcome in which a doomed pole stands.
+# A span that can take several faults is cut into pieces that each expect at most this many.
+_FAULTS_PER_PIECE = 0.04
+# A storm of very many faults gets larger pieces, which bounds the work.
+_MOST_PIECES, _MOST_FAULTS_PER_PIECE = 20_000, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,7 @@ class Estimator:
         order: The assets in the order in which crews take them.
         repair_h: Each asset's mean repair time; positive.
         repair_cv: A repair time's deviation over its mean.
+        takes_several: Whether each asset takes a Poisson number of faults; None if none does.
     """
 
     zones: Partition
@@ -37,15 +42,19 @@ class Estimator:
     repair_h: Floats
     repair_cv: float
     crews: int
+    takes_several: Bools | None = None
 
-    def evaluate(self, probability: Floats, hold_h: float = 0.0) -> tuple[float, Floats]:
-        """Return expected customer-hours, and their derivative by each asset's probability.
+    def evaluate(self, faults: Floats, hold_h: float = 0.0) -> tuple[float, Floats]:
+        """Return expected customer-hours, and their derivative by each asset's expected faults.
 
         Args:
+            faults: Each asset's mean number of faults. For one that fails only once, that is its
+                probability.
             hold_h: How long faults lie before crews may go out.
         """
-        order = self.order
-        chance, repair_h = np.minimum(probability[order], _SURE), self.repair_h[order]
+        pieces = self._pieces(faults)
+        order = np.repeat(self.order, pieces[self.order])
+        chance, repair_h = np.minimum((faults / pieces)[order], _SURE), self.repair_h[order]
         typical_h = float(np.average(repair_h, weights=chance + 1e-300))
         ahead = (np.cumsum(chance * repair_h) - chance * repair_h) / typical_h
         jobs_waited, waits = self._jobs_waited(ahead)
@@ -56,9 +65,16 @@ class Estimator:
         # One more job holds up each later job that would have had to wait.
         delay = by_finish * waits
         behind = np.cumsum(delay[::-1])[::-1] - delay
-        marginal = np.empty(len(order))
-        marginal[order] = by_chance + behind * repair_h / self.crews
-        return total, marginal
+        by_piece = by_chance + behind * repair_h / self.crews
+        return total, np.bincount(order, by_piece, len(faults)) / pieces
+
+    def _pieces(self, faults: Floats) -> Ints:
+        """Return how many pieces stand for each asset, so that a second fault on one is rare."""
+        if self.takes_several is None:
+            return np.ones(len(faults), np.int64)
+        on_spans = np.where(self.takes_several, faults, 0)
+        each = np.clip(on_spans.sum() / _MOST_PIECES, _FAULTS_PER_PIECE, _MOST_FAULTS_PER_PIECE)
+        return np.asarray(np.maximum(np.ceil(on_spans / each), 1), np.int64)
 
     def _jobs_waited(self, ahead: Floats) -> tuple[Floats, Floats]:
         """Return the mean excess of a Poisson number of jobs ahead, and its derivative.

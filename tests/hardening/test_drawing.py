@@ -1,11 +1,15 @@
-"""A plan is the same however the network is drawn."""
+"""A plan and a lifecycle are the same however the network is drawn."""
 
 import itertools
 
+import numpy as np
 import pytest
 
 from resim.network.build import build_network
+from resim.scenario.load import load_scenario
 from resim.studies.hardening.study import harden
+from resim.studies.lifecycle.study import project_lifecycle
+from resim.studies.run import run
 from tests.hardening.test_study import scenario_of
 from tests.networks import network_of, tables_of
 
@@ -65,3 +69,96 @@ def test_a_pole_stays_while_wires_hang_on_its_switch():
     after = harden(scenario, 60, network=build_network(tables_of(nodes, spans))).network
     assert after.spans["underground"].tolist() == [True, True, False]
     assert after.nodes["kind"][1] == "pole"
+
+
+def wooded_kilometre(spans):
+    return line((spans - 1) * ["junction"] + ["pole"], 1000, failure_probability=0)
+
+
+def trees(overrides, **prices):
+    """Return a scenario of 3 faults a kilometre, each of which takes 4 h to repair."""
+    keys = {
+        "hazard": {"gust_ms": 40},
+        "fragility.spans": "trees",
+        "fragility.span_failures_per_km": 3,
+        "crews.span_repair_h": {"mean": 4, "sd": 0},
+    }
+    return scenario_of(keys | overrides, replace=False, **prices)
+
+
+@pytest.mark.parametrize("spans", [1, 20])
+@pytest.mark.parametrize(
+    ("price", "faults_removed"), [("trim_usd_per_km", 1.5), ("underground_usd_per_km", 3)]
+)
+def test_work_on_a_kilometre_saves_each_of_its_faults(spans, price, faults_removed):
+    """One crew mends the faults in turn, so each keeps all 100 customers out for 4 h more."""
+    replicates = 400
+    scenario = trees({"crews.count": 1, "replicates": replicates}, **{price: 1000})
+    result = harden(scenario, 1000, network=wooded_kilometre(spans))
+    error_h = 400 * np.sqrt(faults_removed / replicates)
+    assert result.summary["saved_h"]["plan"] == pytest.approx(400 * faults_removed, abs=3 * error_h)
+    # The estimate gives each job its mean wait, which is not exact for one crew.
+    assert result.plan["estimated_saved_h"].sum() == pytest.approx(400 * faults_removed, rel=0.1)
+
+
+@pytest.mark.parametrize("spans", [1, 20])
+def test_with_crews_to_spare_trimming_saves_the_fall_in_the_chance_of_any_fault(spans):
+    scenario = trees({"crews.count": 50, "replicates": 2}, trim_usd_per_km=1000)
+    plan = harden(scenario, 1000, network=wooded_kilometre(spans)).plan
+    # Even exact repair times are spread over a quarter of their length, which adds a few percent.
+    expected_h = 400 * (np.exp(-1.5) - np.exp(-3))
+    assert plan["estimated_saved_h"].sum() == pytest.approx(expected_h, rel=0.15)
+    assert np.prod(1 - plan["probability_before"]) == pytest.approx(np.exp(-3))
+    assert np.prod(1 - plan["probability_after"]) == pytest.approx(np.exp(-1.5))
+
+
+def on_the_map(spans):
+    """Return a kilometre of line in Miami, which only trees can break."""
+    nodes = [
+        {"id": f"n{node}", "kind": "junction", "lon": -80.2, "lat": 25.8 + 0.009 * node / spans}
+        | {"customers": 100 * (node == spans)}
+        for node in range(spans + 1)
+    ]
+    nodes[0]["kind"] = "source"
+    nodes[-1] |= {"kind": "pole", "failure_probability": 0}
+    links = [{"from": f"n{node}", "to": f"n{node + 1}"} for node in range(spans)]
+    return build_network(tables_of(nodes, links))
+
+
+SEASONS = {"hazard": {"kind": "seasons", "preset": "miami"}}
+
+
+def test_under_seasons_a_stretch_is_as_likely_to_fail_in_one_span_as_in_twenty():
+    scenario = trees(SEASONS | {"replicates": 2}, underground_usd_per_km=1000, design_storms=20)
+    whole, cut = (harden(scenario, 2000, network=on_the_map(spans)).plan for spans in (1, 20))
+    for column in ("probability_before", "estimated_saved_h"):
+        assert cut[column].tolist() == pytest.approx(whole[column].tolist(), rel=0.02)
+
+
+def test_under_seasons_a_trimmed_span_takes_the_faults_that_a_run_gives_it():
+    scenario = trees(SEASONS | {"replicates": 12}, trim_usd_per_km=1000, design_storms=8)
+    result = harden(scenario, 2000, network=on_the_map(1))
+    afresh = run(scenario, network=result.network).replicates
+    assert afresh["failed_spans"].max() > 1
+    assert result.replicates["plan"].to_numpy() == pytest.approx(afresh["customer_hours"])
+
+
+def test_junctions_change_no_figure_of_a_lifecycle():
+    scenario = load_scenario(
+        {"replicates": 8, "lifecycle": {"last_year": 2019, "climates": ["none"]}}
+    )
+
+    def projected(junctions):
+        nodes, previous, spans = {}, "S", []
+        for pole in range(3):
+            for name in [*(f"j{pole}_{each}" for each in range(junctions)), f"p{pole}"]:
+                is_pole = name[0] == "p"
+                nodes[name] = {"customers": 10} if is_pole else {"kind": "junction"}
+                spans.append((previous, name))
+                previous = name
+        network = network_of(*spans, spacing_m=80 / (junctions + 1), **nodes)
+        return project_lifecycle(scenario, network=network).years
+
+    whole, cut = projected(0), projected(19)
+    for column in ("failed_share", "customer_hours", "cost_usd"):
+        assert cut[column].to_numpy() == pytest.approx(whole[column])

@@ -223,3 +223,9 @@ def test_the_written_network_runs_to_the_reported_customer_hours(cli, tmp_path):
     hardened = load_scenario(scenario, {"network.path": str(out / "network"), "replicates": 4})
     reported = pd.read_csv(out / "replicates.csv")["plan"].to_numpy()
     assert run(hardened).replicates["customer_hours"].to_numpy() == pytest.approx(reported)
+
+
+def test_a_lead_that_includes_other_actions_than_the_rules_have_is_noted():
+    mixed = harden(town({"replicates": 2}, poles=20, upgrade_usd=POLE_USD), POLE_USD)
+    alike = harden(town({"replicates": 2}, poles=20), POLE_USD)
+    assert ["only replace poles" in str(each.notes) for each in (mixed, alike)] == [True, False]

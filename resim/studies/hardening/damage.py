@@ -54,7 +54,9 @@ class _HardenedDamage(StormDamage):
     def draw(self, replicates: range) -> Iterator[tuple[Faults, Exposure | None]]:
         few = replace(self.fragility, assets=self.fragility.assets[self.changed])
         for replicate, before in zip(replicates, self.shared.exposures(replicates), strict=True):
-            probability = before.probability.copy()
-            probability[self.changed] = expose(before.wind, few, 0, len(few.model_of)).probability
-            after = replace(before, probability=probability)
+            hardened = expose(before.wind, few, 0, len(few.model_of))
+            probability, faults = before.probability.copy(), before.expected_faults.copy()
+            probability[self.changed] = hardened.probability
+            faults[self.changed] = hardened.expected_faults
+            after = replace(before, probability=probability, expected_faults=faults)
             yield from self._strike(after, range(replicate, replicate + 1))

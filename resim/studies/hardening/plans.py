@@ -1,9 +1,11 @@
 """From a model and a budget to ranked works: resim's plan, and two rules of thumb."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats, Ints
+from resim.arrays import Bools, Floats, Ints
 from resim.fragility.model import Fragility
 from resim.hardening.choice import Offers, Risk, choose
 from resim.hardening.estimate import Estimator
@@ -40,16 +42,19 @@ def ranked_works(
     risk = Risk(
         weights,
         np.array([_hold_h(each, model.simulation.safe_gust_ms) for each in exposures]),
-        _probabilities(exposures, damage.fragility, assets),
+        _expected_faults(exposures, damage.fragility, assets),
     )
     offered, offers = _offers(model, damage, works, winds, assets)
+    several = damage.fragility.takes_several_faults(assets)
+    before = risk.faults[:, offers.asset]
     offered = offered.assign(
-        probability_before=_any_fails(offers, weights, risk.probability[:, offers.asset]),
-        probability_after=_any_fails(offers, weights, offers.probability),
+        probability_before=_any_fails(offers, weights, before, several),
+        probability_after=_any_fails(offers, weights, offers.faults, several),
     )
     chosen, saved_h = np.empty(0, np.int64), np.empty(0)
     if len(offered):
-        chosen, saved_h = choose(_estimator(system, assets), risk, offers, budget_cents)
+        estimator = _estimator(system, assets, several, weights @ risk.faults)
+        chosen, saved_h = choose(estimator, risk, offers, budget_cents)
     ranked = {PLAN: works.without_waste(offered.iloc[chosen].assign(saved_h=saved_h))}
     if works.settings.replace:
         ranked |= _rules_of_thumb(model, offered, budget_cents)
@@ -83,11 +88,12 @@ def _design_storms(damage: StormDamage, count: int) -> tuple[list[Wind], Floats]
     fragility = damage.fragility
     if not damage.storms.varies or not len(fragility.assets):
         return [damage.first.wind], np.ones(1)
-    sample = fragility.assets[:: -(-len(fragility.assets) // _SAMPLED_ASSETS)]
+    stride = -(-len(fragility.assets) // _SAMPLED_ASSETS)
+    sample = replace(fragility, assets=fragility.assets[::stride])
     harm = np.empty(count)
     for storm in range(count):
-        history = damage.storms.wind(MOST_REPLICATES + storm).history(sample)
-        harm[storm] = fragility.probability(sample, *history).max(axis=1).sum()
+        wind = damage.storms.wind(MOST_REPLICATES + storm)
+        harm[storm] = expose(wind, sample, 0, len(sample.model_of)).expected_faults.sum()
     harm += 0.01 * harm.mean() or 1.0  # A storm that spares the sample may not spare the rest.
     wanted = int(np.clip(_ASSET_STORMS // len(fragility.assets), _FEWEST_STORMS, _MOST_STORMS))
     by_harm, share = np.argsort(harm), harm / harm.sum()
@@ -101,11 +107,11 @@ def _expose(wind: Wind, fragility: Fragility, damage: StormDamage) -> Exposure:
     return expose(wind, fragility, damage.nodes, len(damage.first.peak_gust_ms))
 
 
-def _probabilities(exposures: list[Exposure], fragility: Fragility, assets: Ints) -> Floats:
-    """Return the probability of each of ``assets`` in each storm."""
-    probability = np.zeros((len(exposures), len(fragility.model_of)))
-    probability[:, fragility.assets] = [exposure.probability for exposure in exposures]
-    return probability[:, assets]
+def _expected_faults(exposures: list[Exposure], fragility: Fragility, assets: Ints) -> Floats:
+    """Return the mean number of faults on each of ``assets`` in each storm."""
+    faults = np.zeros((len(exposures), len(fragility.model_of)))
+    faults[:, fragility.assets] = [exposure.expected_faults for exposure in exposures]
+    return faults[:, assets]
 
 
 def _hold_h(exposure: Exposure, safe_gust_ms: float) -> float:
@@ -132,31 +138,40 @@ def _offers(
             changed = works.done(group.iloc[rows[places]])
             fragility = build_fragility(model.scenario, changed)
             exposures = [_expose(wind, fragility, damage) for wind in winds]
-            after = _probabilities(exposures, fragility, assets[places])
+            after = _expected_faults(exposures, fragility, assets[places])
         entries.append((group.index.to_numpy()[rows[places]], places, after))
-    row, asset, probability = map(np.hstack, zip(*entries, strict=True))
+    row, asset, faults = map(np.hstack, zip(*entries, strict=True))
     kept, offer = np.unique(row, return_inverse=True)
     offered = offered.iloc[kept]
-    return offered, Offers(offered["cents"].to_numpy(), offer, asset, probability)
+    return offered, Offers(offered["cents"].to_numpy(), offer, asset, faults)
 
 
-def _any_fails(offers: Offers, weights: Floats, probability: Floats) -> Floats:
+def _any_fails(offers: Offers, weights: Floats, faults: Floats, several: Bools) -> Floats:
+    """Return the chance of any fault on each offer's assets, from their faults by storm and entry.
+
+    Assets that meet one storm fail together, so they are combined before the mean over storms.
+    """
     with np.errstate(divide="ignore"):
-        logs = np.log1p(-np.minimum(weights @ probability, 1))
-    return np.asarray(0 - np.expm1(np.bincount(offers.offer, logs, len(offers.cents))))
+        log_clear = np.where(several[offers.asset], -faults, np.log1p(-np.minimum(faults, 1)))
+    by_offer = [np.bincount(offers.offer, logs, len(offers.cents)) for logs in log_clear]
+    return np.asarray(np.minimum(weights @ (0 - np.expm1(by_offer)), 1))
 
 
-def _estimator(system: System, assets: Ints) -> Estimator:
+def _estimator(system: System, assets: Ints, several: Bools, faults: Floats) -> Estimator:
+    """Return the estimator, whose scatter of repair times is the mean over ``faults``."""
     catalogue, crews = system.catalogue, system.crews
     section = catalogue.section[assets]
     cut = system.layout.customers_below[section]
     urgency = cut if crews.dispatch in _ZONE_STRATEGIES else catalogue.customers_served[assets]
+    durations, kind = system.durations, catalogue.kind[assets]
+    variation = (durations.sd_h / durations.mean_h)[kind]
     return Estimator(
         zones=system.sections,
         customers=system.layout.demand[:, CUSTOMERS],
         zone=section,
         order=np.lexsort((catalogue.order[assets], -urgency)),
-        repair_h=system.durations.expected_h[catalogue.kind[assets]],
-        repair_cv=crews.pole_repair_h.sd / crews.pole_repair_h.mean,
+        repair_h=durations.expected_h[kind],
+        repair_cv=float(np.average(variation, weights=faults + 1e-300)),
         crews=crews.total("line"),
+        takes_several=several,
     )

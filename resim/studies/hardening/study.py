@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from resim.arrays import Floats
-from resim.errors import InputError, Note, Problem, key_problem, warning
+from resim.errors import InputError, Note, Problem, assumed, key_problem, warning
 from resim.network.model import Network
 from resim.results.comparison import paired_difference
+from resim.results.estimates import metric_mean
 from resim.results.hardening import Hardening
-from resim.results.model import metric_mean
-from resim.results.statistics import Estimate
 from resim.scenario.harden import HardenSettings
 from resim.scenario.model import Scenario, scenario_data
 from resim.studies.exposure import StormDamage
+from resim.studies.from_python import record_arguments
 from resim.studies.hardening.damage import SharedStorms
 from resim.studies.hardening.plans import PLAN, ranked_works
 from resim.studies.hardening.works import Works
@@ -48,6 +48,7 @@ def harden(
 
     The other arguments are those of :func:`resim.run`.
     """
+    scenario, rerun_notes = record_arguments(scenario, network=network)
     budget_cents = _cents(budget_usd)
     if scenario.damage is not None:
         message = "Known damage has already happened. To plan hardening, give a [hazard] instead."
@@ -83,6 +84,7 @@ def harden(
     whole = {"none": hours[PLAN, 0]} | {name: hours[name, budget_cents] for name in ranked}
     fresh = set(hardened.notes) - set(base.notes)
     notes = (
+        *rerun_notes,
         *base.notes,
         *model_key_notes("harden", base),
         *works.notes(),
@@ -92,6 +94,7 @@ def harden(
             if note in fresh and note.level == "warning"
         ),
         *_spending_notes(ranked[PLAN], works, budget_cents),
+        *_comparison_notes(ranked),
         *precision_notes(scenario.precision, tallies),
     )
     return Hardening(
@@ -122,9 +125,6 @@ def _identity(listed: pd.DataFrame) -> frozenset[int]:
 def _benefit_rows(
     funded: Mapping[tuple[str, int], pd.DataFrame], hours: Mapping[tuple[str, int], Floats]
 ) -> Iterator[dict[str, object]]:
-    def columns(name: str, estimate: Estimate) -> dict[str, float]:
-        return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
-
     before = hours[PLAN, 0]
     for (strategy, cents), listed in funded.items():
         after = hours[strategy, cents]
@@ -134,10 +134,10 @@ def _benefit_rows(
             "budget_usd": cents / 100,
             "spent_usd": listed["cents"].sum() / 100,
             "actions": len(listed),
-            **columns("customer_hours", metric_mean("customer_hours", after)),
-            **columns("saved_h", saved),
+            **metric_mean("customer_hours", after).columns("customer_hours"),
+            **saved.columns("saved_h"),
             "saved_share": saved.value / before.mean() if before.any() else 0.0,
-            **columns("behind_plan_h", paired_difference(after, hours[PLAN, cents])),
+            **paired_difference(after, hours[PLAN, cents]).columns("behind_plan_h"),
         }
 
 
@@ -167,6 +167,14 @@ def _plan_table(listed: pd.DataFrame, works: Works, after: Network) -> pd.DataFr
             **{axis: before.asset_positions(axis)[assets] for axis in place},
         }
     )
+
+
+def _comparison_notes(ranked: Mapping[str, pd.DataFrame]) -> Iterator[Note]:
+    if len(ranked) > 1 and (ranked[PLAN]["action"] != "replace").any():
+        yield assumed(
+            "The rules of thumb only replace poles, so part of the plan's lead over them comes "
+            "from its other actions. To compare like with like, price replacement alone."
+        )
 
 
 def _spending_notes(plan: pd.DataFrame, works: Works, budget_cents: int) -> Iterator[Note]:
