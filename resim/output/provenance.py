@@ -1,6 +1,7 @@
 """What every study's folder records of how it was made."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -17,6 +18,14 @@ from resim.scenario.load import read_toml
 from resim.scenario.model import Scenario, scenario_data
 
 SCENARIO_FILE = "scenario.toml"
+# The reader would take the short forms for the backslashes of a Windows path.
+_LONG_ESCAPES = {
+    r"\b": r"\u0008",
+    r"\t": r"\u0009",
+    r"\n": r"\u000a",
+    r"\f": r"\u000c",
+    r"\r": r"\u000d",
+}
 
 
 def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:
@@ -51,7 +60,8 @@ def study_folder(
 
 def scenario_toml(data: Mapping[str, Any], folder: Path) -> str:
     """Return a scenario as TOML that runs from ``folder``."""
-    return tomli_w.dumps(_portable(data, folder.resolve()))
+    text = tomli_w.dumps(_portable(data, folder.resolve()))
+    return re.sub(r"\\.", lambda escape: _LONG_ESCAPES.get(escape[0], escape[0]), text)
 
 
 def read_scenario_data(folder: Path) -> dict[str, Any]:

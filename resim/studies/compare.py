@@ -180,9 +180,10 @@ def _from_numpy(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _name(value: Any) -> str | float:
+def _name(value: Any) -> Any:
     """Return a value as one cell of the table."""
-    return value if isinstance(value, str | int | float) else str(value)
+    is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_plain else str(value)
 
 
 def _grid_problems(axes: Mapping[str, Sequence[Any]], replicates: int) -> Iterable[Problem]:

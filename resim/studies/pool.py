@@ -3,13 +3,15 @@
 import importlib
 import os
 import pickle
+import shutil
 import signal
 import tempfile
 import threading
 import time
+import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -46,11 +48,12 @@ def open_pool(workers: int = 1, scheduler: Any = None) -> Iterator[Pool]:
     elif workers == 1:
         yield _ThisProcess()
     else:
-        local = _LocalProcesses(workers)
-        try:
-            yield local
-        finally:
-            local.executor.shutdown(kill_workers=True)
+        with tempfile.TemporaryDirectory(prefix="resim-") as folder:
+            local = _LocalProcesses(workers, Path(folder))
+            try:
+                yield local
+            finally:
+                local.executor.shutdown(kill_workers=True)
 
 
 class _ThisProcess:
@@ -63,12 +66,13 @@ class _ThisProcess:
 class _LocalProcesses:
     """Fresh interpreters that never import the user's script, so it needs no main guard."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, job_folder: Path) -> None:
         import loky
 
         self.workers = workers
+        self.job_folder = job_folder
         self.executor = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            workers, initializer=_start_worker, initargs=(os.getpid(), job_folder), env=_ONE_THREAD
         )
         for _ in range(workers):  # They import while this process does its set-up.
             self.executor.submit(_warm_up)
@@ -76,27 +80,30 @@ class _LocalProcesses:
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
     ) -> Generator[Result, None, None]:
-        with tempfile.TemporaryDirectory(prefix="resim-") as folder:
-            job = Path(folder) / "job"
-            job.write_bytes(packed(work, shared))
-            try:
-                yield from in_order(
-                    lambda task: self.executor.submit(_run_task, job, task),
-                    tasks,
-                    lambda: self.workers,
-                )
-            except BrokenExecutor as error:
-                raise ResimError(
-                    "A worker process died, most likely for lack of memory. Use fewer workers."
-                ) from error
+        job = self.job_folder / uuid.uuid4().hex
+        job.write_bytes(packed(work, shared))
+        try:
+            yield from in_order(
+                lambda task: self.executor.submit(_run_task, job, task),
+                tasks,
+                lambda: self.workers,
+            )
+        except BrokenExecutor as error:
+            raise ResimError(
+                "A worker process died, most likely for lack of memory. Use fewer workers."
+            ) from error
+        finally:
+            with suppress(OSError):  # Windows keeps a file that a worker is still reading.
+                job.unlink()
 
 
-def _start_worker(parent_id: int) -> None:
+def _start_worker(parent_id: int, job_folder: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
 
     def leave_with_parent() -> None:
         while os.getppid() == parent_id:
             time.sleep(0.5)
+        shutil.rmtree(job_folder, ignore_errors=True)  # The parent was killed before it could.
         os._exit(1)
 
     if os.name == "posix":

@@ -136,6 +136,24 @@ def test_a_checkpoint_deleted_during_a_run_does_not_come_back_broken(tmp_path):
     assert len(resim.run(scenario, checkpoint=path).replicates) == 20
 
 
+@pytest.mark.skipif(os.name != "posix", reason="Only there do workers watch their parent.")
+def test_a_killed_run_leaves_no_copy_of_its_model(tmp_path):
+    script = """
+import os, signal
+from resim.studies.pool import open_pool
+with open_pool(2) as pool:
+    for _ in pool.map(max, 0, range(3)):
+        print(*os.listdir(os.environ["TMPDIR"]), flush=True)
+        os.kill(os.getpid(), signal.SIGKILL)
+"""
+    # The workers share the script's output, so this returns only once they have gone too.
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
+    assert "resim-" in done.stdout
+    assert not list(tmp_path.glob("resim-*"))
+
+
 def killed_at(step, action):
     """Do ``action`` in a process that dies just before change to the disk number ``step``."""
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import resim
 from resim.output import results as output
+from resim.output.provenance import read_scenario_data, scenario_toml
 from tests.scenarios import ROOT, town, write_worked_case
 
 AWKWARD = ["007", "1e5", "7", "NA", "nan", "None", "True", "=1+1", "'=1", "-3", "a,b", 'a"b', "é"]
@@ -62,6 +63,7 @@ def assert_same(loaded, saved):
 @example(["007", "1e5"])
 @example([True, 2, "2"])
 @example([True, False])
+@example([float("inf"), "x"])
 @example(["", "a\rb"])
 def test_varied_cells_of_any_type_come_back(worked, tmp_path_factory, names):
     saved = resim.compare(worked, {"crews.count": dict.fromkeys(names, 1)})
@@ -80,6 +82,15 @@ def test_any_text_comes_back_in_every_table(worked, tmp_path_factory, texts):
         changed[name] = table.assign(**dict.fromkeys(table.select_dtypes(object), cells))
     saved = replace(run, **changed)
     assert_same(reloaded(saved, tmp_path_factory.mktemp("out")), saved)
+
+
+@given(st.text("ab \\\"'\n\r\t\b\f", min_size=1, max_size=6))
+@example("Pole\nID")
+def test_any_text_comes_back_from_a_saved_scenario(tmp_path_factory, header):
+    data = {"network": {"columns": {"id": header}}}
+    folder = tmp_path_factory.getbasetemp()
+    (folder / "scenario.toml").write_bytes(scenario_toml(data, folder).encode())
+    assert read_scenario_data(folder) == data
 
 
 def test_lists_tables_and_arrays_can_be_varied(worked, tmp_path):
