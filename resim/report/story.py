@@ -66,7 +66,8 @@ def run_finding(results: Results) -> list[str]:
     sentences.append(f"Nine in ten of those cut off have power again after {_duration(most_h)}.")
     if count >= _FEWEST_FOR_A_TAIL and worst["restored_h"] > 0:
         sentences.append(
-            f"One time in twenty, restoration takes {_duration(worst['restored_h'])} or more."
+            f"In the worst 5% of all {count:,} simulations, "
+            f"restoration takes {_duration(worst['restored_h'])} or more."
         )
     if results.scenario.get("hazard", {}).get("kind", "uniform") != "uniform":
         sentences.append("Times count from the start of the storm, not from its end.")
