@@ -145,6 +145,12 @@ def _settle_lengths(reading: Reading, options: TableOptions) -> None:
         else:
             reading.demand_unit("length_m")
             return
+    elif options.pole_length_units == "ft":
+        text = (
+            f'pole_length_units is not applied to "{reading.headers["length_m"]}" in '
+            f"{reading.name}, which names its own unit."
+        )
+        reading.notes.append(warning(text))
     poles_m = reading.frame["length_m"].to_numpy()[is_pole]
     if len(poles_m) and (typical := np.median(poles_m)) < _SHORTEST_M:
         text = (

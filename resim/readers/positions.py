@@ -64,6 +64,10 @@ def settle_positions(reading: Reading, options: TableOptions) -> None:
     elif unsettled := [name for name in ("x_m", "y_m") if name in reading.unitless]:
         reading.frame = frame.drop(columns=unsettled)
         reading.unused += [reading.headers[name] for name in unsettled]
+    if has_degrees >= max(has_xy, 1) and (options.crs or options.xy_units in ("m", "ft")):
+        key = "crs" if options.crs else "xy_units"
+        text = f"{key} is not applied to {reading.name}, whose lon and lat are degrees of WGS 84."
+        reading.notes.append(warning(text))
     for name in ("x_m", "y_m"):
         reading.unitless.pop(name, None)
     if not (options.crs and has_xy > has_degrees):
@@ -90,6 +94,9 @@ def _settle_xy(reading: Reading, options: TableOptions) -> None:
     elif options.xy_units:
         for name in unitless:
             reading.set_unit(name, options.xy_units)
+        if not unitless and options.xy_units == "ft":
+            text = f"xy_units is not applied to {reading.name}, whose x and y name their own unit."
+            reading.notes.append(warning(text))
     elif _like_degrees(x, y):
         message = f"{first} look like degrees. Name the columns lon and lat, or give xy_units."
         reading.refuse_column("x_m", message)

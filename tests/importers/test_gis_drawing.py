@@ -6,7 +6,7 @@ import pytest
 
 from resim.readers.networks import load_network
 from tests.importers.helpers import devices, lost_kw, said
-from tests.importers.test_gis import geojson
+from tests.importers.test_gis import geojson, refusal
 
 SOURCE = ((0, 0), {"kind": "substation", "id": "S"})
 MAIN = ([(0, 0), (150, 0)], {"id": "main"})
@@ -184,3 +184,19 @@ def test_devices_and_customers_find_a_cable_along_its_bends(tmp_path):
     network = load_network(filed(tmp_path, lines=[MAIN, cable], poles=poles(), **layers))
     assert devices(network)["cable"] == "fuse"
     assert lost_kw(network, "cable") == pytest.approx(1.2)
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_line_that_is_drawn_twice_keeps_the_device_of_either_copy(tmp_path, step):
+    copies = [([(50, 0), (50, 50)], {"id": "tap", "device": device}) for device in (None, "fuse")]
+    network = load_network(filed(tmp_path, lines=[MAIN, *copies[::step]]))
+    assert devices(network)["tap"] == "fuse"
+
+
+def test_a_negative_count_beside_the_lines_is_refused(tmp_path):
+    transformers = [
+        ((50, 0), {"id": "T1", "customers": 9}),
+        ((50, 1), {"id": "T2", "customers": -1}),
+    ]
+    message = refusal(filed(tmp_path, poles=poles(), transformers=transformers))
+    assert '"T2", column customers: -1 is negative' in message

@@ -329,3 +329,9 @@ def test_a_line_s_own_units_and_impedances_count_though_the_engine_lags(model):
     lengths_m = {"feet": 304.8, "metres": 92, "jumper": 0, "buried": 500}
     assert lines["length_m"].sum().to_dict() == pytest.approx(lengths_m, abs=0.01)
     assert lines["underground"].all().loc[lambda cable: cable].index.tolist() == ["buried"]
+
+
+def test_loads_that_count_as_one_customer_beside_stated_counts_draw_a_warning(model):
+    network = load_network(model(HEAD + TEE + "Load.c.numcust=4"))
+    assert network.nodes["customers"].sum() == 5
+    assert said(network, "NumCust", "1 load of 90 kW")

@@ -13,6 +13,7 @@ from resim.readers.outages import read_outages
 from tests.networks import network_of
 
 NODES = "id,kind,x_m,y_m\nS,source,0,0\nA,pole,50,0\nB,pole,50,50\nC,pole,0,50\n"
+IN_DEGREES = "id,kind,lon,lat\nS,source,-80,25\nA,,-80,25.001\nB,,-80,25.002\nC,,-80,25.003\n"
 CHAIN = "from,to\nS,A\nA,B\nB,C\n"
 
 
@@ -164,3 +165,16 @@ def test_a_workbooks_percent_format_under_a_percent_header_draws_a_warning(tmp_p
     path = tmp_path / "outages.xlsx"
     pd.DataFrame({"time_h": [0, 9], "Share out (%)": [0.9, 0.2]}).to_excel(path, index=False)
     assert "0.9%" in warned(read_outages(path).notes)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "key", "value"),
+    [
+        (NODES, "xy_units", "ft"),
+        (with_columns(NODES, "length_m", "", 12, 12, 12), "pole_length_units", "ft"),
+        (IN_DEGREES, "xy_units", "m"),
+        (IN_DEGREES, "crs", "EPSG:4267"),
+    ],
+)
+def test_a_unit_that_the_headers_overrule_draws_a_warning(load, nodes, key, value):
+    assert f"{key} is not applied" in warned(load(nodes, **{key: value}).notes)

@@ -5,8 +5,10 @@ import pandas as pd
 import shapely
 
 from resim.arrays import Ints
-from resim.errors import Note, assumed, warning
+from resim.columns import Table, value_problems
+from resim.errors import Note, assumed, refuse, warning
 from resim.network.defaults import MEAN_KW_PER_CUSTOMER, customers_from_load
+from resim.network.tables import NODE_COLUMNS
 from resim.readers.mending.draft import Draft, appended
 from resim.readers.settings import option
 from resim.text import counted
@@ -23,6 +25,9 @@ def put_demand(
     demand = points.reindex(columns=_DEMAND).astype(float)
     is_meter = points["kind"] == "customer"
     beside = ~is_node & (points["kind"] != "source")
+    # The network checks only its nodes, by when a negative figure would be hidden in a sum.
+    columns = [column for column in NODE_COLUMNS if column.name in _DEMAND]
+    refuse(value_problems(Table(points[beside], draft.tables.nodes.source, ""), columns))
     if is_meter.any():
         draft, demand = _counted_by_meters(draft, demand, points["kind"], beside)
     served = points.assign(**demand)[beside & (demand > 0).any(axis=1)]

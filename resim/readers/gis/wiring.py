@@ -95,7 +95,10 @@ def _single_parts(lines: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     merged[several] = shapely.line_merge(merged[several])
     parts, row = shapely.get_parts(merged, return_index=True)
     lines = lines.iloc[row].assign(geometry=parts).reset_index(drop=True)
-    twice = pd.Series(shapely.to_wkb(shapely.normalize(parts))).duplicated().to_numpy()
+    places = pd.Series(shapely.to_wkb(shapely.normalize(parts)))
+    twice = places.duplicated().to_numpy()
+    if twice.any() and "device" in lines:  # Whichever copy has the device, the line keeps it.
+        lines["device"] = lines["device"].groupby(places).transform("first")
     text = f"Left out, as they repeat other lines: {listed(lines['feature'][twice].tolist())}."
     return lines[~twice].reset_index(drop=True), [warning(text)] if twice.any() else []
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from statistics import fmean
 from typing import Any
 
+from resim.errors import Note, warning
 from resim.readers.opendss.records import Construction, Control, Demand, Element, Line, Terminal
 from resim.readers.opendss.script import CONTROLS, Script
+from resim.text import counted, listed
 from resim.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
 
 M_PER_UNIT = {
@@ -40,10 +42,23 @@ def extract(script: Script) -> None:
         if dss.CktElement.Enabled() and not _is_open(dss, 1):
             demand = Demand(name, _terminals(dss)[0], dss.Loads.kW(), dss.Loads.NumCust())
             circuit.loads.append(demand)
+    circuit.notes += _uncounted_loads(script)
     for _ in _each(dss, "vsource"):
         if dss.CktElement.Enabled():
             circuit.source_kv[_terminals(dss)[0].bus] = dss.Vsources.BasekV()
     circuit.controls += [_control(dss, kind) for kind in CONTROLS for _ in _each(dss, kind)]
+
+
+def _uncounted_loads(script: Script) -> Iterator[Note]:
+    """Say so where only some loads state their customers, which makes each other load one."""
+    loads = script.circuit.loads
+    left = [load for load in loads if load.customers == 1 and load.name not in script.counted_loads]
+    if script.counted_loads and left:
+        yield warning(
+            f"Some loads state NumCust, so each of the others is one customer, as in OpenDSS: "
+            f"{counted(len(left), 'load')} of {sum(load.kw for load in left):,.0f} kW in all, "
+            f"{listed([load.name for load in left], most=3)}. If they serve more, state it."
+        )
 
 
 def _each(dss: Any, kind: str) -> Iterator[str]:

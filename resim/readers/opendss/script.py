@@ -53,6 +53,7 @@ class Script:
     Attributes:
         line_units: Each line's unit as written. The engine drops it if an impedance follows.
         measured_lines: The lines that state a length.
+        counted_loads: The loads that state ``NumCust``.
     """
 
     def __init__(self, dss: Any, report: Callable[[str, str], None]) -> None:
@@ -60,6 +61,7 @@ class Script:
         self.circuit = Circuit()
         self.line_units: dict[str, str] = {}
         self.measured_lines: set[str] = set()
+        self.counted_loads: set[str] = set()
         executive = dss.Executive
         self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
         self._options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
@@ -135,6 +137,7 @@ class Script:
             self.circuit.counts_customers = False
             self.line_units.clear()
             self.measured_lines.clear()
+            self.counted_loads.clear()
         elif command == "var":
             self._variables.update(words)
         elif command == "setbusxy":
@@ -193,6 +196,8 @@ class Script:
 
     def _remember(self, kind: str, name: str, given: dict[str, str]) -> None:
         self.circuit.counts_customers |= "numcust" in given
+        if "numcust" in given:
+            self.counted_loads.add(name)
         if kind == "line":
             like = given.get("like", "").lower()
             if units := given.get("units", self.line_units.get(like)):
