@@ -67,7 +67,7 @@ def _lacking_poles(
     longest_tie_m = min(_LONGEST_TIE_SPANS * max(ordinary_m, _ORDINARY_SPAN_M), LONGEST_SPAN_M)
     longest_m = np.where(is_tie, longest_tie_m, LONGEST_SPAN_M)
     # One support carries all of a dead end, which loads it as a span of twice the length would.
-    is_dead_end = runs.total(runs.is_dead_end.any(axis=1)) > 0
+    is_dead_end = runs.total(runs.is_dead_end.sum(axis=1)) > 0
     substations = runs.ends_at(runs.is_support) - poles - towers
     is_tower_line = ((towers > 0) & (poles == 0)) | (substations == 2)
     lacks_poles = (np.where(is_dead_end, 2 * run_m, run_m) > longest_m) & ~is_tower_line
