@@ -1,7 +1,8 @@
 """``resim calibrate``."""
 
-from resim.cli.console import opened_scenario, print_notes, print_table, progress_bar
+from resim.cli.console import print_notes, print_table, progress_bar
 from resim.cli.options import Out, Overrides, ScenarioFile, Scheduler, Workers
+from resim.cli.study import opened_study
 
 
 def command(
@@ -13,16 +14,16 @@ def command(
 ) -> None:
     """Fit span fragility and crew count to an observed curve of customers out."""
     from resim.output.calibrate import save_calibration
-    from resim.output.provenance import SCENARIO_FILE, check_output
+    from resim.output.provenance import SCENARIO_FILE
     from resim.studies.calibration.study import calibrate
 
-    with opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, "calibrate", scenario)
-        with progress_bar("Search") as progress:
-            calibration = calibrate(
-                scenario, workers=workers, scheduler=scheduler, progress=progress
-            )
-        save_calibration(calibration, out)
+    with (
+        opened_study("calibrate", scenario_file, overrides, out) as study,
+        progress_bar("Search") as progress,
+    ):
+        scenario = study.scenario
+        calibration = calibrate(scenario, workers=workers, scheduler=scheduler, progress=progress)
+        study.save(lambda folder: save_calibration(calibration, folder, study.inputs))
     print_notes(calibration.notes)
     both, rmse = (scenario, calibration.scenario), calibration.rmse
     rates = (f"{each.fragility.span_failures_per_km:g}" for each in both)
@@ -36,6 +37,7 @@ def command(
     )
     print(
         f"RMSE in share out over {len(calibration.readings):,} readings: {rmse.value:.3f} "
-        f"(95% interval {rmse.low:.3f} to {rmse.high:.3f}). Other storms will match less well.\n"
+        f"(95% interval {rmse.low:.3f} to {rmse.high:.3f}). These readings were fitted, "
+        "so other storms will match less well.\n"
         f"The fitted scenario is {out / SCENARIO_FILE}. Open {out / 'calibration.png'}."
     )

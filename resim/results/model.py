@@ -11,8 +11,7 @@ import pandas as pd
 from resim.errors import Note
 from resim.results import statistics
 from resim.results.catalogue import FAILURE_COUNTS, METRICS
-from resim.results.estimates import metric_estimate
-from resim.results.estimates import metric_mean as metric_mean
+from resim.results.estimates import metric_estimate, metric_mean
 from resim.results.events import work_lists
 from resim.results.precision import NEGLIGIBLE_FAILURES
 from resim.results.readable import summary_table

@@ -3,28 +3,22 @@
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from resim.errors import Note, warning
-from resim.keys import dotted
 from resim.limits import MOST_REPLICATES
 from resim.results import statistics
 from resim.results.assets import customers_cut
 from resim.results.estimates import difference_terms, metric_terms
 from resim.results.precision import COCHRAN_FACTOR, Rarity, is_trusted, rarity_of
 from resim.results.tally import Block, Tally
-from resim.scenario.inputs import input_hashes, input_paths
-from resim.scenario.model import PrecisionSettings, scenario_data
-from resim.studies.checkpoint import Checkpoint
+from resim.scenario.model import PrecisionSettings
 from resim.studies.exposure import KnownDamage
 from resim.studies.model import Model
 from resim.studies.simulation import simulate
 from resim.studies.tasks import Pool
 from resim.text import counted
-from resim.version import __version__
 
 Progress = Callable[[int, int], None]
 
@@ -40,10 +34,7 @@ _SHORTFALL_WORTH_A_WARNING = 2.5
 
 
 def run_replicates(
-    models: Sequence[Model],
-    pool: Pool,
-    progress: Progress | None = None,
-    checkpoint: Path | None = None,
+    models: Sequence[Model], pool: Pool, progress: Progress | None = None
 ) -> list[Tally]:
     """Return each model's tally. The first model's ``[precision]`` may stop them all early.
 
@@ -54,7 +45,7 @@ def run_replicates(
     precision = models[0].scenario.precision
     tallies = [Tally(len(model.network.asset_keys), _rarity(model)) for model in models]
     rule = StoppingRule(precision) if precision else None
-    with closing(_blocks(models, total, pool, checkpoint)) as finished:
+    with closing(_blocks(models, total, pool)) as finished:
         for blocks in finished:
             for tally, block in zip(tallies, blocks, strict=True):
                 tally.add(block)
@@ -161,39 +152,8 @@ def _rarity(model: Model) -> Rarity:
     return rarity_of(damage.first.probability, cut)
 
 
-def model_inputs(model: Model) -> dict[str, str]:
-    """Return the hash of each file that a model's scenario names, and of its network."""
-    return input_hashes(scenario_data(model.scenario)) | {"network": model.network.sha256}
-
-
-def _blocks(
-    models: Sequence[Model], total: int, pool: Pool, checkpoint: Path | None
-) -> Generator[list[Block], None, None]:
+def _blocks(models: Sequence[Model], total: int, pool: Pool) -> Generator[list[Block], None, None]:
     assets = max(len(model.network.asset_keys) for model in models)
     size = max(1, min(_LARGEST_BLOCK, total // _FEWEST_BLOCKS, _ASSET_DRAWS_PER_BLOCK // assets))
-    store = Checkpoint(checkpoint, _identity(models)) if checkpoint else None
-    start = 0
-    for blocks in store.finished() if store else ():
-        start += size
-        yield blocks
-    tasks = (range(first, min(first + size, total)) for first in range(start, total, size))
-    with closing(pool.map(simulate, [model.simulation for model in models], tasks)) as results:
-        for blocks in results:
-            if store:
-                store.append(blocks)
-            yield blocks
-
-
-def _identity(models: Sequence[Model]) -> dict[str, Any]:
-    """Return each key and input of the models, with its value in every one."""
-    identity: dict[str, Any] = {"the version of resim": __version__}
-    hashed: dict[object, dict[str, str]] = {}  # Variants mostly name the same files.
-    for number, model in enumerate(models):
-        data = scenario_data(model.scenario)
-        if (files := (model.network, *input_paths(data))) not in hashed:
-            hashed[files] = model_inputs(model)
-        inputs = {f"the content of {key}": sha for key, sha in hashed[files].items()}
-        for name, value in (*dotted(data), *inputs.items()):
-            if not isinstance(value, Path):  # A file may move, so long as its content is the same.
-                identity.setdefault(name, []).append((number, value))
-    return identity
+    tasks = (range(first, min(first + size, total)) for first in range(0, total, size))
+    return pool.map(simulate, [model.simulation for model in models], tasks)

@@ -19,13 +19,13 @@ from resim.scenario.model import Scenario
 from resim.streams import generator
 from resim.studies.calibration.inputs import prepared
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
+from resim.studies.from_python import record_arguments
 from resim.studies.model import Preparer
 from resim.studies.pool import open_pool
 from resim.studies.replicates import Progress
 from resim.studies.simulation import Simulation, with_storms
 from resim.studies.situations import model_key_notes
 from resim.studies.tasks import Pool
-from resim.text import listed
 
 _CURVE_TIMES = 400
 _CHECK_PER_SEARCH_REPLICATES = 4
@@ -72,6 +72,7 @@ def calibrate(
     two are fitted under ``most_customers``, ``backbone_first`` and ``best_ratio``, and the closest
     fit is kept. The arguments are those of :func:`resim.run`.
     """
+    scenario, rerun_notes = record_arguments(scenario, network=network)
     is_open = "dispatch" not in scenario.crews.model_fields_set
     strategies = _STRATEGIES if is_open else (scenario.crews.dispatch,)
     fits: list[Calibration] = []
@@ -84,16 +85,16 @@ def calibrate(
             part = partial(_part_done, progress, number, len(strategies)) if progress else None
             fits.append(_fit(start, network, preparer, pool, part))
     if not is_open:
-        return fits[0]
+        return replace(fits[0], notes=(*rerun_notes, *fits[0].notes))
     # The choice rests on the search's replicates, so that the fresh ones still judge it fairly.
     misfits = [fit.trials["rmse"].min() for fit in fits]
     best = fits[int(np.argmin(misfits))]
-    tried = listed([f"{name} {rmse:.3f}" for name, rmse in zip(strategies, misfits, strict=True)])
+    tried = ", ".join(f"{name} {rmse:.3f}" for name, rmse in zip(strategies, misfits, strict=True))
     text = (
         f'crews.dispatch is "{best.scenario.crews.dispatch}", which fits best. The misfits in the '
         f"search were: {tried}. Set the key to keep a rule."
     )
-    return replace(best, notes=(*best.notes, assumed(text)))
+    return replace(best, notes=(*rerun_notes, *best.notes, assumed(text)))
 
 
 def _part_done(progress: Progress, part: int, parts: int, done: int, total: int) -> None:
