@@ -8,11 +8,11 @@ key reference lists them.
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Protocol
 
-if TYPE_CHECKING:
-    from resim.arrays import Ints
-    from resim.network.model import Network
+import pandas as pd
+
+from resim.arrays import Ints
 
 Study = Literal[
     "run",
@@ -36,6 +36,22 @@ _FORMAT_NAMES = {
 }
 
 
+class NetworkLike(Protocol):
+    """What needs may read of a network. Its own class is built on the settings, and not below."""
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """The nodes, with blanks filled."""
+
+    @property
+    def spans(self) -> pd.DataFrame:
+        """The spans, with blanks filled."""
+
+    @property
+    def tables(self) -> Any:
+        """The two tables as they were given."""
+
+
 @dataclass(frozen=True, eq=False)
 class Situation:
     """What a need is judged against. A need that asks for a fact which is None counts as met.
@@ -50,10 +66,10 @@ class Situation:
     """
 
     study: Study | None = None
-    network: "Network | None" = None
+    network: NetworkLike | None = None
     network_format: str | None = None
-    at_risk: "Ints | None" = None
-    without_repair_h: "Ints | None" = None
+    at_risk: Ints | None = None
+    without_repair_h: Ints | None = None
     storm_moves: bool | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
     key: str = ""
@@ -136,7 +152,7 @@ def to_affect(subject: str, need: str | Need) -> Need:
     return Need(whole.text, whole.is_met, on=subject)
 
 
-def network_has(text: str, test: Callable[["Network"], Any]) -> Need:
+def network_has(text: str, test: Callable[[NetworkLike], Any]) -> Need:
     """Return the need that the network holds something, such as "a tie"."""
     return Need(
         f"a network with {text}",
@@ -168,7 +184,7 @@ def draws_repair_time(*kinds: str) -> tuple[Need, Need]:
     )
 
 
-def _includes(situation: Situation, assets: "Ints | None", kinds: tuple[str, ...]) -> bool:
+def _includes(situation: Situation, assets: Ints | None, kinds: tuple[str, ...]) -> bool:
     if situation.network is None or assets is None:
         return True
     node_kinds = situation.network.nodes["kind"]

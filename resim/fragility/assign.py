@@ -22,7 +22,7 @@ from resim.fragility.surface import Surface
 from resim.fragility.towers import tower_model
 from resim.fragility.wires import Wires, network_poles
 from resim.network.runs import find_runs
-from resim.text import counted, did_you_mean, listed
+from resim.text import counted, listed
 
 _KINDS = ("pole", "source", "junction", "tower", "span")
 _DEFAULT_TOWER = "panteli_base_tower"
@@ -70,7 +70,7 @@ def network_fragility(
     poles, towers = (modelled & (nodes["kind"] == kind).to_numpy() for kind in ("pole", "tower"))
     refuse(_unknown_materials(nodes, poles, node_table, settings, user))
 
-    notes = [*_unused_columns(nodes, ~poles), *_unused_names(nodes, settings)]
+    notes = list(_unused_columns(nodes, ~poles))
     if "source" in user.curves and (nodes["kind"] == "tower").any():
         notes += _substations_without_curve(nodes, spans, modelled)
     if settings.unknown_ages_years:
@@ -142,23 +142,12 @@ def _unknown_materials(
         yield table.problem(int(row), "material", message)
 
 
-def _unused_names(nodes: pd.DataFrame, settings: FragilitySettings) -> Iterator[Note]:
-    if settings.curves or settings.materials:
-        present = {*nodes["material"].unique(), *nodes["kind"].unique(), "span"}
-        for key, named in (("curves", settings.curves), ("materials", settings.materials)):
-            for name in named:
-                if plain_name(name) not in present:
-                    text = f"fragility.{key}.{name} matches no material or kind in the network."
-                    yield warning(f"{text} {did_you_mean(name, present)}".strip())
-
-
 def _tower_groups(
     nodes: pd.DataFrame, towers: Bools, wires: Wires, settings: FragilitySettings, user: UserModels
 ) -> Assigned:
     assets = np.flatnonzero(towers)
     if not len(assets):
-        unused = warning("fragility.tower_curves applies to no node, as none is a modelled tower.")
-        return [], [] if user.tower_curves is None else [unused]
+        return [], []
     if user.tower_curves is None:
         curve = PUBLISHED_CURVES[_DEFAULT_TOWER]
         note = assumed(
@@ -179,9 +168,9 @@ def _span_groups(
     user: UserModels,
 ) -> Assigned:
     if settings.spans == "none" and "span" not in user.curves:
-        unused = settings.changed("span_failures_per_km", "span_exponent")
-        unused += ["tree_exposure"] * bool((spans["tree_exposure"] > 0).any())
-        return [], [assumed(f'{name} is unused, as fragility.spans is "none".') for name in unused]
+        if (spans["tree_exposure"] > 0).any():
+            return [], [assumed('tree_exposure is unused, as fragility.spans is "none".')]
+        return [], []
     length_km = exposed_km(spans)
     rows = np.flatnonzero(modelled & (length_km > 0))
     notes = []

@@ -91,12 +91,4 @@ def _representable(
         if rows.any()
     ]
     fitted = wood & ~np.logical_or.reduce(list(beyond.values()))
-    if count := int(fitted.sum()):
-        notes += [
-            warning(
-                f"fragility.{key} has no effect on {counted(count, 'pole')} that {name} covers. "
-                'Set fragility.wood = "mechanics" to apply it.'
-            )
-            for key in settings.changed("exposure", "p_delta", "wood_strength_factor")
-        ]
     return fitted, notes

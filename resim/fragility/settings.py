@@ -1,16 +1,13 @@
 """The ``[fragility]`` table."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from resim.needs import Need, Situation, any_of, can_fail, equals, network_has, study
+from resim.needs import Need, NetworkLike, Situation, any_of, can_fail, equals, network_has, study
 from resim.settings import InputPath, Settings, setting
 from resim.text import did_you_mean
-
-if TYPE_CHECKING:
-    from resim.network.model import Network
 
 PublishedName = Literal["panteli_base_tower", "panteli_robust_tower", "lopez_substation"]
 Exposure = Literal["B", "C", "D"]
@@ -69,12 +66,12 @@ def _wood_follows_mechanics(situation: Situation) -> bool:
     return is_mechanics or "wood" not in _modelled_materials(situation)
 
 
-def _has_pole_without_age(network: "Network") -> bool:
+def _has_pole_without_age(network: NetworkLike) -> bool:
     ages = network.tables.nodes.frame.reindex(columns=["age_years"])["age_years"]
     return bool((ages.isna().to_numpy() & (network.nodes["kind"] == "pole").to_numpy()).any())
 
 
-def _has_modelled_tower(network: "Network") -> bool:
+def _has_modelled_tower(network: NetworkLike) -> bool:
     nodes = network.nodes
     return bool(((nodes["kind"] == "tower") & nodes["failure_probability"].isna()).any())
 

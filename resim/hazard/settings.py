@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
-from resim.needs import any_of, equals, left_out, study, to_affect
+from resim.needs import Need, any_of, equals, left_out, study, to_affect
 from resim.settings import InputPath, Settings, setting
 from resim.text import listed
 from resim.units import MS_PER_KT, MS_PER_MPH
@@ -80,11 +80,16 @@ class WindFieldSettings(Settings):
     size_scale: float = setting(1.0, "A factor on every radius of the storm.", ge=0.25, le=4)
     onset_gust_ms: float = setting(
         ONSET_GUST_MS,
-        "Time 0 is when gusts first reach this anywhere on the network. Winds before then, and "
-        "after they last fall below it, are left out.",
+        "Time 0 is when gusts first reach 15 m/s, whatever this is. The key is kept so that older "
+        "scenarios open.",
         unit="m/s",
         ge=1,
         le=40,
+        needs=Need(
+            "",
+            lambda situation: False,
+            on=f"any result, as the clock starts at {ONSET_GUST_MS:g} m/s",
+        ),
     )
     time_step_scale: float = setting(
         1.0, "A factor on the length of time steps, for checking convergence.", ge=0.1, le=4

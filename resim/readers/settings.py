@@ -71,6 +71,9 @@ class NetworkSettings(TableOptions):
         None,
         "Fuse each lateral where it leaves the trunk. Left out, this is done for OpenDSS, "
         "pandapower and OpenStreetMap networks that have no protection below their breakers.",
+        needs=any_of(
+            read_from("opendss", "pandapower", "osm"), equals("network.lateral_fuses", True)
+        ),
     )
     span_m: float = setting(
         46.0,

@@ -2,11 +2,19 @@
 
 from typing import Literal
 
-from resim.needs import any_of, left_out, read_from
+from resim.needs import Need, Situation, any_of, left_out, read_from
+from resim.readers.tabular.workbook import WORKBOOK_SUFFIXES
 from resim.settings import Settings, setting
 
 _HAS_NODE_TABLE = read_from("tables", "poles", "gis")
 _READS_POLES = any_of(_HAS_NODE_TABLE, "network.inventory")
+
+
+def _reads_workbook(situation: Situation) -> bool:
+    files = [situation.value(key) for key in ("network.path", "network.inventory")]
+    if situation.network_format == "tables" and files[0].is_dir():
+        files += files[0].iterdir()
+    return any(file.suffix.lower() in WORKBOOK_SUFFIXES for file in files if file is not None)
 
 
 class TableOptions(Settings):
@@ -24,7 +32,7 @@ class TableOptions(Settings):
     sheet: str | None = setting(
         None,
         "The sheet of a workbook that lists the poles, if several do.",
-        needs=any_of(read_from("tables", "poles"), "network.inventory"),
+        needs=Need("a workbook as network.path or network.inventory", _reads_workbook),
     )
     reference_year: int | None = setting(
         None,

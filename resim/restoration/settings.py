@@ -1,6 +1,6 @@
 """The scenario tables [crews], [assessment], [switching] and [spares]."""
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -8,6 +8,7 @@ from resim.limits import MOST_CREWS
 from resim.needs import (
     MEASURES_EVERY_METRIC,
     Need,
+    NetworkLike,
     Situation,
     above_zero,
     can_fail,
@@ -17,9 +18,6 @@ from resim.needs import (
     to_affect,
 )
 from resim.settings import Settings, setting
-
-if TYPE_CHECKING:
-    from resim.network.model import Network
 
 StrategyName = Literal[
     "most_customers",
@@ -47,7 +45,7 @@ def _trade_has_work(situation: Situation) -> bool:
     return trade == "line" or can_fail("tower").is_met(situation)
 
 
-def _has_tie_without_limit(network: "Network") -> bool:
+def _has_tie_without_limit(network: NetworkLike) -> bool:
     spans = network.spans
     return bool(((spans["device"] == "tie") & spans["limit_kw"].isna()).any())
 

@@ -58,7 +58,7 @@ class System:
 
     Attributes:
         materials_usd: The cost of materials for each kind of asset.
-        notes: What was assumed, and settings that will have no effect.
+        notes: What was assumed, and what may mislead.
     """
 
     crews: CrewSettings
@@ -117,7 +117,7 @@ def build_system(
         roads=roads,
         beats=plan_beats(network, layout, assessment.speed_kmh) if assessment else None,
         ties=Ties.of(find_ties(network, layout, switching.limit_kw)) if switching else None,
-        notes=(*_assumptions(network, crews, durations), *_idle_keys(network, crews, switching)),
+        notes=tuple(_assumptions(network, crews, durations)),
     )
 
 
@@ -181,19 +181,3 @@ def _assumptions(network: Network, crews: CrewSettings, durations: Durations) ->
         yield assumed(f"A tower takes about {crews.tower_repair_h.mean:g} h to replace.")
     if crews.costs == Costs():
         yield assumed("cost_usd uses round prices. Give your own in [crews.costs].")
-
-
-def _idle_keys(
-    network: Network, crews: CrewSettings, switching: SwitchingSettings | None
-) -> Iterator[Note]:
-    """Warn of settings that do nothing because the key that turns their option on is missing."""
-    if crews.speed_kmh is None and crews.route == "lines":
-        yield warning("crews.route has no effect: set crews.speed_kmh to turn travel on.")
-    if crews.speed_kmh is None and crews.depots:
-        yield warning("Crews leave crews.depots in no time: set crews.speed_kmh to turn travel on.")
-    if crews.shift_h is None and crews.rest_h:
-        yield warning("crews.rest_h has no effect: set crews.shift_h to turn shifts on.")
-    if crews.total("tree") and not crews.tree_share:
-        yield warning("The tree crews have no work: set crews.tree_share.")
-    if switching and not network.spans["device"].isin(("switch", "tie")).any():
-        yield warning("[switching] has no effect: the network has no switch and no tie.")

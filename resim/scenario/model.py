@@ -23,6 +23,7 @@ from resim.needs import (
     can_fail,
     network_has,
     study,
+    to_affect,
 )
 from resim.readers.settings import NetworkSettings
 from resim.restoration.settings import (
@@ -42,6 +43,9 @@ from resim.validation import validated
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
 _USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)
 _LIFECYCLE_OF_NETWORK = all_of(study("lifecycle"), HAS_NETWORK)
+_CAN_SWITCH = network_has(
+    "a switch or a tie", lambda network: network.spans["device"].isin(("switch", "tie")).any()
+)
 
 
 def _draws_at_random(situation: Situation) -> bool:
@@ -125,10 +129,7 @@ class Scenario(Settings):
         "Damage is isolated and fed around.",
         needs=(
             SIMULATES_OUTAGES,
-            network_has(
-                "a switch or a tie",
-                lambda network: network.spans["device"].isin(("switch", "tie")).any(),
-            ),
+            to_affect("outages", _CAN_SWITCH),
         ),
     )
     spares: SparesSettings | None = setting(

@@ -17,6 +17,7 @@ from resim.scenario.model import Scenario
 from resim.settings import Settings
 from resim.studies.calibration import inputs as calibration
 from resim.studies.exposure import KnownDamage, StormDamage
+from resim.studies.from_python import record_arguments
 from resim.studies.lifecycle import study as lifecycle
 from resim.studies.model import Preparer
 from resim.studies.situations import lifecycle_situation, model_situation
@@ -91,6 +92,7 @@ def check(scenario: Scenario) -> Checked:
         except InputError as error:
             problems += error.problems
     refuse(dict.fromkeys(problems))
+    notes += record_arguments(scenario)[1]
     notes += idle_key_notes(scenario, *situations, *_own_situations(scenario, network))
 
     unused = (() if scenario.hazard else _STORM_KEYS) + (() if "run" in studies else _RUN_KEYS)
@@ -167,7 +169,7 @@ def _damage_facts(damage: KnownDamage | StormDamage) -> Iterator[tuple[str, str]
         return
     storm = " of the first storm" if damage.storms.varies else ""
     yield f"Peak gusts{storm}", _spread(pd.Series(damage.first.peak_gust_ms), "m/s")
-    expected, exposed = damage.first.probability.sum(), len(damage.first.probability)
+    expected, exposed = damage.first.expected_faults.sum(), len(damage.first.probability)
     yield f"Expected failures{storm}", f"{expected:,.1f} among {counted(exposed, 'asset')}"
 
 

@@ -107,9 +107,8 @@ def test_a_curve_for_steel_poles_leaves_steel_towers_alone():
 
 def test_a_curve_warns_of_what_it_leaves_unused():
     network = star(0, remaining_strength=0.5)
-    text = said(fragility_of(network, curves={"wood": AT_50, "sourse": AT_50}))
+    text = said(fragility_of(network, curves={"wood": AT_50}))
     assert "remaining_strength has no effect on 1 node" in text
-    assert 'sourse matches no material or kind in the network. Did you mean "source"?' in text
 
 
 def test_a_tabulated_curve_is_the_same_from_keys_and_from_a_file(tmp_path):

@@ -111,10 +111,6 @@ def test_what_a_fitted_model_cannot_use_goes_to_the_mechanics_with_a_warning(woo
     assert "Warning: The mechanics is used for 1 wood pole" in said(fitted)
 
 
-def test_a_key_of_the_mechanics_is_not_silently_ignored_by_the_surface():
-    assert "exposure has no effect on 1 pole" in said(fragility_of(star(0), exposure="B"))
-
-
 def test_equation_20_weights_the_curves_of_unknown_ages():
     young, old = Pole(age_years=10), Pole(age_years=70)
     expected = 0.75 * pole_curve(young).probability(60) + 0.25 * pole_curve(old).probability(60)

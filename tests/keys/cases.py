@@ -82,8 +82,10 @@ def cell(key, value):
 def other_kind(setup, **keys):
     """Return the case of changing to the hazard of ``setup``."""
     hazard = {key: value for key, value in setup.keys.items() if key.startswith("hazard.")}
-    before = s.ON_MAP | (within("hazard", **keys) or {"hazard.gust_ms": 70})
-    return Acts("hazard.kind", before, dict.fromkeys(before.keys.keys() - s.ON_MAP.keys.keys()) | hazard)
+    before = s.ON_MAP | (within("hazard", **keys) or {"hazard.gust_ms": 50})
+    return Acts(
+        "hazard.kind", before, dict.fromkeys(before.keys.keys() - s.ON_MAP.keys.keys()) | hazard
+    )
 
 
 NETWORK_ACTS = [
@@ -103,7 +105,7 @@ NETWORK_ACTS = [
     *acts(s.ON_MAP.under("network"), "network", centre_lon=-81, centre_lat=26),
     *acts(s.OPENDSS, "network", line_units="ft", coordinates="buses.csv", also="more.dss"),
     *acts(s.GIS, "network", span_m=30, underground="lines", layers=["lines", "substations"]),
-    *acts(s.GIS, "network", attach_m=2, service_m=50),
+    *acts(s.GIS | {"network.drop_islands": True}, "network", attach_m=2, service_m=50),
     *acts(s.GIS | {"network.underground": "*"}, "network", overhead="lines"),
     *acts(network("gis", drop_islands=True), "network", snap_m=3),
     *acts(s.INVENTORY, "network", inventory_match="id", inventory_within_m=15, span_m=30),
@@ -116,7 +118,7 @@ HAZARD_ACTS = [
     *acts(s.FEEDER | {"hazard.gust_mph": 150}, "hazard", gust_mph=140),
     *acts(s.GUST_TABLE, "hazard", path="stronger_gusts.csv", from_deg=45, intensity_scale=1.1),
     *acts(s.TRACK, "hazard", **WIND_FIELD, **SHIFTS),
-    *acts(s.TRACK | {"hazard.storm": "AL072019"}, "hazard", path="tracks.txt"),
+    *acts(s.TRACK, "hazard", path="other_track.txt"),
     *acts(
         s.TRACK | within("hazard", path="tracks.txt", storm="AL072019"), "hazard", storm="AL072020"
     ),
@@ -141,7 +143,11 @@ FRAGILITY_ACTS = [
     *acts(s.SECTION, "fragility.materials.frp", top_diameter_mm=200, modulus_gpa=5),
     *acts(s.LOGNORMAL, "fragility.curves.wood", median_ms=60),
     *acts(s.LOGNORMAL | {"hazard.gust_ms": 60}, "fragility.curves.wood", beta=0.4),
-    *acts(s.GUST | {"fragility.curves.wood.beta": 0.2}, "fragility.curves.wood", median_mph=99),
+    *acts(
+        s.LOGNORMAL | within("fragility.curves.wood", median_ms=None, median_mph=150),
+        "fragility.curves.wood",
+        median_mph=99,
+    ),
     *acts(s.TABULATED, "fragility.curves.wood", gust_ms=[0, 90], probability=[0.2, 1]),
     *acts(s.GUST, "fragility.curves.wood", path="curve.csv"),
     *acts(s.GUST, "fragility.curves.source", published="lopez_substation"),
@@ -220,12 +226,12 @@ STUDY_ACTS = [
 TOWER_ACTS = [
     *acts(s.OWN_IDA, "tower", ida="other_ida.csv", rule="literal", nonconvergence="collapse"),
     *acts(s.OWN_IDA, "tower", fit="moments", added_beta=0.2),
-    *acts(s.RECORDS, "tower", records="other_records.csv", trim_share=0.4, refinements=2),
-    *acts(s.RECORDS, "tower", levels_ms=[20, 110], calibration="calibration.json"),
+    *acts(s.RECORDS, "tower", records="other_records.csv", trim_share=0.9),
+    *acts(s.ANALYSED, "tower", refinements=1, levels_ms=[20, 110], calibration="calibration.json"),
     *acts(s.RECORDS, "tower.selection", method="autoencoder", records=4, clusters=1),
-    *acts(s.RECORDS, "tower.turbulence", roughness_m=0.1, spectrum="kaimal_102"),
-    *acts(s.RECORDS, "tower.turbulence", coherence_decay=2),
-    *acts(s.DRAWN, "tower", storms=12, weakest_ms=20),
+    *acts(s.ANALYSED, "tower.turbulence", roughness_m=0.1, spectrum="kaimal_102"),
+    *acts(s.ANALYSED, "tower.turbulence", coherence_decay=2),
+    *acts(s.DRAWN, "tower", storms=20, weakest_ms=15),
     cell("name", "south"),
     cell("lon", -80.0),
     cell("lat", 26.0),
@@ -265,7 +271,7 @@ RUN_KEYS = {
     "spares.poles": 1,
     "precision.width": 1,
 }
-DRAW_KEYS = within("tower", storms=12, weakest_ms=20) | {"tower.climatology.preset": "new_york"}
+DRAW_KEYS = within("tower", storms=20, weakest_ms=15) | {"tower.climatology.preset": "new_york"}
 IDA_KEYS = within("tower", trim_share=0.4, refinements=2, levels_ms=[20, 110]) | {
     "tower.selection.records": 4,
     "tower.turbulence.roughness_m": 0.1,
@@ -289,20 +295,34 @@ IDLE = [
     Idle(network("projected", crs="EPSG:2236"), {"network.xy_units": "m"}, "network.crs left out"),
     Idle(s.SYNTHETIC, within("network", open_loops=True, drop_islands=True), "network.path"),
     Idle(s.SYNTHETIC, within("network", columns={"id": "A"}, span_columns={"id": "A"}), "tables"),
-    Idle(s.SYNTHETIC, within("network", sheet="A", reference_year=2000, crs="EPSG:2236"), "tables"),
+    Idle(s.SYNTHETIC, within("network", reference_year=2000, crs="EPSG:2236"), "tables"),
     Idle(s.SYNTHETIC, within("network", pole_length_units="m", xy_units="m"), "tables"),
+    Idle(network("line"), {"network.sheet": "A"}, "a workbook"),
+    Idle(network("forked"), {"network.lateral_fuses": False}, "OpenDSS"),
     Idle(s.GUST, {"network.snap_m": 3}, "GIS"),
     # The hazard.
-    Idle(s.GUST | {"fragility.average_direction": True}, {"hazard.from_deg": 90}, "average", True),
+    Idle(
+        s.GUST | {"fragility.average_direction": True},
+        {"hazard.from_deg": 90},
+        "average",
+        partly=True,
+    ),
     Idle(
         s.GUST_TABLE | {"fragility.average_direction": True},
         {"hazard.from_deg": 90},
         "average",
         partly=True,
     ),
+    Idle(s.PARAMETRIC, {"hazard.onset_gust_ms": 25}, "the clock starts at 15 m/s"),
+    Idle(s.TRACK, {"hazard.onset_gust_ms": 5}, "the clock starts at 15 m/s"),
+    Idle(s.SEASONS, {"hazard.onset_gust_ms": 25}, "the clock starts at 15 m/s"),
     Idle(SALMAN, {"hazard.wind_kt": 70}, "hazard.pressure_hpa left out"),
-    Idle(SALMAN | {"hazard.wind_kt": None, "hazard.wind_mph": 99}, {"hazard.wind_mph": 80}, "holl"),
-    Idle(SALMAN | {"hazard.wind_kt": None, "hazard.wind_ms": 50}, {"hazard.wind_ms": 40}, "holl"),
+    Idle(
+        SALMAN | {"hazard.wind_kt": None, "hazard.wind_mph": 99}, {"hazard.wind_mph": 80}, "holland"
+    ),
+    Idle(
+        SALMAN | {"hazard.wind_kt": None, "hazard.wind_ms": 50}, {"hazard.wind_ms": 40}, "holland"
+    ),
     Idle(s.SEASONS, {"hazard.first_year": 1990}, "needs path"),
     Idle(
         s.SEASONS.under("correlation")
@@ -314,7 +334,11 @@ IDLE = [
     Idle(s.KNOWN, {"fragility.spans": "trees", "correlation.length_m": 500}, "[hazard]"),
     Idle(s.TOWN, MECHANICS_KEYS, 'fragility.wood = "mechanics"'),
     Idle(s.MECHANICS, {"fragility.axial_load_kn": 500}, "fragility.p_delta = true"),
-    Idle(s.SECTION | {"fragility.p_delta": False}, {"fragility.materials.frp.modulus_gpa": 5}, "p_"),
+    Idle(
+        s.SECTION | {"fragility.p_delta": False},
+        {"fragility.materials.frp.modulus_gpa": 5},
+        "p_delta",
+    ),
     Idle(s.LOGNORMAL, within("fragility", wood="kriging", unknown_ages_years=[5]), "a wood pole"),
     Idle(s.LOGNORMAL, {"fragility.surface": "surface.csv"}, "a wood pole"),
     Idle(
@@ -350,10 +374,12 @@ IDLE = [
     Idle(s.KNOWN, {"crews.rest_h": 8}, "crews.shift_h"),
     Idle(s.KNOWN, {"crews.tree_clearing_h.mean": 50}, "crews.tree_share"),
     Idle(s.KNOWN, {"crews.tree_crews": 2}, "crews.tree_share", partly=True),
-    Idle(s.KNOWN, within("crews.mutual_aid.NAME", count=2, trade="tree"), "tree_share", True),
-    Idle(s.KNOWN, within("crews.mutual_aid.NAME", count=2, trade="tower"), "a tower", True),
+    Idle(
+        s.KNOWN, within("crews.mutual_aid.NAME", count=2, trade="tree"), "tree_share", partly=True
+    ),
+    Idle(s.KNOWN, within("crews.mutual_aid.NAME", count=2, trade="tower"), "a tower", partly=True),
     Idle(s.KNOWN, {"crews.costs.patrol_usd_per_h": 9}, "[assessment]"),
-    Idle(ONE_FAULT | {"network.path": "line"}, {"switching": {}}, "a switch or a tie"),
+    Idle(ONE_FAULT | {"network.path": "line"}, {"switching": {}}, "a switch or a tie", partly=True),
     Idle(s.SWITCHING | {"network.path": "tieless"}, {"switching.limit_kw": 1}, "a tie that has"),
     Idle(s.KNOWN | {"spares.poles": 9}, {"spares.resupply_h": 5}, "spares.resupply_poles"),
     # Each study, with the keys of others.
@@ -401,13 +427,14 @@ IDLE = [
         within("lifecycle.decay", rainfall_mm=900, temperature_c=15, dry_months=3, wood_factor=1),
         "rate_mm_per_year left out",
     ),
-    Idle(s.OWN_IDA, RUN_KEYS | {"network.path": "line", "hazard.gust_ms": 50}, "resim run"),
+    Idle(s.OWN_IDA, RUN_KEYS | {"hazard.gust_ms": 50}, "resim run"),
+    Idle(s.OWN_IDA, {"network": {"path": "line"}}, "resim run"),
     Idle(s.OWN_IDA, DRAW_KEYS | IDA_KEYS, "tower.ida left out"),
     Idle(s.OWN_IDA, s.MAST_TABLES | {"tower.calibration": "calibration.json"}, "ida left out"),
     Idle(s.OWN_IDA, {"tower.calibration_yaws_deg": [9]}, "--calibrate"),
     Idle(s.OWN_IDA, {"tower.validation_yaws_deg": [9]}, "--validate"),
     Idle(s.RECORDS, DRAW_KEYS, "tower.records left out"),
-    Idle(s.RECORDS, {"tower.nonconvergence": "collapse"}, "needs tower.ida"),
+    Idle(s.ANALYSED, {"tower.nonconvergence": "collapse"}, "needs tower.ida"),
     Idle(
         s.DRAWN | {"tower.climatology.preset": "miami"},
         within("tower.climatology", rate_per_year=1, first_year=1990),
@@ -418,6 +445,6 @@ IDLE = [
         within("tower", cells=[CELL], rule="literal", fit="moments", added_beta=0.1),
         "resim tower.",
     ),
-    Idle(s.FIBRE, {"tower.records": "records.csv"}, "resim tower."),
-    Idle(s.FIBRE, {"tower.ida": "ida.csv"}, "resim tower."),
+    Idle(s.KNOWN, {"tower.records": "records.csv"}, "resim tower"),
+    Idle(s.KNOWN, {"tower.ida": "ida.csv"}, "resim tower"),
 ]

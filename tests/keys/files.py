@@ -56,10 +56,10 @@ def ida(falls_ms):
     return "\n".join([*rows, "lost,81,,collapsed\n"])
 
 
-def wind_records(veer_deg):
+def wind_records(veer_deg, count=20):
     rows = ["record,time_h,speed_ms,from_deg"]
-    for record in range(8):
-        for step, speed_ms in enumerate((20 + 2 * record % 7, 40, 28 - record)):
+    for record in range(count):
+        for step, speed_ms in enumerate((20 + 2 * record % 7, 40, 38 - record)):
             from_deg = (record**2 * 37 + step * veer_deg) % 360
             rows.append(f"r{record},{step / 6:.4f},{speed_ms},{from_deg}")
     return "\n".join(rows) + "\n"
@@ -108,6 +108,7 @@ def write_files(folder):
         "gusts.csv": "x_m,y_m,gust_ms\n0,0,70\n",
         "stronger_gusts.csv": "x_m,y_m,gust_ms\n0,0,80\n",
         "track.txt": hurdat(),
+        "other_track.txt": seasons((2019,)),
         "tracks.txt": seasons((2019, 2020)),
         "seasons.txt": seasons(range(2001, 2013)),
         "sparse_seasons.txt": seasons(range(1981, 2013, 4)),
@@ -124,6 +125,7 @@ def write_files(folder):
         "ida.csv": ida((50, 60, 72)),
         "other_ida.csv": ida((55, 60, 72)),
         "records.csv": wind_records(10),
+        "two_records.csv": wind_records(10, count=2),
         "other_records.csv": wind_records(40),
         "other_joints.csv": MAST["joints"].replace(",500,", ",900,"),
         "other_members.csv": MAST["members"].replace("0,1,0\n", "1,0,0\n"),
@@ -135,7 +137,7 @@ def write_files(folder):
         (folder / name).mkdir()
         texts |= {f"{name}/nodes.csv": nodes, f"{name}/spans.csv": spans}
     calibration = json.loads((SHIPPED / "calibration.json").read_text())
-    texts["calibration.json"] = json.dumps(calibration | {"ductility": 4.0})
+    texts["calibration.json"] = json.dumps(calibration | {"periods_s": [0.5, 0.6]})
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8")
 
@@ -148,4 +150,4 @@ def write_files(folder):
     geojson(folder / "gis/lines.geojson", ([(0, 0), (200, 0)], {}), ([(202, 0), (400, 0)], {}))
     geojson(folder / "gis/substations.geojson", ((0, 0), {}))
     geojson(folder / "gis/fuses.geojson", ((100, 5), {}))
-    geojson(folder / "gis/customers.geojson", ((150, 10), {}), ((50, 100), {}))
+    geojson(folder / "gis/customers.geojson", ((150, 10), {}), ((50, 100), {}), ((350, 9), {}))

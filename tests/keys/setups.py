@@ -8,8 +8,24 @@ import pandas as pd
 import pytest
 
 import resim
+from resim.idle_keys import idle_key_notes
+from resim.needs import Situation
 from resim.studies.towers.fibre import fibre_study
+from resim.studies.towers.records import chosen_records, records_table
 from tests.towers.models import MAST
+
+
+@dataclass(frozen=True)
+class ChosenRecords:
+    records: pd.DataFrame
+    notes: list
+
+
+def tower_records(scenario):
+    """Return the ``records`` of ``resim.tower``, without the analysis that takes seconds more."""
+    cells, notes = chosen_records(scenario.tower, scenario.seed)
+    return ChosenRecords(records_table(cells), notes + idle_key_notes(scenario, Situation("tower")))
+
 
 STUDIES = {
     "network": lambda scenario: resim.load_network(scenario.network),
@@ -20,6 +36,7 @@ STUDIES = {
     "correlation": resim.diagnose_correlation,
     "lifecycle": resim.project_lifecycle,
     "tower": resim.tower,
+    "tower records": tower_records,
     "tower --calibrate": fibre_study,
     "tower --validate": partial(fibre_study, validate=True),
 }
@@ -152,17 +169,14 @@ FLEET_STORMS = FLEET | {
 FLEET_NETWORK = FLEET | {"network.path": "line", "replicates": 2}
 
 OWN_IDA = Setup("tower", {"tower.ida": "ida.csv"})
-QUICK_IDA = Setup(
-    "tower",
-    {
-        "tower.levels_ms": [20, 120],
-        "tower.refinements": 1,
-        "tower.trim_share": 0.9,
-        "tower.selection.records": 3,
-        "tower.selection.method": "components",
-    },
+ANALYSED = Setup("tower", {"tower.records": "two_records.csv", "tower.fit": "moments"}) | {
+    "tower.levels_ms": [20, 120],
+    "tower.refinements": 0,
+}
+SELECTED = Setup(
+    "tower records", {"tower.selection.records": 3, "tower.selection.method": "components"}
 )
-RECORDS = QUICK_IDA | {"tower.records": "records.csv"}
-DRAWN = QUICK_IDA | {"tower.storms": 8, "tower.weakest_ms": 10}
+RECORDS = SELECTED | {"tower.records": "records.csv"}
+DRAWN = SELECTED | {"tower.storms": 12, "tower.weakest_ms": 10}
 MAST_TABLES = {f"tower.lattice.{name}": f"{name}.csv" for name in MAST}
 FIBRE = Setup("tower --calibrate", {"tower.calibration_yaws_deg": [0]} | MAST_TABLES)

@@ -55,7 +55,9 @@ def test_every_key_with_needs_has_a_case_in_which_it_is_idle():
         for key in KEYS
         if any(is_set_by(key, name, setup) for name, setup in changes)
     }
-    untested = [key.name for key in KEYS if key.needs and (key.owner, key.last_part) not in by_class]
+    untested = [
+        key.name for key in KEYS if key.needs and (key.owner, key.last_part) not in by_class
+    ]
     assert untested == []
 
 
@@ -71,7 +73,7 @@ def test_with_its_needs_met_a_key_changes_a_result_and_draws_no_warning(case):
         assert after.figures != before.figures
 
 
-@pytest.mark.parametrize("case", IDLE, ids=lambda case: f"{case.setup.study}-{[*case.change][0]}")
+@pytest.mark.parametrize("case", IDLE, ids=lambda case: f"{case.setup.study}-{min(case.change)}")
 def test_without_its_needs_a_key_draws_one_warning_and_changes_nothing(case):
     after = outcome_of(case.setup | case.change)
     for key in case.change:

@@ -55,20 +55,10 @@ def test_every_unknown_depot_is_reported():
         system_of(network, depots=["S", "yaard", "elsewhere"])
 
 
-@pytest.mark.parametrize(
-    ("options", "text"),
-    [
-        ({"route": "lines"}, "crews.route has no effect"),
-        ({"depots": "a"}, "crews.depots in no time"),
-        ({"rest_h": 8}, "crews.rest_h has no effect"),
-        ({"tree_crews": 2}, "tree crews have no work"),
-        ({"switching": {}}, "no switch and no tie"),
-        ({"pole_repair_h": {"mean": 1}}, "averages 2.4 h, not 1 h"),
-    ],
-)
-def test_a_setting_that_would_mislead_is_warned_of(options, text):
-    notes = system_of(network_of(("S", "a"), a=1), **options).notes
-    assert [text in note.text for note in notes if note.level == "warning"] == [True]
+def test_a_mean_that_truncation_raises_is_warned_of():
+    notes = system_of(network_of(("S", "a"), a=1), pole_repair_h={"mean": 1}).notes
+    (text,) = (note.text for note in notes if note.level == "warning")
+    assert "averages 2.4 h, not 1 h" in text
 
 
 def test_repair_times_follow_the_truncated_normal():

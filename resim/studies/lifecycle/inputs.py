@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from resim.arrays import Ints
-from resim.errors import InputError, Note, assumed, key_problem, warning
+from resim.errors import InputError, Note, assumed, key_problem
 from resim.geo import LocalMap
 from resim.hazard.extremes import RETURN_YEARS, Weibull
 from resim.hazard.settings import ClimatologySettings
@@ -21,7 +21,6 @@ from resim.lifecycle.fleet import Fleet
 from resim.lifecycle.poles import network_fleet, uniform_fleet
 from resim.lifecycle.settings import (
     AnnualWindSettings,
-    CostSettings,
     FleetSettings,
     LifecycleSettings,
 )
@@ -117,7 +116,7 @@ def build_fleet(
 
 
 def setting_notes(scenario: Scenario, settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
-    """Yield the defaults that belong to one place, and the keys that will have no effect."""
+    """Yield the defaults that belong to one place."""
     decay, given = settings.decay, settings.decay.model_fields_set
     if decay.rate_mm_per_year is None or settings.series is not None:
         for key in sorted({"rainfall_mm", "temperature_c"} - given):
@@ -128,10 +127,3 @@ def setting_notes(scenario: Scenario, settings: LifecycleSettings, priced: bool)
     price = settings.costs.outage_usd_per_customer_h
     if priced and not price_given:
         yield assumed(f"lifecycle.costs.outage_usd_per_customer_h is {price:g}.")
-    if not priced and price != CostSettings.model_fields["outage_usd_per_customer_h"].default:
-        yield warning("Outages are not priced, as that needs a [network].")
-    if scenario.hazard or scenario.damage or scenario.fragility.model_dump(exclude_defaults=True):
-        yield warning(
-            "A lifecycle has its own wind and fragility, and makes no use of [hazard], [damage] "
-            "or [fragility]."
-        )
