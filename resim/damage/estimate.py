@@ -29,6 +29,8 @@ MOST_POLES = 200_000
 _FEWEST_OF_EACH = 10
 _PARTNERS = 8
 _SAME_PLACE_M = 0.5  # Poles this near could never differ at any length, so they are not paired.
+# Assumed: few separate poles are this near to another.
+_TWIN_M, _USUAL_TWIN_SHARE = 5.0, 0.05
 _SIMULATIONS, _SIMULATIONS_AT_ONCE = 199, 64
 _MOST_AS_EXTREME = 4  # With the survey itself, 5 in 200: 2.5% in each tail.
 _LEAST_LIKELIHOOD = 1e-12  # Of one pair's outcome. Less would be lost in rounding.
@@ -87,6 +89,14 @@ def fit_length_scale(
     # Sorted, so that the order of the rows changes nothing.
     used = used[np.lexsort((failed[used], probability[used], *points_m[used].T))]
     survey = _Survey(points_m[used], failed[used], probability[used], seed, source)
+
+    twins = len(np.unique(survey.pairs[survey.distance_m < _TWIN_M]))
+    if twins > _USUAL_TWIN_SHARE * len(used):
+        text = (
+            f"{twins:,} poles are within {_TWIN_M:g} m of another. If they are one structure "
+            "listed twice, their agreement passes for correlation. Keep one row for each structure."
+        )
+        notes.append(warning(text))
 
     best_m = survey.likeliest_m()
     low_m = _end_m(best_m, survey.shortest_m, lambda length_m: survey.rules_out(length_m, +1))

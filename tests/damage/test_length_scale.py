@@ -62,6 +62,14 @@ def test_the_command_gives_the_same_for_a_utilitys_own_export(cli, tmp_path):
     assert float(re.search(r"length_m = (\d+)", done.out)[1]) == pytest.approx(fit.length_m, abs=2)
 
 
+def test_poles_listed_twice_a_little_apart_draw_a_warning():
+    points_m, failed = district(200), np.random.default_rng(0).random(200) < 0.3
+    once = estimate_length_scale(survey_of(points_m, failed))
+    twice = estimate_length_scale(survey_of(np.r_[points_m, points_m + 1], np.r_[failed, failed]))
+    assert "listed twice" not in str(once.notes)
+    assert "400 poles are within 5 m" in str(twice.notes)
+
+
 def test_one_patch_of_damage_sets_no_upper_end():
     points_m = district(200)
     fit = estimate_length_scale(survey_of(points_m, points_m[:, 0] > np.median(points_m[:, 0])))
