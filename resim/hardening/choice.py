@@ -38,12 +38,14 @@ class Offers:
         offer: Each entry's offer, in rising order. Every offer has one or more.
         asset: Each entry's asset.
         faults: The mean number, by storm and entry.
+        buries: Whether each offer is a stretch to bury, however few its assets; None if none is.
     """
 
     cents: Ints
     offer: Ints
     asset: Ints
     faults: Floats
+    buries: Bools | None = None
 
 
 def choose(
@@ -143,4 +145,16 @@ def _savings(
         relief = faults[storm, offers.asset] - offers.faults[storm]
         by_entry += weight * marginal[offers.asset] * relief
         total_h += weight * storm_h
-    return total_h, np.bincount(offers.offer, by_entry, len(offers.cents)).astype(np.float64)
+    saved_h = np.bincount(offers.offer, by_entry, len(offers.cents)).astype(np.float64)
+    if offers.buries is not None and offers.buries.any():
+        # Both figures are lower bounds: one misses overlapping faults, and the other the queue.
+        entries = offers.buries[offers.offer]
+        stretches, stretch_of = np.unique(offers.offer[entries], return_inverse=True)
+        group = np.full(faults.shape[1], len(stretches))
+        group[offers.asset[entries]] = stretch_of
+        by_storm = [
+            estimator.joint_saving_h(*storm, group)[: len(stretches)]
+            for storm in zip(faults, risk.hold_h, strict=True)
+        ]
+        saved_h[stretches] = np.maximum(saved_h[stretches], risk.weights @ by_storm)
+    return total_h, saved_h

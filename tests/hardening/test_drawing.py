@@ -112,6 +112,23 @@ def test_with_crews_to_spare_trimming_saves_the_fall_in_the_chance_of_any_fault(
     assert np.prod(1 - plan["probability_after"]) == pytest.approx(np.exp(-1.5))
 
 
+@pytest.mark.parametrize("spans", [1, 20])
+@pytest.mark.parametrize("crews", [1, 50])
+def test_the_lateral_with_many_faults_is_buried_before_one_with_few(spans, crews):
+    """With crews to spare, the first is out 99% of the time and the second 45%."""
+    nodes, links = [{"id": "S", "kind": "source", "x_m": 0, "y_m": 0, "customers": 0}], []
+    for name, end_m, exposure in (("many", 1000, 1.5), ("few", -1000, 0.2)):
+        for step in range(1, spans + 1):
+            link = {"from": nodes[-1]["id"]} if step > 1 else {"from": "S", "device": "fuse"}
+            links.append(link | {"to": f"{name}{step}", "tree_exposure": exposure})
+            place = {"x_m": end_m * step / spans, "y_m": 0}
+            nodes.append({"id": f"{name}{step}", "kind": "junction", "customers": 0} | place)
+        nodes[-1] |= {"kind": "pole", "customers": 100, "failure_probability": 0}
+    scenario = trees({"crews.count": crews, "replicates": 2}, underground_usd_per_km=1000)
+    plan = harden(scenario, 1000, network=build_network(tables_of(nodes, links))).plan
+    assert plan["id"].tolist() == ["S-many1"]
+
+
 def on_the_map(spans):
     """Return a kilometre of line in Miami, which only trees can break."""
     nodes = [

@@ -46,6 +46,13 @@ def test_the_marginal_is_the_slope_of_the_total(crews):
     assert marginal == pytest.approx(slopes, rel=0.01, abs=1e-3)
 
 
+def test_the_joint_saving_of_a_group_is_the_outage_that_only_its_faults_cause():
+    """Without the faults of b and c, their customers are out only when a fails."""
+    estimator, faults = estimator_of(FEEDER, crews=100), np.array([0, 0.5, 0.2, 0.1])
+    saved_h = estimator.joint_saving_h(faults, 0.0, np.array([1, 1, 0, 0]))
+    assert saved_h[0] == pytest.approx(5 * 0.5 * (30 * 0.2 + 20 * 0.1), rel=0.05)
+
+
 def chosen(budget_cents, *offers):
     """Choose among (cents, assets, probability after) on FEEDER."""
     risk = Risk(np.ones(1), np.zeros(1), np.array([[0, 0.01, 0.2, 0.1]]))

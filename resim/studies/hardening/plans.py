@@ -143,7 +143,8 @@ def _offers(
     row, asset, faults = map(np.hstack, zip(*entries, strict=True))
     kept, offer = np.unique(row, return_inverse=True)
     offered = offered.iloc[kept]
-    return offered, Offers(offered["cents"].to_numpy(), offer, asset, faults)
+    stretches = (offered["action"] == "underground").to_numpy()
+    return offered, Offers(offered["cents"].to_numpy(), offer, asset, faults, stretches)
 
 
 def _any_fails(offers: Offers, weights: Floats, faults: Floats, several: Bools) -> Floats:
