@@ -64,6 +64,26 @@ def test_a_run_names_its_own_network_and_exports_that_one(cli, worked, other_net
     assert sum(each["properties"].get("customers", 0) for each in features) == 1100
 
 
+@pytest.mark.parametrize(
+    "name", ["harden", "diagnose_correlation", "project_lifecycle", "calibrate"]
+)
+def test_every_study_names_its_own_network_and_warns_without_it(name, tmp_path):
+    (tmp_path / "observed.csv").write_text("time_h,share_out\n0,0.5\n5,0.3\n10,0.1\n20,0\n")
+    tables = {
+        "replicates": 2,
+        "network.synthetic.poles": 30,
+        "crews.dispatch": "nearest",
+        "calibrate": {"path": tmp_path / "observed.csv", "replicates": 2},
+        "lifecycle": {"last_year": 2015, "climates": ["none"]},
+    }
+    study = partial(resim.harden, budget_usd=1e4) if name == "harden" else getattr(resim, name)
+    result = study(town(tables), network=resim.load_network(synthetic={"poles": 40}))
+    assert not warnings(result, "from Python")
+    resim.save_results(result, tmp_path / "out")
+    assert summary(tmp_path / "out")["from_python"]["network"].startswith("Network of 40 poles")
+    assert len(warnings(study(resim.load_scenario(tmp_path / "out")), "passed network=")) == 1
+
+
 def test_a_comparison_records_what_each_variant_ran(worked, tmp_path):
     (tmp_path / "less.csv").write_text("id,repair_h\nc,4\n")
     vary = {
