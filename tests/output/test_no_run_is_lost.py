@@ -105,6 +105,7 @@ def test_every_writer_refuses_a_busy_folder_and_a_kill_frees_it(cli, tmp_path):
         ["harden", "--budget", 1],
         ["correlation"],
         ["lifecycle"],
+        ["calibrate"],
         ["tower"],
         ["tower", "--calibrate"],
     ]
