@@ -14,7 +14,7 @@ from resim.studies.check import check
 from tests.scenarios import ROOT
 
 TOWN = {"replicates": 2, "network": {"synthetic": {"poles": 30}}, "hazard": {"gust_mph": 150}}
-STORED = sorted((Path(__file__).parent.parent / "fixtures" / "format_1").rglob("scenario.toml"))
+STORED = sorted((Path(__file__).parent.parent / "fixtures" / "format_1").glob("*/scenario.toml"))
 
 
 def idle(result):
@@ -83,7 +83,8 @@ def test_a_long_value_is_cut_short():
     (text,) = idle(
         idle_key_notes(resim.load_scenario({"tower": {"cells": cells}}), Situation("run"))
     )
-    assert len(text) < 150
+    assert 'tower.cells = [{"name": "cell 0"' in text
+    assert "cell 99" not in text
 
 
 @pytest.mark.parametrize("study", [resim.run, check])

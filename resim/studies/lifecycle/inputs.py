@@ -26,7 +26,6 @@ from resim.lifecycle.settings import (
 )
 from resim.network.model import Network
 from resim.readers.climate import read_climate_series
-from resim.scenario.model import Scenario
 from resim.studies.seasons import load_climatology, site_hazard
 
 _MIAMI_SCALE_MS, _MIAMI_SHAPE = 26.4, 1.69  # Both fitted.
@@ -115,7 +114,7 @@ def build_fleet(
     return fleet, nodes, [*network.notes, *notes]
 
 
-def setting_notes(scenario: Scenario, settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
+def setting_notes(settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
     """Yield the defaults that belong to one place."""
     decay, given = settings.decay, settings.decay.model_fields_set
     if decay.rate_mm_per_year is None or settings.series is not None:

@@ -59,7 +59,7 @@ def project_lifecycle(
     fleet, nodes, fleet_notes = build_fleet(settings, network)
     wind, gusts, gust_notes = build_wind(settings.wind, network, scenario.seed)
     notes = [*rerun_notes, *fleet_notes, *climate_notes, *gust_notes]
-    notes += setting_notes(scenario, settings, priced=network is not None)
+    notes += setting_notes(settings, priced=network is not None)
     notes += idle_key_notes(scenario, lifecycle_situation(network))
     outages = None
     if network is not None:
@@ -119,7 +119,7 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
         *build_fleet(settings, network)[-1],
         *build_pathways(settings)[-1],
         *wind_notes(settings.wind, network),
-        *setting_notes(scenario, settings, priced=network is not None),
+        *setting_notes(settings, priced=network is not None),
     )
 
 
