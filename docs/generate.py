@@ -86,8 +86,8 @@ def keys() -> Iterator[str]:
     yield (
         "A key has an effect only if all that it needs is there, and all that the tables around it "
         "need. Otherwise any value but its default draws a warning. `resim check` warns only of "
-        "keys that none of the scenario's studies uses. A key that only fills a gap in a file, such "
-        "as `network.xy_units`, draws no warning when the file leaves no gap."
+        "keys that none of the scenario's studies uses. A key that only fills a gap in a file, "
+        "such as `network.xy_units`, draws no warning when the file leaves no gap."
     )
     yield from key_tables(resim.Scenario, "", {})
 

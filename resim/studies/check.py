@@ -114,7 +114,9 @@ def _own_situations(scenario: Scenario, network: Network | None) -> Iterator[Sit
     if scenario.lifecycle is not None:
         yield lifecycle_situation(network)
     if scenario.tower is not None:
-        yield from map(Situation, ("tower", "tower --calibrate", "tower --validate"))
+        yield Situation("tower")
+        yield Situation("tower --calibrate")
+        yield Situation("tower --validate")
 
 
 def _defaults(
