@@ -23,6 +23,7 @@ _BEGINS = {"dispatch": "Driving", "arrive": "Repairing", "patrol": "Patrolling"}
 _PAUSES = {"rest": "Resting", "stand_down": "Unsafe wind"}
 _ENDS = ("repair", "clear", "patrolled", "leave")
 _HALF_BAR = 0.38
+_NARROW_SHARE = 0.005  # Of the time axis.
 
 
 def crew_timeline(
@@ -51,15 +52,19 @@ def crew_timeline(
         for activity, start_h, end_h in _spells(events[events["crew"] == crew]):
             bars[activity].append([(start_h, low), (end_h, low), (end_h, high), (start_h, high)])
     ax = styled(ax)
+    last_h = max([1.0, *events["time_h"].tail(1)])
     for activity, colour in _COLOUR_OF.items():
         if activity in bars:
+            # A white edge parts one job from the next, but would hide a narrow bar altogether.
+            widths_h = [corners[1][0] - corners[0][0] for corners in bars[activity]]
+            edges = ["white" if each_h > _NARROW_SHARE * last_h else colour for each_h in widths_h]
             ax.add_collection(
-                PolyCollection(bars[activity], fc=colour, ec="white", lw=0.3, label=activity)
+                PolyCollection(bars[activity], fc=colour, ec=edges, lw=0.3, label=activity)
             )
     ax.set_yticks(range(len(crews)), map(literal, crews), fontsize=9 if len(crews) < 20 else 7)
     ax.grid(False, axis="y")
     ax.set_ylim(max(len(crews), 1) - 0.4, -0.6)
-    ax.set_xlim(0, 1.01 * max([1.0, *events["time_h"].tail(1)]))
+    ax.set_xlim(0, 1.01 * last_h)
     ax.set_xlabel(time_label(results))
     shown = f"{len(crews)} of {len(busy):,} crews" if len(crews) < len(busy) else "Crews"
     ax.set_title(f"{shown} in replicate {replicate}", loc="left")

@@ -119,7 +119,9 @@ def _draw_band(ax: Axes, results: Results) -> None:
     interval = "" if np.isnan(low) else f" (95% interval {low:.4f} to {high:.4f})"
     horizon_h = results.scenario["horizon_h"]
     ax.set_title(f"Resilience over {horizon_h:g} h: {mean:.4f}{interval}", loc="left", size=11)
-    ax.legend(frameon=False, loc="lower right")
+    # Where restoration is slow, the curve itself runs through the lower right corner.
+    is_slow = curve["p5"].iloc[len(curve) // 2 :].min() < 0.3
+    ax.legend(frameon=False, loc="best" if is_slow else "lower right")
 
 
 def _draw_variants(ax: Axes, comparison: Comparison) -> None:

@@ -47,3 +47,18 @@ def test_longitudes_beyond_100_degrees_keep_their_decimals():
     )
     label = plots.storm_map(scenario, ax=detached_axes()).xaxis.get_major_formatter()
     assert label(-157.75) == "157.75°W"
+
+
+def test_a_slow_restoration_is_hidden_by_neither_the_legend_nor_the_edges_of_bars():
+    keys = {"replicates": 3, "hazard": {"gust_ms": 80}, "fragility": {"spans": "trees"}}
+    keys |= {"network": {"synthetic": {"poles": 400}}, "crews": {"count": 1}}
+    results = resim.run(resim.load_scenario(keys))
+    assert results.curve["p5"].iat[-1] < 0.3
+
+    ax = plots.resilience_curve(results, ax=detached_axes())
+    ax.figure.draw_without_rendering()
+    assert ax.get_legend().get_window_extent().y0 > ax.transData.transform((0, 0.3))[1]
+
+    (repairs,) = plots.crew_timeline(results, ax=detached_axes()).collections
+    is_coloured = (repairs.get_edgecolor() == repairs.get_facecolor()).all(axis=1)
+    assert is_coloured.mean() > 0.5
