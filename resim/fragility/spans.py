@@ -19,6 +19,8 @@ REFERENCE_GUST_MS = 40.0
 HARMLESS_GUST_MS = 15.0
 # Assumed. A line with a fault every 10 m is wrecked, and a steep law would otherwise have no bound.
 MOST_FAULTS_PER_KM = 100.0
+# The modelled gust in Collier County in Irma, the strongest behind the default rate and exponent.
+STRONGEST_FITTED_GUST_MS = 57.0
 
 
 def relative_faults(gust_ms: Floats, exponent: float) -> Floats:

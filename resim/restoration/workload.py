@@ -17,6 +17,7 @@ class Workload:
 
     Attributes:
         jobs: The repairs, in order of failure and then upstream first.
+        orders: Their jobs' ``order``, which tells the faults on one span apart.
         kinds: Their kinds, as indices into ``KINDS``.
         time_h: When each asset fails.
         repair_h: How long each repair will take.

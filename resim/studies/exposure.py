@@ -71,9 +71,8 @@ def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposur
     expected_faults = probability.copy()
     several = fragility.takes_several_faults(fragility.assets)
     spans = fragility.assets[several]
-    expected_faults[several] = fragility.expected_span_faults(spans, peak_gust_ms[spans, None])[
-        :, 0
-    ]
+    at_peak = fragility.expected_span_faults(spans, peak_gust_ms[spans, None])
+    expected_faults[several] = at_peak[:, 0]
     return Exposure(wind, peak_gust_ms, probability, expected_faults, strongest_ms)
 
 

@@ -1,13 +1,12 @@
 """Set-up: from a scenario to a model that is ready to run."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from resim.damage.sampler import Sampler, build_sampler
-from resim.errors import SCENARIO, InputError, Note, Problem, key_problem, refuse, warning
+from resim.errors import SCENARIO, InputError, Note, Problem, key_problem, refuse
 from resim.fragility.model import Fragility
-from resim.fragility.spans import MOST_FAULTS_PER_KM, exposed_km
 from resim.network.model import Network
 from resim.readers.damage import read_damage
 from resim.readers.networks import read_network
@@ -17,10 +16,10 @@ from resim.results.metrics import yardstick
 from resim.scenario.model import Scenario
 from resim.settings import Settings
 from resim.studies.exposure import Exposure, KnownDamage, StormDamage, expose
+from resim.studies.exposure_notes import exposure_notes
 from resim.studies.fragilities import build_fragility
 from resim.studies.simulation import Simulation
 from resim.studies.storms import build_storms
-from resim.text import counted
 
 Stage = TypeVar("Stage")
 
@@ -78,8 +77,8 @@ class Preparer:
             yardstick=self._once(lambda: yardstick(*measures), "yardstick", *measures),
         )
         notes = (*network.notes, *damage_notes, *system.notes)
-        if isinstance(damage, StormDamage) and not damage.storms.varies:
-            notes += tuple(_exposure_notes(network, damage, scenario.crews.safe_gust_ms))
+        if isinstance(damage, StormDamage):
+            notes += tuple(exposure_notes(scenario, network, damage))
         return Model(scenario, network, simulation, tuple(dict.fromkeys(notes)))
 
     def damage(
@@ -148,26 +147,6 @@ class _Same:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Same) and other.thing is self.thing
-
-
-def _exposure_notes(network: Network, damage: StormDamage, safe_gust_ms: float) -> Iterator[Note]:
-    exposure, assets = damage.first, damage.fragility.assets
-    if exposure.wind.moving and exposure.last_gust_ms > safe_gust_ms:
-        yield warning(
-            f"The record of the wind ends while gusts are {exposure.last_gust_ms:.0f} m/s, above "
-            f"crews.safe_gust_ms ({safe_gust_ms:g}). Crews start work then, which is too early. "
-            "Give the wind until it has died down."
-        )
-    several = damage.fragility.takes_several_faults(assets)
-    if several.any():
-        length_km = exposed_km(network.spans)[assets[several] - damage.nodes]
-        wrecked = exposure.expected_faults[several] >= MOST_FAULTS_PER_KM * length_km
-        if wrecked.any():
-            yield warning(
-                f"Faults are held to {MOST_FAULTS_PER_KM:g} in a km on "
-                f"{counted(int(wrecked.sum()), 'span')}. Check the gust, and the spans' curve or "
-                "fragility.span_failures_per_km."
-            )
 
 
 def _missing_tables(scenario: Scenario, network: Network | None) -> list[Problem]:

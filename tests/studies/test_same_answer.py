@@ -134,3 +134,25 @@ def test_a_record_that_ends_in_unsafe_wind_is_warned_of(tmp_path):
         scenario = resim.load_scenario({"hazard": gust_table(tmp_path, [10, 50, last_ms])})
         notes = Preparer().model(scenario, line(100)).notes
         assert any("ends while gusts are 30 m/s" in note.text for note in notes) == warned
+
+
+def warnings_in_miami(hazard, fragility):
+    """Return the warnings for a network of a few poles, as one text."""
+    network = {"synthetic": {"poles": 20}, "centre_lon": -80.2, "centre_lat": 25.8}
+    keys = {"network": network, "hazard": hazard, "fragility": fragility}
+    notes = Preparer().model(resim.load_scenario(keys)).notes
+    return " ".join(note.text for note in notes if note.level == "warning")
+
+
+def test_the_default_rate_is_warned_of_beyond_the_gusts_that_it_was_fitted_to():
+    """0.4 (80^5.4 - 15^5.4) / (40^5.4 - 15^5.4) is 17.0."""
+    assert "gives 17 span faults in a km" in warnings_in_miami({"gust_ms": 80}, TREES)
+    assert "default rate" not in warnings_in_miami({"gust_ms": 55}, TREES)
+    own = TREES | {"span_failures_per_km": 0.1}
+    assert "default rate" not in warnings_in_miami({"gust_ms": 80}, own)
+
+
+def test_a_curve_that_reaches_certainty_is_warned_of_in_seasons_too():
+    curve = {"curves": {"span": {"gust_ms": [20, 40, 60], "probability": [0, 0.5, 1]}}}
+    assert "held to 100" in warnings_in_miami({"kind": "seasons", "preset": "miami"}, curve)
+    assert "held to 100" not in warnings_in_miami({"gust_ms": 50}, curve)
