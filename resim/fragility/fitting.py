@@ -120,12 +120,13 @@ def fit_intervals(
         _refuse(source, "Failures hardly depend on intensity. Add data over a wider range.")
     # With this fall in log-likelihood, exact capacities give Student's exact interval on μ.
     drop = count / 2 * math.log1p(t**2 / (count - 1))
+    profiled = likelihood.merged(best[1]) if spreads[1] > _QUADRATIC_SPREAD else None
 
     def interval(parameter: int, log_value: float) -> tuple[float, float]:
         unit, moves = units[parameter], [-spreads[parameter], spreads[parameter]]
-        if spreads[1] > _QUADRATIC_SPREAD:
+        if profiled is not None:
             farthest = math.log(_WIDEST_RATIO) / unit
-            moves = [likelihood.profile_end(best, parameter, m, drop, farthest) for m in moves]
+            moves = [profiled.profile_end(best, parameter, m, drop, farthest) for m in moves]
         return math.exp(log_value + unit * moves[0]), math.exp(log_value + unit * moves[1])
 
     intervals = interval(0, mu), interval(1, log_beta)

@@ -10,6 +10,8 @@ from scipy import optimize, special
 from resim.arrays import Floats
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_STEPS_PER_BETA = 200
+_MOST_ROWS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,17 @@ class Likelihood:
             (by_mu, cross), (cross_again, by_log_beta) = curvature * failures
             determinant = by_mu * by_log_beta - cross * cross_again
             return best, np.sqrt(np.array([by_log_beta, by_mu]) / determinant)
+
+    def merged(self, log_beta: float) -> "Likelihood":
+        """Return nearly the same likelihood, with a large survey's similar rows made one.
+
+        A profile evaluates it hundreds of times. No bound moves by more than β / 400.
+        """
+        if len(self.weight) <= _MOST_ROWS:
+            return self
+        step = math.exp(log_beta) / _STEPS_PER_BETA
+        bounds, row = np.unique((self.bounds / step).round() * step, axis=1, return_inverse=True)
+        return Likelihood(bounds, np.bincount(row.ravel(), self.weight).astype(np.float64))
 
     def profile_end(
         self, best: Floats, parameter: int, step: float, drop: float, farthest: float

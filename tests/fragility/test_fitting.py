@@ -130,3 +130,16 @@ def test_data_that_cannot_identify_a_curve_are_refused(fit, text, complaint):
 
 def test_moments_are_refused_for_censored_data(fit):
     assert "Remove --moments" in fit("capacity,censored\n4,0\n5,0\n6,1", "--moments").err
+
+
+def test_a_large_survey_has_the_intervals_of_its_totals():
+    """The rows of the survey are merged for the profile, and its 21 totals are not."""
+    rng = np.random.default_rng(1)
+    levels = np.linspace(20, 40, 21)
+    level = rng.integers(len(levels), size=5000)
+    failed = levels[level] > rng.lognormal(np.log(55), 0.22, len(level))
+    by_row = fit_observations(levels[level], failed)
+    by_level = fit_observations(levels, np.bincount(level, failed), np.bincount(level))
+    # Rounding moves no gust by more than β / 400, which is 0.06%.
+    assert by_row.median_ci95 == pytest.approx(by_level.median_ci95, rel=2e-3)
+    assert by_row.beta_ci95 == pytest.approx(by_level.beta_ci95, rel=5e-3)
