@@ -200,3 +200,30 @@ def test_a_negative_count_beside_the_lines_is_refused(tmp_path):
     ]
     message = refusal(filed(tmp_path, poles=poles(), transformers=transformers))
     assert '"T2", column customers: -1 is negative' in message
+
+
+@pytest.mark.parametrize("name", ["network", "poles_and_lines", "elm_service"])
+def test_a_whole_network_in_one_file_is_the_same_under_any_name(tmp_path, name):
+    points = [
+        ((0, 0), {"type": "substation"}),
+        *(((east, 0), {"type": "pole"}) for east in (50, 100, 150)),
+        ((70, 0), {"type": "fuse"}),
+        *(((east, 20), {"type": "meter"}) for east in (100, 150)),
+    ]
+    network = load_network(geojson(tmp_path / f"{name}.geojson", MAIN, *points))
+    assert network.nodes["kind"].value_counts().to_dict() == {"pole": 3, "source": 1}
+    assert totals(network)[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("pole_kw", "total_kw", "words"), [(20, 80, "too little"), (70, 70, "taken to include")]
+)
+def test_meters_have_a_load_unless_that_of_the_poles_could_be_theirs(
+    tmp_path, pole_kw, total_kw, words
+):
+    """Fifty customers usually take 60 kW, at 1.2 kW each."""
+    meters = [((30 + east, 9), {}) for east in range(50)]
+    folder = filed(tmp_path, poles=poles(load_kw=[None, None, pole_kw]), meters=meters)
+    network = load_network(folder)
+    assert totals(network) == (50, total_kw)
+    assert said(network, words)

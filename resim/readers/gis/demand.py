@@ -16,6 +16,7 @@ from resim.text import counted
 _DEMAND = ["customers", "load_kw", "priority"]
 _LEAST_REACH_M = 0.05
 _LEAST_SHARE_METERED = 0.9  # Assumed: two counts of the same customers differ by less than a tenth.
+_LEAST_SHARE_OF_USUAL_LOAD = 0.5  # Assumed: less than this is the load of only a few customers.
 
 
 def put_demand(
@@ -60,9 +61,17 @@ def _counted_by_meters(
             f"the transformers' {transformers['load_kw']:,.0f} kW."
         )
         notes.append(assumed(text))
-    elif not meters["load_kw"] and demand["load_kw"].any():
-        demand.loc[is_meter, "load_kw"] = 0.0
-        notes.append(assumed("The customers' own points add no load to that of other points."))
+    elif not meters["load_kw"] and (others_kw := demand["load_kw"].sum()):
+        usual_kw = meters["customers"] * MEAN_KW_PER_CUSTOMER
+        text = f"The customers' own points state no load, and other points have {others_kw:,.0f} kW"
+        if transformers["load_kw"] or others_kw >= _LEAST_SHARE_OF_USUAL_LOAD * usual_kw:
+            demand.loc[is_meter, "load_kw"] = 0.0
+            level = assumed if transformers["load_kw"] else warning
+            text += ", which is taken to include theirs. If it does not, give them a load_kw."
+            notes.append(level(text))
+        else:
+            text += f", too little to include theirs. Each adds {MEAN_KW_PER_CUSTOMER:g} kW."
+            notes.append(assumed(text))
     # The meters stand for everyone, so no further customers are estimated from a node's load.
     nodes = draft.nodes.assign(customers=draft.amounts("customers"))
     return draft.changed(*notes, nodes=nodes), demand

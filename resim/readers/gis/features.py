@@ -203,10 +203,16 @@ def _role_by_type(layer: Layer) -> pd.Series:
     """Return the role that a column such as "type" gives, unless it only describes the point.
 
     In a layer of poles, "Service" and "Tap" are types of pole. In a layer of transformers, "Pole"
-    and "Pad" are mountings.
+    and "Pad" are mountings. But a column that calls some of a layer's poles "pole" tells them
+    from other things, and a file named "service" that has poles and substations is a network.
     """
     name = layer.name.lower()
     roles = {role for role, words in _ROLE_WORDS.items() if re.search(words, name)} - {"source"}
+    kinds = _first_of(layer.frame, _TYPE_HEADERS, spellings.kind_of)
+    stated = {*kinds.dropna(), *_first_of(layer.frame, _TYPE_HEADERS, squashed).dropna()}
+    is_whole_network = roles == {"customer"} and stated >= {"pole", "source"}
+    if stated & roles or is_whole_network:
+        return _first_of(layer.frame, _TYPE_HEADERS, _role_of)
 
     def parse(cell: str) -> str | None:
         role = _role_of(cell)
