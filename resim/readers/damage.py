@@ -85,7 +85,7 @@ def _doubts(
     if (marks == 1).any() and (blank := int(marks.isna().sum())):
         yield warning(
             f'"{reading.headers["damaged"]}" in {reading.name} is blank in {counted(blank, "row")}'
-            ", which is taken for damaged. Enter no for whatever is sound."
+            ". A blank counts as damaged, so enter no for whatever is sound."
         )
     # The numbers of tickets under "id" may by chance be the ids of poles too.
     used = reading.headers["id"]

@@ -10,6 +10,7 @@ from resim.columns import Column, Table
 from resim.errors import Problem, assumed, key_problem, refuse, warning
 from resim.network.tables import NODE_COLUMNS
 from resim.readers.table_options import TableOptions
+from resim.readers.tabular.quantities import squashed
 from resim.readers.tabular.reading import Reading
 
 _ALIASES = {
@@ -29,6 +30,7 @@ _WIDEST_NETWORK_DEG = 3.0
 _WIDEST_SPACING_DEG = 1.0
 _FALSE_ORIGIN = 1e5  # Projected systems add at least this, to keep coordinates positive.
 _AREA_MARGIN_DEG = 3.0
+_WGS_84 = ("epsg4326", "4326", "wgs84", "ogccrs84")
 _SWAP = 'Swap the two headers, or map them: lon = "lat", lat = "lon".'
 
 
@@ -64,8 +66,9 @@ def settle_positions(reading: Reading, options: TableOptions) -> None:
     elif unsettled := [name for name in ("x_m", "y_m") if name in reading.unitless]:
         reading.frame = frame.drop(columns=unsettled)
         reading.unused += [reading.headers[name] for name in unsettled]
-    if has_degrees >= max(has_xy, 1) and (options.crs or options.xy_units in ("m", "ft")):
-        key = "crs" if options.crs else "xy_units"
+    other_crs = options.crs and squashed(options.crs) not in _WGS_84
+    if has_degrees >= max(has_xy, 1) and (other_crs or options.xy_units in ("m", "ft")):
+        key = "crs" if other_crs else "xy_units"
         text = f"{key} is not applied to {reading.name}, whose lon and lat are degrees of WGS 84."
         reading.notes.append(warning(text))
     for name in ("x_m", "y_m"):

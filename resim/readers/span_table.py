@@ -48,7 +48,7 @@ _STATE_HEADERS = ("state", "status", "normal_state", "normal_status", "normal_po
 _VAGUE = (
     VagueHeader("underground", _TYPE_HEADERS, spellings.names_construction),
     VagueHeader("device", ("type", "kind", "equipment"), spellings.device_of),
-    VagueHeader("normally_open", _STATE_HEADERS, spellings.names_state),
+    VagueHeader("normally_open", _STATE_HEADERS, spellings.names_state, spellings.may_be_places),
 )
 _THICKEST_IN = 2.0  # No conductor is thicker in inches, and none is thinner in mm.
 
@@ -91,8 +91,8 @@ def _settle_states(reading: Reading) -> None:
     devices = frame.get("device", None)
     if count := int(((states == 0) & (devices == "tie")).sum()):
         text = (
-            f'"{reading.headers["normally_open"]}" in {reading.name} says that '
-            f"{counted(count, 'tie')} are closed, but a tie is always open. If power flows there, "
+            f'"{reading.headers["normally_open"]}" in {reading.name} marks '
+            f"{counted(count, 'tie')} as closed, but a tie is always open. If power flows there, "
             'enter the device as "switch".'
         )
         reading.notes.append(warning(text))

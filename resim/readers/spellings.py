@@ -125,6 +125,11 @@ def abbreviates_states(cells: Iterable[object]) -> bool:
     return any(squashed(cell) == "nc" for cell in cells)
 
 
+def may_be_places(cells: Iterable[object]) -> bool:
+    """Return whether a column's only state of a switch is "NC", which is North Carolina too."""
+    return {squashed(cell) for cell in cells} & {*_OPEN, "no"} == {"nc"}
+
+
 def names_state(cell: object) -> bool:
     """Return whether a cell says open or closed in so many words."""
     words = ("open", "closed", "normallyopen", "normallyclosed", "nc")

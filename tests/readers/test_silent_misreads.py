@@ -178,3 +178,13 @@ def test_a_workbooks_percent_format_under_a_percent_header_draws_a_warning(tmp_p
 )
 def test_a_unit_that_the_headers_overrule_draws_a_warning(load, nodes, key, value):
     assert f"{key} is not applied" in warned(load(nodes, **{key: value}).notes)
+
+
+@pytest.mark.parametrize("states", [("NC", "NC", "NC"), ("NC", "NC", "SC")])
+def test_north_carolina_is_not_the_state_of_a_switch(load, states):
+    network = load(spans=with_columns(CHAIN, "state", *states))
+    assert network.spans["state"].tolist() == list(states)
+
+
+def test_the_crs_that_degrees_have_anyway_draws_no_warning(load):
+    assert "crs" not in warned(load(IN_DEGREES, crs="EPSG:4326").notes)

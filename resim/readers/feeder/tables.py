@@ -125,8 +125,8 @@ def _overhead_lines(feeder: Feeder, yards: set[str]) -> tuple[set[str], set[str]
     if len(high) == len(overhead):  # OpenDSS's default is 115 kV, which small models leave be.
         high.clear()
     if high:
-        text = f"{counted(len(high), 'line')} above {_HIGHEST_POLE_KV:g} kV have no poles"
-        feeder.notes.append(assumed(f"{text}, and no trees near them."))
+        lines = f"{counted(len(high), 'line')} above {_HIGHEST_POLE_KV:g} kV"
+        feeder.notes.append(assumed(f"There are no poles or trees along {lines}."))
     return {branch.id for branch in overhead} - high, high
 
 

@@ -17,11 +17,19 @@ _SHAPEFILE_LETTERS = 10
 
 @dataclass(frozen=True)
 class VagueHeader:
-    """Headers that stand for a column if ``fits`` is true of half or more of their values."""
+    """Headers that stand for a column if ``fits`` is true of half or more of their values.
+
+    ``unless`` sees all the values together, and may show that they fit only by chance.
+    """
 
     column: str
     headers: tuple[str, ...]
     fits: Callable[[object], object]
+    unless: Callable[[Sequence[object]], bool] | None = None
+
+    def holds_for(self, values: list[object]) -> bool:
+        """Return whether a column with these different values is the one meant."""
+        return _mostly(self.fits, values) and not (self.unless and self.unless(values))
 
 
 def settled_vocabulary(
@@ -39,7 +47,7 @@ def settled_vocabulary(
             rule.column
             for rule in vague
             if squashed(header) in map(squashed, rule.headers)
-            and _mostly(rule.fits, sample_of(grid.frame.iloc[:, place]))
+            and rule.holds_for(sample_of(grid.frame.iloc[:, place]))
         ]
         if names and names[0] not in found:
             found.add(names[0])
