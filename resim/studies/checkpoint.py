@@ -5,6 +5,7 @@ run; each other holds one block of every variant, as plain arrays. A record cut 
 a full disk fails its checksum and is run again.
 """
 
+import hashlib
 import io
 import json
 import struct
@@ -12,6 +13,7 @@ import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, fields
+from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -155,13 +157,22 @@ def _changed(path: Path, names: Sequence[str]) -> InputError:
 
 def _identity(models: Sequence[Model], inputs: Sequence[Mapping[str, str]]) -> dict[str, Any]:
     """Return each key and input of the models, with its value in every one."""
-    identity: dict[str, Any] = {"the version of resim": __version__}
+    identity: dict[str, Any] = {"the version of resim": [__version__, _source_hash()]}
     for number, (model, hashes) in enumerate(zip(models, inputs, strict=True)):
         contents = {f"the content of {key}": sha for key, sha in hashes.items()}
         for name, value in (*dotted(scenario_data(model.scenario)), *contents.items()):
             if not isinstance(value, Path):  # A file may move, so long as its content is the same.
                 identity.setdefault(name, []).append((number, value))
     return identity
+
+
+@cache
+def _source_hash() -> str:
+    """Return a hash of resim's code, since the model can change while its version number stays."""
+    digest = hashlib.sha256()
+    for file in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
 
 
 def require_checkpoint(path: Path) -> None:

@@ -7,6 +7,7 @@ import pytest
 
 import resim
 from resim.restoration import by_priority
+from resim.studies import checkpoint
 from tests.scenarios import NODES, town, write_case, write_worked_case
 
 
@@ -133,6 +134,21 @@ def test_a_checkpoint_is_refused_with_another_network(worked, other_network, tmp
             network=resim.load_network(tmp_path / "feeder"),
             checkpoint=tmp_path / "checkpoint",
         )
+
+
+def test_a_checkpoint_is_refused_by_other_code_with_the_same_version_number(
+    worked, tmp_path, monkeypatch
+):
+    code = tmp_path / "package" / "studies" / "checkpoint.py"
+    code.parent.mkdir(parents=True)
+    code.write_text("rate = 1\n")
+    monkeypatch.setattr(checkpoint, "__file__", str(code))
+    monkeypatch.setattr(checkpoint, "_source_hash", checkpoint._source_hash.__wrapped__)
+    first = resim.run(worked, checkpoint=tmp_path / "checkpoint")
+    assert resim.run(worked, checkpoint=tmp_path / "checkpoint").replicates.equals(first.replicates)
+    code.write_text("rate = 2\n")
+    with pytest.raises(resim.InputError, match="the version of resim"):
+        resim.run(worked, checkpoint=tmp_path / "checkpoint")
 
 
 def test_a_run_records_its_inputs_as_they_were_read(worked, tmp_path):
