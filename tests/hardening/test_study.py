@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import resim
 from resim.errors import InputError
 from resim.network.build import build_network
 from resim.scenario.load import load_scenario
@@ -229,3 +230,16 @@ def test_a_lead_that_includes_other_actions_than_the_rules_have_is_noted():
     mixed = harden(town({"replicates": 2}, poles=20, upgrade_usd=POLE_USD), POLE_USD)
     alike = harden(town({"replicates": 2}, poles=20), POLE_USD)
     assert ["only replace poles" in str(each.notes) for each in (mixed, alike)] == [True, False]
+
+
+@pytest.mark.parametrize("second_age", [30, 50])
+def test_oldest_first_is_called_arbitrary_only_if_all_poles_are_one_age(tmp_path, second_age):
+    (tmp_path / "nodes.csv").write_text(
+        "id,kind,x_m,y_m,customers,age_years\n"
+        f"s,source,0,0,0,\na,pole,40,0,5,30\nb,pole,80,0,5,{second_age}\n"
+    )
+    (tmp_path / "spans.csv").write_text("id,from,to\nsa,s,a\nab,a,b\n")
+    path = tmp_path / "scenario.toml"
+    path.write_text('replicates = 2\n[network]\npath = "."\n[hazard]\ngust_mph = 140\n')
+    notes = resim.harden(resim.load_scenario(path), 3000).notes
+    assert any("Every pole is 30 years old" in note.text for note in notes) == (second_age == 30)

@@ -94,7 +94,7 @@ def harden(
             if note in fresh and note.level == "warning"
         ),
         *_spending_notes(ranked[PLAN], works, budget_cents),
-        *_comparison_notes(ranked),
+        *_comparison_notes(ranked, works.network),
         *precision_notes(scenario.precision, tallies),
     )
     return Hardening(
@@ -169,7 +169,13 @@ def _plan_table(listed: pd.DataFrame, works: Works, after: Network) -> pd.DataFr
     )
 
 
-def _comparison_notes(ranked: Mapping[str, pd.DataFrame]) -> Iterator[Note]:
+def _comparison_notes(ranked: Mapping[str, pd.DataFrame], network: Network) -> Iterator[Note]:
+    ages = network.nodes.loc[network.nodes["kind"] == "pole", "age_years"]
+    if "oldest_first" in ranked and len(ages) > 1 and ages.nunique() == 1:
+        yield assumed(
+            f"Every pole is {ages.iloc[0]:g} years old, so oldest first is an arbitrary choice of "
+            "poles. Give age_years to compare the plan with that rule."
+        )
     if len(ranked) > 1 and (ranked[PLAN]["action"] != "replace").any():
         yield assumed(
             "The rules of thumb only replace poles, so part of the plan's lead over them comes "
