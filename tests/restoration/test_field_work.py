@@ -1,8 +1,10 @@
-"""Patrols, operators and crews on networks small enough to work on paper, through `resim.run`."""
+"""Patrols, operators and crews on networks small enough to work on paper."""
 
 import pytest
 
 import resim
+from tests.networks import network_of
+from tests.restoration.cases import run, when
 from tests.scenarios import NODES, write_case
 
 KNOWN_DAMAGE = '[damage]\npath = "damage.csv"\n'
@@ -70,6 +72,31 @@ def test_a_patrol_takes_the_zone_with_the_most_customers_first(tmp_path, custome
     path = write_case(tmp_path, KNOWN_DAMAGE, nodes, damage="id\nd\ne\n")
     results = run_once(path, {"assessment": {"patrols": 1, "speed_kmh": 0.1}})
     assert times_h(results, "discover") == pytest.approx(found_h)
+
+
+def test_a_fault_below_a_failed_source_stays_hidden_until_the_source_is_back(tmp_path):
+    """The source is back at 12 h. Only then does a patrol walk the 50 m to a, in 0.5 h."""
+    path = write_case(tmp_path, KNOWN_DAMAGE, damage="id,repair_h\nS,12\na,1\n")
+    results = run_once(path, {"assessment": {"patrols": 1, "speed_kmh": 0.1}})
+    assert times_h(results, "discover") == pytest.approx({"S": 0, "a": 12.5})
+
+
+def test_a_fault_that_trips_the_breaker_is_patrolled_though_another_lies_in_the_dark():
+    """Poles are an hour's walk apart, and b is isolated at 3 h for a long repair.
+
+    At 5 h, a and c fail. Nothing betrays c, but a trips the breaker, and the patrol passes both.
+    """
+    network = network_of(
+        ("S", "a", "breaker"), ("a", "b", "switch"), ("b", "c", "switch"), a=1, spacing_m=1000
+    )
+    options = {"switching": {"delay_h": 1}, "assessment": {"patrols": 1, "speed_kmh": 1}}
+    outcome = run(network, {"b": 0, "a": 5, "c": 5}, repair_h=[30, 1, 1], count=2, **options)
+    assert when(network, outcome, "discover") == [(2, "b"), (6, "a"), (8, "c")]
+
+
+def test_a_crew_with_one_short_job_is_fully_used(tmp_path):
+    path = write_case(tmp_path, KNOWN_DAMAGE, damage="id,repair_h\ne,0.25\n")
+    assert run_once(path, {"crews.count": 1}).replicates["crew_use"][0] == 1
 
 
 def test_a_patrol_finds_a_broken_span_at_its_middle(tmp_path):

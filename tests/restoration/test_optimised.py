@@ -36,10 +36,14 @@ def test_a_far_job_that_matters_most_goes_before_a_shortlist_full_of_near_ones(t
     assert customer_hours(tmp_path, poles, speed_kmh=0.1, detour=1) == pytest.approx(expected)
 
 
-def test_more_jobs_than_can_be_forecast_are_still_done_in_the_best_order(tmp_path):
+@pytest.mark.parametrize(("most_customers", "shortest_h"), [(5, 2), (500, 0.1)])
+def test_more_jobs_than_can_be_forecast_are_still_done_in_the_best_order(
+    tmp_path, most_customers, shortest_h
+):
     """By Smith's rule, independent jobs are best done in falling order of customers per hour."""
     random = np.random.default_rng(0)
-    customers, repair_h = random.integers(1, 6, 430), random.uniform(2, 20, 430).round(2)
+    customers = random.integers(1, most_customers + 1, 430)
+    repair_h = random.uniform(shortest_h, 10 * shortest_h, 430).round(2)
     best = np.argsort(repair_h / customers)
     expected = customers[best] @ np.cumsum(repair_h[best])
     poles = {"x_m": 50, "customers": customers, "repair_h": repair_h}

@@ -36,3 +36,15 @@ def test_variants_of_unequal_length_are_compared_on_the_replicates_that_they_sha
     assert table["replicates"].tolist() == [3, 6]
     assert table["customer_hours_best_share"].tolist() == [0.5, 0.5]
     assert table["customer_hours_diff"].tolist() == [0, 0]
+
+
+def test_cvar_has_an_interval_once_its_tail_holds_two_replicates(tmp_path):
+    path = write_case(tmp_path, '[damage]\npath = "damage.csv"\n', damage="id\ne\n")
+    table = resim.compare(resim.load_scenario(path), {"replicates": [39, 40]}).table
+    assert table["customer_hours_cvar_low"].notna().tolist() == [False, True]
+
+
+def test_variants_in_which_a_metric_is_always_zero_are_identical(tmp_path):
+    scenario = resim.load_scenario(write_worked_case(tmp_path), {"replicates": 4})
+    table = resim.compare(scenario, {"crews.count": [1, 2]}, metric="failed_spans").table
+    assert table["verdict"].tolist() == ["baseline", "identical"]
