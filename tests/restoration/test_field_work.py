@@ -198,3 +198,17 @@ def test_a_tie_feeds_the_customers_of_a_failed_source(tmp_path, source, fed, oth
     path = write_case(tmp_path, KNOWN_DAMAGE, nodes, spans, damage=f"id,repair_h\n{source},12\n")
     hours = outage_h(run_once(path, {"switching.delay_h": 1}))
     assert (hours[fed], hours[other]) == (1, 0)
+
+
+def test_an_open_tie_that_fails_and_is_repaired_moves_no_device(tmp_path):
+    """Each breaker trips once, for its own pole, and closes when that pole is up."""
+    damage = "id,repair_h\na,2\nz,3\nc-z,1\n"
+    path = write_case(tmp_path, KNOWN_DAMAGE, LOOP_NODES, LOOP_SPANS, damage=damage)
+    events = run_once(path, {"crews.count": 3}).events
+    moves = events[events["event"].isin(["trip", "open", "close"])]
+    assert sorted(moves[["time_h", "event", "id"]].to_numpy().tolist()) == [
+        [0, "trip", "S-a"],
+        [0, "trip", "S-z"],
+        [2, "close", "S-a"],
+        [3, "close", "S-z"],
+    ]
