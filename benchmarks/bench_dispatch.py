@@ -14,7 +14,7 @@ from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.synthetic import synthetic_tables
 from resim.restoration.settings import CrewSettings
-from resim.restoration.strategies import STRATEGIES
+from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.system import build_system
 from resim.restoration.world import restore
 from resim.results.estimates import metric_estimate

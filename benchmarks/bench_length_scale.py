@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special, stats
 
 from benchmarks.measure import Figure, show
-from resim.damage.estimate import fit_length_scale
-from resim.errors import InputError
+from resim.core.errors import InputError
+from resim.studies.correlation.estimate import fit_length_scale
 from tests.damage.samples import district, simulated_surveys
 
 POLES = 400

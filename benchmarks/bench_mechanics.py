@@ -7,11 +7,11 @@ import numpy as np
 import resim
 from benchmarks.measure import Figure, best_time_s, show
 from resim.fragility import FragilitySettings, Pole, pole_curve, sample_pole
-from resim.fragility.exceedance import exceedance_table
+from resim.fragility.mechanics import exceedance_table
 from resim.fragility.wires import network_poles
 from resim.network.build import build_network
 from resim.network.synthetic import synthetic_tables
-from resim.studies.fragilities import build_fragility
+from resim.simulation.fragility import build_fragility
 
 POLES, SAMPLED_POLES, STEPS, GUST_MS = 7051, 300, 200, 53.6
 BATCHES, BATCH_SAMPLES = 100, 200_000

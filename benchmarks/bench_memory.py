@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import resim
 from benchmarks.bench_scale import sized
 from benchmarks.measure import Figure, in_new_process, peak_mb
-from resim.studies.model import Preparer
-from resim.studies.pool import open_pool
-from resim.studies.replicates import run_replicates
+from resim.simulation.blocks import run_replicates
+from resim.simulation.pool import open_pool
+from resim.simulation.setup import Preparer
 
 
 def storm(replicates: int, wind_kt: float) -> resim.Scenario:

@@ -43,13 +43,13 @@ def write_network(folder: Path, count: int) -> None:
 
 def checking_time_s(folder: Path, count: int) -> float:
     """Return the processor time of all that ``resim check`` does, its map included."""
-    from resim.plots.network import network_map
-    from resim.plots.style import detached_axes, save_figure
+    from resim.output.figures.network import network_map
+    from resim.output.figures.style import detached_axes, save_figure
     from resim.scenario.load import load_scenario
-    from resim.studies.check import check
+    from resim.simulation.check import check
 
     start = time.process_time()
-    network = check(load_scenario(folder / "scenario.toml")).network
+    network = check(load_scenario(folder / "scenario.toml"), {}).network
     save_figure(network_map(network, detached_axes()), folder / "map.png")
     assert len(network.nodes) == count
     return time.process_time() - start

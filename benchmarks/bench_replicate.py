@@ -13,9 +13,9 @@ from scipy.spatial import distance_matrix
 import resim
 from benchmarks.measure import Figure, best_time_s
 from resim.network.tables import TRIPPING_DEVICES
-from resim.studies.model import Model, Preparer
-from resim.studies.pool import open_pool
-from resim.studies.replicates import run_replicates
+from resim.simulation.blocks import run_replicates
+from resim.simulation.pool import open_pool
+from resim.simulation.setup import Model, Preparer
 
 REFERENCE = Path(__file__).parent.parent / "scenarios" / "category3.toml"
 PLAIN_REPLICATES = 12

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import resim
 from benchmarks.measure import Figure, best_time_s, in_new_process
-from resim.studies.model import Preparer
-from resim.studies.pool import open_pool
-from resim.studies.replicates import run_replicates
+from resim.simulation.blocks import run_replicates
+from resim.simulation.pool import open_pool
+from resim.simulation.setup import Preparer
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
 POLES_PER_CREW = 588  # As in the reference scenario.

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Figure, best_time_s, show
+from resim.core.units import H_PER_DAY, S_PER_H
 from resim.scenario.load import load_scenario
-from resim.studies.towers.fibre import load_calibration, load_lattice
+from resim.scenario.tower import TowerSettings
+from resim.studies.towers import fibre
+from resim.studies.towers.calibrate import worst_window
+from resim.studies.towers.fibre_studies import load_calibration, load_lattice
+from resim.studies.towers.ida import ORIENTATIONS_DEG
+from resim.studies.towers.loads import STEP_S
+from resim.studies.towers.records import INTERVAL_S
 from resim.studies.towers.study import tower
-from resim.towers import fibre
-from resim.towers.ida import ORIENTATIONS_DEG
-from resim.towers.records import INTERVAL_S
-from resim.towers.settings import TowerSettings
-from resim.towers.turbulence import STEP_S
-from resim.towers.windows import worst_window
-from resim.units import H_PER_DAY, S_PER_H
 
 SCENARIO = Path(__file__).parents[1] / "scenarios/tower.toml"
 RAMP_INTERVALS = 12

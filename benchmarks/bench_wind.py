@@ -6,11 +6,11 @@ import numpy as np
 
 from benchmarks.measure import Figure, in_new_process
 from resim.hazard.field import REACH_KM
-from resim.hazard.passage import Area, passage
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.storm import Storm
 from resim.hazard.track import EARTH_RADIUS_KM, Track
 from resim.hazard.vortex import INFLOW_DEG
+from resim.hazard.wind import Area, passage
 
 POINTS = 100_000
 # NumPy's time is in proportion to the points, so a sample of them spares minutes of waiting.

@@ -15,11 +15,11 @@ import pandas as pd
 from scipy import optimize
 
 from resim.fragility.spans import exposed_km, relative_faults
-from resim.readers.outages import read_outages
 from resim.scenario.load import load_scenario
+from resim.simulation.pool import open_pool
+from resim.simulation.setup import Preparer
+from resim.studies.calibration.outages import read_outages
 from resim.studies.calibration.study import calibrate, shares_out
-from resim.studies.model import Preparer
-from resim.studies.pool import open_pool
 
 NETWORKS = {
     "fused laterals": {"poles": 7051},

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from resim.core.units import MS_PER_KT
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.storm import Storm
 from resim.readers.storms.tracks import read_track
 from resim.scenario.load import load_scenario
-from resim.studies.model import Preparer
-from resim.units import MS_PER_KT
+from resim.simulation.setup import Preparer
 
 HURDAT = "hurdat2-1851-2024.txt.gz"
 TOWNS = {

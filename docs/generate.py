@@ -3,7 +3,6 @@
 import importlib
 import inspect
 import json
-import pkgutil
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
@@ -12,32 +11,46 @@ import typer
 
 import resim
 from resim.cli.app import app
-from resim.columns import Column
-from resim.keys import Key, own_keys
-from resim.needs import Need
-from resim.results.catalogue import METRICS
-from resim.settings import Settings
+from resim.core.columns import Column
+from resim.core.needs import Need
+from resim.core.settings import Key, Settings, own_keys
+from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
+from resim.readers.damage import DAMAGE_COLUMNS
+from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
+from resim.readers.storms.gusts import GUST_COLUMNS
+from resim.readers.storms.sites import SITE_COLUMNS
+from resim.results.metrics import METRICS
+from resim.studies.calibration.outages import OUTAGE_COLUMNS
+from resim.studies.correlation.length_scale import SURVEY_COLUMNS
+from resim.studies.lifecycle.climate import CLIMATE_COLUMNS
+from resim.studies.towers.inputs import IDA_COLUMNS, RECORD_COLUMNS
+from resim.studies.towers.lattice import (
+    JOINT_COLUMNS,
+    LOAD_COLUMNS,
+    MEMBER_COLUMNS,
+    SECTION_COLUMNS,
+)
 
 REFERENCE = Path(__file__).resolve().parent / "reference"
 GENERATED = "<!-- Written by docs/generate.py. Change the code, then run: make docs -->"
 TABLES = {
-    "nodes.csv": "network.tables.NODE_COLUMNS",
-    "spans.csv": "network.tables.SPAN_COLUMNS",
-    "Known damage (`damage.path`)": "readers.damage.DAMAGE_COLUMNS",
-    "Gusts (`hazard.path`)": "readers.storms.gusts.GUST_COLUMNS",
-    "Sites (`resim wind`)": "readers.sites.SITE_COLUMNS",
-    "Observed outages (`resim calibrate`)": "readers.outages.OUTAGE_COLUMNS",
-    "Surveyed poles (`resim length-scale`)": "readers.survey.SURVEY_COLUMNS",
-    "A tabulated fragility curve": "readers.fragility.CURVE_COLUMNS",
-    "A response surface": "readers.fragility.SURFACE_COLUMNS",
-    "Tower curves": "readers.fragility.TOWER_CURVE_COLUMNS",
-    "A yearly climate": "readers.climate.CLIMATE_COLUMNS",
-    "Wind records for towers": "readers.towers.RECORD_COLUMNS",
-    "IDA results": "readers.towers.IDA_COLUMNS",
-    "A tower's joints": "towers.tables.JOINT_COLUMNS",
-    "A tower's members": "towers.tables.MEMBER_COLUMNS",
-    "A tower's sections": "towers.tables.SECTION_COLUMNS",
-    "A tower's loads": "towers.tables.LOAD_COLUMNS",
+    "nodes.csv": NODE_COLUMNS,
+    "spans.csv": SPAN_COLUMNS,
+    "Known damage (`damage.path`)": DAMAGE_COLUMNS,
+    "Gusts (`hazard.path`)": GUST_COLUMNS,
+    "Sites (`resim wind`)": SITE_COLUMNS,
+    "Observed outages (`resim calibrate`)": OUTAGE_COLUMNS,
+    "Surveyed poles (`resim length-scale`)": SURVEY_COLUMNS,
+    "A tabulated fragility curve": CURVE_COLUMNS,
+    "A response surface": SURFACE_COLUMNS,
+    "Tower curves": TOWER_CURVE_COLUMNS,
+    "A yearly climate": CLIMATE_COLUMNS,
+    "Wind records for towers": RECORD_COLUMNS,
+    "IDA results": IDA_COLUMNS,
+    "A tower's joints": JOINT_COLUMNS,
+    "A tower's members": MEMBER_COLUMNS,
+    "A tower's sections": SECTION_COLUMNS,
+    "A tower's loads": LOAD_COLUMNS,
 }
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 TYPE_WORDS = {bool: "true or false", int: "whole", str: "text", Path: "path"}
@@ -156,10 +169,8 @@ def columns() -> Iterator[str]:
         "[The model](../methods/model.md#blanks) says how blanks without one default are filled."
     )
     for title, declared in TABLES.items():
-        module, _, name = declared.rpartition(".")
         yield f"## {title}"
-        found = getattr(importlib.import_module(f"resim.{module}"), name)
-        yield table(("column", "default", "holds"), map(column_row, found))
+        yield table(("column", "default", "holds"), map(column_row, declared))
 
 
 def column_row(column: Column) -> tuple[str, ...]:
@@ -181,9 +192,7 @@ def metrics() -> Iterator[str]:
 def api() -> Iterator[str]:
     yield "# Python API"
     yield "These names are public and will keep working. Everything else may change."
-    packages = [
-        f"resim.{found.name}" for found in pkgutil.iter_modules(resim.__path__) if found.ispkg
-    ]
+    packages = [f"resim.{name}" for name in resim.__all__ if inspect.ismodule(getattr(resim, name))]
     for module in map(importlib.import_module, ("resim", *packages)):
         things = {name: getattr(module, name) for name in getattr(module, "__all__", ())}
         if things := {name: thing for name, thing in things.items() if callable(thing)}:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from resim.columns import Table
+from resim.core.columns import Table
 from resim.network.build import build_network
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
 

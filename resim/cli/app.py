@@ -1,27 +1,38 @@
 """The ``resim`` command. Each subcommand imports what it needs only when it runs."""
 
 import gc
-import importlib
 import sys
 from typing import Annotated
 
 import typer
 
+from resim.cli import inputs, runs, studies
 from resim.cli.console import print_error
-from resim.errors import ResimError
-from resim.version import __version__
+from resim.core.errors import ResimError
+from resim.core.version import __version__
 
 _COMMANDS = {
-    "init": "init", "check": "check", "run": "run", "compare": "compare", "report": "report",
-    "import": "import_", "export": "export", "wind": "wind", "correlation": "correlation",
-    "length-scale": "length_scale", "calibrate": "calibrate", "harden": "harden",
-    "lifecycle": "lifecycle", "tower": "tower", "fit": "fit",
-}  # fmt: skip
+    "init": runs.init_command,
+    "check": runs.check_command,
+    "run": runs.run_command,
+    "compare": runs.compare_command,
+    "report": runs.report_command,
+    "import": inputs.import_command,
+    "export": runs.export_command,
+    "wind": inputs.wind_command,
+    "correlation": studies.correlation_command,
+    "length-scale": inputs.length_scale_command,
+    "calibrate": studies.calibrate_command,
+    "harden": studies.harden_command,
+    "lifecycle": studies.lifecycle_command,
+    "tower": studies.tower_command,
+    "fit": inputs.fit_command,
+}
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _name, _module in _COMMANDS.items():
-    app.command(_name)(importlib.import_module(f"resim.cli.{_module}").command)
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_command)
 
 
 def _show_version(asked: bool) -> None:

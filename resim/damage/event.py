@@ -1,25 +1,40 @@
-"""Fields whose failures, rather than values, follow the kernel (Emrich and Piedmonte 1991).
+"""Fields whose failures, rather than values, follow the kernel, and how nearly they can.
+
+With thresholds h and k and correlation r = (1 − u²) / (1 + u²), Plackett's identity gives
+
+    cov(r) = (1/π) ∫ᵤ¹ exp(−(1 + t²) ((h − k)² / t² + (h + k)²) / 8) / (1 + t²) dt.
+
+The integrand is smooth on panels that shrink geometrically, right up to r = 1.
 
 That can be met only in part. Two events of unlike probability cannot be closely correlated, and
 the pairs' latent correlations seldom form a valid matrix. So each pair is capped at its Fréchet
 bound and the matrix is repaired, which leaves every asset's probability as it was.
+
+*Asked* is the kernel. *Attainable* is the kernel capped at the pair's Fréchet bound. *Reached* is
+worked out from the field's own covariance, so it carries no sampling error.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from scipy import special
+from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
-from resim.arrays import Floats, Ints, Keys
-from resim.damage.bivariate import frechet_bound, latent_correlation
-from resim.damage.correlation import matern
-from resim.damage.field import Singles
-from resim.damage.normal import probit
+from resim.core.arrays import Bools, Floats, Ints, Keys
+from resim.core.errors import InputError, Note, assumed, key_problem, warning
+from resim.core.kernels import kernel
+from resim.core.normal import probit
+from resim.damage.field import Field, Singles, kernel_correlation, matern
 from resim.damage.settings import CorrelationSettings
-from resim.errors import InputError, key_problem
-from resim.kernels import kernel
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_PANEL_RATIO = 0.75
+_SMALLEST_U = 1e-8  # Below this, r rounds to 1.
+_TOLERANCE = 1e-6  # On the last of Newton's steps, which leaves an error of about its square.
 
 MOST_AT_RISK = 8_000
 _SHARE_LEFT_OUT = 0.001
@@ -33,6 +48,81 @@ _NEGLIGIBLE_CORRELATION = 1e-9
 # On these grids every product and partial sum is exact in 53 bits, so a matrix product is the same
 # whatever order BLAS adds in, on any number of threads and with any number of columns.
 _FACTOR_GRID, _NOISE_GRID = 2.0**-24, 2.0**-20
+
+REACH = 5
+"""Diagnostics describe the pairs within this many length scales."""
+
+_MOST_COVARIANCES = 2**26
+_COVARIANCES_AT_ONCE = 2**21
+_FEWEST_ANCHORS = 64
+_NOTABLE_SHORTFALL = 0.02
+
+
+@kernel
+def frechet_bound(p: float, q: float) -> float:
+    """Return the greatest covariance that events of these probabilities can have."""
+    return min(p, q) * (1 - max(p, q))
+
+
+@kernel
+def frechet_bounds(p: Floats, q: Floats) -> Floats:
+    """Return :func:`frechet_bound` for each pair."""
+    return np.array([frechet_bound(p[pair], q[pair]) for pair in range(len(p))])
+
+
+@kernel
+def event_covariance(h: float, k: float, r: float) -> float:
+    """Return Φ₂(h, k; r) − Φ(h) Φ(k)."""
+    sign = math.copysign(1.0, r)  # Turning one value round turns both r and the covariance.
+    end = max(math.sqrt(max(1 - abs(r), 0.0) / (1 + abs(r))), _SMALLEST_U)
+    total, u = 0.0, 1.0
+    while u > end:
+        following = max(u * _PANEL_RATIO, end)
+        total += _integral(h, sign * k, following, u)
+        u = following
+    return sign * total
+
+
+@kernel
+def event_covariances(h: Floats, k: Floats, r: Floats) -> Floats:
+    """Return :func:`event_covariance` for each pair."""
+    return np.array([event_covariance(h[pair], k[pair], r[pair]) for pair in range(len(r))])
+
+
+@kernel
+def latent_correlation(h: float, k: float, covariance: float) -> float:
+    """Return the r that gives a covariance of 0 or more; 1 if none does.
+
+    Newton's method, bracketed, in which each step integrates only over the ground that it covers.
+    """
+    low, high, u, lacking = 0.0, 1.0, 1.0, covariance
+    while lacking != 0 and u > _SMALLEST_U and high - low > 1e-13:
+        step = lacking / _integrand(h, k, u)
+        if abs(step) < _TOLERANCE * u:
+            u -= step
+            break
+        following = max(u - step, u * _PANEL_RATIO)
+        if not low < following < high:
+            following = (low + high) / 2
+        lacking -= _integral(h, k, following, u)
+        u = following
+        low, high = (low, u) if lacking > 0 else (u, high)
+    return (1 - u * u) / (1 + u * u)
+
+
+@kernel
+def _integrand(h: float, k: float, t: float) -> float:
+    spread = 1 + t * t
+    return math.exp(-spread * (((h - k) / t) ** 2 + (h + k) ** 2) / 8) / (math.pi * spread)
+
+
+@kernel
+def _integral(h: float, k: float, start: float, stop: float) -> float:
+    middle, half = (start + stop) / 2, (stop - start) / 2
+    total = 0.0
+    for node in range(len(_NODES)):
+        total += _WEIGHTS[node] * _integrand(h, k, middle + half * _NODES[node])
+    return total * half
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,3 +238,85 @@ def _latent_matrix(
             r = latent_correlation(threshold[i], threshold[j], covariance)
             matrix[i, j] = matrix[j, i] = r
     return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Pairs of assets, with one entry for each.
+
+    Attributes:
+        latent: The correlation that their Gaussian values have.
+        sd_product: Of their failures, which turns a correlation into a covariance.
+    """
+
+    distance_m: Floats
+    asked: Floats
+    attainable: Floats
+    reached: Floats
+    latent: Floats
+    sd_product: Floats
+
+    @classmethod
+    def of(
+        cls, settings: CorrelationSettings, distance_m: Floats, p: Floats, q: Floats, latent: Floats
+    ) -> "Pairs":
+        """Describe pairs with failure probabilities ``p`` and ``q``, strictly between 0 and 1."""
+        sd_product = np.sqrt(p * (1 - p)) * np.sqrt(q * (1 - q))
+        asked = kernel_correlation(distance_m, settings)
+        attainable = np.minimum(asked, frechet_bounds(p, q) / sd_product)
+        reached = event_covariances(special.ndtri(p), special.ndtri(q), latent) / sd_product
+        return cls(distance_m, asked, attainable, reached, latent, sd_product)
+
+    @property
+    def capped(self) -> Bools:
+        """Whether more is asked than the pair's probabilities allow, beyond rounding."""
+        return self.attainable < self.asked * (1 - 1e-9)
+
+
+def anchor_count(at_risk: int, assets: int) -> int:
+    """Return how many of the assets at risk can have all their pairs described in good time."""
+    return min(at_risk, max(_FEWEST_ANCHORS, _MOST_COVARIANCES // assets))
+
+
+def nearby_pairs(
+    settings: CorrelationSettings,
+    field: Field,
+    points_m: Floats,
+    probability: Floats,
+    at_risk: Ints,
+    anchors: int,
+) -> Iterator[Pairs]:
+    """Yield, in batches, the pairs at risk within reach that hold one of the first ``anchors``."""
+    rows = np.argsort(field.order)[at_risk]
+    (x_m, y_m), chance = points_m[at_risk].T, probability[at_risk]
+    width = max(1, _COVARIANCES_AT_ONCE // len(points_m))
+    for start in range(0, anchors, width):
+        batch = np.arange(start, min(start + width, anchors))
+        distance_m = np.hypot(x_m[:, None] - x_m[batch], y_m[:, None] - y_m[batch])
+        later = np.arange(len(rows))[:, None] > batch
+        other, column = np.nonzero(later & (distance_m <= REACH * settings.length_m))
+        latent = field.covariance(rows[batch])[rows[other], column]
+        yield Pairs.of(
+            settings, distance_m[other, column], chance[other], chance[batch[column]], latent
+        )
+
+
+def shortfall_note(
+    settings: CorrelationSettings, field: EventField, points_m: Floats, probability: Floats
+) -> Note:
+    """Return what was asked, attainable and reached between each asset and its nearest."""
+    at_risk = field.order[: len(field.factor)]
+    distance_m, two = KDTree(points_m[at_risk]).query(points_m[at_risk], 2)
+    # Among assets at one place, an asset need not be found before its twin.
+    nearest = np.where(two[:, 1] == np.arange(len(two)), two[:, 0], two[:, 1])
+    latent = np.array([field.factor[i] @ field.factor[j] for i, j in enumerate(nearest)])
+    chance = probability[at_risk]
+    pairs = Pairs.of(settings, distance_m[:, 1], chance, chance[nearest], latent)
+    asked, reached = pairs.asked.mean(), pairs.reached.mean()
+    text = (
+        f"Between each of the {len(at_risk):,} assets at risk and its nearest, the event "
+        f"correlation asked averages {asked:.2f}; {pairs.attainable.mean():.2f} is attainable and "
+        f"{reached:.2f} is reached. {pairs.capped.mean():.0%} of these pairs are capped, because "
+        "their probabilities differ too much. `resim correlation` gives this by distance."
+    )
+    return warning(text) if asked - reached > _NOTABLE_SHORTFALL else assumed(text)

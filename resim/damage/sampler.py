@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from resim.arrays import Floats, Ints, Keys
+from resim.core.arrays import Floats, Ints, Keys
+from resim.core.errors import Note
+from resim.core.kernels import kernel
+from resim.core.normal import normal_cdf, probit
+from resim.core.streams import stream_key, uniform
 from resim.damage.field import Field, Singles, white_noise
-from resim.damage.normal import normal_cdf, probit
 from resim.damage.settings import CorrelationSettings
-from resim.errors import Note
-from resim.kernels import kernel
-from resim.streams import stream_key, uniform
 
 _MOST_VALUES = 2**25  # Held at once, at 4 bytes each.
 _MOST_COLUMNS = 64
@@ -77,8 +77,7 @@ def build_sampler(
         smoothness = settings.matern_smoothness
         return Sampler(keys, latent_field(x_m, y_m, keys, settings.length_m, smoothness))
 
-    from resim.damage.diagnostics import shortfall_note
-    from resim.damage.event import assets_at_risk, event_field
+    from resim.damage.event import assets_at_risk, event_field, shortfall_note
 
     at_risk = assets_at_risk(probability, keys)
     if len(at_risk) < 2:

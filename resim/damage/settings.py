@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from resim.needs import above_zero, equals, study
-from resim.settings import InputPath, Settings, setting
+from resim.core.needs import above_zero, equals, study
+from resim.core.settings import InputPath, Settings, setting
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
 _IS_CORRELATED = above_zero("correlation.length_m")

@@ -1,11 +1,11 @@
 from .curves import LognormalCurve as LognormalCurve
 from .curves import TabulatedCurve as TabulatedCurve
-from .derive import derive_surface as derive_surface
 from .fitting import fit_capacities as fit_capacities
 from .fitting import fit_observations as fit_observations
+from .poles import Pole as Pole
+from .poles import pole_curve as pole_curve
 from .reliability import pole_reliability as pole_reliability
 from .reliability import reliability_index as reliability_index
+from .sampling import derive_surface as derive_surface
 from .sampling import sample_pole as sample_pole
 from .settings import FragilitySettings as FragilitySettings
-from .single import Pole as Pole
-from .single import pole_curve as pole_curve

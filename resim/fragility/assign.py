@@ -10,23 +10,98 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Bools
-from resim.columns import Table
-from resim.errors import Note, Problem, assumed, refuse, warning
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.columns import Table
+from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
+from resim.core.geometry import LocalMap
+from resim.core.text import counted, listed
+from resim.core.units import M_PER_KM
 from resim.fragility.curves import PUBLISHED_CURVES, Curve
-from resim.fragility.model import Fragility, Given, Group, SharedCurve
+from resim.fragility.model import Fragility, Given, Group, OwnCurves, SharedCurve
 from resim.fragility.poles import pole_groups, pole_materials
 from resim.fragility.settings import FragilitySettings, plain_name
 from resim.fragility.spans import KilometreCurve, TreeFalls, exposed_km
 from resim.fragility.surface import Surface
-from resim.fragility.towers import tower_model
 from resim.fragility.wires import Wires, network_poles
 from resim.network.runs import find_runs
-from resim.text import counted, listed
+
+_FAR_KM = 100.0
+_HALF_STEP_DEG = 11.25
 
 _KINDS = ("pole", "source", "junction", "tower", "span")
 _DEFAULT_TOWER = "panteli_base_tower"
 Assigned = tuple[list[Group], list[Note]]
+
+
+def tower_model(
+    towers: pd.DataFrame, bearing_deg: Floats, curves: pd.DataFrame, cell: str | None
+) -> tuple[OwnCurves, list[Note]]:
+    """Return the towers' curves, each of the nearest orientation in the nearest cell.
+
+    A curve is in the storm's greatest gust, and already allows for how its direction turns.
+
+    Args:
+        towers: Their rows of the node table.
+        bearing_deg: The line's bearing at each, clockwise from north.
+        curves: ``cell``, ``orientation_deg``, ``median_ms`` and ``beta``, and the cell's ``lon``
+            and ``lat`` or NaN.
+        cell: The cell for all towers, if the user named one.
+    """
+    cells = curves.drop_duplicates("cell")
+    cell_of, notes = _cells(towers, cells, cell)
+    chosen, off_deg = np.empty(len(towers), np.int64), np.empty(len(towers))
+    for number in np.unique(cell_of):
+        here = cell_of == number
+        rows = np.flatnonzero(curves["cell"] == cells["cell"].iat[number])
+        turn_deg = bearing_deg[here, None] - curves["orientation_deg"].to_numpy()[rows]
+        turn_deg = np.abs((turn_deg + 90) % 180 - 90)
+        chosen[here], off_deg[here] = rows[turn_deg.argmin(axis=1)], turn_deg.min(axis=1)
+    if askew := int((off_deg > _HALF_STEP_DEG + 1e-6).sum()):
+        notes.append(
+            warning(
+                f"The nearest orientation in tower_curves is up to {off_deg.max():.0f}° from the "
+                f"line's bearing for {counted(askew, 'tower')}."
+            )
+        )
+    median_ms, beta = (curves[name].to_numpy(np.float64)[chosen] for name in ("median_ms", "beta"))
+    return OwnCurves(median_ms, beta), notes
+
+
+def _cells(towers: pd.DataFrame, cells: pd.DataFrame, named: str | None) -> tuple[Ints, list[Note]]:
+    names = cells["cell"].tolist()
+    if named is not None:
+        if named not in names:
+            message = f'"{named}" is not a cell of tower_curves. Use {listed(names, "or")}.'
+            raise InputError(key_problem("fragility.tower_cell", message))
+        return np.full(len(towers), names.index(named)), []
+
+    if not (towers["lon"].isna().any() or cells[["lon", "lat"]].isna().any(axis=None)):
+        return _nearest_cells(towers, cells)
+    if len(names) == 1:
+        note = assumed(f'All towers take the curves of the one cell, "{names[0]}".')
+        return np.zeros(len(towers), np.int64), [note]
+    unplaced = "the network" if towers["lon"].isna().any() else "that file"
+    message = (
+        f"tower_curves has {len(names):,} cells, and {unplaced} has no lon and lat to choose "
+        f"by. Name one: {listed(names, 'or')}."
+    )
+    raise InputError(key_problem("fragility.tower_cell", message))
+
+
+def _nearest_cells(towers: pd.DataFrame, cells: pd.DataFrame) -> tuple[Ints, list[Note]]:
+    from scipy.spatial import KDTree
+
+    degrees = [(frame["lon"].to_numpy(), frame["lat"].to_numpy()) for frame in (towers, cells)]
+    local = LocalMap.around(*degrees[0])
+    towers_m, cells_m = (np.column_stack(local.to_metres(lon, lat)) for lon, lat in degrees)
+    distance_m, nearest = KDTree(cells_m).query(towers_m)
+    if far := int((distance_m > _FAR_KM * M_PER_KM).sum()):
+        text = (
+            f"The nearest cell of tower_curves is up to {distance_m.max() / M_PER_KM:,.0f} km from "
+            f"{counted(far, 'tower')}, whose storms may differ."
+        )
+        return nearest, [warning(text)]
+    return nearest, []
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resim.arrays import Floats
-from resim.errors import Note, assumed
+from resim.core.arrays import Floats
+from resim.core.errors import Note, assumed
+from resim.core.kernels import kernel
+from resim.core.units import MS_PER_MPH
 from resim.fragility.settings import CurveSettings
-from resim.kernels import kernel
-from resim.units import MS_PER_MPH
 
 NEVER_Z = -8.3
 """A normal score whose probability is below every random draw, and so is taken as 0."""

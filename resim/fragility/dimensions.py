@@ -1,4 +1,4 @@
-"""The sizes of ANSI O5.1 Southern pine poles."""
+"""The sizes of ANSI O5.1 Southern pine poles, and the ranges that models hold for."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from resim.arrays import Floats
-from resim.pole_stock import POLE_STOCK, ClassStock
-from resim.units import M_PER_FT, M_PER_IN, N_PER_LBF
+from resim.core.arrays import Floats
+from resim.core.errors import Note, warning
+from resim.core.pole_stock import POLE_STOCK, ClassStock
+from resim.core.text import counted
+from resim.core.units import M_PER_FT, M_PER_IN, N_PER_LBF
 
 SHORTEST_M, LONGEST_M = 20 * M_PER_FT, 125 * M_PER_FT
 LOAD_BELOW_TOP_M = 2 * M_PER_FT
@@ -26,6 +28,9 @@ _CLASSES = {
     "9": (740, 15), "10": (370, 12),
 }  # fmt: skip
 POLE_CLASSES = tuple(_CLASSES)[1:]
+
+# The published 6.1 m is 20 ft rounded up, and a 20 ft pole deserves no warning.
+_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,3 +91,25 @@ def _circumferences_in() -> dict[str, Floats]:
     with files("resim.fragility").joinpath("data/circumferences.csv").open() as file:
         table = pd.read_csv(file, comment="#")
     return {name: values.to_numpy(np.float64) for name, values in table.items()}
+
+
+def clamp_notes(
+    name: str, values: Floats, low: Floats | float, high: Floats | float, model: str
+) -> list[Note]:
+    """Return a warning for each side of a range that ``values`` leave."""
+    notes = []
+    for side, outside, limit in (
+        ("below", values < low * (1 - _ROUNDING), low),
+        ("above", values > high * (1 + _ROUNDING), high),
+    ):
+        if outside.any():
+            limits = np.unique(np.broadcast_to(limit, values.shape)[outside])
+            shown = " or ".join(f"{value:g}" for value in limits)
+            hint = " Are they in feet?" if (name, side) == ("length_m", "above") else ""
+            notes.append(
+                warning(
+                    f"{name} is clamped to {shown} for {counted(int(outside.sum()), 'pole')} "
+                    f"{side} the range of {model}.{hint}"
+                )
+            )
+    return notes

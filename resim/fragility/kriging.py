@@ -9,13 +9,12 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Bools, Floats
-from resim.errors import Note
-from resim.fragility.angled import AngledCurves
-from resim.fragility.dimensions import LONGEST_M, SHORTEST_M, class_load_n
+from resim.core.arrays import Bools, Floats
+from resim.core.errors import Note
+from resim.fragility.dimensions import LONGEST_M, SHORTEST_M, clamp_notes, class_load_n
 from resim.fragility.mechanics import with_lengths
-from resim.fragility.ranges import clamp_notes
 from resim.fragility.settings import OLDEST_YEARS
+from resim.fragility.surface import AngledCurves
 from resim.fragility.wires import Poles
 
 CLASSES = ("1", "2", "3", "4", "5", "6", "7")

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from resim.arrays import Bools, Floats, Ints
-from resim.errors import Note
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.errors import Note
 from resim.fragility.curves import Curve, lognormal_rows
 from resim.fragility.spans import FaultRate
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from resim.fragility.capacity import section_modulus_m3
+from resim.fragility.statics import section_modulus_m3
 
 _LOAD_BELOW_TOP_M = 0.6
 

@@ -5,9 +5,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from resim.needs import Need, NetworkLike, Situation, any_of, can_fail, equals, network_has, study
-from resim.settings import InputPath, Settings, setting
-from resim.text import did_you_mean
+from resim.core.needs import (
+    Need,
+    NetworkLike,
+    Situation,
+    any_of,
+    can_fail,
+    equals,
+    network_has,
+    study,
+)
+from resim.core.settings import InputPath, Settings, setting
+from resim.core.text import did_you_mean
 
 PublishedName = Literal["panteli_base_tower", "panteli_robust_tower", "lopez_substation"]
 Exposure = Literal["B", "C", "D"]

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats, Ints
+from resim.core.arrays import Floats, Ints
+from resim.core.units import M_PER_KM
 from resim.fragility.curves import Curve
-from resim.units import M_PER_KM
 
 REFERENCE_GUST_MS = 40.0
 # Assumed. It is where the clock of a moving storm starts, so faults do not pile up at time 0.

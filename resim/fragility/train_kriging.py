@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from resim.arrays import Floats
-from resim.errors import import_extra
-from resim.fragility.derive import halton_designs
+from resim.core.arrays import Floats
+from resim.core.errors import import_extra
 from resim.fragility.kriging import CLASSES, RANGES, Kriging, Process, features
-from resim.fragility.sampling import PAPER_SAMPLES, sample_pole
-from resim.fragility.single import Pole
+from resim.fragility.poles import Pole
+from resim.fragility.sampling import PAPER_SAMPLES, halton_designs, sample_pole
 
 _NUGGET = 1e-5
 """The variance of the Monte Carlo fits' noise, as a share of their whole variance."""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
+from resim.core.arrays import Floats, Ints
+from resim.core.kernels import kernel
 from resim.hazard.track import EARTH_RADIUS_KM
 from resim.hazard.vortex import INFLOW_DEG, Vortices
-from resim.kernels import kernel
 
 # Forward motion adds to the wind at any distance, so the field needs an edge. It fades to nothing
 # over the last third of this, which is beyond the gales of all but the very largest storms.

@@ -1,20 +1,30 @@
-"""Synthetic hurricanes at a site, and the strongest gust of each synthetic season."""
+"""A site's hurricane climate, synthetic seasons drawn from it, and their return periods."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from resim.arrays import Floats, Ints
-from resim.hazard.climatology import Climatology
+from resim.core.arrays import Floats, Ints
+from resim.core.errors import Note, ResimError
+from resim.core.streams import generator, stream_key, uniforms
+from resim.core.units import M_PER_KM, MS_PER_KT, S_PER_H
 from resim.hazard.field import gusts
-from resim.hazard.landfall import Landfalls, travel
 from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, WindFieldSettings
-from resim.hazard.storm import Storm
-from resim.hazard.track import unit_vectors
+from resim.hazard.storm import Landfalls, Storm, travel
+from resim.hazard.track import Track, distances_km, unit_vectors
 from resim.hazard.vortex import usual_deficit_hpa, usual_rmax_km, vortices
-from resim.streams import generator, stream_key, uniforms
-from resim.units import M_PER_KM, MS_PER_KT, S_PER_H
+
+FEWEST_STORMS = 5
+_SLOWEST_MS = 0.5
+_STEPS_BETWEEN_FIXES = 36
+# How far two records of one hurricane may differ.
+_SAME_TIME = timedelta(hours=6)
+_SAME_PLACE_KM = 50.0
 
 # The strongest wind of any Atlantic storm in HURDAT2, which is Allen's in 1980.
 _STRONGEST_KT = 165.0
@@ -26,6 +36,100 @@ _CHUNK_VALUES = 100_000
 _CHUNK_STORMS = 50_000
 _SEARCH_STEPS = 49
 _CLOSING_STEPS = 7
+
+RETURN_YEARS = (10, 25, 50, 100, 300, 700, 1700)
+_Z_95 = 1.959964
+_FIT_FROM_YEARS = 10.0
+_FEWEST_IN_TAIL = 10
+
+
+@dataclass(frozen=True)
+class Climatology:
+    """Hurricanes at their closest approach to a site. The figures are ``ClimatologySettings``'."""
+
+    lon: float
+    lat: float
+    rate_per_year: float
+    wind_mean_kt: float
+    wind_sd_kt: float
+    forward_speed_median_ms: float
+    forward_speed_log_sd: float
+    heading_mean_deg: float
+    heading_sd_deg: float
+    radius_km: float = 250.0
+    inland_km: float = 0.0
+    notes: tuple[Note, ...] = ()
+
+
+# Computed from HURDAT2 for 1900 to 2024: 52 hurricanes at Miami, and only 14 at New York.
+PRESETS = {
+    "miami": Climatology(-80.19, 25.76, 0.416, 97.0, 22.0, 5.47, 0.52, -23.0, 57.0),
+    "new_york": Climatology(-74.01, 40.71, 0.112, 83.0, 13.0, 14.3, 0.45, 23.0, 27.0),
+}
+
+
+def nearest_point(track: Track, lon: float, lat: float) -> tuple[float, float]:
+    """Return how near in km a storm's centre comes to a site, and the hour of its track then."""
+    fixes = np.arange(len(track.times_h))
+    steps = np.linspace(0, fixes[-1], fixes[-1] * _STEPS_BETWEEN_FIXES + 1)
+    times_h = np.interp(steps, fixes, track.times_h)
+    course = (np.interp(times_h, track.times_h, values) for values in (track.lon, track.lat))
+    site = unit_vectors(np.array([lon]), np.array([lat]))
+    distance_km = distances_km(site, unit_vectors(*course))[0]
+    return float(distance_km.min()), float(times_h[distance_km.argmin()])
+
+
+class Approach(NamedTuple):
+    """A hurricane when it is nearest a site. ``place`` is its centre, as a unit vector."""
+
+    season: int
+    time: datetime | None
+    place: Floats
+    wind_kt: float
+    east_ms: float
+    north_ms: float
+
+    def is_same_storm(self, other: "Approach") -> bool:
+        """Return whether both are in one place at one time, as no two hurricanes can be."""
+        if self.season != other.season or self.time is None or other.time is None:
+            return False
+        apart_km = distances_km(self.place, other.place).item()
+        return abs(self.time - other.time) <= _SAME_TIME and apart_km <= _SAME_PLACE_KM
+
+
+def hurricane_approach(
+    track: Track, season: int, lon: float, lat: float, radius_km: float
+) -> Approach | None:
+    """Return a storm's closest approach, if it is within the radius and a hurricane then."""
+    distance_km, time_h = nearest_point(track, lon, lat)
+    if len(track.times_h) < 2 or distance_km > radius_km:
+        return None
+    stage = Storm(track, WindFieldSettings()).stages(np.array([time_h]))
+    if stage.wind_ms[0] < HURRICANE_WIND_KT * MS_PER_KT:
+        return None
+    motion_ms = stage.east_ms[0], stage.north_ms[0]
+    place = unit_vectors(stage.lon, stage.lat)
+    return Approach(season, track.time_at(time_h), place, stage.wind_ms[0] / MS_PER_KT, *motion_ms)
+
+
+def fitted_figures(approaches: Sequence[Approach], seasons: int) -> dict[str, float]:
+    """Return a climatology's figures from the closest approaches of so many seasons."""
+    wind_kt, east_ms, north_ms = np.transpose(
+        [(each.wind_kt, each.east_ms, each.north_ms) for each in approaches]
+    )
+    log_speed = np.log(np.maximum(np.hypot(east_ms, north_ms), _SLOWEST_MS))
+    heading = np.arctan2(east_ms, north_ms)
+    middle = np.arctan2(np.sin(heading).mean(), np.cos(heading).mean())
+    heading_deg = np.degrees(middle + (heading - middle + np.pi) % (2 * np.pi) - np.pi)
+    return {
+        "rate_per_year": len(wind_kt) / seasons,
+        "wind_mean_kt": max(float(wind_kt.mean()), HURRICANE_WIND_KT + 1),
+        "wind_sd_kt": max(float(wind_kt.std(ddof=1)), 1.0),
+        "forward_speed_median_ms": float(np.exp(log_speed.mean())),
+        "forward_speed_log_sd": float(log_speed.std(ddof=1)),
+        "heading_mean_deg": float(heading_deg.mean()),
+        "heading_sd_deg": float(heading_deg.std(ddof=1)),
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,3 +276,61 @@ def _wind_kt(quantile: Floats, mean_kt: float, sd_kt: float) -> Floats:
     scale_kt = excess_kt / special.gamma(1 + inverse_shape)
     wind_kt = HURRICANE_WIND_KT + scale_kt * (-np.log1p(-quantile)) ** inverse_shape
     return np.asarray(np.minimum(wind_kt, max(_STRONGEST_KT, mean_kt + sd_kt)))
+
+
+@dataclass(frozen=True)
+class Weibull:
+    """The distribution F(v) = 1 - exp(-(v / scale_ms)^shape) of a year's highest gust."""
+
+    scale_ms: float
+    shape: float
+
+    def gust_ms(self, return_years: float | Floats) -> Floats:
+        """Return the gust that is exceeded once in so many years, on average."""
+        return np.asarray(self.scale_ms * np.log(return_years) ** (1 / self.shape))
+
+
+def fit_weibull(maxima_ms: Floats) -> Weibull:
+    """Fit a Weibull distribution to the annual maxima with return periods of 10 years or more.
+
+    Most years have no hurricane, and no Weibull distribution has a mass at zero, so the fit is to
+    the tail that breaks poles: a straight line in ln v against ln ln T, at evenly spaced ln T.
+
+    Raises:
+        ResimError: If too few years have a storm.
+    """
+    with_storm = int(np.count_nonzero(maxima_ms))
+    shortest = max(_FIT_FROM_YEARS, 2 * len(maxima_ms) / max(with_storm, 1))
+    longest = min(len(maxima_ms) / _FEWEST_IN_TAIL, max(RETURN_YEARS[-1], 10 * shortest))
+    if longest < 2 * shortest:
+        raise ResimError(
+            f"Only {with_storm:,} of {len(maxima_ms):,} seasons have a storm, which is too few to "
+            "fit a Weibull distribution to. Simulate more seasons."
+        )
+    years = np.geomspace(shortest, longest, 50)
+    gust_ms = np.quantile(maxima_ms, 1 - 1 / years)
+    slope, intercept = np.polyfit(np.log(np.log(years)), np.log(gust_ms), 1)
+    return Weibull(float(np.exp(intercept)), float(1 / slope))
+
+
+def return_gusts(maxima_ms: Floats, years: Sequence[float] = RETURN_YEARS) -> pd.DataFrame:
+    """Return ``return_years``, ``gust_ms``, and its 95% interval ``low_ms`` to ``high_ms``.
+
+    The interval is that of a sample quantile, from the binomial count of years above it. It
+    holds only the error of sampling. What the sample is too short to show is NaN.
+    """
+    chance = 1 / np.asarray(years, np.float64)
+    margin = _Z_95 * np.sqrt(chance * (1 - chance) / len(maxima_ms))
+
+    def exceeded(share: Floats) -> Floats:
+        gust_ms = np.quantile(maxima_ms, np.clip(1 - share, 0, 1))
+        return np.where(share * len(maxima_ms) >= 1, gust_ms, np.nan)
+
+    return pd.DataFrame(
+        {
+            "return_years": years,
+            "gust_ms": exceeded(chance),
+            "low_ms": exceeded(chance + margin),
+            "high_ms": exceeded(chance - margin),
+        }
+    )

@@ -4,10 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
-from resim.needs import Need, any_of, equals, left_out, study, to_affect
-from resim.settings import InputPath, Settings, setting
-from resim.text import listed
-from resim.units import MS_PER_KT, MS_PER_MPH
+from resim.core.needs import Need, any_of, equals, left_out, study, to_affect
+from resim.core.settings import InputPath, Settings, setting
+from resim.core.text import listed
+from resim.core.units import MS_PER_KT, MS_PER_MPH
 
 WindModel = Literal["holland", "salman"]
 

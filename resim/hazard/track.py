@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from resim.arrays import Floats
-from resim.errors import Note
-from resim.units import S_PER_H
+from resim.core.arrays import Floats
+from resim.core.errors import Note
+from resim.core.units import S_PER_H
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180

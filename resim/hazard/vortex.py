@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from resim.arrays import Floats
+from resim.core.arrays import Floats
+from resim.core.units import M_PER_KM, MS_PER_KT
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.track import unit_vectors
-from resim.units import M_PER_KM, MS_PER_KT
 
 AMBIENT_HPA = 1013.0
 GALE_MS = 34 * MS_PER_KT

@@ -13,19 +13,17 @@ import pandas as pd
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import Delaunay
 
-from resim.arrays import Bools, Floats, Ints
-from resim.columns import Table
-from resim.errors import Note, Problem, key_problem, refuse, warning
-from resim.geo import LocalMap
-from resim.network.checks import position_columns
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.columns import Table
+from resim.core.errors import Note, Problem, key_problem, refuse, warning
+from resim.core.geometry import LocalMap
+from resim.core.streams import name_keys
+from resim.core.text import counted, did_you_mean
+from resim.network.checks import metres, position_columns, trace
+from resim.network.model import Tree
 from resim.network.oddities import LONG_SPAN_M
-from resim.network.places import metres
 from resim.network.protection import lateral_heads
 from resim.network.tables import NetworkTables
-from resim.network.topology import trace
-from resim.network.tree import Tree
-from resim.streams import name_keys
-from resim.text import counted, did_you_mean
 
 MOST_POLES_ON_A_FUSE = 100
 """Assumed: a larger branch gets a recloser, and fuses on its own laterals."""

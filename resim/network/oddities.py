@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from resim.core.text import counted, listed
 from resim.network.model import Network
 from resim.network.protection import lateral_heads
 from resim.network.runs import find_runs
 from resim.network.tables import TRIPPING_DEVICES
-from resim.text import counted, listed
 
 LONG_SPAN_M = 150.0
 _OLD_YEARS = 90.0

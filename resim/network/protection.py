@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
-from resim.network.tree import Tree
+from resim.core.arrays import Floats, Ints
+from resim.network.model import Tree
 
 TRUNK_SHARE = 0.2
 """Assumed: a branch that serves more of its feeder's customers than this is too big to fuse."""

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from resim.arrays import Bools, Floats, Ints
+from resim.core.arrays import Bools, Floats, Ints
 from resim.network.tables import TRIPPING_DEVICES
 
 LINK_M = 5.0

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from resim.columns import Column, Table
-from resim.errors import Note
+from resim.core.columns import Column, Table
+from resim.core.errors import Note
 
 TRIPPING_DEVICES = ("breaker", "recloser", "sectionalizer", "fuse")
 POLE_CLASSES = ("H6", "H5", "H4", "H3", "H2", "H1", *(str(number) for number in range(1, 11)))

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats
-from resim.columns import Table
-from resim.errors import InputError, assumed, key_problem, refuse
-from resim.geo import LocalMap
-from resim.limits import MOST_ROWS
+from resim.core.arrays import Floats
+from resim.core.columns import Table
+from resim.core.errors import InputError, assumed, key_problem, refuse
+from resim.core.geometry import LocalMap
+from resim.core.limits import MOST_ROWS
+from resim.core.text import counted, listed
+from resim.core.units import M_PER_KM
 from resim.network.checks import cell_problems, position_columns, structure_problems
 from resim.network.settings import TransmissionSettings
 from resim.network.tables import NetworkTables
-from resim.text import counted, listed
-from resim.units import M_PER_KM
 
 _GRID = "grid"
 _KEY = "network.transmission"

@@ -1,1 +1,1 @@
-"""Save and load result folders."""
+"""Result folders, the figures of a run, and the report."""

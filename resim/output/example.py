@@ -5,7 +5,7 @@ from pathlib import Path
 from resim.network.build import build_network
 from resim.network.synthetic import synthetic_tables
 from resim.output.folder import whole_folder
-from resim.output.network import write_network_tables
+from resim.output.tables import write_network_tables
 
 _POLES = 800
 _SCENARIO = """\

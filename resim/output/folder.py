@@ -1,4 +1,4 @@
-"""Folders that appear whole or not at all, and never replace anything but resim's own output.
+"""Folders and files that appear whole or not at all, and replace only resim's own results.
 
 Each folder's ``summary.json`` lists the files that resim wrote, with their hashes.
 """
@@ -6,17 +6,17 @@ Each folder's ``summary.json`` lists the files that resim wrote, with their hash
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from resim.errors import InputError, Problem
-from resim.locks import can_write_beside, locked
+from resim.core.errors import InputError, Problem
+from resim.core.locks import can_write_beside, locked
+from resim.core.text import listed
+from resim.core.version import FORMAT_VERSION, __version__
 from resim.output.swap import SUMMARY, file_names, replace_file, replace_folder, scratch_path, tidy
-from resim.scenario.inputs import file_hash
-from resim.text import listed
-from resim.version import FORMAT_VERSION, __version__
+from resim.scenario.load import file_hash
 
 # Users edit these and point scenarios at them, so results never take their place.
 _INPUT_STUDIES = {"import", "init"}
@@ -139,3 +139,20 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool) -> None:
+    """Refuse, before any work, a name of the wrong type or one that is taken."""
+    if path.is_dir():
+        message = "This is a folder. Name a file."
+    elif path.suffix.lower() not in suffixes:
+        message = f"The name must end in {listed(suffixes, 'or')}."
+    elif path.exists() and not overwrite:
+        message = "This file exists. Choose another name, or add --overwrite."
+    elif not (above := next(p for p in path.absolute().parents if p.exists())).is_dir():
+        message = f"{above} is a file, not a folder. Choose another place."
+    elif not can_write_beside(path):
+        message = f"Nothing can be written in {above}. Choose another place."
+    else:
+        return
+    raise InputError(Problem(str(path), "", message))

@@ -10,11 +10,10 @@ from typing import Any, get_args
 
 import tomli_w
 
-from resim.errors import Note
-from resim.keys import Key, all_keys, options
+from resim.core.errors import Note
+from resim.core.settings import Key, all_keys, options
 from resim.output.folder import check_writable, whole_folder
-from resim.scenario.inputs import input_hashes, input_paths
-from resim.scenario.load import read_toml
+from resim.scenario.load import input_hashes, input_paths, read_toml
 from resim.scenario.model import Scenario, scenario_data
 
 SCENARIO_FILE = "scenario.toml"

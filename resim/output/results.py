@@ -1,4 +1,4 @@
-"""The folders of ``resim run`` and ``resim compare``."""
+"""Save any study's result, and load those of a run or a comparison."""
 
 import hashlib
 import json
@@ -6,24 +6,24 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
-from resim.errors import InputError, Note, Problem, warning
-from resim.output.csv import column_types, read_csv, write_csv
+from resim.core.errors import InputError, Note, Problem, warning
+from resim.core.text import listed
+from resim.output.figures import curves, storm
+from resim.output.figures.style import detached_axes, save_figure
 from resim.output.folder import claimed, read_summary, write_summary
 from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
+from resim.output.report.page import report_html
 from resim.output.swap import SUMMARY, leftovers, replace_file
-from resim.plots import curves, storm
-from resim.plots.style import detached_axes, save_figure
-from resim.report.page import report_html
+from resim.output.tables import column_types, read_csv, write_csv
 from resim.results import statistics
 from resim.results.comparison import Comparison
 from resim.results.model import Results
-from resim.scenario.inputs import file_hash
-from resim.text import listed
+from resim.scenario.load import file_hash
 
 REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")
@@ -214,3 +214,26 @@ def _read_table(
 
 def _read_notes(summary: Mapping[str, Any]) -> tuple[Note, ...]:
     return tuple(Note(record["level"], record["text"]) for record in summary["notes"])
+
+
+@runtime_checkable
+class _SavesItself(Protocol):
+    """The result of a study, which knows its own files."""
+
+    def save(self, folder: Path, /) -> None: ...
+
+
+def save_results(results: object, folder: str | Path) -> None:
+    """Write the result of any study to a folder, as its command would.
+
+    The folder appears whole or not at all. One that holds anything but resim's own, unchanged
+    results is refused.
+    """
+    if isinstance(results, Results):
+        save_run(results, Path(folder))
+    elif isinstance(results, Comparison):
+        save_comparison(results, Path(folder))
+    elif isinstance(results, _SavesItself):
+        results.save(Path(folder))
+    else:
+        raise TypeError(f"A {type(results).__name__} is not the result of a study with a folder.")

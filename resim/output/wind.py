@@ -5,11 +5,11 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from resim.errors import InputError, Problem
-from resim.output.csv import write_csv
-from resim.output.single_file import check_new_file
+from resim.core.errors import InputError, Problem
+from resim.output.folder import check_new_file
 from resim.output.swap import replace_file
-from resim.studies.wind import ADDED_COLUMNS, SiteWinds
+from resim.output.tables import write_csv
+from resim.simulation.sites import ADDED_COLUMNS, SiteWinds
 
 _LONGEST_HEADER_BYTES = 1024**2
 _PNG_HEAD_BYTES = 256
@@ -48,8 +48,8 @@ def save_site_winds(winds: SiteWinds, path: Path) -> None:
 
 def save_storm_map(winds: SiteWinds, path: Path) -> None:
     """Write the storm's track and swath around the sites, as a PNG."""
-    from resim.plots.storm import MAP_SIZE_IN, storm_map  # Matplotlib is slow to import.
-    from resim.plots.style import detached_axes, save_figure
+    from resim.output.figures.storm import MAP_SIZE_IN, storm_map  # Matplotlib is slow to import.
+    from resim.output.figures.style import detached_axes, save_figure
 
     picture = io.BytesIO()
     save_figure(storm_map(winds, ax=detached_axes(MAP_SIZE_IN)), picture)

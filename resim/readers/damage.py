@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resim.columns import Column, value_problems
+from resim.core.columns import Column, value_problems
+from resim.core.errors import Note, assumed, refuse, warning
+from resim.core.text import counted, did_you_mean, listed
 from resim.damage.faults import Faults
-from resim.errors import Note, assumed, refuse, warning
 from resim.network.model import Network
-from resim.readers.tabular.cells import as_text
-from resim.readers.tabular.grid import Grid, read_grid
-from resim.readers.tabular.headers import Vocabulary
-from resim.readers.tabular.reading import Reading
-from resim.text import counted, did_you_mean, listed
+from resim.readers.tables.cells import as_text
+from resim.readers.tables.grid import Grid, read_grid
+from resim.readers.tables.headers import Vocabulary
+from resim.readers.tables.reading import Reading
 
 DAMAGE_COLUMNS = (
     Column(

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resim.columns import Column, Table
-from resim.errors import InputError, Note, Problem, assumed, refuse
+from resim.core.columns import Column, Table
+from resim.core.errors import InputError, Note, Problem, assumed, refuse
+from resim.core.text import counted, listed
 from resim.fragility.curves import TabulatedCurve
 from resim.fragility.dimensions import POLE_CLASSES
 from resim.fragility.surface import COLUMN_OF, KNOWN, TERMS, Surface
-from resim.readers.table import read_table
-from resim.text import counted, listed
+from resim.readers.tables.reading import read_table
 
 CURVE_COLUMNS = (
     Column(

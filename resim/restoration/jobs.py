@@ -1,15 +1,18 @@
-"""Jobs and crews as a dispatcher sees them."""
+"""Jobs and crews as a dispatcher sees them, and the times that jobs take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
-from resim.arrays import Bools, Floats, Ints, Keys
+from resim.core.arrays import Bools, Floats, Ints, Keys
 from resim.network.model import Network
 from resim.restoration.layout import Layout
+from resim.restoration.settings import Duration
 
 KINDS = ("pole", "span", "junction", "tower", "substation")
 POLE, SPAN, JUNCTION, TOWER, SUBSTATION = range(len(KINDS))
@@ -160,3 +163,35 @@ def _section_fields(network: Network, layout: Layout) -> tuple[NDArray[Any], ...
         np.append(fuses_above > 0, True),
         np.append(layout.zone, -1),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class Durations:
+    """A distribution for each kind of job.
+
+    Attributes:
+        mean_h: The mean before truncation.
+        sd_h: The standard deviation before truncation.
+        kept: The share of the normal distribution that lies above zero.
+        expected_h: The mean after truncation.
+    """
+
+    mean_h: Floats
+    sd_h: Floats
+    kept: Floats
+    expected_h: Floats
+
+    def hours(self, kinds: Ints, draws: Floats) -> Floats:
+        """Return the times that jobs of these kinds exceed with probabilities ``draws``."""
+        spread: Floats = ndtri(draws * self.kept[kinds])
+        return np.abs(self.mean_h[kinds] - self.sd_h[kinds] * spread)  # Rounding may cross zero.
+
+
+def truncate(normals: Sequence[Duration]) -> Durations:
+    """Return the distributions that remain when negative times are discarded."""
+    mean_h, sd_h = np.array([(normal.mean, normal.sd) for normal in normals]).T
+    with np.errstate(divide="ignore", over="ignore"):
+        sds_above_zero = mean_h / sd_h
+        density = np.exp(-(sds_above_zero**2) / 2) / np.sqrt(2 * np.pi)
+    kept = ndtr(sds_above_zero)
+    return Durations(mean_h, sd_h, kept, mean_h + sd_h * density / kept)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
-from resim.network.model import Network
-from resim.network.tree import Partition
+from resim.core.arrays import Floats, Ints
+from resim.network.model import Network, Partition
 
 CUSTOMERS, NODES, KW, CRITICAL = range(4)
 """The columns of ``Layout.demand``."""

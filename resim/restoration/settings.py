@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from resim.limits import MOST_CREWS
-from resim.needs import (
+from resim.core.limits import MOST_CREWS
+from resim.core.needs import (
     MEASURES_EVERY_METRIC,
     Need,
     NetworkLike,
@@ -17,7 +17,7 @@ from resim.needs import (
     network_has,
     to_affect,
 )
-from resim.settings import Settings, setting
+from resim.core.settings import Settings, setting
 
 StrategyName = Literal[
     "most_customers",

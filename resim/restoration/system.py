@@ -8,16 +8,15 @@ from math import inf
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats
-from resim.errors import Note, assumed, key_problem, refuse, warning
-from resim.network.model import Network
-from resim.network.tree import Partition
-from resim.restoration.assessment import Beats, plan_beats
-from resim.restoration.dispatch import Dispatch, DispatchLike, as_dispatch
-from resim.restoration.durations import Durations, truncate
+from resim.core.arrays import Floats
+from resim.core.errors import Note, assumed, key_problem, refuse, warning
+from resim.core.text import did_you_mean
+from resim.core.units import H_PER_DAY
+from resim.network.model import Network, Partition
 from resim.restoration.duty import Roster
-from resim.restoration.jobs import KINDS, Catalogue, build_catalogue
+from resim.restoration.jobs import KINDS, Catalogue, Durations, build_catalogue, truncate
 from resim.restoration.layout import Layout, build_layout, find_ties
+from resim.restoration.patrols import Beats, plan_beats
 from resim.restoration.settings import (
     AssessmentSettings,
     Costs,
@@ -26,11 +25,10 @@ from resim.restoration.settings import (
     SwitchingSettings,
     TowerRepair,
 )
-from resim.restoration.strategies import STRATEGIES
+from resim.restoration.strategies.built_in import STRATEGIES
+from resim.restoration.strategies.dispatch import Dispatch, DispatchLike, as_dispatch
 from resim.restoration.switching import Ties
 from resim.restoration.travel import Roads, measure_lines
-from resim.text import did_you_mean
-from resim.units import H_PER_DAY
 
 CLEARING = len(KINDS)
 """The place of tree clearing in ``System.durations``, after the repair of each kind of asset."""

@@ -5,10 +5,10 @@ from math import hypot
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
+from resim.core.arrays import Floats, Ints
+from resim.core.units import M_PER_KM
 from resim.network.model import Network
 from resim.restoration.jobs import Catalogue
-from resim.units import M_PER_KM
 
 
 @dataclass(frozen=True, eq=False)

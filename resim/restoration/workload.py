@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
+from resim.core.arrays import Floats, Ints
+from resim.core.streams import stream_key, uniforms
 from resim.damage.faults import Faults, count_earlier, fault_keys
 from resim.restoration.jobs import Job
 from resim.restoration.system import CLEARING, System
-from resim.streams import stream_key, uniforms
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,20 +12,18 @@ from simpy import Environment
 from simpy.core import EmptySchedule
 from simpy.events import ProcessGenerator
 
+from resim.core.errors import InputError, ResimError, key_problem
 from resim.damage.faults import Faults
-from resim.errors import InputError, ResimError, key_problem
-from resim.restoration.accounts import settle_accounts
-from resim.restoration.assessment import Assessment
-from resim.restoration.board import Board
-from resim.restoration.dispatch import Briefing
+from resim.restoration.board import Board, Yard
 from resim.restoration.duty import Duty, Roster
 from resim.restoration.grid import Grid
-from resim.restoration.horn import customer_hours_bound
 from resim.restoration.jobs import POLE, TOWER, Crew, Job
 from resim.restoration.layout import CRITICAL, CUSTOMERS, KW, NODES
 from resim.restoration.log import Log
-from resim.restoration.outcome import Outcome
-from resim.restoration.spares import Yard
+from resim.restoration.outcome import Outcome, settle_accounts
+from resim.restoration.patrols import Assessment
+from resim.restoration.strategies.best_ratio import customer_hours_bound
+from resim.restoration.strategies.dispatch import Briefing
 from resim.restoration.switching import SwitchedGrid
 from resim.restoration.system import CLEARING, System, Team
 from resim.restoration.workload import draw_workload

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats
-from resim.errors import Note
+from resim.core.arrays import Floats
+from resim.core.errors import Note
 from resim.results import statistics
-from resim.results.catalogue import METRICS
 from resim.results.estimates import metric_difference, metric_estimate, metric_mean
-from resim.results.model import Results
-from resim.results.readable import finding, variant_table
+from resim.results.metrics import METRICS
+from resim.results.model import Results, finding, variant_table
 from resim.results.statistics import Estimate
 
 _PERCENTILES = (5, 50, 90, 95)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats
+from resim.core.arrays import Floats
 from resim.results import statistics
-from resim.results.catalogue import METRICS
+from resim.results.metrics import METRICS
 from resim.results.statistics import Estimate
 
 

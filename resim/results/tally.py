@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats, Ints
-from resim.results.catalogue import FAILURE_COUNTS, METRICS
-from resim.results.precision import Rarity
-from resim.results.statistics import half_width
+from resim.core.arrays import Floats, Ints
+from resim.results.metrics import FAILURE_COUNTS, METRICS
+from resim.results.statistics import Rarity, half_width
 
 BAND_REPLICATES = 10_000
 """A curve's percentiles come from this many replicates at most; its mean comes from all."""

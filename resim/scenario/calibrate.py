@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from pydantic import field_validator
 
-from resim.settings import InputPath, Settings, setting
+from resim.core.settings import InputPath, Settings, setting
 
 
 class CalibrateSettings(Settings):

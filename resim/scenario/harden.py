@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from resim.needs import can_fail, equals, network_has
-from resim.settings import Settings, setting
+from resim.core.needs import can_fail, equals, network_has
+from resim.core.settings import Settings, setting
 
 _MOST_USD = 1e9
 

@@ -1,14 +1,16 @@
-"""Read a scenario file."""
+"""Read a scenario file, and list the files that it names."""
 
+import hashlib
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from resim.errors import SCENARIO, InputError, Problem
-from resim.limits import MOST_SCENARIO_BYTES
-from resim.readers.decoding import read_text
+from resim.core.errors import SCENARIO, InputError, Problem
+from resim.core.limits import MOST_SCENARIO_BYTES
+from resim.core.settings import dotted
+from resim.readers.files import read_text
 from resim.scenario.model import Scenario, scenario_from
 
 _QUOTED = re.compile(r'"[^"\n]*"')
@@ -71,3 +73,30 @@ def _syntax_problem(path: Path, text: str, complaint: str) -> Problem:
     else:
         remedy = "Write each key once, as key = value, with text in quotes."
     return Problem(str(path), f"line {found[2]}", f"{line[:80]} is not TOML ({found[1]}). {remedy}")
+
+
+def input_paths(data: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
+    """Yield each path in a scenario's data, with its dotted key."""
+    return ((key, value) for key, value in dotted(data) if isinstance(value, Path))
+
+
+def input_hashes(data: Mapping[str, Any]) -> dict[str, str]:
+    """Return the SHA-256 of each file named, and of the tables in each folder named, by key."""
+    hashes: dict[str, str] = {}
+    for key, path in input_paths(data):
+        if path.is_dir():
+            tables = sorted(file for file in path.iterdir() if _is_network_table(file))
+            hashes |= {f"{key}/{file.name}": file_hash(file) for file in tables}
+        else:
+            hashes[key] = file_hash(path)
+    return hashes
+
+
+def file_hash(path: Path) -> str:
+    """Return a file's SHA-256."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _is_network_table(file: Path) -> bool:
+    return file.is_file() and file.stem.lower() in ("nodes", "spans")

@@ -6,13 +6,9 @@ from typing import Any, Literal, Self
 
 from pydantic import PrivateAttr, field_validator, model_validator
 
-from resim.damage.settings import CorrelationSettings, DamageSettings
-from resim.errors import SCENARIO
-from resim.fragility.settings import FragilitySettings
-from resim.hazard.settings import HazardSettings
-from resim.lifecycle.settings import LifecycleSettings
-from resim.limits import MOST_REPLICATES
-from resim.needs import (
+from resim.core.errors import SCENARIO
+from resim.core.limits import MOST_REPLICATES
+from resim.core.needs import (
     HAS_NETWORK,
     MEASURES_EVERY_METRIC,
     SIMULATES_OUTAGES,
@@ -25,20 +21,24 @@ from resim.needs import (
     study,
     to_affect,
 )
-from resim.readers.settings import NetworkSettings
+from resim.core.settings import Settings, setting
+from resim.core.validation import validated
+from resim.damage.settings import CorrelationSettings, DamageSettings
+from resim.fragility.settings import FragilitySettings
+from resim.hazard.settings import HazardSettings
+from resim.network.settings import NetworkSettings
 from resim.restoration.settings import (
     AssessmentSettings,
     CrewSettings,
     SparesSettings,
     SwitchingSettings,
 )
-from resim.results.catalogue import check_metric_name
+from resim.results.metrics import check_metric_name
 from resim.scenario.calibrate import CalibrateSettings
 from resim.scenario.harden import HardenSettings
+from resim.scenario.lifecycle import LifecycleSettings
 from resim.scenario.overrides import apply_overrides
-from resim.settings import Settings, setting
-from resim.towers.settings import TowerSettings
-from resim.validation import validated
+from resim.scenario.tower import TowerSettings
 
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
 _USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)

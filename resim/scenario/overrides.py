@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from resim.errors import InputError, Problem, key_problem
-from resim.keys import Key, all_keys
-from resim.settings import Settings
+from resim.core.errors import InputError, Problem, key_problem
+from resim.core.settings import Key, Settings, all_keys
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""One driver per question, and the spreading of replicates over workers."""
+"""One folder for each question: its model, its inputs, its result and its figures."""

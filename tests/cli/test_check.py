@@ -1,15 +1,14 @@
 """`resim check`."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from resim.plots.network import network_map
-from resim.plots.style import detached_axes
+from resim.output.figures.network import network_map
+from resim.output.figures.style import detached_axes
 from tests.networks import network_of
+from tests.scenarios import ROOT
 
-SCENARIOS = Path(__file__).parents[2] / "scenarios"
+SCENARIOS = ROOT / "scenarios"
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from resim.readers.networks import load_network
+from resim.readers.networks.load import load_network
 
 NODES = """id,kind,lon,lat,customers,pole_class,failure_probability,owner
 S,source,-80.3,25.8,,,,

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
+from resim.core.streams import name_keys
 from resim.damage.sampler import build_sampler
 from resim.damage.settings import CorrelationSettings
 from resim.network.build import build_network
 from resim.network.synthetic import synthetic_tables
-from resim.streams import name_keys
 
 
 @cache

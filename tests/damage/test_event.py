@@ -7,9 +7,8 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 import resim
-from resim.damage.bivariate import event_covariance, latent_correlation
-from resim.damage.event import MOST_AT_RISK, assets_at_risk
-from resim.studies.model import Preparer
+from resim.damage.event import MOST_AT_RISK, assets_at_risk, event_covariance, latent_correlation
+from resim.simulation.setup import Preparer
 from tests.damage.samples import district, failures, keys_of, sampler_of
 
 

@@ -6,8 +6,7 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from resim.damage.field import white_noise
-from resim.damage.latent import latent_field
-from resim.damage.ordering import maximin_order, nearest_predecessors
+from resim.damage.latent import latent_field, maximin_order, nearest_predecessors
 from tests.damage.samples import district, keys_of, reference_poles
 
 

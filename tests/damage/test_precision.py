@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from resim.damage.correlation import matern
-from resim.damage.estimate import _end_m
-from resim.damage.ordering import maximin_order
+from resim.damage.field import matern
+from resim.damage.latent import maximin_order
+from resim.studies.correlation.estimate import _end_m
 from tests.damage.samples import keys_of
 
 

@@ -9,10 +9,10 @@ import pytest
 from pydantic import ValidationError
 from scipy import special, stats
 
+from resim.core.normal import probit
+from resim.core.streams import uniforms
 from resim.damage.field import white_noise
-from resim.damage.normal import probit
 from resim.damage.settings import CorrelationSettings
-from resim.streams import uniforms
 from tests.damage.samples import district, failures, keys_of, sampler_of
 
 KINDS = ("latent", "event")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from resim.damage.timing import first_crossing_h
+from resim.damage.faults import first_crossing_h
 
 
 def crossing_h(history, quantile):

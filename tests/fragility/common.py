@@ -5,7 +5,7 @@ import numpy as np
 import resim
 from resim.fragility import FragilitySettings, pole_curve
 from resim.network.build import build_network
-from resim.studies.fragilities import build_fragility
+from resim.simulation.fragility import build_fragility
 from tests.networks import tables_of
 
 PAPER_GUST_MS = 150 * 0.44704

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import resim
-from resim.errors import InputError
+from resim.core.errors import InputError
 from resim.fragility import LognormalCurve, Pole, pole_curve, sample_pole
 from resim.network.build import build_network
-from resim.plots.fragility import fragility_curves
-from resim.plots.style import detached_axes
+from resim.output.figures.fragility import fragility_curves
+from resim.output.figures.style import detached_axes
 from tests.fragility.common import chance, fragility_of, said, star
 from tests.networks import network_of, random_network, tables_of
 

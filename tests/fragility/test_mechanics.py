@@ -5,11 +5,17 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from resim.fragility import FragilitySettings, Pole, pole_curve, sample_pole
-from resim.fragility.capacity import aged_strength, new_wood_capacity_nm
 from resim.fragility.dimensions import POLE_CLASSES, Shape, class_load_n, pole_shape
-from resim.fragility.exceedance import failure_probability
-from resim.fragility.loads import area_moment, exposure_coefficient, p_delta_factor, pole_moment
-from resim.fragility.statics import pole_statics
+from resim.fragility.mechanics import failure_probability
+from resim.fragility.statics import (
+    aged_strength,
+    area_moment,
+    exposure_coefficient,
+    new_wood_capacity_nm,
+    p_delta_factor,
+    pole_moment,
+    pole_statics,
+)
 from resim.network import tables
 from tests.fragility.common import (
     KNOWN_HEIGHT,

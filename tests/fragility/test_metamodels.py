@@ -3,11 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from resim.errors import InputError
+from resim.core.errors import InputError
 from resim.fragility import FragilitySettings, Pole, derive_surface, pole_curve
-from resim.fragility.derive import regress
 from resim.fragility.kriging import features
-from resim.fragility.sampling import SampledCurve
+from resim.fragility.sampling import SampledCurve, regress
 from resim.fragility.train_kriging import train_kriging
 from tests.fragility.common import (
     KNOWN_HEIGHT,

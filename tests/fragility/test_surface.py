@@ -4,7 +4,7 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from resim.errors import InputError
+from resim.core.errors import InputError
 from resim.fragility import FragilitySettings, Pole, pole_curve
 from resim.network.build import build_network
 from tests.fragility.common import KNOWN_HEIGHT, PAPER_GUST_MS, chance, fragility_of, said, star

@@ -3,7 +3,7 @@
 import numpy as np
 
 from resim.hazard.settings import ParametricSettings
-from resim.studies.storms import load_storm
+from resim.simulation.hazard import load_storm
 
 NORTHBOUND = {
     "kind": "parametric", "landfall_lon": -80.0, "landfall_lat": 26.0, "heading_deg": 0,

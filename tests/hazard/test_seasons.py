@@ -3,13 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from resim.errors import InputError, ResimError
-from resim.hazard.climatology import PRESETS
-from resim.hazard.extremes import fit_weibull, return_gusts
-from resim.hazard.seasons import annual_maxima_ms, draw_catalogue
+from resim.core.errors import InputError, ResimError
+from resim.core.units import MS_PER_KT, MS_PER_MPH
+from resim.hazard.seasons import (
+    PRESETS,
+    annual_maxima_ms,
+    draw_catalogue,
+    fit_weibull,
+    return_gusts,
+)
 from resim.hazard.settings import ClimatologySettings
-from resim.studies.seasons import load_climatology, site_hazard
-from resim.units import MS_PER_KT, MS_PER_MPH
+from resim.simulation.climate import load_climatology, site_hazard
 from tests.hazard.storms import hurdat, written
 
 MIAMI = PRESETS["miami"]

@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from resim.core.units import MS_PER_KT
 from resim.hazard.field import gusts
-from resim.hazard.passage import Area, passage
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.storm import Storm
 from resim.hazard.track import unit_vectors
+from resim.hazard.wind import Area, passage
 from resim.readers.storms.tracks import read_track
-from resim.units import MS_PER_KT
 from tests.hazard.storms import around, hurdat, parametric, written
 
 MARINE_TO_GUST = 0.8 * 1.49

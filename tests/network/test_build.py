@@ -2,8 +2,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from resim.errors import InputError
-from resim.geo import LocalMap
+from resim.core.errors import InputError
+from resim.core.geometry import LocalMap
 from resim.network.build import build_network
 from resim.network.tables import TRIPPING_DEVICES
 from tests.networks import network_of, random_network, tables_of

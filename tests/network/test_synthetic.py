@@ -1,6 +1,6 @@
 import pytest
 
-from resim.errors import InputError
+from resim.core.errors import InputError
 from resim.network.build import build_network
 from resim.network.synthetic import synthetic_tables
 from resim.network.tables import TRIPPING_DEVICES

@@ -7,7 +7,7 @@ import pytest
 
 import resim
 from resim.restoration import by_priority
-from resim.studies import checkpoint
+from resim.simulation import checkpoint
 from tests.scenarios import NODES, town, write_case, write_worked_case
 
 

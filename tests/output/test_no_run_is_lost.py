@@ -15,15 +15,15 @@ import resim
 from resim.output import results as output
 from resim.output.folder import claimed, whole_folder
 from resim.output.wind import check_paths
-from resim.scenario.inputs import file_hash
-from resim.studies import correlation
-from resim.studies.checkpoint import Checkpoint
-from resim.studies.wind import ADDED_COLUMNS
+from resim.scenario.load import file_hash
+from resim.simulation.checkpoint import Checkpoint
+from resim.simulation.sites import ADDED_COLUMNS
+from resim.studies.correlation import diagnosis as correlation
 from tests.scenarios import ROOT, write_case, write_worked_case
 
 HOLD = """
-import sys, pathlib, resim.locks
-with resim.locks.locked(pathlib.Path(sys.argv[1])):
+import sys, pathlib, resim.core.locks
+with resim.core.locks.locked(pathlib.Path(sys.argv[1])):
     print("held", flush=True)
     sys.stdin.read()
 """
@@ -141,7 +141,7 @@ def test_a_checkpoint_deleted_during_a_run_does_not_come_back_broken(tmp_path):
 def test_a_killed_run_leaves_no_copy_of_its_model(tmp_path):
     script = """
 import os, signal
-from resim.studies.pool import open_pool
+from resim.simulation.pool import open_pool
 with open_pool(2) as pool:
     for _ in pool.map(max, 0, range(3)):
         print(*os.listdir(os.environ["TMPDIR"]), flush=True)

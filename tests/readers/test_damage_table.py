@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from resim.errors import InputError
+from resim.core.errors import InputError
 from resim.network.build import build_network
 from resim.readers.damage import read_damage
 from tests.networks import tables_of

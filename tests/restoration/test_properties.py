@@ -11,7 +11,7 @@ import pytest
 
 from resim.damage.faults import Faults
 from resim.network.tables import TRIPPING_DEVICES
-from resim.restoration.strategies import STRATEGIES
+from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.world import restore
 from tests.networks import random_network
 from tests.restoration.cases import customer_hours, system_of

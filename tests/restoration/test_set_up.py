@@ -9,15 +9,15 @@ import pytest
 from pydantic import ValidationError
 from scipy import stats
 
-from resim.columns import Table
+from resim.core.columns import Table
+from resim.core.errors import InputError
+from resim.core.streams import name_keys, stream_key, uniforms
 from resim.damage.faults import Faults
-from resim.errors import InputError
 from resim.network.build import build_network
-from resim.restoration.durations import truncate
+from resim.restoration.jobs import truncate
 from resim.restoration.settings import CrewSettings, PoleRepair
-from resim.restoration.strategies import STRATEGIES
+from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.world import restore
-from resim.streams import name_keys, stream_key, uniforms
 from tests.networks import network_of, random_network
 from tests.restoration.cases import customer_hours, faults_of, run, system_of
 

@@ -6,8 +6,8 @@ from math import dist
 import numpy as np
 import pytest
 
+from resim.core.errors import ResimError
 from resim.damage.faults import Faults
-from resim.errors import ResimError
 from resim.network.build import build_network
 from resim.network.synthetic import synthetic_tables
 from resim.restoration import by_priority

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from resim.errors import ResimError
-from resim.plots.crews import crew_timeline
-from resim.plots.style import detached_axes
-from resim.results.events import event_table
+from resim.core.errors import ResimError
+from resim.output.figures.crews import crew_timeline
+from resim.output.figures.style import detached_axes
+from resim.results.tables import event_table
 from tests.networks import network_of
 from tests.restoration.cases import run
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from resim.results.catalogue import METRICS
+from resim.results.metrics import METRICS
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 import resim
-from resim.results.assets import asset_tables
 from resim.results.metrics import measure
+from resim.results.tables import asset_tables
 from resim.results.tally import Tally
-from resim.studies.model import Preparer
-from resim.studies.simulation import simulate
+from resim.simulation.replicates import simulate
+from resim.simulation.setup import Preparer
 from tests.scenarios import write_worked_case
 
 

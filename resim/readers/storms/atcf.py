@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import groupby
 
-from resim.errors import InputError, Note, Problem, assumed
+from resim.core.errors import InputError, Note, Problem, assumed
+from resim.core.text import counted
 from resim.readers.storms.fixes import (
     UNKNOWN_RADII,
     BadFieldError,
@@ -20,7 +21,6 @@ from resim.readers.storms.fixes import (
     position,
     radius_nmi,
 )
-from resim.text import counted
 
 RECORD = re.compile(
     r'^[ "]*[A-Z]{2}[ "]*([,;\t|])[ "]*\d\d?[ "]*\1[ "]*\d{10}[ "]*\1',

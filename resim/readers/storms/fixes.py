@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resim.errors import Note, Problem, refuse
+from resim.core.errors import Note, Problem, refuse
+from resim.core.units import M_PER_KM, M_PER_NMI, MS_PER_KT, S_PER_H
 from resim.hazard.track import Track
-from resim.units import M_PER_KM, M_PER_NMI, MS_PER_KT, S_PER_H
 
 STRONGEST_WIND_KT = 250
 PRESSURES_HPA = (800, 1100)

@@ -7,17 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats, Ints
-from resim.columns import Column, Table
-from resim.errors import Note, Problem, assumed, key_problem, refuse, warning
+from resim.core.arrays import Floats, Ints
+from resim.core.columns import Column, Table
+from resim.core.errors import Note, Problem, assumed, key_problem, refuse, unreadable, warning
+from resim.core.text import counted, did_you_mean
+from resim.core.units import H_PER_DAY, M_PER_KM
 from resim.hazard.settings import STRONGEST_GUST_MS, TableSettings
 from resim.hazard.track import EARTH_RADIUS_KM, unit_vectors
 from resim.hazard.wind import TabulatedWind
 from resim.network.model import Network
-from resim.readers.decoding import unreadable
-from resim.readers.table import read_table
-from resim.text import counted, did_you_mean
-from resim.units import H_PER_DAY, M_PER_KM
+from resim.readers.tables.reading import read_table
 
 GUST_COLUMNS = (
     Column(

@@ -3,7 +3,8 @@
 import re
 from functools import partial
 
-from resim.errors import InputError, Problem
+from resim.core.errors import InputError, Problem
+from resim.core.text import counted
 from resim.readers.storms.fixes import (
     BadFieldError,
     Entry,
@@ -16,7 +17,6 @@ from resim.readers.storms.fixes import (
     position,
     radius_nmi,
 )
-from resim.text import counted
 
 _HEADER = re.compile(r'[ "]*[A-Z]{2}[0-9]{6}[ "]*[,;\t|]')
 # A header, and then a date: a table may also start its rows with an id.

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from resim.columns import Column, Table
-from resim.errors import Note, warning
-from resim.readers.decoding import unreadable
+from resim.core.columns import Column, Table
+from resim.core.errors import Note, unreadable, warning
 from resim.readers.storms.fixes import (
     PRESSURES_HPA,
     STRONGEST_WIND_KT,
@@ -17,7 +16,7 @@ from resim.readers.storms.fixes import (
     Entry,
     Fix,
 )
-from resim.readers.table import read_table, type_frame
+from resim.readers.tables.reading import read_table, type_frame
 
 _QUADRANTS = ("ne", "se", "sw", "nw")
 _GALES = [f"gale_{quadrant}_nmi" for quadrant in _QUADRANTS]

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from resim.errors import InputError, Note, Problem, assumed, warning
+from resim.core.errors import InputError, Note, Problem, assumed, unreadable, warning
+from resim.core.text import counted, listed
+from resim.core.units import H_PER_DAY
 from resim.hazard.track import EARTH_RADIUS_KM, Track, unit_vectors
-from resim.readers.decoding import decode, read_bytes, unreadable
+from resim.readers.files import decode, read_bytes
 from resim.readers.storms import atcf, hurdat
 from resim.readers.storms.fixes import Entry
 from resim.readers.storms.ibtracs import table_entries
-from resim.readers.tabular.quantities import squashed
-from resim.readers.tabular.workbook import is_workbook
-from resim.text import counted, listed
-from resim.units import H_PER_DAY
+from resim.readers.tables.cells import squashed
+from resim.readers.tables.grid import is_workbook
 
 _SAMPLE_BYTES = 64 * 1024
 _MOST_CANDIDATES = 30

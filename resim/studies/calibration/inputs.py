@@ -5,16 +5,25 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from resim.errors import SCENARIO, InputError, Note, Problem, assumed, key_problem, refuse, warning
+from resim.core.errors import (
+    SCENARIO,
+    InputError,
+    Note,
+    Problem,
+    assumed,
+    key_problem,
+    refuse,
+    unreadable,
+    warning,
+)
+from resim.core.text import counted
+from resim.damage.exposure import Exposure, StormDamage
 from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
-from resim.readers.decoding import unreadable
-from resim.readers.outages import Outages, read_outages
 from resim.scenario.calibrate import CalibrateSettings
 from resim.scenario.model import Scenario
-from resim.studies.exposure import Exposure, StormDamage
-from resim.studies.model import Model, Preparer
-from resim.text import counted
+from resim.simulation.setup import Model, Preparer
+from resim.studies.calibration.outages import Outages, read_outages
 
 _FEWEST_READINGS = 3
 _MOST_READINGS = 2000

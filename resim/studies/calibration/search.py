@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resim.arrays import Floats
+from resim.core.arrays import Floats
 
 FAULT_RATES_PER_KM = (1e-4, 1000.0)
 

@@ -1,31 +1,30 @@
 """Which span fragility and crew count would have given the outages that were observed?"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Floats
-from resim.errors import Note, assumed, warning
-from resim.limits import MOST_CREWS
+from resim.core.arrays import Floats
+from resim.core.errors import Note, assumed, warning
+from resim.core.limits import MOST_CREWS
+from resim.core.streams import generator
 from resim.network.model import Network
 from resim.results import statistics
 from resim.results.statistics import Estimate
 from resim.scenario.model import Scenario
-from resim.streams import generator
+from resim.simulation.blocks import Progress
+from resim.simulation.plugins import record_arguments
+from resim.simulation.pool import Pool, open_pool
+from resim.simulation.replicates import Simulation, with_storms
+from resim.simulation.setup import Preparer
+from resim.simulation.situations import model_key_notes
 from resim.studies.calibration.inputs import prepared
+from resim.studies.calibration.result import Calibration
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
-from resim.studies.from_python import record_arguments
-from resim.studies.model import Preparer
-from resim.studies.pool import open_pool
-from resim.studies.replicates import Progress
-from resim.studies.simulation import Simulation, with_storms
-from resim.studies.situations import model_key_notes
-from resim.studies.tasks import Pool
 
 _CURVE_TIMES = 400
 _CHECK_PER_SEARCH_REPLICATES = 4
@@ -34,28 +33,6 @@ _RESAMPLES = 400
 # The paper's rule, utility practice, and the quickest gains first: three shapes of recovery.
 _STRATEGIES = ("most_customers", "backbone_first", "best_ratio")
 _POOR_SHARE_OF_PEAK = 0.15  # It decides only whether to warn.
-
-
-@dataclass(frozen=True, eq=False)
-class Calibration:
-    """A scenario fitted to an observed curve, judged on storms that the search did not use.
-
-    Attributes:
-        scenario: With the fitted ``fragility.span_failures_per_km`` and ``crews.count``.
-        readings: ``time_h``, the ``observed`` share out, and the mean ``simulated`` then.
-        curve: ``time_h``, and the simulated share out: ``mean``, its interval, ``p5`` and ``p95``.
-        trials: The ``rmse`` of each pair of values that was tried, on the search's own storms.
-        rmse: Of the simulated mean share out, over the readings.
-        start: The naive UTC time of time 0, if the readings have dates.
-    """
-
-    scenario: Scenario
-    readings: pd.DataFrame
-    curve: pd.DataFrame
-    trials: pd.DataFrame
-    rmse: Estimate
-    start: datetime | None
-    notes: tuple[Note, ...]
 
 
 def calibrate(

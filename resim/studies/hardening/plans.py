@@ -5,18 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Bools, Floats, Ints
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.limits import MOST_REPLICATES
+from resim.damage.exposure import Exposure, StormDamage, expose
 from resim.fragility.model import Fragility
-from resim.hardening.choice import Offers, Risk, choose
-from resim.hardening.estimate import Estimator
 from resim.hazard.wind import Wind
-from resim.limits import MOST_REPLICATES
 from resim.restoration.layout import CUSTOMERS
 from resim.restoration.system import System
-from resim.studies.exposure import Exposure, StormDamage, expose
-from resim.studies.fragilities import build_fragility
+from resim.simulation.fragility import build_fragility
+from resim.simulation.setup import Model
+from resim.studies.hardening.choice import Estimator, Offers, Risk, choose
 from resim.studies.hardening.works import Works
-from resim.studies.model import Model
 
 PLAN = "plan"
 _SAMPLED_ASSETS = 100

@@ -6,17 +6,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Bools, Floats, Ints
-from resim.columns import Table
-from resim.errors import Note, assumed
-from resim.network.defaults import fill_nodes, with_columns
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.columns import Table
+from resim.core.errors import Note, assumed
+from resim.core.pole_stock import POLE_STOCK
+from resim.core.text import counted
+from resim.core.units import M_PER_KM
+from resim.network.build import fill_nodes, with_columns
 from resim.network.model import Network
 from resim.network.runs import Runs, find_runs
 from resim.network.tables import NODE_COLUMNS, POLE_CLASSES, TRIPPING_DEVICES
-from resim.pole_stock import POLE_STOCK
 from resim.scenario.harden import HardenSettings
-from resim.text import counted
-from resim.units import M_PER_KM
 
 POLE_ACTIONS = ("replace", "upgrade", "frp")
 _SPAN_CHANGES = ("underground", "tree_exposure", "failure_probability")

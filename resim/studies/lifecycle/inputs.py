@@ -5,28 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from resim.arrays import Ints
-from resim.errors import InputError, Note, assumed, key_problem
-from resim.geo import LocalMap
-from resim.hazard.extremes import RETURN_YEARS, Weibull
+from resim.core.arrays import Ints
+from resim.core.errors import InputError, Note, assumed, key_problem
+from resim.core.geometry import LocalMap
+from resim.hazard.seasons import RETURN_YEARS, Weibull
 from resim.hazard.settings import ClimatologySettings
-from resim.lifecycle.climate import (
-    RAMP_YEARS,
-    Pathway,
-    baseline_rate_mm_per_year,
-    ramp_pathway,
-    series_pathway,
-)
-from resim.lifecycle.fleet import Fleet
-from resim.lifecycle.poles import network_fleet, uniform_fleet
-from resim.lifecycle.settings import (
+from resim.network.model import Network
+from resim.scenario.lifecycle import (
     AnnualWindSettings,
     FleetSettings,
     LifecycleSettings,
 )
-from resim.network.model import Network
-from resim.readers.climate import read_climate_series
-from resim.studies.seasons import load_climatology, site_hazard
+from resim.simulation.climate import load_climatology, site_hazard
+from resim.studies.lifecycle.climate import (
+    RAMP_YEARS,
+    Pathway,
+    baseline_rate_mm_per_year,
+    ramp_pathway,
+    read_climate_series,
+    series_pathway,
+)
+from resim.studies.lifecycle.fleet import Fleet, network_fleet, uniform_fleet
 
 _MIAMI_SCALE_MS, _MIAMI_SHAPE = 26.4, 1.69  # Both fitted.
 _CLIMATOLOGY_KEY = "lifecycle.wind.climatology"

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from resim.arrays import Floats, Ints
-from resim.hazard.extremes import Weibull
-from resim.lifecycle.climate import Pathway
-from resim.lifecycle.fleet import Course, Fleet
-from resim.lifecycle.settings import CostSettings
+from resim.core.arrays import Floats, Ints
+from resim.hazard.seasons import Weibull
+from resim.scenario.lifecycle import CostSettings
+from resim.studies.lifecycle.climate import Pathway
+from resim.studies.lifecycle.fleet import Course, Fleet
 from resim.studies.lifecycle.outages import Outages
 
 _DIRECT = ("inspection_usd", "preventive_usd", "corrective_usd")

@@ -7,18 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from resim.errors import Note, warning
-from resim.idle_keys import idle_key_notes
-from resim.lifecycle.climate import Pathway
-from resim.lifecycle.decay import depth_at_mm
-from resim.lifecycle.fleet import Fleet, annual_risk, project
-from resim.lifecycle.inspection import GammaDecay, first_local_minimum
-from resim.lifecycle.outages import Ladder
-from resim.lifecycle.settings import CostSettings, InspectionSettings, LifecycleSettings
+from resim.core.errors import Note, warning
+from resim.core.validation import idle_key_notes
 from resim.network.model import Network
-from resim.results.lifecycle import Lifecycle
+from resim.scenario.lifecycle import CostSettings, InspectionSettings, LifecycleSettings
 from resim.scenario.model import Scenario, scenario_data
-from resim.studies.from_python import record_arguments
+from resim.simulation.blocks import Progress
+from resim.simulation.plugins import record_arguments
+from resim.simulation.pool import open_pool
+from resim.simulation.setup import Preparer
+from resim.simulation.situations import lifecycle_situation
+from resim.studies.lifecycle.climate import Pathway, depth_at_mm
+from resim.studies.lifecycle.fleet import Fleet, annual_risk, project
 from resim.studies.lifecycle.inputs import (
     build_fleet,
     build_pathways,
@@ -28,12 +28,10 @@ from resim.studies.lifecycle.inputs import (
     study_years,
     wind_notes,
 )
+from resim.studies.lifecycle.inspection import GammaDecay, first_local_minimum
 from resim.studies.lifecycle.ledger import Ledger
-from resim.studies.lifecycle.outages import simulate_outages
-from resim.studies.model import Preparer
-from resim.studies.pool import open_pool
-from resim.studies.replicates import Progress
-from resim.studies.situations import lifecycle_situation
+from resim.studies.lifecycle.outages import Ladder, simulate_outages
+from resim.studies.lifecycle.result import Lifecycle
 
 _SLOWEST_MM_PER_YEAR = 1e-6  # Where nothing decays, a pole lasts all but for ever.
 

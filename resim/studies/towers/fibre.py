@@ -1,118 +1,236 @@
-"""Which tower a study is of, and the slow studies that calibrate and validate its reduced model."""
+"""Analyses of a lattice tower's fibre model in OpenSees: modes, pushovers and short windows.
 
-from collections.abc import Callable
+OpenSees holds one model in a process, so each analysis builds its own, and no two may run at once
+in threads.
+"""
+
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count, pairwise
+from types import ModuleType
 
 import numpy as np
-import pandas as pd
 
-from resim.errors import InputError, Note, assumed, key_problem, warning
-from resim.idle_keys import idle_key_notes
-from resim.needs import Situation
-from resim.readers.lattice import read_lattice
-from resim.readers.towers import read_calibration
-from resim.scenario.model import Scenario
-from resim.towers.calibration import SHIPPED, Calibration
-from resim.towers.lattice import Lattice
-from resim.towers.settings import LatticeFiles, TowerSettings
+from resim.core.arrays import Floats
+from resim.core.errors import ResimError, import_extra
+from resim.studies.towers.lattice import Lattice
+from resim.studies.towers.loads import STEP_S
 
-_OWN_TOWER = assumed("The tower is resim's own 138 kV design, which stands for no real line.")
-_LIMITS = {"peak_error": ("peak displacement", 0.10), "failure_error": ("failure speed", 0.15)}
+DAMPING = 0.02
+"""Share of critical damping in the first mode, proportional to stiffness."""
+
+_GRAVITY_MS2 = 9.80665
+_YOUNG_PA = 199.948e9
+_SHEAR_PA = _YOUNG_PA / (2 * 1.3)
+_HARDENING = 0.031
+_ELEMENTS_PER_MEMBER = 3
+_MODES = 5
+_TOLERANCE = 2e-3  # On the norm of all corrections, in metres and radians.
+_FINEST_STEP_S = STEP_S / 16
+_COLLAPSE_DRIFT = 0.03
+_PUSH_S = 5.0  # The load grows by a factor of e each second, so the wind speed by 12 in all.
 
 
 @dataclass(frozen=True, eq=False)
-class FibreStudy:
-    """A tower's calibration, and if asked for, the two models compared on held-out windows."""
+class Elastic:
+    """A tower's small motions about its state under gravity.
 
-    scenario: Scenario
-    calibration: Calibration
-    validation: pd.DataFrame | None
-    notes: tuple[Note, ...]
-
-
-def fibre_study(
-    scenario: Scenario,
-    *,
-    calibrate: bool = True,
-    validate: bool = False,
-    progress: Callable[[int, int], None] | None = None,
-) -> FibreStudy:
-    """Run a tower's fibre model, which needs OpenSeesPy and takes minutes.
-
-    Args:
-        calibrate: Whether to calibrate afresh, rather than take the scenario's calibration.
-        validate: Whether to compare the reduced model with the fibre model.
-        progress: Told the pushovers and windows done, and their number.
+    Attributes:
+        periods_s: Of the modes that move most mass along x and along y.
+        longest_period_s: Of the first mode, in which the damping is set.
+        flexibility_m_per_n: [group, 2]: the top's displacement for a force on each load group.
     """
-    from resim.towers import calibrate as procedures  # SciPy's signal package is slow to import.
 
-    settings, report = scenario.tower or TowerSettings(), progress or (lambda done, total: None)
-    lattice, notes = load_lattice(settings)
-    if calibrate:
-        calibration = procedures.calibrate(lattice, settings.calibration_yaws_deg, report)
-    else:
-        calibration = load_calibration(settings)[0]
-        _check_match(calibration, lattice)
-    notes += _misfit_notes(calibration)
-    validation = None
-    if validate:
-        validation = procedures.validate(lattice, calibration, settings.validation_yaws_deg, report)
-        notes += [
-            warning(f"The reduced model's {name} is more than {limit:.0%} off in some windows.")
-            for column, (name, limit) in _LIMITS.items()
-            if not (validation[column].abs() <= limit).all()
-        ]
-    asked = [Situation("tower --calibrate")] if calibrate else []
-    if validate:
-        asked.append(Situation("tower --validate"))
-    notes += idle_key_notes(scenario, *asked)
-    return FibreStudy(scenario, calibration, validation, tuple(notes))
+    periods_s: Floats
+    longest_period_s: float
+    flexibility_m_per_n: Floats
 
 
-def load_lattice(settings: TowerSettings) -> tuple[Lattice, list[Note]]:
-    """Return the tower of a scenario's tables, or else resim's own."""
-    if settings.lattice:
-        return read_lattice(settings.lattice)
-    files = LatticeFiles(**{name: SHIPPED / f"{name}.csv" for name in LatticeFiles.model_fields})
-    return read_lattice(files)[0], [_OWN_TOWER]
+def elastic_properties(lattice: Lattice) -> Elastic:
+    """Return a tower's periods and flexibilities."""
+    model = _Model(lattice)
+    joints = range(1, len(lattice.xyz_m) + 1)
+    periods_s = 2 * np.pi / np.sqrt(model.ops.eigen(_MODES))
+    shapes = np.array(
+        [[model.ops.nodeEigenvector(j, mode + 1)[:3] for j in joints] for mode in range(_MODES)]
+    )
+    moved = (lattice.weight_n @ shapes) ** 2 / (lattice.weight_n @ shapes**2).sum(1, keepdims=True)
+
+    # By reciprocity, one push at the top gives the top's answer to a push on every group.
+    push_n = 1e-3 * lattice.weight_n.sum()
+    flexibility = np.empty((len(lattice.shares), 2))
+    for axis in range(2):
+        force_n = np.zeros((len(joints), 3))
+        force_n[lattice.top_joints, axis] = push_n / len(lattice.top_joints)
+        before_m = np.array([model.ops.nodeDisp(joint, axis + 1) for joint in joints])
+        model.hold(force_n)
+        after_m = np.array([model.ops.nodeDisp(joint, axis + 1) for joint in joints])
+        flexibility[:, axis] = lattice.shares @ (after_m - before_m) / push_n
+    return Elastic(periods_s[moved[:, :2].argmax(axis=0)], float(periods_s[0]), flexibility)
 
 
-def load_calibration(settings: TowerSettings) -> tuple[Calibration, list[Note]]:
-    """Return a scenario's calibration, or else that of resim's own tower."""
-    if settings.calibration is None:
-        if settings.lattice:
-            message = (
-                "The tower in tower.lattice has no calibration. Run `resim tower --calibrate`, "
-                "and name the calibration.json that it writes."
+def pushover(lattice: Lattice, elastic: Elastic, force_n: Floats) -> tuple[Floats, Floats]:
+    """Raise a load [group, 2] until the tower gives way, and return load factors and top motions.
+
+    A load-controlled static analysis stops when the first brace buckles, well short of collapse.
+    This one has no inertia but keeps the damping, which lets a brace snap through. It ends when
+    the top has moved twice as far as it would elastically.
+    """
+    model = _Model(lattice)
+    for joint in range(1, len(lattice.xyz_m) + 1):
+        model.ops.mass(joint, *[0.0] * 6)
+    factors = np.exp(np.arange(0, _PUSH_S + 2 * STEP_S, STEP_S))
+    elastic_m = np.hypot(*(elastic.flexibility_m_per_n * force_n).sum(axis=0))
+    points = [(0.0, 0.0)]
+    for time_s in model.march(factors[:, None, None] * force_n, elastic, 2 * STEP_S):
+        factor, top_m = np.exp(time_s), model.top_m()
+        if top_m > 2 * factor * elastic_m:
+            break
+        points.append((factor, top_m))
+    factor_reached, top_reached_m = np.array(points).T
+    return factor_reached, top_reached_m
+
+
+def window_peak_m(lattice: Lattice, elastic: Elastic, force_n: Floats) -> float:
+    """Return the top's peak displacement under forces [step, group, 2], or inf for a collapse.
+
+    The tower starts at rest under the first forces. It has collapsed if its top moves 3% of its
+    height, or if no equilibrium is found even in a sixteenth of a step.
+    """
+    model = _Model(lattice)
+    peak_m = reached_s = 0.0
+    for reached_s in model.march(force_n, elastic, STEP_S):  # noqa: B007
+        peak_m = max(peak_m, model.top_m())
+        if peak_m > _COLLAPSE_DRIFT * lattice.height_m:
+            return np.inf
+    return peak_m if reached_s > (len(force_n) - 1.5) * STEP_S else np.inf
+
+
+class _Model:
+    """The tower, standing under its own weight."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.ops = import_extra("openseespy.opensees", "openseespy==3.7.1.2", "A fibre model")
+        self._lattice = lattice
+        self._tags = count(1)
+        self.ops.wipe()
+        self.ops.logFile(os.devnull, "-noEcho")
+        self.ops.model("basic", "-ndm", 3, "-ndf", 6)
+        _add_joints(self.ops, lattice)
+        _add_sections(self.ops, lattice)
+        _add_members(self.ops, lattice)
+        if not self.hold(np.outer(lattice.weight_n, [0, 0, -1])):
+            raise ResimError(
+                "The tower does not stand under its own weight. Check its supports, its sections "
+                "and the units of its weights."
             )
-            raise InputError(key_problem("tower.calibration", message))
-        return read_calibration(SHIPPED / "calibration.json"), [_OWN_TOWER]
-    calibration = read_calibration(settings.calibration)
-    if settings.lattice:
-        _check_match(calibration, read_lattice(settings.lattice)[0])
-    return calibration, _misfit_notes(calibration)
+        self._rest_m = self._top_xy_m()
+
+    def top_m(self) -> float:
+        """Return how far the top has moved sideways from where gravity left it."""
+        return float(np.hypot(*(self._top_xy_m() - self._rest_m)))
+
+    def hold(self, force_n: Floats) -> bool:
+        """Add lasting forces [joint, 3] slowly, and return whether the tower carries them."""
+        self._add_pattern(force_n, "Linear")
+        self._start_analysis("Static", "LoadControl", 1.0)
+        self.ops.test("NormDispIncr", _TOLERANCE / 100, 25)
+        stands: bool = self.ops.analyze(1) == 0
+        self.ops.loadConst("-time", 0.0)
+        return stands
+
+    def march(self, force_n: Floats, elastic: Elastic, longest_s: float) -> Iterator[float]:
+        """Apply forces [step, group, 2] from rest, and yield each time that is in equilibrium."""
+        shares = self._lattice.shares
+        if not self.hold(shares.T @ np.pad(force_n[0], ((0, 0), (0, 1)))):
+            return
+        for group, axis in np.argwhere(np.ptp(force_n, axis=0) > 0):
+            change_n = force_n[:, group, axis] - force_n[0, group, axis]
+            series = ("-dt", STEP_S, "-values", *change_n, "-useLast")
+            self._add_pattern(np.outer(shares[group], np.eye(3)[axis]), "Path", *series)
+        self._start_analysis("Transient", "Newmark", 0.5, 0.25)
+
+        time_s, step_s, buckling = 0.0, longest_s, False
+        self._choose_solver(elastic, buckling)
+        while time_s < (len(force_n) - 1.5) * STEP_S:
+            if self.ops.analyze(1, step_s) == 0:
+                time_s += step_s
+                yield time_s
+                iterations = self.ops.testIter()
+                if buckling and step_s == longest_s and iterations <= 2:
+                    buckling = False
+                    self._choose_solver(elastic, buckling)
+                step_s = min(2 * step_s, longest_s) if iterations < 5 else step_s
+            elif not buckling:
+                buckling, step_s = True, min(step_s, STEP_S)
+                self._choose_solver(elastic, buckling)
+            elif step_s > _FINEST_STEP_S:
+                step_s = max(step_s / 4, _FINEST_STEP_S)
+            else:
+                return
+
+    def _choose_solver(self, elastic: Elastic, buckling: bool) -> None:
+        """Damping on the present stiffness is quick, but vanishes just when a member buckles."""
+        damping_s = DAMPING * elastic.longest_period_s / np.pi
+        on_initial, on_present = (damping_s, 0.0) if buckling else (0.0, damping_s)
+        self.ops.rayleigh(0.0, 0.0, on_initial, on_present)
+        self.ops.algorithm("Newton" if buckling else "KrylovNewton")
+        self.ops.test("NormDispIncr", _TOLERANCE, 9 if buckling else 5)
+
+    def _top_xy_m(self) -> Floats:
+        moved_m = [self.ops.nodeDisp(joint + 1)[:2] for joint in self._lattice.top_joints.tolist()]
+        return np.asarray(np.mean(moved_m, axis=0))
+
+    def _add_pattern(self, force_n: Floats, series: str, *arguments: object) -> None:
+        tag = next(self._tags)
+        self.ops.timeSeries(series, tag, *arguments)
+        self.ops.pattern("Plain", tag, tag)
+        for joint in np.flatnonzero(force_n.any(axis=1)).tolist():
+            self.ops.load(joint + 1, *force_n[joint], 0.0, 0.0, 0.0)
+
+    def _start_analysis(self, kind: str, *integrator: object) -> None:
+        self.ops.wipeAnalysis()
+        self.ops.constraints("Plain")
+        self.ops.numberer("RCM")
+        self.ops.system("UmfPack")
+        self.ops.algorithm("KrylovNewton")
+        self.ops.integrator(*integrator)
+        self.ops.analysis(kind)
 
 
-def _misfit_notes(calibration: Calibration) -> list[Note]:
-    """Warn if the reduced model misses even the windows that its ductility was fitted to."""
-    speeds = ["fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"]
-    stands_ms, falls_ms, reduced_ms = calibration.windows.reindex(columns=speeds).to_numpy().T
-    errors = np.abs(reduced_ms / np.sqrt(stands_ms * falls_ms) - 1)
-    if not (errors > _LIMITS["failure_error"][1]).any():
-        return []
-    return [
-        warning(
-            f"The reduced model's failure speed is up to {np.nanmax(errors):.0%} off in the very "
-            "windows that it was fitted to, so its curves are not to be trusted. Run the IDA in "
-            "another solver, and name the results in tower.ida."
-        )
-    ]
+def _add_joints(ops: ModuleType, lattice: Lattice) -> None:
+    for joint, xyz_m in enumerate(lattice.xyz_m):
+        mass_kg = lattice.weight_n[joint] / _GRAVITY_MS2
+        ops.node(joint + 1, *xyz_m, "-mass", *[mass_kg] * 3, *[0.0] * 3)
+        if lattice.fixed[joint]:
+            ops.fix(joint + 1, *[1] * 6)
 
 
-def _check_match(calibration: Calibration, lattice: Lattice) -> None:
-    if not lattice.has_fingerprint(calibration.fingerprint):
-        message = (
-            "It was made for another tower, or the tables have changed since. Name its tables in "
-            "tower.lattice, or run `resim tower --calibrate` again."
-        )
-        raise InputError(key_problem("tower.calibration", message))
+def _add_sections(ops: ModuleType, lattice: Lattice) -> None:
+    materials = count(1)
+    for tag, angle in enumerate(lattice.sections, 1):
+        steel = next(materials)
+        ops.uniaxialMaterial("Steel01", steel, angle.yield_pa, _YOUNG_PA, _HARDENING)
+        ops.section("FiberAsym", tag, *angle.heel_m, "-GJ", _SHEAR_PA * angle.torsion_m4)
+        for *fibre, residual in np.c_[angle.y_m, angle.z_m, angle.area_m2, angle.residual]:
+            stressed = next(materials)
+            ops.uniaxialMaterial("InitStressMaterial", stressed, steel, residual * angle.yield_pa)
+            ops.fiber(*fibre, stressed)
+        ops.beamIntegration("Legendre", tag, tag, 2)
+
+
+def _add_members(ops: ModuleType, lattice: Lattice) -> None:
+    """Make each member of Du and Hajjar's (2021) elements, which bend and twist as angles do."""
+    nodes, elements = count(len(lattice.xyz_m) + 1), count(1)
+    for member, (start, end) in enumerate(lattice.ends.tolist()):
+        section = int(lattice.section_of[member])
+        heel = ("-shearCenter", *lattice.sections[section].heel_m)
+        ops.geomTransf("Corotational", member + 1, *lattice.local_z[member])
+        chain = [start + 1]
+        along_m = np.linspace(lattice.xyz_m[start], lattice.xyz_m[end], _ELEMENTS_PER_MEMBER + 1)
+        for xyz_m in along_m[1:-1]:
+            chain.append(next(nodes))
+            ops.node(chain[-1], *xyz_m)
+        for ends in pairwise([*chain, end + 1]):
+            ops.element("dispBeamColumnAsym", next(elements), *ends, member + 1, section + 1, *heel)

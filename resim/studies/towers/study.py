@@ -1,55 +1,31 @@
 """Event-based collapse fragility of a transmission tower: Du and Hajjar."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from resim.errors import InputError, Note, Problem, assumed, key_problem, warning
-from resim.idle_keys import idle_key_notes
-from resim.needs import Situation
-from resim.readers.towers import read_ida
+from resim.core.errors import InputError, Note, Problem, assumed, key_problem, warning
+from resim.core.needs import Situation
+from resim.core.streams import generator
+from resim.core.text import counted
+from resim.core.validation import idle_key_notes
 from resim.scenario.model import Scenario
-from resim.streams import generator
-from resim.studies.pool import open_pool
-from resim.studies.towers.fibre import load_calibration, load_lattice
-from resim.studies.towers.records import all_records, chosen_records, records_table
-from resim.text import counted
-from resim.towers.capacity import capacity_bounds_ms, fit_curve
-from resim.towers.ida import run_ida
-from resim.towers.records import CellRecords
-from resim.towers.reduced import ReducedTower
-from resim.towers.settings import TowerSettings, TurbulenceSettings
+from resim.scenario.tower import TowerSettings, TurbulenceSettings
+from resim.simulation.pool import open_pool
+from resim.studies.towers.fibre_studies import load_calibration, load_lattice
+from resim.studies.towers.ida import capacity_bounds_ms, fit_curve, run_ida
+from resim.studies.towers.inputs import read_ida
+from resim.studies.towers.records import CellRecords
+from resim.studies.towers.reduced import ReducedTower
+from resim.studies.towers.result import TowerFragility
+from resim.studies.towers.storms import all_records, chosen_records, records_table
 
 _CURVE = ["cell", "orientation_deg"]
 _MOST_CURVES_NAMED = 3
 # Rounding capacities to steps of 1.5 β changes their deviation by about a tenth (Sheppard).
 _WIDEST_GAP_PER_BETA = 1.5
-
-
-@dataclass(frozen=True, eq=False)
-class TowerFragility:
-    """A tower's fragility curves, in the storm's highest 3-second gust at 10 m.
-
-    Attributes:
-        model: "reduced-order", or "external" for an IDA that was read in.
-        curves: A row for each ``cell`` and ``orientation_deg`` (the line's bearing): ``median_ms``
-            and ``beta``, their 95% intervals, and the counts behind them.
-        capacities: A row for each record of each curve: its capacity is from ``lower_ms`` to
-            ``upper_ms``, which is NaN if it never collapsed.
-        ida: A row for each run: ``gust_ms``, ``top_m`` and ``outcome``.
-        records: The 10-minute winds that were scaled; None for an IDA that was read in.
-    """
-
-    scenario: Scenario
-    settings: TowerSettings
-    model: str
-    curves: pd.DataFrame
-    capacities: pd.DataFrame
-    ida: pd.DataFrame
-    records: pd.DataFrame | None
-    notes: tuple[Note, ...]
 
 
 def tower(

@@ -1,0 +1,244 @@
+"""The commands that set up, run and compare scenarios, and show their results."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from resim.cli.console import (
+    Out,
+    Overrides,
+    Resume,
+    ScenarioFile,
+    Scheduler,
+    Workers,
+    opened_scenario,
+    opened_study,
+    print_notes,
+    print_table,
+    progress_bar,
+)
+
+if TYPE_CHECKING:
+    from resim.network.model import Network
+    from resim.results.comparison import Comparison
+    from resim.results.model import Results
+    from resim.simulation.check import Checked, StudyCheck
+
+
+_MAP_SIZE_IN = (11.0, 8.5)
+
+
+def init_command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Write an example scenario and network to edit."""
+    from resim.output.example import write_example
+
+    scenario = write_example(folder)
+    print(f"Wrote {scenario} and the network in {folder / 'feeder'}. Run it with:")
+    print(f"  resim run {scenario} --out results")
+
+
+def check_command(
+    scenario_file: ScenarioFile,
+    overrides: Overrides = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--map", metavar="FILE", help="Draw the network's zones to a .png, .svg or .pdf."
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace FILE if it exists.")
+    ] = False,
+) -> None:
+    """Validate a scenario, and describe its network, its oddities and every assumed value."""
+    from resim.core.errors import SCENARIO, InputError, Problem
+    from resim.output.folder import check_new_file
+    from resim.simulation.check import check
+
+    if map_file is not None:
+        check_new_file(map_file, (".png", ".svg", ".pdf"), overwrite)
+    with opened_scenario(scenario_file, overrides) as scenario:
+        if map_file is not None and scenario.network is None:
+            raise InputError(Problem(SCENARIO, "", "There is no [network] to draw. Drop --map."))
+        checked = check(scenario, study_checks())
+    _describe(checked)
+    print_notes(checked.notes)
+    ready = f", and ready for: resim {', '.join(checked.studies)}" if checked.studies else ""
+    print(f"{scenario_file} is valid{ready}.")
+    if checked.network is not None:
+        print(_draw(checked.network, map_file) if map_file else "Add --map map.png to draw it.")
+
+
+def _describe(checked: "Checked") -> None:
+    if checked.facts:
+        print_table(("Network", ""), checked.facts, text_columns=2)
+    defaults = [
+        (key, f"{_as_toml(value)} {unit}".strip(), meaning)
+        for key, value, unit, meaning in checked.defaults.itertuples(index=False)
+    ]
+    if defaults:
+        print_table(("Key left at its default", "Value", "Meaning"), defaults, text_columns=3)
+    if checked.network is not None:
+        print("Oddities:" if checked.oddities else "The network has no oddities.", flush=True)
+        for oddity in checked.oddities:
+            print(f"  {oddity}", flush=True)
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_as_toml, value))}]"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _draw(network: "Network", path: Path) -> str:
+    from resim.output.figures.network import network_map
+    from resim.output.figures.style import detached_axes, save_figure
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    save_figure(network_map(network, detached_axes(_MAP_SIZE_IN)), path)
+    return f"The map is in {path}."
+
+
+def run_command(
+    scenario_file: ScenarioFile,
+    out: Out,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+) -> None:
+    """Simulate a scenario's storms and their restoration."""
+    from resim.output.results import save_run
+    from resim.simulation.run import run
+
+    with (
+        opened_study("run", scenario_file, overrides, out, resume) as study,
+        progress_bar("Storms") as progress,
+    ):
+        results = run(
+            study.scenario,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
+        )
+        study.save(lambda folder: save_run(results, folder))
+    print_notes(results.notes)
+    _print_summary(results)
+    print(f"The results are in {out}. Open {out / 'report.html'}.")
+
+
+def _print_summary(results: "Results") -> None:
+    from resim.results.model import annual_sentence, summary_table
+
+    table = summary_table(results.summary, len(results.replicates))
+    print_table(table.columns, table.itertuples(index=False))
+    if annual := results.annual_customer_hours:
+        print(annual_sentence(annual))
+
+
+def compare_command(
+    scenario_file: ScenarioFile,
+    out: Out,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=A,B,C", help="A key's values. Repeat it to make a grid."),
+    ],
+    metric: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The metric to report on: customer_hours by default."),
+    ] = None,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+) -> None:
+    """Run variants of a scenario on the same storms, and compare each with the first."""
+    from resim.output.provenance import check_output
+    from resim.output.results import save_comparison
+    from resim.scenario.overrides import parse_variations
+    from resim.simulation.compare import compare, varied_scenarios
+
+    variations = parse_variations(vary)
+    with (
+        opened_study("compare", scenario_file, overrides, out, resume) as study,
+        progress_bar("Storms") as progress,
+    ):
+        if out.exists():  # A variant may read its input from there.
+            check_output(out, "compare", *varied_scenarios(study.scenario, variations))
+        comparison = compare(
+            study.scenario,
+            variations,
+            metric=metric,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
+        )
+        study.save(lambda folder: save_comparison(comparison, folder))
+    print_notes(comparison.notes)
+    _print_comparison(comparison)
+    print(f"\nThe results are in {out}. Open {out / 'report.html'}.")
+
+
+def _print_comparison(comparison: "Comparison") -> None:
+    from resim.results.metrics import METRICS
+    from resim.results.model import variant_table
+
+    table = variant_table(comparison.table, comparison.keys, comparison.metric)
+    storms = comparison.table["replicates"].max()
+    print(f"{METRICS[comparison.metric].label} in {storms:,} paired storms")
+    print_table(table.columns, table.itertuples(index=False), text_columns=len(comparison.keys))
+    print("\n".join(comparison.findings))
+
+
+def report_command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of run or compare.")],
+) -> None:
+    """Make a result folder's report.html again."""
+    from resim.output.results import rewrite_report
+
+    print(f"Wrote {rewrite_report(folder)}.")
+
+
+def export_command(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="SOURCE", help="A result folder, a scenario, or any network."),
+    ],
+    out: Annotated[Path, typer.Option("--out", metavar="FILE", help="The .geojson to write.")],
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace FILE if it exists.")
+    ] = False,
+) -> None:
+    """Write a network, with its results if it has any, as GeoJSON for QGIS."""
+    from resim.core.errors import warning
+    from resim.output.export import open_source, write_geojson
+    from resim.output.folder import check_new_file
+
+    check_new_file(out, (".geojson", ".json"), overwrite)
+    network, results, notes = open_source(source)
+    write_geojson(network, out, results)
+    if not network.on_map:
+        text = "The network is in local metres. Give centre_lon and centre_lat to put it on a map."
+        notes += (warning(text),)
+    print_notes(notes)
+    print(f"{network}{'' if results is None else ', with results'}, written to {out}.")
+
+
+def study_checks() -> dict[str, "StudyCheck"]:
+    """Return the check of each study that has a table and files of its own."""
+    from resim.studies.calibration import inputs as calibration
+    from resim.studies.lifecycle import study as lifecycle
+    from resim.studies.towers import study as tower
+
+    return {
+        "calibrate": calibration.check_inputs,
+        "lifecycle": lifecycle.check_inputs,
+        "tower": tower.check_inputs,
+    }

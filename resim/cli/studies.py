@@ -1,0 +1,309 @@
+"""The commands of the studies that take a scenario."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from resim.cli.console import (
+    Out,
+    Overrides,
+    ScenarioFile,
+    Scheduler,
+    Workers,
+    opened_study,
+    print_notes,
+    print_table,
+    progress_bar,
+)
+
+if TYPE_CHECKING:
+    from resim.studies.correlation.diagnosis import CorrelationDiagnostics
+    from resim.studies.hardening.result import Hardening
+    from resim.studies.lifecycle.result import Lifecycle
+    from resim.studies.towers.fibre_studies import FibreStudy
+    from resim.studies.towers.result import TowerFragility
+
+
+_MOST_CURVES_SHOWN = 32
+
+
+def correlation_command(scenario_file: ScenarioFile, out: Out, overrides: Overrides = None) -> None:
+    """Show the correlation of failures against distance: asked, attainable and reached."""
+    from resim.studies.correlation.diagnosis import diagnose_correlation, save_correlation
+
+    with opened_study("correlation", scenario_file, overrides, out) as study:
+        diagnostics = diagnose_correlation(study.scenario)
+        study.save(lambda folder: save_correlation(diagnostics, folder, study.inputs))
+    print_notes(diagnostics.notes)
+    _print_diagnostics(diagnostics)
+    print(f"\nThe table and its plot are in {out}.")
+
+
+def _print_diagnostics(diagnostics: "CorrelationDiagnostics") -> None:
+    print(f"Correlation of failures among {diagnostics.at_risk:,} assets at risk")
+    rows = (
+        (
+            f"{band.from_m:,.0f} to {band.to_m:,.0f}",
+            f"{band.pairs:,}",
+            *(f"{value:.3f}" for value in (band.asked, band.attainable, band.reached)),
+            f"{band.share_capped:.0%}",
+        )
+        for band in diagnostics.table.itertuples()
+    )
+    print_table(("distance, m", "pairs", "asked", "attainable", "reached", "capped"), rows)
+    print(f"{diagnostics.share_capped:.1%} of these pairs ask for more than is attainable.")
+    if diagnostics.scenario.correlation.kind == "event":
+        error = diagnostics.covariance_error
+        print(f"The covariance reached is off by {error:.1%} of the attainable covariance.")
+    else:
+        print('"latent" gives the kernel to the Gaussian values; failures are correlated less.')
+
+
+def calibrate_command(
+    scenario_file: ScenarioFile,
+    out: Out,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit span fragility and crew count to an observed curve of customers out."""
+    from resim.output.provenance import SCENARIO_FILE
+    from resim.studies.calibration.result import save_calibration
+    from resim.studies.calibration.study import calibrate
+
+    with (
+        opened_study("calibrate", scenario_file, overrides, out) as study,
+        progress_bar("Search") as progress,
+    ):
+        scenario = study.scenario
+        calibration = calibrate(scenario, workers=workers, scheduler=scheduler, progress=progress)
+        study.save(lambda folder: save_calibration(calibration, folder, study.inputs))
+    print_notes(calibration.notes)
+    both, rmse = (scenario, calibration.scenario), calibration.rmse
+    rates = (f"{each.fragility.span_failures_per_km:g}" for each in both)
+    print_table(
+        ["Key", "Given", "Fitted"],
+        [
+            ["fragility.span_failures_per_km", *rates],
+            ["crews.count", *(f"{each.crews.count:,}" for each in both)],
+            ["crews.dispatch", *(each.crews.dispatch for each in both)],
+        ],
+    )
+    print(
+        f"RMSE in share out over {len(calibration.readings):,} readings: {rmse.value:.3f} "
+        f"(95% interval {rmse.low:.3f} to {rmse.high:.3f}). These readings were fitted, "
+        "so other storms will match less well.\n"
+        f"The fitted scenario is {out / SCENARIO_FILE}. Open {out / 'calibration.png'}."
+    )
+
+
+def harden_command(
+    scenario_file: ScenarioFile,
+    budget: Annotated[float, typer.Option(metavar="USD", help="The most to spend, in dollars.")],
+    out: Out,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Choose the poles and lines to harden within a budget, and simulate what that saves."""
+    from resim.studies.hardening.result import save_hardening
+    from resim.studies.hardening.study import harden
+
+    with (
+        opened_study("harden", scenario_file, overrides, out) as study,
+        progress_bar("Storms") as progress,
+    ):
+        result = harden(
+            study.scenario, budget, workers=workers, scheduler=scheduler, progress=progress
+        )
+        study.save(lambda folder: save_hardening(result, folder, study.inputs))
+    print_notes(result.notes)
+    _print_summary(result)
+    print(f"The plan is {out / 'plan.csv'}, and the hardened network is {out / 'network'}.")
+
+
+def _print_summary(result: "Hardening") -> None:
+    from resim.core.text import counted
+    from resim.results.metrics import METRICS
+    from resim.studies.hardening.result import STRATEGY_LABELS
+
+    hours = METRICS["customer_hours"]
+    before = result.benefit.iloc[0]
+    print(
+        f"Without hardening, {counted(len(result.replicates), 'storm')} cost a mean of "
+        f"{hours.show(before.customer_hours)} customer-hours (95% interval "
+        f"{hours.show_interval(before.customer_hours_low, before.customer_hours_high)})."
+    )
+    print_table(
+        ("strategy", "actions", "spent", "hours saved", "95% interval", "share"),
+        (
+            (
+                STRATEGY_LABELS[row.Index],
+                f"{row.actions:,}",
+                f"${row.spent_usd:,.0f}",
+                hours.show(row.saved_h),
+                hours.show_interval(row.saved_h_low, row.saved_h_high),
+                f"{row.saved_share:.1%}",
+            )
+            for row in result.summary.itertuples()
+        ),
+    )
+    for row in result.summary.iloc[1:].itertuples():
+        print(
+            f"The plan's lead over {STRATEGY_LABELS[row.Index].lower()}, storm by storm: "
+            f"{hours.show(row.behind_plan_h)} (95% interval "
+            f"{hours.show_interval(row.behind_plan_h_low, row.behind_plan_h_high)})."
+        )
+    if result.storms_per_year is not None:
+        saved, low, high = result.storms_per_year * result.summary.filter(like="saved_h").iloc[0]
+        print(
+            f"At {result.storms_per_year:.3g} storms a year, it saves {hours.show(saved)} "
+            f"customer-hours a year (95% interval {hours.show_interval(low, high)})."
+        )
+
+
+def lifecycle_command(
+    scenario_file: ScenarioFile,
+    out: Out,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Follow a fleet of wood poles through decades of decay, hurricanes and inspections."""
+    from resim.studies.lifecycle.result import save_lifecycle
+    from resim.studies.lifecycle.study import project_lifecycle
+
+    with (
+        opened_study("lifecycle", scenario_file, overrides, out) as study,
+        progress_bar("Storm sizes") as progress,
+    ):
+        result = project_lifecycle(
+            study.scenario, workers=workers, scheduler=scheduler, progress=progress
+        )
+        study.save(lambda folder: save_lifecycle(result, folder, study.inputs))
+    print_notes(result.notes)
+    _print_policies(result)
+    print(f"The results are in {out}.")
+
+
+def _print_policies(result: "Lifecycle") -> None:
+    import pandas as pd
+
+    def shown(column: str, form: str) -> pd.Series:
+        values = result.policies[column].astype(float)
+        return values.map(form.format).where(values.notna(), "")
+
+    table = {
+        "climate": result.policies["climate"],
+        "policy": result.policies["policy"],
+        "cycle": shown("cycle_years", "{:.0f} years"),
+        "broken a year": shown("failed_share_per_year", "{:.2%}"),
+        "replaced a year": shown("replaced_share_per_year", "{:.2%}"),
+        "discounted cost": shown("discounted_cost_usd", "${:,.0f}"),
+    }
+    if result.outages is not None:
+        price = "break_even_usd_per_customer_h"
+        table["break-even"] = shown(price, "${:,.2f}/h")
+        table["95% interval"] = shown(f"{price}_low", "{:,.2f}") + shown(
+            f"{price}_high", " to {:,.2f}"
+        )
+    table["pays from"] = shown("payback_year", "{:.0f}").replace("", "never")
+    table["pays from"] = table["pays from"].where(table["cycle"] != "", "")
+    years = result.years["year"]
+    print(f"{result.poles:,} poles, {years.min()} to {years.max()}")
+    print_table(list(table), zip(*table.values(), strict=True), text_columns=2)
+    if result.outages is not None:
+        print("Inspection pays if an hour without power costs a customer more than the break-even.")
+
+
+def tower_command(
+    scenario_file: ScenarioFile,
+    out: Out,
+    overrides: Overrides = None,
+    workers: Workers = 1,
+    calibrate: Annotated[
+        bool,
+        typer.Option(
+            "--calibrate", help="Instead, calibrate the reduced model in OpenSees. Takes minutes."
+        ),
+    ] = False,
+    validate: Annotated[
+        bool,
+        typer.Option(
+            "--validate", help="Instead, compare it with OpenSees on new windows. Takes minutes."
+        ),
+    ] = False,
+) -> None:
+    """Work out a transmission tower's fragility curves by incremental dynamic analysis."""
+    from resim.studies.towers.fibre_studies import fibre_study
+    from resim.studies.towers.result import save_fibre_study, save_tower
+    from resim.studies.towers.study import tower
+
+    if calibrate or validate:
+        with (
+            opened_study("tower calibration", scenario_file, overrides, out) as study,
+            progress_bar("Pushovers and windows") as progress,
+        ):
+            fibre = fibre_study(
+                study.scenario, calibrate=calibrate, validate=validate, progress=progress
+            )
+            study.save(lambda folder: save_fibre_study(fibre, folder, study.inputs))
+        _print_fibre_study(fibre)
+        print(f"Set tower.calibration to {out / 'calibration.json'} to use it.")
+    else:
+        with (
+            opened_study("tower", scenario_file, overrides, out) as study,
+            progress_bar("Records") as progress,
+        ):
+            result = tower(study.scenario, workers=workers, progress=progress)
+            study.save(lambda folder: save_tower(result, folder, study.inputs))
+        _print_curves(result)
+        print(f"Set fragility.tower_curves to {out / 'curves.csv'} to use them in a run.")
+
+
+def _print_curves(result: "TowerFragility") -> None:
+    print_notes(result.notes)
+    print(f"Collapse against the storm's highest 3-second gust ({result.model} model)")
+    rows = (
+        (
+            curve.cell,
+            f"{curve.orientation_deg:g}°",
+            f"{curve.median_ms:.1f} ({curve.median_low_ms:.1f} to {curve.median_high_ms:.1f})",
+            f"{curve.beta:.3f} ({curve.beta_low:.3f} to {curve.beta_high:.3f})",
+            f"{curve.collapses} of {curve.records}",
+        )
+        for curve in result.curves.head(_MOST_CURVES_SHOWN).itertuples()
+    )
+    print_table(("cell", "line's bearing", "median, m/s (95%)", "beta (95%)", "collapsed"), rows)
+    if len(result.curves) > _MOST_CURVES_SHOWN:
+        print(f"These are the first of {len(result.curves):,} curves.")
+
+
+def _print_fibre_study(study: "FibreStudy") -> None:
+    print_notes(study.notes)
+    tower = study.calibration.tower
+    print(
+        f"Periods: {tower.periods_s[0]:.3f} s across the line and {tower.periods_s[1]:.3f} s along "
+        f"it. Ductility: {tower.ductility:.2f}."
+    )
+    pushovers = study.calibration.pushovers.itertuples()
+    print_table(
+        ("yaw", "yields, steady m/s", "collapses, steady m/s"),
+        (
+            (f"{row.yaw_deg:g}°", f"{row.yield_ms:.1f}", f"{row.collapse_ms:.1f}")
+            for row in pushovers
+        ),
+    )
+    if study.validation is not None:
+        rows = (
+            (
+                f"{row.yaw_deg:g}°",
+                f"{row.peak_error:+.1%}",
+                f"{row.fibre_stands_ms:.1f} to {row.fibre_falls_ms:.1f}",
+                f"{row.reduced_falls_ms:.1f}",
+                f"{row.failure_error:+.1%}",
+            )
+            for row in study.validation.itertuples()
+        )
+        headers = ("yaw", "elastic peak's error", "fibre fails, m/s", "reduced fails, m/s", "error")
+        print_table(headers, rows)

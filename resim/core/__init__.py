@@ -1,0 +1,1 @@
+"""What every other package stands on: errors, settings, columns, units and random draws."""

@@ -1,1 +1,0 @@
-"""Choosing what to buy with a hardening budget."""

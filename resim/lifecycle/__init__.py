@@ -1,1 +1,0 @@
-"""Decades of decay and replacement."""

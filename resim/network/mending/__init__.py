@@ -1,0 +1,1 @@
+"""Mend a network that is not yet radial, connected, fed or protected."""

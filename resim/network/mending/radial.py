@@ -1,0 +1,133 @@
+"""Loops and islands: refused with the option that settles them, or settled and listed."""
+
+from collections.abc import Iterator
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import shapely
+
+from resim.core.arrays import Bools, Ints
+from resim.core.errors import Problem, assumed, refuse, warning
+from resim.core.text import counted, listed
+from resim.network.mending.draft import Draft
+from resim.network.settings import option
+
+_MOST_LISTED = 100
+_WIDEST_GAP_M = 30.0  # A wider one is no slip of the hand.
+
+
+def make_radial(draft: Draft, open_loops: bool, drop_islands: bool, drawn: bool) -> Draft:
+    """Return a draft with one route from a source to each node.
+
+    An island with no load or customers is left out unasked, provided that the rest has some.
+    Lines that are ``drawn`` were joined by their geometry, so a tolerance may settle an island.
+
+    Raises:
+        InputError: With each loop and island that the options do not settle.
+    """
+    spare = _loop_closers(draft)
+    unfed = np.isinf(draft.distance_m)
+    in_use = (draft.amounts("customers") > 0) | (draft.amounts("load_kw") > 0)
+    needed = unfed & (in_use if in_use.any() else True)
+    problems = [] if open_loops else list(_loop_problems(draft, spare))
+    refuse(problems if drop_islands else [*problems, *_island_problems(draft, needed, drawn)])
+    if len(spare):
+        names = listed([draft.span_name(row) for row in spare], most=_MOST_LISTED)
+        text = f"To open {counted(len(spare), 'loop')}, a tie is put on {names}."
+        draft = draft.with_devices(spare, "tie", warning(text))
+    return _without(draft, unfed) if unfed.any() else draft
+
+
+def _loop_closers(draft: Draft) -> Ints:
+    """Return a span on each loop: a switch if it has one, and the farthest from a source."""
+    is_source = draft.kinds == "source"
+    route_m = draft.distance_m[draft.ends].sum(axis=1) + draft.length_m
+    live = np.flatnonzero(draft.closed & np.isfinite(route_m))
+    if len(live) == np.isfinite(draft.distance_m).sum() - is_source.sum():
+        return live[:0]
+    joined = nx.utils.UnionFind()
+    joined.union(*np.flatnonzero(is_source).tolist())
+    spare = []
+    # Among spans that are equally far, the ids of their ends decide, and not the order of rows.
+    names = np.sort(draft.ids[draft.ends[live]].astype(str), axis=1)
+    for row in live[
+        np.lexsort((*names.T, route_m[live].round(2), draft.devices[live] == "switch"))
+    ]:
+        start, end = draft.ends[row].tolist()
+        if joined[start] == joined[end]:
+            spare.append(row)
+        joined.union(start, end)
+    return np.sort(spare)
+
+
+def _loop_problems(draft: Draft, spare: Ints) -> Iterator[Problem]:
+    for row in spare[: 10 * _MOST_LISTED].tolist():
+        start, end = draft.ids[draft.ends[row]]
+        message = (
+            f'The line "{draft.span_name(row)}" closes a loop, or joins two sources, between '
+            f'"{start}" and "{end}". Open the loop in the file, or open it here with '
+            f"{option('open_loops')}."
+        )
+        yield Problem(draft.tables.spans.source, "", message)
+
+
+def _island_problems(draft: Draft, needed: Bools, drawn: bool) -> Iterator[Problem]:
+    if not needed.any():
+        return
+    members = pd.Series(draft.part).groupby(draft.part).indices
+    hints = _gap_hints(draft) if drawn else {}
+    for part in pd.unique(draft.part[needed])[: 10 * _MOST_LISTED]:
+        message = (
+            f"No source feeds an island of {_described(draft, members[part])}. Connect it, feed it "
+            f"with {option('sources')}, or leave it out with {option('drop_islands')}."
+        )
+        yield Problem(draft.tables.nodes.source, "", message + hints.get(part, ""))
+
+
+def _gap_hints(draft: Draft) -> dict[int, str]:
+    """Say, by part, how an island that is near a fed line or on no line at all could be joined."""
+    lone = np.setdiff1d(np.arange(len(draft.ids)), draft.ends)
+    reach = f" To reach customers far from a line, use {option('service_m')}."
+    hints = dict.fromkeys(draft.part[lone].tolist(), reach)
+    ends = draft.ends[draft.closed]
+    chords, fed = shapely.linestrings(draft.xy_m[ends]), np.isfinite(draft.distance_m[ends[:, 0]])
+    (near, _), gaps_m = shapely.STRtree(chords[fed]).query_nearest(
+        chords[~fed], _WIDEST_GAP_M, return_distance=True, all_matches=False
+    )
+    parts = draft.part[ends[~fed, 0]][near]
+    for pair in np.argsort(-gaps_m):
+        hints[parts[pair]] = (
+            f" It is {gaps_m[pair]:.1f} m from a fed line: {option('snap_m')} closes such gaps."
+            if gaps_m[pair] >= 0.05
+            else " It crosses a fed line: if they are joined there, split one at that point."
+        )
+    return hints
+
+
+def _described(draft: Draft, rows: Ints, most: int = 5) -> str:
+    parts = [counted(len(rows), "node")]
+    if (
+        customers := draft.nodes.get("customers", pd.Series(0.0, draft.nodes.index))
+        .iloc[rows]
+        .sum()
+    ):
+        parts.append(counted(int(customers), "customer"))
+    if load_kw := draft.nodes.get("load_kw", pd.Series(0.0, draft.nodes.index)).iloc[rows].sum():
+        parts.append(f"{load_kw:,.1f} kW")
+    return f"{', '.join(parts)}: {listed(draft.ids[rows].tolist(), most=most)}"
+
+
+def _without(draft: Draft, unfed: Bools) -> Draft:
+    rows = np.flatnonzero(unfed)
+    demand = draft.amounts("customers") + draft.amounts("load_kw")
+    matters = demand[rows].any() or "pole" in draft.kinds[rows]
+    rows = rows[np.argsort(demand[rows] == 0, kind="stable")]
+    islands = counted(len(np.unique(draft.part[rows])), "island")
+    described = _described(draft, rows, _MOST_LISTED if demand[rows].any() else 5)
+    text = f"Left out, as no source feeds them: {islands} of {described}."
+    return draft.changed(
+        warning(text) if matters else assumed(text),
+        nodes=draft.nodes[~unfed],
+        spans=draft.spans[~unfed[draft.ends].any(axis=1)],
+    )

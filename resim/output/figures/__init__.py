@@ -1,0 +1,1 @@
+"""Matplotlib figures of a run, a network, a storm and fragility curves."""

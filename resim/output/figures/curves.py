@@ -1,0 +1,163 @@
+"""Resilience curves, and metrics across variants."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+
+from resim.core.errors import ResimError
+from resim.output.figures.style import COLOURS, literal, series_style, styled
+from resim.results.comparison import Comparison
+from resim.results.metrics import METRICS, check_metric_name
+from resim.results.model import Results
+
+_MOST_IN_LEGEND = 16
+_MARKERS = ("o", "s", "^", "D")
+_NUMBER = StrMethodFormatter("{x:,.10g}")
+
+
+def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> Axes:
+    """Draw the share with power over time: a run with its band, or variants overlaid."""
+    ax = styled(ax)
+    if isinstance(results, Results):
+        run, curve = results, results.curve
+        _draw_band(ax, results)
+    else:
+        run, curve = results.baseline, results.curves
+        _draw_variants(ax, results)
+    ax.set_xlim(0, _last_change_h(curve))
+    depth = max(1 - curve["p5"].min(), 1 - curve["mean"].min(), 0.01)
+    ax.set_ylim(0 if depth > 0.4 else 1 - 1.15 * depth, 1 + 0.02 * depth)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    # Variants may differ in what they count, and in the date of their time 0.
+    varied = results.keys if isinstance(results, Comparison) else ()
+    counted = "share" if "quality" in varied else run.scenario["quality"]
+    ax.set_ylabel(f"{counted.capitalize()} with power")
+    storms_differ = any(key.split(".")[0] == "hazard" for key in varied)
+    ax.set_xlabel("Hours from the start of each storm" if storms_differ else time_label(run))
+    return ax
+
+
+def metric_by_variant(
+    comparison: Comparison, metric: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a metric's mean, its interval and its 5th to 95th percentile against the first key.
+
+    Each combination of the other varied keys is a series.
+    """
+    metric = check_metric_name(metric or comparison.metric)
+    ax, table = styled(ax), comparison.table
+    key, *others = comparison.keys
+    position = _positions(ax, table[key])
+    groups = table.groupby(others, sort=False) if others else [((), table)]
+    # Series stand side by side, but never so far apart as to seem to belong to another value.
+    gaps = np.diff(np.unique(position))
+    spread = min(0.06, 0.5 / len(groups)) * (gaps.min() if len(gaps) else 1)
+    for index, (values, rows) in enumerate(groups):
+        colour, line = series_style(index)
+        marker = _MARKERS[index // len(COLOURS) % len(_MARKERS)]  # The colours come round again.
+        x = position[rows.index] + spread * (index - (len(groups) - 1) / 2)
+        order = np.argsort(x)
+        x, rows = x[order], rows.iloc[order]
+        mean, low, high = (rows[f"{metric}_mean{end}"] for end in ("", "_low", "_high"))
+        name = ", ".join(f"{other}={value}" for other, value in zip(others, values, strict=True))
+        band = "5th to 95th percentile of storms" if index == 0 else ""
+        ax.vlines(
+            x, rows[f"{metric}_p5"], rows[f"{metric}_p95"], colour, lw=7, alpha=0.2, label=band
+        )
+        ax.errorbar(
+            x, mean, np.abs([mean - low, high - mean]), color=colour, marker=marker, capsize=4,
+            ls=line if table[key].dtype.kind in "if" else "",
+            label=literal(name or "Mean, with 95% interval"),
+        )  # fmt: skip
+    ax.set(xlabel=literal(key), ylabel=METRICS[metric].label)
+    if others:
+        ax.set_ylabel(f"{METRICS[metric].label}: mean, with 95% interval")
+    ax.yaxis.set_major_formatter(_NUMBER)
+    if len(groups) <= _MOST_IN_LEGEND:
+        ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    return ax
+
+
+def exceedance_curve(results: Results, ax: Axes | None = None) -> Axes:
+    """Draw the chance in a year of a storm that costs at least so many customer-hours."""
+    table = results.exceedance
+    if table is None:
+        raise ResimError('An exceedance curve needs a run whose hazard.kind is "seasons".')
+    ax = styled(ax)
+    hours, chance = table["customer_hours"], table["annual_probability"]
+    low, high = table["annual_probability_low"], table["annual_probability_high"]
+    ax.fill_between(hours, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="95% interval")
+    ax.plot(hours, chance, color=COLOURS[0], label="Estimate")
+    if len(table):
+        ax.set(xscale="log", yscale="log")
+    ax.set(xlabel="Customer-hours in one storm", ylabel="Chance of at least this in a year")
+    ax.legend(frameon=False)
+    return ax
+
+
+def time_label(results: Results) -> str:
+    """Return the label of a run's time axis."""
+    if results.start_utc:
+        return f"Hours from {results.start_utc[:16].replace('T', ' ')} UTC"
+    return "Hours from the start of the storm" if "hazard" in results.scenario else "Hours"
+
+
+def _draw_band(ax: Axes, results: Results) -> None:
+    curve, count = results.curve, len(results.replicates)
+    if count == 1:
+        ax.step(curve["time_h"], curve["mean"], where="post", color=COLOURS[0], label="One storm")
+    else:
+        ax.fill_between(
+            curve["time_h"], curve["p5"], curve["p95"], color=COLOURS[0], alpha=0.18, lw=0,
+            label="5th to 95th percentile",
+        )  # fmt: skip
+        label = f"Mean of {count:,} replicates"
+        ax.plot(curve["time_h"], curve["mean"], color=COLOURS[0], lw=2, label=label)
+        ax.plot(curve["time_h"], curve["p50"], color=COLOURS[0], lw=1, ls="--", label="Median")
+    mean, low, high = results.summary.loc["resilience", ["mean", "ci95_low", "ci95_high"]]
+    interval = "" if np.isnan(low) else f" (95% interval {low:.4f} to {high:.4f})"
+    horizon_h = results.scenario["horizon_h"]
+    ax.set_title(f"Resilience over {horizon_h:g} h: {mean:.4f}{interval}", loc="left", size=11)
+    # Where restoration is slow, the curve itself runs through the lower right corner.
+    is_slow = curve["p5"].iloc[len(curve) // 2 :].min() < 0.3
+    ax.legend(frameon=False, loc="best" if is_slow else "lower right")
+
+
+def _draw_variants(ax: Axes, comparison: Comparison) -> None:
+    variants = comparison.curves.groupby("variant", sort=False)
+    for index, (label, curve) in enumerate(variants):
+        colour, line = series_style(index)
+        ax.fill_between(
+            curve["time_h"], curve["mean_low"], curve["mean_high"], color=colour, alpha=0.2, lw=0
+        )
+        ax.plot(curve["time_h"], curve["mean"], color=colour, ls=line, label=literal(label))
+    ax.set_title("Mean of each variant, with its 95% interval", loc="left", size=11)
+    if len(variants) <= _MOST_IN_LEGEND:
+        ax.legend(frameon=False, loc="lower right", fontsize="small")
+
+
+def _last_change_h(curve: pd.DataFrame) -> float:
+    """Return a time a little after nearly all storms' outages have ended, within the horizon."""
+    depth = 1 - curve["mean"].min()
+    dark = curve["time_h"][(curve["p5"] < 1) | (curve["mean"] < 1 - depth / 500)]
+    horizon_h = float(curve["time_h"].max())
+    return min(horizon_h, 1.1 * dark.max() + horizon_h / 360) if len(dark) else horizon_h
+
+
+def _positions(ax: Axes, values: pd.Series) -> np.ndarray:
+    """Place values along the x axis: to scale if they are numbers that it keeps apart."""
+    distinct = values.drop_duplicates()
+    if values.dtype.kind in "if":
+        gaps = np.diff(np.sort(distinct))
+        if len(gaps) and gaps.min() > gaps.sum() / 20:
+            ax.set_xticks(distinct)
+            return np.asarray(values, np.float64)
+        distinct = distinct.sort_values()
+    labels = [
+        literal(f"{value:,.10g}" if isinstance(value, float) else value) for value in distinct
+    ]
+    slant = 25 if sum(map(len, labels)) > 60 else 0
+    ax.set_xticks(range(len(labels)), labels, rotation=slant, ha="right" if slant else "center")
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+    return np.asarray(pd.Index(distinct).get_indexer(values), np.float64)

@@ -1,0 +1,140 @@
+"""A storm's track and gust swath, with the network or the sites that it strikes."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from pydantic import TypeAdapter
+
+from resim.core.arrays import Floats
+from resim.core.errors import InputError, ResimError
+from resim.core.geometry import LocalMap
+from resim.hazard.settings import HazardSettings, ParametricSettings, TrackSettings
+from resim.hazard.storm import Storm
+from resim.hazard.track import KM_PER_DEGREE, distances_km, unit_vectors
+from resim.hazard.vortex import centres
+from resim.network.model import Network
+from resim.output.figures.style import COLOURS, literal, styled
+from resim.readers.storms.gusts import off_map_problem
+from resim.results.model import Results
+from resim.scenario.model import Scenario
+from resim.simulation.hazard import load_storm
+from resim.simulation.setup import Preparer
+from resim.simulation.sites import SiteWinds
+
+MAP_SIZE_IN = (7.5, 6.0)
+
+_GRID_POINTS = 120
+_LEAST_HALF_WIDTH_KM = 120.0
+_MOST_HALF_WIDTH_KM = 1500.0
+_MOST_MARKERS = 20_000
+_MOST_TIME_LABELS = 6
+
+
+def storm_map(
+    subject: Scenario | Results | SiteWinds, network: Network | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a storm's track and its peak gusts around a network, or around a table's sites.
+
+    Args:
+        subject: A scenario or a run whose hazard is ``track`` or ``parametric``, or site winds.
+        network: A network to draw instead of the scenario's.
+    """
+    storm, lon, lat = _storm_and_points(subject, network)
+    ax = styled(ax)
+    middle = LocalMap.around(lon, lat)
+    lon = (lon - middle.centre_lon + 180) % 360 - 180 + middle.centre_lon
+    survey_h, survey, _ = storm.survey()
+    centre = unit_vectors(np.array([middle.centre_lon]), np.array([middle.centre_lat]))
+    away_km = distances_km(centre, centres(survey))[0]
+    reach_km = 1.25 * max(away_km.min(), distances_km(centre, unit_vectors(lon, lat)).max())
+    half_lat = np.clip(reach_km, _LEAST_HALF_WIDTH_KM, _MOST_HALF_WIDTH_KM) / KM_PER_DEGREE
+    stretch = 1 / max(np.cos(np.radians(middle.centre_lat)), 0.1)
+    across = np.linspace(-half_lat, half_lat, _GRID_POINTS)
+    grid_lon, grid_lat = middle.centre_lon + across * stretch, middle.centre_lat + across
+
+    _draw_swath(ax, storm, grid_lon, grid_lat)
+    ax.set(xlim=grid_lon[[0, -1]], ylim=grid_lat[[0, -1]], aspect=stretch)
+    nearest_lon = np.interp(survey_h[away_km.argmin()], storm.track.times_h, storm.track.lon)
+    _draw_track(ax, storm, 360 * np.round((middle.centre_lon - nearest_lon) / 360))
+    every, area_pt2 = -(-len(lon) // _MOST_MARKERS), np.clip(3000 / len(lon), 1, 16)
+    ax.scatter(
+        lon[::every], lat[::every], s=area_pt2, color=COLOURS[0], lw=0,
+        label="Sites" if isinstance(subject, SiteWinds) else "Network", zorder=3, rasterized=True,
+    )  # fmt: skip
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees(east, "EW")))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees(north, "NS")))
+    ax.set(xlabel="Longitude", ylabel="Latitude")
+    ax.set_title(literal(storm.track.label), loc="left", size=11)
+    ax.legend(loc="upper left", markerscale=4 / np.sqrt(area_pt2))
+    return ax
+
+
+def has_track(results: Results) -> bool:
+    """Return whether a run's storm has a track that can still be read."""
+    hazard = results.scenario.get("hazard", {})
+    return hazard.get("kind") == "parametric" or (
+        hazard.get("kind") == "track"
+        and isinstance(hazard["path"], Path)
+        and hazard["path"].exists()
+    )
+
+
+def _storm_and_points(
+    subject: Scenario | Results | SiteWinds, network: Network | None
+) -> tuple[Storm, Floats, Floats]:
+    if isinstance(subject, SiteWinds):
+        return subject.storm, subject.lon, subject.lat
+    settings: HazardSettings | None
+    if isinstance(subject, Results):
+        hazard, nodes = subject.scenario.get("hazard", {}), subject.nodes
+        settings = (
+            TypeAdapter(HazardSettings).validate_python(hazard) if has_track(subject) else None
+        )
+    else:
+        settings, nodes = subject.hazard, (network or Preparer().network(subject)).nodes
+    if not isinstance(settings, TrackSettings | ParametricSettings):
+        raise ResimError(
+            'A storm map needs a hazard.kind of "parametric", or of "track" with its file. '
+            "For results loaded from a folder, pass that folder's scenario."
+        )
+    if nodes["lon"].isna().any():
+        raise InputError(off_map_problem(settings.kind))
+    return load_storm(settings), nodes["lon"].to_numpy(float), nodes["lat"].to_numpy(float)
+
+
+def _draw_swath(ax: Axes, storm: Storm, lon: Floats, lat: Floats) -> None:
+    peak_ms = storm.peak_gusts(*(axis.ravel() for axis in np.meshgrid(lon, lat)))[0]
+    levels = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(peak_ms.min(), peak_ms.max() + 1)
+    swath = ax.contourf(lon, lat, peak_ms.reshape(len(lat), len(lon)), levels, cmap="YlOrRd")
+    ax.figure.colorbar(swath, ax=ax, label="Peak 3-second gust over open land (m/s)")
+
+
+def _draw_track(ax: Axes, storm: Storm, turns_deg: float) -> None:
+    track = storm.track
+    ax.plot(track.lon + turns_deg, track.lat, color="black", lw=1.2, label="Storm's centre")
+    # Round hours of the clock, or of the time from landfall.
+    offset_h = track.epoch.hour + track.epoch.minute / 60 if track.epoch else 0.0
+    times_h = np.arange(
+        np.ceil((track.times_h[0] + offset_h) / 3) * 3 - offset_h, track.times_h[-1], 3
+    )
+    lon, lat = (
+        np.interp(times_h, track.times_h, axis) for axis in (track.lon + turns_deg, track.lat)
+    )
+    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    inside = (lon > west) & (lon < 0.2 * west + 0.8 * east) & (lat > south)
+    shown = np.flatnonzero(inside & (lat < 0.05 * south + 0.95 * north))
+    for index in shown[:: max(1, -(-len(shown) // _MOST_TIME_LABELS))]:
+        time, hours = track.time_at(times_h[index]), times_h[index]
+        label = f"{time:%d %b %H:%M} UTC" if time else f"{hours:+g} h" if hours else "Landfall"
+        ax.plot(lon[index], lat[index], "o", color="black", ms=4)
+        ax.annotate(
+            label, (lon[index], lat[index]), (6, 3), textcoords="offset points", size="x-small",
+            bbox={"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}, zorder=4,
+        )  # fmt: skip
+
+
+def _degrees(value: float, letters: str) -> str:
+    value = (value + 180) % 360 - 180
+    return f"{abs(value):.6g}°{letters[int(value < 0)]}"

@@ -1,0 +1,153 @@
+"""The data behind the page's map: lines on a grid of whole numbers, and storms to replay."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from resim.core.arrays import Floats, Ints
+from resim.results.model import Results
+from resim.results.tables import work_lists
+
+_FINEST_GRID = 8192
+_MOST_LINES = 25_000
+_MOST_MARKS = 12_000  # Of failures, and of crews' jobs, in each storm.
+_MOST_SPELLS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """Nodes on the grid, with y up, and the two nodes of each span."""
+
+    xy: Floats
+    ends: Ints
+    m_per_unit: float
+
+
+def map_data(results: Results) -> dict[str, Any]:
+    """Return what ``map.js`` draws. Its size is bounded whatever the size of the network."""
+    frame = _frame(results)
+    lines, cell = _lines(results, frame)
+    sections, lines["section"] = np.unique(lines["section"], return_inverse=True)
+    sources = frame.xy[(results.nodes["kind"] == "source").to_numpy()]
+    named = {name: results.logged[name] for name in ("median", "worst")}
+    if len(results.replicates) == 1:
+        named = {"only": named["median"]}
+    elif not (results.events["replicate"] == named["median"]).any():
+        named = {name: named[name] for name in ("worst", "median")}  # The page opens on the first.
+    return {
+        "mPerUnit": frame.m_per_unit,
+        "mergedM": round(cell * frame.m_per_unit) if cell > 1 else 0,
+        "customers": int(results.nodes["customers"].sum()),
+        "lines": lines.to_dict("list"),
+        "sources": sources[:_MOST_MARKS].round().astype(int).tolist(),
+        "storms": {
+            name: _storm(results, replicate, frame, sections) for name, replicate in named.items()
+        },
+    }
+
+
+def _frame(results: Results) -> _Frame:
+    xy_m = results.nodes[["x_m", "y_m"]].to_numpy(np.float64)
+    m_per_unit = max(np.ptp(xy_m, axis=0).max(), 1.0) / _FINEST_GRID
+    ids = pd.Index(results.nodes["id"])
+    ends = np.column_stack([ids.get_indexer(results.spans[end]) for end in ("from", "to")])
+    return _Frame((xy_m - xy_m.min(axis=0)) / m_per_unit, ends, float(m_per_unit))
+
+
+def _lines(results: Results, frame: _Frame) -> tuple[pd.DataFrame, int]:
+    """Return the closed spans, merged on the finest grid that leaves few enough, and its cell."""
+    closed = (results.spans["device"] != "tie").to_numpy()
+    ends = frame.ends[closed]
+    below = results.nodes.iloc[ends[:, 1]]
+    own_risk = results.spans["failure_probability"].to_numpy()[closed]
+    spans = pd.DataFrame(
+        {
+            "section": below["section"].to_numpy(),
+            "risk": 1 - (1 - own_risk) * (1 - below["failure_probability"].to_numpy()),
+            "outage": below["mean_outage_h"].to_numpy(),
+        }
+    )
+    corners = frame.xy[ends].reshape(-1, 4)
+    cell = 1
+    while True:
+        snapped = (corners / cell).round().astype(np.int64)
+        line = np.ravel_multi_index(tuple(snapped.T), (_FINEST_GRID + 2,) * 4)
+        if len(pd.unique(line)) <= _MOST_LINES:
+            break
+        cell = round(cell * 1.5) + 1
+    spans[["x0", "y0", "x1", "y1"]] = snapped * cell
+    how = dict.fromkeys(spans.columns, "first") | {"risk": "max", "outage": "mean"}
+    return spans.groupby(line).agg(how).round({"risk": 6, "outage": 2}), cell
+
+
+def _storm(results: Results, replicate: int, frame: _Frame, sections: Ints) -> dict[str, Any]:
+    events = results.events[results.events["replicate"] == replicate]
+    events = events.assign(time_h=events["time_h"].round(3))
+    failures, jobs = _failures(results, events, frame), _jobs(results, events, frame)
+    switched = events[events["event"].isin(("section_off", "section_on"))]
+    change = switched["customers"].where(switched["event"] == "section_off", -switched["customers"])
+    dark = _dark_spells(switched, sections)
+    out = change.groupby(switched["time_h"]).sum().cumsum()
+    return {
+        "replicate": replicate,
+        "endH": float(events["time_h"].max()) if len(events) else 0.0,
+        "out": _thinned(out.reset_index(), _MOST_MARKS).to_numpy().tolist(),
+        "dark": _thinned(dark, _MOST_SPELLS).to_numpy().tolist(),
+        "failures": _thinned(failures, _MOST_MARKS).to_numpy().tolist(),
+        "jobs": _thinned(jobs, _MOST_MARKS).to_numpy().tolist(),
+        "thinned": max(len(failures), len(jobs)) > _MOST_MARKS or len(dark) > _MOST_SPELLS,
+    }
+
+
+def _places(results: Results, assets: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+    """Return x and y for each row of a table with an asset's kind and id."""
+    is_span = (assets["kind"] == "span").to_numpy()
+    xy = np.empty((len(assets), 2))
+    xy[~is_span] = frame.xy[pd.Index(results.nodes["id"]).get_indexer(assets["id"][~is_span])]
+    spans = pd.Index(results.spans["id"]).get_indexer(assets["id"][is_span])
+    xy[is_span] = frame.xy[frame.ends[spans]].mean(axis=1)
+    return pd.DataFrame(xy.round(), assets.index, ["x", "y"])
+
+
+def _failures(results: Results, events: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+    """Return each fault's x and y, and the times of failure and of repair."""
+    # An asset may have several faults. Its first repair is paired with its first, and so on.
+    failed, repaired = (
+        events[events["event"] == event].sort_values(["kind", "id", "time_h"])
+        for event in ("failure", "repair")
+    )
+    return _places(results, failed, frame).assign(
+        failed_h=failed["time_h"], repaired_h=repaired["time_h"].to_numpy()
+    )
+
+
+def _jobs(results: Results, events: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+    """Return where each crew set out from and went to, and when it left, arrived and finished."""
+    jobs = work_lists(events)
+    jobs = jobs.join(_places(results, jobs, frame))
+    # A job that was handed back lasted until its crew went home.
+    leave_h = events[events["event"] == "leave"].set_index("crew")["time_h"]
+    jobs["finish_h"] = jobs["finish_h"].astype(float).fillna(jobs["crew"].map(leave_h))
+    before = jobs.groupby("crew")[["x", "y"]].shift().fillna(jobs[["x", "y"]])
+    columns = ["x", "y", "dispatch_h", "arrive_h", "finish_h"]
+    return before.add_prefix("from_").join(jobs[columns])
+
+
+def _dark_spells(switched: pd.DataFrame, sections: Ints) -> pd.DataFrame:
+    """Return each drawn section's place among ``sections``, and when it lost and regained power."""
+    drawn = switched[switched["section"].isin(sections)].sort_values("section", kind="stable")
+    off, on = (drawn[drawn["event"] == event] for event in ("section_off", "section_on"))
+    return pd.DataFrame(
+        {
+            "section": np.searchsorted(sections, off["section"]),
+            "off_h": off["time_h"].to_numpy(),
+            "on_h": on["time_h"].to_numpy(),
+        }
+    )
+
+
+def _thinned(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return at most ``most`` evenly spaced rows, the first and last among them."""
+    return table.iloc[np.linspace(0, len(table) - 1, min(most, len(table))).round().astype(int)]

@@ -1,1 +1,0 @@
-"""Power-flow models, which have buses and branches but no poles, to network tables."""

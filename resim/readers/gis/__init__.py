@@ -1,1 +1,0 @@
-"""Maps of lines and points: GeoJSON, shapefiles, GeoPackages and OpenStreetMap."""

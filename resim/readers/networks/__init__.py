@@ -1,0 +1,1 @@
+"""Users' networks, in any supported format, to tables of nodes and spans."""

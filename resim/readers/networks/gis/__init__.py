@@ -1,0 +1,1 @@
+"""Networks drawn as GIS layers or in OpenStreetMap."""

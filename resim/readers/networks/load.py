@@ -1,0 +1,97 @@
+"""Any supported source to a checked network. Each format's reader loads only when it is needed."""
+
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from resim.core.geometry import LocalMap
+from resim.core.needs import Situation
+from resim.core.validation import idle_key_notes, validated
+from resim.network.build import build_network
+from resim.network.model import Network
+from resim.network.settings import NetworkSettings
+from resim.network.tables import NetworkTables
+from resim.readers.networks.formats import identify
+
+_READERS = {
+    "opendss": ("opendss.reader", "read_opendss"),
+    "pandapower": ("pandapower", "read_pandapower"),
+    "gis": ("gis.reader", "read_gis"),
+    "osm": ("gis.osm", "read_osm"),
+}
+_FUSED_BY_DEFAULT = ("opendss", "pandapower", "osm")
+_MENDING_KEYS = ("sources", "customers", "open_loops", "drop_islands", "drop_lumped_loads")
+
+
+def load_network(path: str | Path | NetworkSettings | None = None, **options: Any) -> Network:
+    """Read a network from a folder or file of any supported kind.
+
+    Args:
+        path: Tables, a pole list, an OpenDSS master file, GIS layers, an OpenStreetMap extract or
+            pandapower JSON. It may also be ``scenario.network``.
+        options: Keys of a scenario's ``[network]`` table, such as ``open_loops=True``, or
+            ``synthetic={"poles": 500}`` in place of a path.
+
+    Raises:
+        InputError: With every problem found.
+    """
+    given = dict(path) if isinstance(path, NetworkSettings) else {"path": path}
+    return read_network(validated(NetworkSettings, given | options, "the options"))
+
+
+def read_network(settings: NetworkSettings) -> Network:
+    """Return the network that a scenario's ``[network]`` table describes."""
+    kind = "synthetic" if settings.path is None else identify(settings.path)
+    tables = _read(kind, settings)
+    idle = idle_key_notes(settings, Situation(network_format=kind), name="network")
+    tables = replace(tables, notes=(*tables.notes, *idle))
+    if kind in _READERS or any(getattr(settings, key) for key in _MENDING_KEYS):
+        from resim.network.mending.steps import mend
+
+        tables = mend(tables, settings, kind)
+    if settings.inventory is not None:
+        from resim.readers.networks.poles import join_inventory
+
+        tables = join_inventory(
+            tables,
+            settings.inventory,
+            settings,
+            match=settings.inventory_match,
+            within_m=settings.inventory_within_m or settings.span_m / 2,
+            columns=settings.inventory_columns,
+        )
+    if settings.transmission is not None:
+        from resim.network.transmission import with_transmission
+
+        tables = with_transmission(tables, settings.transmission)
+    centre = None
+    if settings.centre_lon is not None and settings.centre_lat is not None:
+        centre = LocalMap(settings.centre_lon, settings.centre_lat)
+    network = build_network(tables, centre)
+    if settings.lateral_fuses or (settings.lateral_fuses is None and kind in _FUSED_BY_DEFAULT):
+        from resim.network.mending.steps import fuse_laterals
+
+        if fused := fuse_laterals(network, even_if_protected=bool(settings.lateral_fuses)):
+            return build_network(fused, centre)
+    return network
+
+
+def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
+    if settings.synthetic is not None:
+        from resim.network.synthetic import synthetic_tables
+
+        return synthetic_tables(**settings.synthetic.model_dump())
+    assert settings.path is not None
+    if kind == "tables":
+        from resim.readers.networks.tables import read_network_tables
+
+        return read_network_tables(settings.path, settings)
+    if kind == "poles":
+        from resim.readers.networks.poles import read_pole_list
+
+        return read_pole_list(settings.path, settings.sources, settings)
+    module, name = _READERS[kind]
+    reader = getattr(import_module(f"resim.readers.networks.{module}"), name)
+    tables: NetworkTables = reader(settings.path, settings)
+    return tables

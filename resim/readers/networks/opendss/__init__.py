@@ -1,0 +1,1 @@
+"""OpenDSS models, compiled by the real engine in a process of its own."""

@@ -1,0 +1,284 @@
+"""An OpenDSS model to network tables."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import networkx as nx
+
+from resim.core.errors import InputError, Note, Problem, assumed, unreadable, warning
+from resim.core.text import counted, listed
+from resim.network.settings import NetworkSettings, option
+from resim.network.tables import TRIPPING_DEVICES, NetworkTables
+from resim.readers.files import read_text
+from resim.readers.networks.feeder import (
+    LOW_VOLTAGE_KV,
+    Branch,
+    Feeder,
+    Load,
+    cable_notes,
+    chosen_as_cable,
+    fold_secondaries,
+    join_open_pairs,
+    merge_parallel,
+)
+from resim.readers.networks.feeder_layout import find_scale
+from resim.readers.networks.feeder_tables import feeder_tables
+from resim.readers.networks.opendss import lines
+from resim.readers.networks.opendss.lines import split_phase_loops
+from resim.readers.networks.opendss.process import compile_circuit
+from resim.readers.networks.opendss.records import Circuit, Control, Element, Terminal
+
+_CONTROL_DEVICES = {"swtcontrol": "switch", "relay": "breaker"}
+_SUBSTATION_KV = 40.0  # A transformer from above this to a lower primary voltage feeds feeders.
+_OPEN_OHM = 1e5
+_PREMISES_PER_TRANSFORMER = 1.2  # With more, the model draws each customer's own service.
+_LARGEST_PREMISES_KW = 500.0
+_PROTECTION = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?(fuse|recloser|relay)\.", re.I | re.M)
+
+
+def read_opendss(path: Path, settings: NetworkSettings) -> NetworkTables:
+    """Return the tables of the circuit that a master file, and then ``settings.also``, define."""
+    circuit = compile_circuit([path, *settings.also], settings.coordinates)
+    feeder = _feeder(str(path), circuit, settings)
+    feeder.notes += _unloaded_protection(path, circuit)
+    _join_dummy_ties(feeder)
+    merge_parallel(feeder)
+    join_open_pairs(feeder)
+    split_phase_loops(feeder)
+    if not circuit.counts_customers:
+        _count_premises(feeder)
+    fold_secondaries(feeder)
+    scale, notes = find_scale(feeder, settings.crs)
+    codes = {name: line.construction.name for name, line in circuit.lines.items()}
+    feeder.notes += notes + cable_notes(feeder.branches, codes, settings)
+    feeder.notes += _device_notes(feeder, circuit)
+    return feeder_tables(feeder, scale, settings.span_m)
+
+
+def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
+    if not circuit.source_kv:
+        raise unreadable(name, "Every Vsource is disabled. Enable the one that feeds the model.")
+    _open_in_effect(circuit)
+    voltages = _voltages(circuit)
+    lengths_m = _lengths_m(name, circuit, voltages, settings)
+    controls = defaultdict(list)
+    for control in circuit.controls:
+        controls[control.element].append(control)
+    branches = []
+    for element in circuit.elements:
+        # The two halves of a split-phase secondary are windings on one bus.
+        windings = list(enumerate(element.terminals))[:0:-1]
+        for far in sorted({terminal.bus: place for place, terminal in windings}.values()):
+            branch = _branch(element, far)
+            if element.name in circuit.lines:
+                branch = _as_line(branch, circuit, lengths_m[element.name], settings)
+            branches.append(_controlled(branch, element, controls[element.name]))
+    loads = [
+        Load(
+            load.terminal.bus,
+            load.kw,
+            load.customers if circuit.counts_customers else None,
+            frozenset(_phases(load.terminal)),
+        )
+        for load in circuit.loads
+    ]
+    sources = list(circuit.source_kv)
+    return Feeder(name, sources, branches, loads, voltages, circuit.coordinates, circuit.notes)
+
+
+def _open_in_effect(circuit: Circuit) -> None:
+    """Open each line that ends on spare nodes, such as "b.4.5.6", or has a vast resistance."""
+    terminals = [t for element in circuit.elements for t in element.terminals]
+    terminals += [load.terminal for load in circuit.loads]
+    spare = Counter((t.bus, node) for t in terminals for node in t.phases if node > 3)
+    names = []
+    for place, element in enumerate(circuit.elements):
+        if (line := circuit.lines.get(element.name)) and not any(element.opened):
+            near, far = (all(spare[t.bus, n] == 1 for n in t.phases) for t in element.terminals)
+            far |= line.resistance_ohm * line.length >= _OPEN_OHM
+            if near or far:
+                circuit.elements[place] = replace(element, opened=(near, far))
+                names.append(element.name)
+    if names:
+        text = f"Open, as they end on unused nodes or have a vast resistance: {listed(names)}."
+        circuit.notes.append(assumed(text))
+
+
+def _lengths_m(
+    name: str, circuit: Circuit, voltages: dict[str, float], settings: NetworkSettings
+) -> dict[str, float]:
+    found = {key: lines.length_m(line, settings.line_units) for key, line in circuit.lines.items()}
+    enabled = {e.name: e.terminals[0].bus for e in circuit.elements if e.enabled}
+    primary = {key for key, bus in enabled.items() if voltages.get(bus, math.inf) >= LOW_VOLTAGE_KV}
+    # Secondaries are folded away, unless they are all that there is.
+    needed = primary if any(found.get(key) for key in primary) else enabled.keys()
+    if unknown := [key for key, metres in found.items() if metres is None and key in needed]:
+        message = (
+            f"No length unit is stated for {counted(len(unknown), 'line')}, on the line or on its "
+            f"code: {listed(unknown, most=3)}, the first being {circuit.lines[unknown[0]].length:g}"
+            f" long. Give it with {option('line_units')}: m, km, ft, kft or mi."
+        )
+        raise InputError(Problem(name, "", message))
+    bare = [key for key in sorted(needed) if found.get(key) == 0]
+    if bare := [key for key in bare if lines.lacks_length(circuit.lines[key])]:
+        text = (
+            f"No length is stated for {counted(len(bare), 'line')}: {listed(bare, most=3)}. Each "
+            "only joins its buses, and has no poles. If that is wrong, add length and units."
+        )
+        circuit.notes.append(warning(text))
+    by_code = Counter(
+        line.construction.units
+        for key, line in circuit.lines.items()
+        if found[key] and not line.units
+    )
+    for units, count in by_code.items():
+        if units:
+            text = (
+                f"{counted(count, 'line')} with no length unit are in {units}, as their codes are."
+            )
+            circuit.notes.append(assumed(text))
+    return {key: metres or 0.0 for key, metres in found.items()}
+
+
+def _phases(terminal: Terminal) -> list[int]:
+    return [phase for phase in terminal.phases if 1 <= phase <= 3]
+
+
+def _branch(element: Element, far: int) -> Branch:
+    """Return the branch from an element's first terminal to another."""
+    start, end = element.terminals[0], element.terminals[far]
+    pairs = [pair for pair in zip(start.phases, end.phases, strict=False) if {*pair} <= {1, 2, 3}]
+    from_substation = False
+    if element.winding_kv:
+        low_kv, high_kv = sorted((element.winding_kv[0], element.winding_kv[far]))
+        from_substation = LOW_VOLTAGE_KV <= low_kv < _SUBSTATION_KV <= high_kv
+        if set(_phases(start)) != set(_phases(end)):
+            pairs = list(product(_phases(start), _phases(end)))
+    name = element.name if far == 1 else f"{element.name}.{far + 1}"
+    opened = [element.terminals[place].bus for place in (0, far) if element.opened[place]]
+    return Branch(
+        id=name,
+        line=name.removeprefix("line."),
+        start=start.bus,
+        end=end.bus,
+        state=("open" if opened else "closed") if element.enabled else "disabled",
+        device_bus=opened[0] if opened else "",
+        phases=frozenset(pairs),
+        from_substation=from_substation,
+    )
+
+
+def _as_line(branch: Branch, circuit: Circuit, metres: float, settings: NetworkSettings) -> Branch:
+    line = circuit.lines[branch.id]
+    cable = chosen_as_cable([branch.line, branch.id, line.construction.name], settings)
+    if cable is None:
+        cable = lines.is_cable(branch.line, line, metres, circuit.frequency_hz)
+    return replace(
+        branch,
+        length_m=metres,
+        underground=cable,
+        device=lines.named_device(branch.line, line, metres),
+        conductors=line.construction.conductors or len(branch.phases) + 1,  # With a neutral.
+        diameter_mm=line.construction.diameter_mm,
+    )
+
+
+def _controlled(branch: Branch, element: Element, controls: list[Control]) -> Branch:
+    """Apply an element's controls, which come weakest first."""
+    for control in controls:
+        device = _CONTROL_DEVICES.get(control.kind, control.kind)
+        if device != "switch" or not branch.device:
+            branch = replace(branch, device=device)
+        if branch.closed:
+            # Terminal 1 is the default, and so does not show that the device is at that end.
+            stated = 0 < control.terminal < len(element.terminals)
+            bus = element.terminals[control.terminal].bus if stated else ""
+            branch = replace(branch, device_bus=bus, state="open" if control.is_open else "closed")
+    return branch
+
+
+def _voltages(circuit: Circuit) -> dict[str, float]:
+    """Give each bus the highest rating of the windings and sources that lines join it to."""
+    graph = nx.Graph()
+    rated = dict(circuit.source_kv)
+    for element in circuit.elements:
+        buses = [terminal.bus for terminal in element.terminals]
+        if element.winding_kv:
+            for bus, kv in zip(buses, element.winding_kv, strict=True):
+                rated[bus] = max(rated.get(bus, 0.0), kv)
+        elif element.enabled:
+            nx.add_path(graph, buses)
+    for level in nx.connected_components(graph):
+        if ratings := [rated[bus] for bus in level if bus in rated]:
+            rated |= dict.fromkeys(level, max(ratings))
+    return rated
+
+
+def _join_dummy_ties(feeder: Feeder) -> None:
+    """Read a switch to a dead-end bus such as "300_open" as an open tie to bus "300"."""
+    at = feeder.branches_at()
+    loaded = {load.bus for load in feeder.loads}
+    ties = {}
+    for bus, (branch, *others) in at.items():
+        real = bus.removesuffix("_open")
+        if real != bus and real in at and branch.is_link and not others and bus not in loaded:
+            ties[branch.id] = replace(branch.starting_at(bus), start=real, state="open")
+    if ties:
+        feeder.branches = [ties.get(branch.id, branch) for branch in feeder.branches]
+        names = listed([tie.line for tie in ties.values()])
+        text = f'The switches {names} end at dummy buses named "..._open", and are open ties.'
+        feeder.notes.append(assumed(text))
+
+
+def _count_premises(feeder: Feeder) -> None:
+    """Count a customer at each low-voltage bus with load, if transformers serve several each."""
+    low = feeder.is_low_voltage
+    bus_kw: dict[str, float] = defaultdict(float)
+    for load in feeder.loads:
+        bus_kw[load.bus] += load.kw
+    premises = {bus for bus, kw in bus_kw.items() if low(bus) and kw <= _LARGEST_PREMISES_KW}
+    transformers = sum(low(branch.start) != low(branch.end) for branch in feeder.branches)
+    if not transformers or len(premises) < _PREMISES_PER_TRANSFORMER * transformers:
+        return
+    first = {load.bus: place for place, load in reversed(list(enumerate(feeder.loads)))}
+    feeder.loads = [
+        replace(load, customers=float(first[load.bus] == place)) if load.bus in premises else load
+        for place, load in enumerate(feeder.loads)
+    ]
+    feeder.notes.append(
+        assumed(
+            f"The model counts no customers but draws their services, so each of {len(premises):,} "
+            f"low-voltage buses with load is one. To give their number, use {option('customers')}."
+        )
+    )
+
+
+def _device_notes(feeder: Feeder, circuit: Circuit) -> Iterator[Note]:
+    controlled = {control.element for control in circuit.controls if control.kind != "swtcontrol"}
+    for device in TRIPPING_DEVICES:
+        named = [b.line for b in feeder.branches if b.device == device and b.id not in controlled]
+        if named:
+            yield assumed(
+                f"A {device} is on {counted(len(named), 'short line')} named as one: "
+                f"{listed(named, most=3)}."
+            )
+    if any(b.id in circuit.lines and not (b.is_link or b.underground) for b in feeder.branches):
+        yield assumed("A line has a wire for each phase and a neutral, unless it has a geometry.")
+
+
+def _unloaded_protection(path: Path, circuit: Circuit) -> Iterator[Note]:
+    if any(control.kind != "swtcontrol" for control in circuit.controls):
+        return
+    for other in sorted(path.parent.iterdir()):
+        suggests = re.fullmatch(r".*(fuse|reclos|relay|protect).*\.dss", other.name, re.IGNORECASE)
+        unloaded = suggests and other.is_file() and str(other) not in circuit.scripts
+        if unloaded and _PROTECTION.search(read_text(other)):
+            yield warning(
+                f"{other.name} defines protection, but the model does not load it. "
+                f"To use it, name it with {option('also')}."
+            )

@@ -1,0 +1,249 @@
+"""The process that holds the engine, and copies a compiled circuit out of it.
+
+Its arguments are a coordinate file, or an empty string, and then the scripts to run.
+"""
+
+import os
+import pickle
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from resim.core.errors import InputError, Note, Problem, assumed, import_extra, warning
+from resim.core.text import counted, listed
+from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
+from resim.readers.networks.opendss.files import nearby_coordinates, read_coordinates
+from resim.readers.networks.opendss.records import (
+    Construction,
+    Control,
+    Demand,
+    Element,
+    Line,
+    Terminal,
+)
+from resim.readers.networks.opendss.script import CONTROLS, Script
+
+M_PER_UNIT = {
+    "mi": M_PER_MI, "kft": 1000 * M_PER_FT, "km": M_PER_KM, "m": 1.0,
+    "ft": M_PER_FT, "in": M_PER_IN, "cm": 0.01, "mm": 0.001,
+}  # fmt: skip
+_UNITS = ("", *M_PER_UNIT)  # In the order of the engine's numbers.
+_UNIT_WORDS = {
+    "mile": "mi", "kf": "kft", "kilof": "kft", "km": "km", "kilom": "km", "met": "m",
+    "ft": "ft", "feet": "ft", "foot": "ft", "inch": "in",
+}  # fmt: skip
+_DEFAULT_OHM = (0.058, 0.098133)  # The engine's, for one phase and for several.
+_OWN_CURSOR = {"line": "Lines", "load": "Loads", "vsource": "Vsources"}
+_UNLIVE = {0, 4}  # The nodes of the ground and, by custom, of the neutral.
+_WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a wire is a stand-in such as "NONE".
+
+RESULT_FILE = "circuit.pickle"
+PROGRESS_FILE = "progress.txt"
+_MOST_MEMORY_BYTES = 8 * 1024**3
+
+
+def extract(script: Script) -> None:
+    """Fill ``script.circuit`` with the elements, lines, controls, loads and sources."""
+    dss, circuit = script.dss, script.circuit
+    circuit.frequency_hz = dss.Solution.Frequency()
+    constructions = _constructions(dss)
+    for kind in ("line", "transformer", "autotrans", "reactor", "capacitor"):
+        for name in _each(dss, kind):
+            element = _element(dss, kind, name)
+            if not element.winding_kv and any({*t.phases} <= _UNLIVE for t in element.terminals):
+                continue  # A shunt, or a bond between neutrals, feeds nothing.
+            circuit.elements.append(element)
+            if kind == "line":
+                circuit.lines[f"line.{name}"] = _line(script, name, constructions)
+    for name in _each(dss, "load"):
+        if dss.CktElement.Enabled() and not _is_open(dss, 1):
+            demand = Demand(name, _terminals(dss)[0], dss.Loads.kW(), dss.Loads.NumCust())
+            circuit.loads.append(demand)
+    circuit.notes += _uncounted_loads(script)
+    for _ in _each(dss, "vsource"):
+        if dss.CktElement.Enabled():
+            circuit.source_kv[_terminals(dss)[0].bus] = dss.Vsources.BasekV()
+    circuit.controls += [_control(dss, kind) for kind in CONTROLS for _ in _each(dss, kind)]
+
+
+def _uncounted_loads(script: Script) -> Iterator[Note]:
+    """Say so where only some loads state their customers, which makes each other load one."""
+    loads = script.circuit.loads
+    left = [load for load in loads if load.customers == 1 and load.name not in script.counted_loads]
+    if script.counted_loads and left:
+        yield warning(
+            f"Some loads state NumCust, so each of the others is one customer, as in OpenDSS: "
+            f"{counted(len(left), 'load')} of {sum(load.kw for load in left):,.0f} kW in all, "
+            f"{listed([load.name for load in left], most=3)}. If they serve more, state it."
+        )
+
+
+def _each(dss: Any, kind: str) -> Iterator[str]:
+    """Make each object of a class the active one in turn, disabled ones included."""
+    dss.Basic.SetActiveClass(kind)
+    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
+        dss.ActiveClass.Name(name)
+        if kind in _OWN_CURSOR:
+            getattr(dss, _OWN_CURSOR[kind]).Name(name)
+        yield name.lower()
+
+
+def _terminals(dss: Any) -> tuple[Terminal, ...]:
+    terminals = []
+    count = dss.CktElement.NumPhases()
+    for text in dss.CktElement.BusNames():
+        bus, *nodes = text.lower().split(".")
+        given = [int(node) for node in nodes if node.isdecimal()]
+        terminals.append(Terminal(bus, (*given, *range(len(given) + 1, count + 1))))
+    return tuple(terminals)
+
+
+def _is_open(dss: Any, terminal: int) -> bool:
+    phases = range(1, dss.CktElement.NumPhases() + 1)
+    return all(dss.CktElement.IsOpen(terminal, phase) for phase in phases)
+
+
+def _element(dss: Any, kind: str, name: str) -> Element:
+    terminals = _terminals(dss)
+    opened = tuple(_is_open(dss, place + 1) for place in range(len(terminals)))
+    ratings = _items(dss.Properties.Value("kvs")) if "trans" in kind else []
+    enabled = dss.CktElement.Enabled()
+    return Element(f"{kind}.{name}", terminals, enabled, opened, tuple(map(float, ratings)))
+
+
+def _line(script: Script, name: str, constructions: dict[str, Construction]) -> Line:
+    lines = script.dss.Lines
+    key = f"linecode.{lines.LineCode()}" if lines.LineCode() else f"geometry.{lines.Geometry()}"
+    construction = constructions.get(key.lower(), Construction())
+    if spacing := lines.Spacing():
+        wires = _items(script.dss.Properties.Value("wires"))
+        construction = _of_wires(spacing.lower(), wires, constructions)
+    # A geometry's matrices exist only once the circuit is solved, and its wires say more anyway.
+    has_wires = construction.conductors is not None
+    resistance, reactance, capacitance = (0.0, 0.0, 0.0) if has_wires else _impedances(lines)
+    return Line(
+        length=lines.Length(),
+        units=_UNITS[lines.Units()] or _unit_written(script.line_units.get(name, "")),
+        is_switch=lines.IsSwitch(),
+        construction=construction,
+        resistance_ohm=resistance,
+        reactance_ohm=reactance,
+        capacitance_nf=capacitance,
+        typed_as_cable=script.dss.Properties.Value("linetype").lower().startswith("ug"),
+        length_is_stated=name in script.measured_lines or lines.Length() != 1,
+    )
+
+
+def _impedances(lines: Any) -> tuple[float, float, float]:
+    """Return R, X and C. A line's own r1, x1 and c1 reach its matrices only when it is solved."""
+    if round(resistance := float(lines.RMatrix()[0]), 6) in _DEFAULT_OHM:
+        return lines.R1(), lines.X1(), lines.C1()
+    return resistance, float(lines.XMatrix()[0]), float(lines.CMatrix()[0])
+
+
+def _unit_written(word: str) -> str:
+    """Return the unit that a word means. The engine ignores "feet" and "meters" in silence."""
+    spelt = (unit for start, unit in _UNIT_WORDS.items() if word.startswith(start))
+    return word if word in M_PER_UNIT else next(spelt, "")
+
+
+def _constructions(dss: Any) -> dict[str, Construction]:
+    value = dss.Properties.Value
+    found = {}
+    for name in _each(dss, "linecode"):
+        found[f"linecode.{name}"] = Construction(name, _UNITS[dss.LineCodes.Units()])
+    for name in _each(dss, "wiredata"):
+        diameter_mm = 2000 * dss.WireData.Radius() * M_PER_UNIT.get(value("radunits"), 0.0)
+        found[f"wire.{name}"] = Construction(name, cable=False, diameter_mm=diameter_mm)
+    for kind in ("cndata", "tsdata"):
+        found |= {f"wire.{name}": Construction(name, cable=True) for name in _each(dss, kind)}
+    for name in _each(dss, "linegeometry"):
+        buried = max(dss.LineGeometries.Ycoords(), default=0) < 0
+        wires = dss.LineGeometries.Conductors()
+        found[f"geometry.{name}"] = _of_wires(name, wires, found, buried)
+    return found
+
+
+def _of_wires(
+    name: str, wire_names: list[str], known: dict[str, Construction], buried: bool = False
+) -> Construction:
+    wires = [known.get(f"wire.{wire.lower()}", Construction()) for wire in wire_names]
+    least, most = _WIRE_DIAMETERS_MM
+    sizes = [size for wire in wires if least <= (size := wire.diameter_mm or 0) <= most]
+    return Construction(
+        name,
+        cable=buried or any(wire.cable for wire in wires),
+        conductors=len(sizes) or len(wires),
+        diameter_mm=round(fmean(sizes), 2) if sizes else None,
+    )
+
+
+def _control(dss: Any, kind: str) -> Control:
+    value = dss.Properties.Value
+    states = _items(value("state").lower())
+    is_open = dss.CktElement.Enabled() and set(states) == {"open"}
+    return Control(kind, value("switchedobj").lower(), int(value("switchedterm")) - 1, is_open)
+
+
+def _items(text: str) -> list[str]:
+    return text.strip("[]() ").replace(",", " ").replace('"', " ").split()
+
+
+def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
+    dss, circuit, master = script.dss, script.circuit, scripts[0]
+    for path in scripts:
+        script.run(path)
+    if not dss.Basic.NumCircuits():
+        message = 'The file has no "New Circuit". Name the model\'s master file, not a part.'
+        circuit.problems[:] = [
+            *(problem for problem in circuit.problems if "OpenDSS says" not in problem.message),
+            Problem(str(master), "", message),
+        ]
+    if circuit.problems:
+        return
+    extract(script)
+    circuit.notes += script.notes()
+    buses = {terminal.bus for element in circuit.elements for terminal in element.terminals}
+    if coordinates:
+        circuit.coordinates = read_coordinates(Path(coordinates), dss.Parser)
+        if not buses & circuit.coordinates.keys():
+            message = "No line places a bus of the model. Write each as: name, x, y."
+            circuit.problems.append(Problem(coordinates, "", message))
+    elif not circuit.coordinates and (near := nearby_coordinates(master.parent, buses, dss.Parser)):
+        path, circuit.coordinates = near
+        circuit.notes.append(
+            assumed(f"The model loads no coordinates, so they come from {path.name} beside it.")
+        )
+
+
+def _main(coordinates: str, *scripts: str) -> None:
+    if sys.platform == "linux":
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_DATA)[0]
+        if not 0 <= most <= _MOST_MEMORY_BYTES:  # The engine allocates whatever a model asks.
+            resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
+    sys.modules["pandas"] = None  # type: ignore[assignment]  # Optional there, and slow to load.
+    dss = import_extra("opendssdirect", "OpenDSSDirect.py", "Reading an OpenDSS model")
+    for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
+        getattr(dss.Basic, allow)(False)
+
+    with Path(PROGRESS_FILE).open("wb", buffering=0) as progress:
+
+        def report(source: str, place: str) -> None:
+            progress.seek(0)
+            progress.write(f"{source}\n{place}\n".encode(errors="replace"))
+
+        script = Script(dss, report)
+        try:
+            _compile(script, [Path(name) for name in scripts], coordinates)
+        except InputError as error:
+            script.circuit.problems += error.problems
+    Path(RESULT_FILE).write_bytes(pickle.dumps(script.circuit))
+
+
+if __name__ == "__main__":
+    _main(*sys.argv[1:])
+    os._exit(0)  # The engine can crash while it frees a circuit.

@@ -1,0 +1,207 @@
+"""A network saved by ``pandapower.to_json``.
+
+The file is read as plain JSON. pandapower's own loader imports whichever modules a file names.
+"""
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from resim.core.errors import assumed, unreadable, warning
+from resim.core.text import listed
+from resim.core.units import M_PER_KM
+from resim.network.settings import NetworkSettings
+from resim.network.tables import NetworkTables
+from resim.readers.files import read_json_values
+from resim.readers.networks.feeder import (
+    LOW_VOLTAGE_KV,
+    Branch,
+    Feeder,
+    Load,
+    Point,
+    cable_notes,
+    chosen_as_cable,
+    fold_secondaries,
+    merge_parallel,
+)
+from resim.readers.networks.feeder_layout import find_scale
+from resim.readers.networks.feeder_tables import feeder_tables
+
+_Rows = dict[Any, dict[str, Any]]
+_JOINING = {
+    "line": ("l", "from_bus", ("to_bus",)),
+    "trafo": ("t", "hv_bus", ("lv_bus",)),
+    "trafo3w": ("t3", "hv_bus", ("mv_bus", "lv_bus")),
+    "impedance": ("", "from_bus", ("to_bus",)),
+}
+_POWER_COLUMNS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
+_UNREAD = ("motor", "ward", "xward", "dcline", "tcsc")
+_DEVICES = {"cb": "breaker", "recloser": "recloser", "fuse": "fuse"}  # The strongest first.
+_LEAST_CABLE_NF_PER_KM = 50.0  # Overhead lines have about 10, and cables over 150.
+_SUBSTATION_KV = 40.0
+
+
+def read_pandapower(path: Path, settings: NetworkSettings) -> NetworkTables:
+    """Return the tables of a pandapower network, with poles on its overhead lines."""
+    saved = read_json_values(path)[0]
+    try:
+        net = _unwrapped(saved)
+        feeder, codes = _feeder(str(path), net, settings)
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
+        message = f"This is not a whole pandapower network ({detail}). Save it again with to_json."
+        raise unreadable(path, message) from None
+    merge_parallel(feeder)
+    fold_secondaries(feeder)
+    scale, notes = find_scale(feeder, settings.crs)
+    feeder.notes += notes + cable_notes(feeder.branches, codes, settings)
+    return feeder_tables(feeder, scale, settings.span_m)
+
+
+def _unwrapped(saved: Any) -> Any:
+    content = saved["_object"]
+    return json.loads(content) if isinstance(content, str) else content
+
+
+def _rows(net: dict[str, Any], table: str) -> _Rows:
+    """Return a table's rows by index, without their blank cells."""
+    if not net.get(table):
+        return {}
+    split = _unwrapped(net[table])
+    return {
+        index: {k: v for k, v in zip(split["columns"], row, strict=True) if v is not None}
+        for index, row in zip(split["index"], split["data"], strict=True)
+    }
+
+
+def _in_service(rows: _Rows) -> _Rows:
+    return {index: row for index, row in rows.items() if row.get("in_service", True)}
+
+
+def _names(rows: _Rows) -> dict[Any, str]:
+    """Return the rows' names if each has its own, and otherwise their indices."""
+    names = {index: str(row.get("name", "")).strip() for index, row in rows.items()}
+    distinct = all(names.values()) and len(set(names.values())) == len(names)
+    return names if distinct else {index: str(index) for index in rows}
+
+
+def _number(value: Any) -> float:
+    if not math.isfinite(number := float(value)):
+        raise ValueError(f"{value} is not a finite number")
+    return number
+
+
+def _feeder(
+    name: str, net: dict[str, Any], settings: NetworkSettings
+) -> tuple[Feeder, dict[str, str]]:
+    every_bus = _rows(net, "bus")
+    buses = _in_service(every_bus)
+    ids = _names(buses)
+    slack = [row for row in _in_service(_rows(net, "gen")).values() if row.get("slack")]
+    grids = [*_in_service(_rows(net, "ext_grid")).values(), *slack]
+    old_points = {
+        i: (row["x"], row["y"]) for i, row in _rows(net, "bus_geodata").items() if "x" in row
+    }
+    points = old_points | {i: _geometry(row)[0] for i, row in buses.items() if _geometry(row)}
+    feeder = Feeder(
+        name,
+        sources=list(dict.fromkeys(ids[row["bus"]] for row in grids if row["bus"] in ids)),
+        branches=[],
+        loads=[],
+        kv={ids[index]: _number(row["vn_kv"]) for index, row in buses.items()},
+        points={ids[i]: (_number(x), _number(y)) for i, (x, y) in points.items() if i in ids},
+    )
+    feeder.branches += _branches(net, ids, feeder.kv, settings)
+    _add_loads(feeder, net, ids)
+    if unread := [table for table in _UNREAD if _in_service(_rows(net, table))]:
+        feeder.notes.append(warning(f"The elements in the tables {listed(unread)} are left out."))
+    if len(buses) < len(every_bus):
+        feeder.notes.append(warning("Buses that are out of service are left out, with their load."))
+    lines = _rows(net, "line")
+    codes = {f"line.{text}": str(lines[i].get("std_type", "")) for i, text in _names(lines).items()}
+    return feeder, codes
+
+
+def _geometry(row: dict[str, Any]) -> tuple[Point, ...]:
+    """Return a row's vertices: GeoJSON in ``geo``, or the ``coords`` of older versions."""
+    geo = row.get("geo")
+    geo = json.loads(geo) if isinstance(geo, str) and geo else geo
+    points = geo["coordinates"] if geo else row.get("coords", [])
+    points = [points] if points and not isinstance(points[0], list) else points
+    return tuple((_number(point[0]), _number(point[1])) for point in points if None not in point)
+
+
+def _branches(
+    net: dict[str, Any], ids: dict[Any, str], kv: dict[str, float], settings: NetworkSettings
+) -> Iterator[Branch]:
+    switches = defaultdict(list)
+    for index, switch in _rows(net, "switch").items():
+        switches[switch["et"], switch["element"]].append(switch)
+        if switch["et"] == "b" and {switch["bus"], switch["element"]} <= ids.keys():
+            name = f"switch.{index}"
+            link = Branch(name, name, ids[switch["bus"]], ids[switch["element"]])
+            yield _switched(link, [switch], ids)
+    routes = _rows(net, "line_geodata")
+    for table, (code, near, far_ends) in _JOINING.items():
+        rows = _rows(net, table)
+        for index, text in _names(rows).items():
+            row = rows[index]
+            for far in (far for far in far_ends if {row[near], row[far]} <= ids.keys()):
+                name = f"{table}.{text}" + (f".{far}" if len(far_ends) > 1 else "")
+                branch = Branch(name, name.removeprefix("line."), ids[row[near]], ids[row[far]])
+                if table == "line":
+                    branch = _as_line(branch, routes.get(index, {}) | row, settings)
+                elif LOW_VOLTAGE_KV <= kv[branch.end] < _SUBSTATION_KV <= kv[branch.start]:
+                    branch = replace(branch, from_substation=True)
+                own = [s for s in switches[code, index] if s["bus"] in (row[near], row[far])]
+                branch = _switched(branch, own, ids)
+                yield branch if row.get("in_service", True) else replace(branch, state="disabled")
+
+
+def _as_line(branch: Branch, row: dict[str, Any], settings: NetworkSettings) -> Branch:
+    cable = chosen_as_cable([branch.line, str(row.get("std_type", ""))], settings)
+    if cable is None:
+        by_capacitance = _number(row.get("c_nf_per_km", 0)) > _LEAST_CABLE_NF_PER_KM
+        cable = {"cs": True, "ol": False}.get(row.get("type", ""), by_capacitance)
+    return replace(
+        branch,
+        length_m=abs(_number(row["length_km"])) * M_PER_KM,
+        underground=cable,
+        conductors=3 * int(_number(row.get("parallel", 1))),
+        route=_geometry(row),
+    )
+
+
+def _switched(branch: Branch, switches: list[dict[str, Any]], ids: dict[Any, str]) -> Branch:
+    """Give a branch its open switch, or else its tripping device, or else any switch."""
+
+    def bus_of(alike: list[dict[str, Any]]) -> str:
+        """Return their bus, or "" for the upstream end if they are at both."""
+        buses = {ids[switch["bus"]] for switch in alike}
+        return buses.pop() if len(buses) == 1 else ""
+
+    if opened := [switch for switch in switches if not switch.get("closed", True)]:
+        return replace(branch, state="open", device_bus=bus_of(opened))
+    for code, device in _DEVICES.items():
+        if alike := [switch for switch in switches if str(switch.get("type", "")).lower() == code]:
+            return replace(branch, device=device, device_bus=bus_of(alike))
+    return replace(branch, device="switch", device_bus=bus_of(switches)) if switches else branch
+
+
+def _add_loads(feeder: Feeder, net: dict[str, Any], ids: dict[Any, str]) -> None:
+    scalings: Counter[float] = Counter()
+    for table, columns in _POWER_COLUMNS.items():
+        for row in _in_service(_rows(net, table)).values():
+            if row["bus"] in ids:
+                scaling = _number(row.get("scaling", 1))
+                load_kw = 1000 * sum(_number(row[column]) for column in columns)
+                feeder.loads.append(Load(ids[row["bus"]], load_kw * scaling))
+                scalings[scaling] += 1
+    if set(scalings) - {1.0}:
+        usual = scalings.most_common()[0][0]
+        text = f"Each load is p_mw times its scaling, which is mostly {usual:g}."
+        feeder.notes.append(assumed(text))

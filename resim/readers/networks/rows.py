@@ -1,0 +1,354 @@
+"""Tables of nodes and spans, from a utility's own columns to resim's."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from resim.core.columns import Column
+from resim.core.errors import Problem, assumed, warning
+from resim.core.text import counted
+from resim.core.units import M_PER_FT
+from resim.network.settings import TableOptions
+from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
+from resim.readers.networks import spellings
+from resim.readers.tables.cells import UnreadableCellError, as_plain
+from resim.readers.tables.grid import Grid
+from resim.readers.tables.headers import Vocabulary
+from resim.readers.tables.positions import POSITION_COLUMNS, settle_positions
+from resim.readers.tables.reading import Reading
+from resim.readers.tables.vague_headers import (
+    VagueHeader,
+    keep_unread,
+    sample_of,
+    settled_vocabulary,
+)
+
+_NODE_ALIASES = {
+    "id": "node_id pole_id pole_number pole_num pole_no pole_tag tag structure_id "
+    "structure_number asset_id facility_id gs_facility_id wacs_id_a node_name bus_id pole node bus "
+    "name location objectid fid",
+    "kind": "node_type node_kind",
+    "customers": "customer_count num_customers n_customers number_of_customers no_of_customers "
+    "cust_count num_cust custs cust consumers",
+    "load_kw": "kw demand_kw peak_kw peak_load_kw",
+    "material": "pole_material support_type species pole_species",
+    "pole_class": "class ansi_class cls cl",
+    "length_m": "pole_length_m pole_height_m height_m gs_height_m support_height_m len_m ht_m",
+    "age_years": "pole_age_years",
+}
+_OTHER_COLUMNS = (
+    Column("pole_size", "text", "the length in feet and the class, such as 40-4",
+           aliases=("height_class", "length_class")),
+    Column("install_year", "text", "the year or date of installation", aliases=(
+        "install_date", "installed", "year_installed", "date_installed", "installation_year",
+        "installation_date", "inst_year", "install_yr", "yr_installed", "year_set", "date_set",
+        "set_year", "set_date", "in_service_date", "year_built", "vintage", "birth_year",
+        "year_manufactured", "gs_year_manufactured", "manufacture_year", "mfg_year",
+    )),
+    Column("critical", "flag", "yes for critical customers"),
+)  # fmt: skip
+_POSITIONS = {column.name: column for column in POSITION_COLUMNS}
+_NODE_COLUMNS = (
+    *(
+        _POSITIONS.get(column.name)
+        or replace(column, choices=(), aliases=tuple(_NODE_ALIASES.get(column.name, "").split()))
+        for column in NODE_COLUMNS
+    ),
+    *_OTHER_COLUMNS,
+)
+_NODE_TYPE_HEADERS = ("type", "pole_type", "structure_type", "asset_type", "feature_type")
+_SIZE_HEADERS = ("size", "pole_spec", "configuration", "description", "class_height")
+_NODE_VAGUE = (
+    VagueHeader("pole_size", (*_NODE_TYPE_HEADERS, *_SIZE_HEADERS), spellings.split_size),
+    VagueHeader("material", _NODE_TYPE_HEADERS, spellings.known_material),
+    VagueHeader("kind", _NODE_TYPE_HEADERS, spellings.kind_of),
+)
+# Distribution poles are 9 to 20 m or 30 to 65 ft long, so a typical length shows its unit.
+_LONGEST_IN_M, _SHORTEST_IN_FT = 20.0, 25.0
+_FEET_FOR_METRES = 35.0
+_SHORTEST_M = 6.0  # Under 20 ft, the shortest pole that ANSI O5.1 lists.
+_FIRST_YEAR = 1850
+_SAME_LENGTH_M = 0.31
+
+_END = "{0}_id {0}_node {0}_node_id {0}_pole {0}_pole_id {0}_bus node_{0} {1} {1}_node {1}_pole "
+_SPAN_ALIASES = {
+    "from": _END.format("from", "start") + "node1 bus1 pole1 node_a upstream parent source",
+    "to": _END.format("to", "end") + "node2 bus2 pole2 node_b downstream child target",
+    "id": "span_id span_name segment_id span",
+    "device": "device_type protective_device protection switch_type",
+    "conductors": "conductor_count num_conductors n_conductors number_of_conductors wires "
+    "wire_count num_wires",
+    "conductor_diameter_mm": "wire_diameter_mm diameter_mm",
+    "underground": "is_underground ug oh_ug",
+    "line": "line_id line_name facility_id asset_id",
+    "length_m": "span_length_m",
+}
+_SPAN_COLUMNS = (
+    *(
+        replace(
+            column,
+            type="text" if column.name == "underground" else column.type,
+            choices=(),
+            aliases=tuple(_SPAN_ALIASES.get(column.name, "").split()),
+        )
+        for column in SPAN_COLUMNS
+    ),
+    Column("overhead", "flag", "yes for overhead wires, no for cable", aliases=("is_overhead",)),
+    Column("normally_open", "text", "yes for an open switch", aliases=("is_open", "open")),
+)
+_SPAN_TYPE_HEADERS = ("type", "line_type", "span_type", "construction", "placement", "location")
+_STATE_HEADERS = ("state", "status", "normal_state", "normal_status", "normal_position")
+_SPAN_VAGUE = (
+    VagueHeader("underground", _SPAN_TYPE_HEADERS, spellings.names_construction),
+    VagueHeader("device", ("type", "kind", "equipment"), spellings.device_of),
+    VagueHeader("normally_open", _STATE_HEADERS, spellings.names_state, spellings.may_be_places),
+)
+_THICKEST_IN = 2.0  # No conductor is thicker in inches, and none is thinner in mm.
+
+
+def node_vocabulary(column_map: Mapping[str, str]) -> Vocabulary:
+    """Return the headers that a table of nodes may have."""
+    return Vocabulary(_NODE_COLUMNS, column_map)
+
+
+def read_nodes(grid: Grid, options: TableOptions, positions: bool = True) -> Reading:
+    """Type a table of nodes. Its values' ranges are left for the network to check."""
+    vocabulary = settled_vocabulary(grid, node_vocabulary(options.columns), _NODE_VAGUE)
+    reading = Reading(grid, _with_sizes_as_such(grid, vocabulary), keep_other=True)
+    if "failure_frequency" in reading.unused:
+        message = "These are the results of a run. Name the network that it was given."
+        reading.problems.append(Problem(grid.source, "", message))
+    if positions:
+        settle_positions(reading, options)
+    else:
+        reading.frame = reading.frame.drop(columns=list(_POSITIONS), errors="ignore")
+        reading.problems = [
+            problem
+            for problem in reading.problems
+            if problem.place.rpartition("column ")[2] not in _POSITIONS
+        ]
+    for name, parse in (("kind", spellings.parse_kind), ("material", spellings.parse_material)):
+        if name in reading.frame:
+            reading.put(name, reading.respell(name, parse))
+    _settle_lengths(reading, options)
+    _settle_sizes(reading)
+    _settle_ages(reading, options)
+    if "critical" in reading.frame:
+        _fill(reading, "priority", reading.frame.pop("critical").to_numpy())
+    if "attachment_area_m2" in reading.unitless:
+        reading.demand_unit("attachment_area_m2")
+    keep_unread(reading, node_vocabulary({}), _NODE_VAGUE)
+    return reading
+
+
+def _with_sizes_as_such(grid: Grid, vocabulary: Vocabulary) -> Vocabulary:
+    """Read a column of lengths as sizes if it holds the class too, as in "40-4"."""
+    headers = [str(header).strip() for header in grid.frame.columns]
+    for place, meaning in vocabulary.match(headers, grid.source)[0].items():
+        is_length = meaning.column.name == "length_m"
+        if is_length and any(map(spellings.split_size, sample_of(grid.frame.iloc[:, place]))):
+            kept = {k: h for k, h in vocabulary.column_map.items() if h != headers[place]}
+            return node_vocabulary(kept | {"pole_size": headers[place]})
+    return vocabulary
+
+
+def _column(reading: Reading, name: str) -> pd.Series:
+    return reading.frame.get(name, pd.Series(np.nan, reading.frame.index))
+
+
+def _fill(reading: Reading, name: str, values: np.ndarray) -> None:
+    given = _column(reading, name).to_numpy(values.dtype)
+    if name in reading.frame or pd.notna(values).any():
+        reading.put(name, np.where(pd.isna(given), values, given))
+
+
+def _settle_lengths(reading: Reading, options: TableOptions) -> None:
+    if "length_m" not in reading.frame:
+        return
+    # Inventories write 0 for a length that is not known.
+    lengths = reading.frame["length_m"].to_numpy()
+    reading.put("length_m", lengths := np.where(lengths == 0, np.nan, lengths))
+    is_pole = _column(reading, "kind").isin(["pole", np.nan]).to_numpy() & (lengths > 0)
+    if "length_m" in reading.unitless:
+        bare = lengths[reading.unitless["length_m"] & is_pole]
+        if unit := options.pole_length_units or _length_unit(reading, bare):
+            reading.set_unit("length_m", unit)
+        else:
+            reading.demand_unit("length_m")
+            return
+    elif options.pole_length_units == "ft":
+        text = (
+            f'pole_length_units is not applied to "{reading.headers["length_m"]}" in '
+            f"{reading.name}, which names its own unit."
+        )
+        reading.notes.append(warning(text))
+    poles_m = reading.frame["length_m"].to_numpy()[is_pole]
+    if len(poles_m) and (typical := np.median(poles_m)) < _SHORTEST_M:
+        text = (
+            f'"{reading.headers["length_m"]}" in {reading.name} makes poles only {typical:.1f} m '
+            "long, typically. Give the whole pole, and check the unit in the header."
+        )
+        reading.notes.append(warning(text))
+    if options.pole_length_units != "m":
+        is_wood = _column(reading, "material").isin(["wood", np.nan]).to_numpy()
+        _check_feet_for_metres(reading, np.flatnonzero(is_pole & is_wood))
+
+
+def _length_unit(reading: Reading, lengths: np.ndarray) -> str:
+    typical = float(np.median(lengths)) if len(lengths) else np.nan
+    unit = "m" if typical <= _LONGEST_IN_M else "ft" if 125 >= typical >= _SHORTEST_IN_FT else ""
+    if unit:
+        text = (
+            f'"{reading.headers["length_m"]}" in {reading.name} is the whole pole in '
+            f"{'metres' if unit == 'm' else 'feet'}, as it is typically {typical:g}."
+        )
+        reading.notes.append(assumed(text))
+    return unit
+
+
+def _check_feet_for_metres(reading: Reading, wood: np.ndarray) -> None:
+    lengths_m = reading.frame["length_m"].to_numpy()
+    long = wood[lengths_m[wood] >= _FEET_FOR_METRES]
+    if len(long) > max(1, len(wood) / 2):
+        reading.refuse_column(
+            "length_m",
+            f"Wood poles of {np.median(lengths_m[long]):g} m look like feet. Rename the column "
+            'length_ft, or give pole_length_units as "m" if they are that long.',
+        )
+        return
+    long = long[lengths_m[long] % 5 == 0]  # Poles come in steps of 5 ft.
+    remedy = 'is too long for a wood pole in metres. If it is in feet, write "{0:g} ft".'
+    reading.complain("length_m", {int(r): f"{{0:g}} {remedy}".format(lengths_m[r]) for r in long})
+    if not len(long) and len(wood) and (typical := np.median(lengths_m[wood])) >= _SHORTEST_IN_FT:
+        text = f"The wood poles of {reading.name} are typically {typical:g} m long."
+        reading.notes.append(warning(f"{text} If that is feet, rename the column length_ft."))
+
+
+def _settle_sizes(reading: Reading) -> None:
+    """Share "40-4 Southern Pine" out among length, class and material, where they are blank."""
+    for name in ("pole_class", "pole_size"):
+        if name not in reading.frame:
+            continue
+        lengths_m = reading.respell(name, partial(_size_length_m, alone=name == "pole_size"), float)
+        given_m = _column(reading, "length_m").to_numpy()
+        text = "The size gives {:.4g} m, but the length is {:.4g} m. Correct one of them."
+        clashes = np.flatnonzero(np.abs(given_m - lengths_m) > _SAME_LENGTH_M)
+        reading.complain(name, {int(r): text.format(lengths_m[r], given_m[r]) for r in clashes})
+        _fill(reading, "length_m", lengths_m)
+        _fill(reading, "material", reading.respell(name, partial(_size_part, part=2)))
+        if name == "pole_class":
+            reading.put(name, reading.respell(name, spellings.parse_class))
+        else:
+            _settle_classes(reading, reading.respell(name, partial(_size_part, part=1)))
+            del reading.frame[name]
+
+
+def _settle_classes(reading: Reading, of_sizes: np.ndarray) -> None:
+    given = _column(reading, "pole_class").to_numpy(object)
+    clashes = np.flatnonzero(pd.notna(given) & pd.notna(of_sizes) & (given != of_sizes))
+    text = "The size gives class {}, but the class is {}. Correct one of them."
+    reading.complain("pole_size", {int(r): text.format(of_sizes[r], given[r]) for r in clashes})
+    _fill(reading, "pole_class", of_sizes)
+
+
+def _size_part(cell: str, part: int) -> object:
+    size = spellings.split_size(cell)
+    return size[part] if size else None
+
+
+def _size_length_m(cell: str, alone: bool) -> float | None:
+    if size := spellings.split_size(cell):
+        return round(size[0] * M_PER_FT, 4)
+    if not (alone and as_plain(cell)):
+        return None
+    if cell.isdecimal() and _SHORTEST_IN_FT <= float(cell) <= 125:
+        return round(float(cell) * M_PER_FT, 4)
+    raise UnreadableCellError("is not a size. Enter the length in feet and the class, like 40-4.")
+
+
+def _settle_ages(reading: Reading, options: TableOptions) -> None:
+    given = _column(reading, "age_years").dropna()
+    if len(given) and (given >= _FIRST_YEAR).all():
+        message = f"Figures such as {given.iat[0]:g} are years, not ages. Rename it install_year."
+        reading.refuse_column("age_years", message)
+    if "install_year" not in reading.frame:
+        return
+    year = options.reference_year or date.today().year
+    ageless = _column(reading, "age_years").isna().to_numpy()
+    reading.put("install_year", reading.frame["install_year"].where(ageless).to_numpy(object))
+    ages = year - reading.respell("install_year", partial(spellings.parse_year, latest=year), float)
+    del reading.frame["install_year"]
+    _fill(reading, "age_years", ages)
+    if count := int(np.isfinite(ages).sum()):
+        text = (
+            f"The age of {counted(count, 'pole')} is counted from "
+            f'"{reading.headers["install_year"]}" to {year}'
+        )
+        fixed = "." if options.reference_year else ", this year. Give reference_year to fix it."
+        reading.notes.append(assumed(text + fixed))
+
+
+def span_vocabulary(column_map: Mapping[str, str]) -> Vocabulary:
+    """Return the headers that a table of spans may have."""
+    return Vocabulary(_SPAN_COLUMNS, column_map)
+
+
+def read_spans(grid: Grid, options: TableOptions) -> Reading:
+    """Type a table of spans. Its values' ranges are left for the network to check."""
+    vocabulary = settled_vocabulary(grid, span_vocabulary(options.span_columns), _SPAN_VAGUE)
+    reading = Reading(grid, vocabulary, keep_other=True)
+    frame = reading.frame
+    if "device" in frame:
+        reading.put("device", reading.respell("device", spellings.parse_device))
+    if "underground" in frame:
+        flags = reading.respell("underground", spellings.parse_underground, float)
+        reading.put("underground", flags)
+    if "overhead" in frame:
+        cable = 1 - frame.pop("overhead")
+        frame["underground"] = frame.get("underground", cable).fillna(cable)
+        clashes = np.flatnonzero(cable.notna() & (frame["underground"] != cable))
+        message = f'The column "{reading.headers["overhead"]}" says otherwise. Correct one of them.'
+        reading.complain("underground", dict.fromkeys(clashes.tolist(), message))
+    if "normally_open" in frame:
+        _settle_states(reading)
+    _settle_units(reading)
+    keep_unread(reading, span_vocabulary({}), _SPAN_VAGUE)
+    return reading
+
+
+def _settle_states(reading: Reading) -> None:
+    """Make a tie of each span that is normally open."""
+    frame = reading.frame
+    no_is_open = spellings.abbreviates_states(frame["normally_open"].dropna().unique())
+    parse = partial(spellings.parse_open, no_is_open=no_is_open)
+    states = reading.respell("normally_open", parse, float)
+    del frame["normally_open"]
+    devices = frame.get("device", None)
+    if count := int(((states == 0) & (devices == "tie")).sum()):
+        text = (
+            f'"{reading.headers["normally_open"]}" in {reading.name} marks '
+            f"{counted(count, 'tie')} as closed, but a tie is always open. If power flows there, "
+            'enter the device as "switch".'
+        )
+        reading.notes.append(warning(text))
+    reading.put("device", np.where(states == 1, "tie", devices).astype(object))
+
+
+def _settle_units(reading: Reading) -> None:
+    if (name := "conductor_diameter_mm") in reading.unitless:
+        typical = np.median(reading.frame[name].to_numpy()[reading.unitless[name]])
+        unit, word = ("in", "inches") if typical < _THICKEST_IN else ("mm", "mm")
+        reading.set_unit(name, unit)
+        text = f'"{reading.headers[name]}" in {reading.name} is in {word}'
+        reading.notes.append(assumed(f"{text}, as it is typically {typical:g}."))
+    if (name := "length_m") in reading.unitless:
+        reading.put(name, np.where(reading.unitless.pop(name), np.nan, reading.frame[name]))
+        text = (
+            f'"{reading.headers[name]}" in {reading.name} names no unit, so lengths are taken '
+            "from positions instead. To use it, rename or map it as length_m or length_ft."
+        )
+        reading.notes.append(warning(text))

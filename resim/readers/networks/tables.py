@@ -1,0 +1,300 @@
+"""A network from its two tables: files, sheets of a workbook, DataFrames or a graph."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from resim.core.columns import WORKBOOK_SUFFIXES, Table
+from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
+from resim.core.text import counted, listed
+from resim.core.units import M_PER_FT
+from resim.core.validation import validated
+from resim.network.build import build_network
+from resim.network.checks import is_placed, metres, position_columns
+from resim.network.model import Network
+from resim.network.settings import TableOptions
+from resim.network.tables import NetworkTables
+from resim.readers.files import read_bytes
+from resim.readers.networks.rows import node_vocabulary, read_nodes, read_spans, span_vocabulary
+from resim.readers.tables.cells import squashed
+from resim.readers.tables.grid import Grid, Workbook, read_grid, sheet_grid
+from resim.readers.tables.reading import Reading
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
+_NAMES = {
+    "nodes": ("nodes", "node", "poles", "structures"),
+    "spans": ("spans", "span", "lines", "edges"),
+}
+_DEFAULTS = TableOptions()
+_SAMPLE_SPANS = 2_000
+_SPAN_FACTS = ["from", "to", "length_m", "underground"]
+_STATUS_HEADER = re.compile(r"status|lifecycle|^state$")
+_NOT_IN_SERVICE = r"\b(?:proposed|planned|abandoned|retired|removed|decommissioned|inactive)\b"
+_LONG_TYPICAL_M = 110.0  # Assumed: even rural lines average less, and most have more feet.
+
+_DERIVED = ["zone", "from_node", "to_node", "bearing_deg"]  # What a Network adds to its tables.
+
+
+def holds_network_tables(path: Path) -> bool:
+    """Return whether a path is a folder, workbook or one of two files that has nodes and spans.
+
+    A folder with only one of the two counts, so that reading it names the other.
+    """
+    if path.is_dir():
+        return any(_files(path, table) for table in _NAMES)
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        sheets = Workbook(read_bytes(path), str(path)).sheets
+        if all(_sheet(sheets, table) for table in _NAMES):
+            return True
+    pair = [_files(path.parent, table) for table in _NAMES]
+    return all(pair) and any(path in files for files in pair)
+
+
+def read_network_tables(path: Path, options: TableOptions = _DEFAULTS) -> NetworkTables:
+    """Read a folder's nodes and spans files, or the sheets of those names in a workbook.
+
+    Raises:
+        InputError: If a cell cannot be read, together with all else that is wrong in the network.
+    """
+    nodes, spans = node_vocabulary(options.columns), span_vocabulary(options.span_columns)
+    if path.suffix.lower() in WORKBOOK_SUFFIXES and not path.is_dir():
+        book = Workbook(read_bytes(path), str(path))
+        node_sheet = options.sheet or _sheet(book.sheets, "nodes")
+        if node_sheet and (span_sheet := _sheet(book.sheets, "spans")):
+            return tables_from_grids(
+                lambda: sheet_grid(book, nodes, node_sheet),
+                lambda: sheet_grid(book, spans, span_sheet),
+                options,
+            )
+    if not path.exists():
+        raise unreadable(path, "There is no such file or folder. Check the path.")
+    return tables_from_grids(
+        lambda: read_grid(_file(path, "nodes"), nodes, options.sheet),
+        lambda: read_grid(_file(path, "spans"), spans),
+        options,
+    )
+
+
+def tables_from_grids(
+    node_grid: Callable[[], Grid], span_grid: Callable[[], Grid], options: TableOptions
+) -> NetworkTables:
+    """Type two tables, one after the other so that only one is held untyped."""
+    readings: list[Reading] = []
+    problems: list[Problem] = []
+    for grid, read in ((node_grid, read_nodes), (span_grid, read_spans)):
+        try:
+            readings.append(read(grid(), options))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        refuse(problems + [problem for one in readings for problem in one.all_problems()])
+    readings[0].demand_rows()
+    _match_whole_numbers(*readings)
+    tables = NetworkTables(with_unused_noted(readings[0]), with_unused_noted(readings[1]))
+    if any(reading.problems for reading in readings):
+        later = _network_problems(tables) if len(tables.nodes.frame) else ()
+        refuse(problem for reading in readings for problem in reading.all_problems(later))
+    return replace(tables, notes=tuple(_feet_for_metres(tables)))
+
+
+def type_nodes(
+    frame: pd.DataFrame,
+    source: str,
+    options: TableOptions = _DEFAULTS,
+    *,
+    row_word: str = "feature",
+    positions: bool = True,
+    also_read: Collection[object] = (),
+) -> Table:
+    """Return a frame of any headers and spellings with the columns of ``nodes.csv``.
+
+    No column is required, and other columns are kept as text. Without ``positions``, any
+    coordinates among the columns are dropped. The caller reads the headers ``also_read`` itself.
+    """
+    reading = read_nodes(Grid(frame, source, row_word), options, positions)
+    refuse(reading.all_problems())
+    return with_unused_noted(reading, also_read)
+
+
+def type_spans(
+    frame: pd.DataFrame,
+    source: str,
+    options: TableOptions = _DEFAULTS,
+    *,
+    row_word: str = "feature",
+) -> Table:
+    """Do as :func:`type_nodes` does, for the columns of ``spans.csv``."""
+    reading = read_spans(Grid(frame, source, row_word), options)
+    refuse(reading.all_problems())
+    return with_unused_noted(reading)
+
+
+def with_unused_noted(reading: Reading, also_read: Collection[object] = ()) -> Table:
+    """Return a table whose notes list the columns that are only carried along."""
+    reading.notes += _not_in_service(reading)
+    reading.unused = [header for header in reading.unused if header not in also_read]
+    table = reading.table()
+    return replace(table, notes=(*table.notes, reading.unused_note())) if reading.unused else table
+
+
+def _not_in_service(reading: Reading) -> Iterator[Note]:
+    """Warn of rows that a column of statuses calls proposed, retired or the like."""
+    for header in reading.frame.columns.intersection(reading.unused):
+        if _STATUS_HEADER.search(squashed(header)):
+            counts = reading.frame[header].value_counts()
+            counts = counts[counts.index.astype(str).str.contains(_NOT_IN_SERVICE, case=False)]
+            if len(counts):
+                yield warning(
+                    f'"{header}" in {reading.name} is {listed(counts.index.tolist(), "or")} for '
+                    f"{counted(int(counts.sum()), reading.row_word)}. Every {reading.row_word} "
+                    "counts as in service, so remove any that is not."
+                )
+
+
+def _match_whole_numbers(nodes: Reading, spans: Reading) -> None:
+    """Read the end "12.0" as the node "12": programs write a column of numbers so."""
+    for end in spans.frame.columns.intersection(["from", "to"]):
+        ends = spans.frame[end]
+        if "id" in nodes.frame and len(ends) and str(ends.iat[0]).endswith(".0"):
+            whole, ids = ends.str.replace(r"^(-?\d+)\.0$", r"\1", regex=True), nodes.frame["id"]
+            if (meant := whole.isin(ids) & ~ends.isin(ids)).any():
+                spans.put(end, ends.mask(meant, whole).to_numpy(object))
+                written, node = ends[meant].iat[0], whole[meant].iat[0]
+                text = f'In {spans.name}, {end} "{written}" is the node "{node}", and so on.'
+                spans.notes.append(assumed(text))
+
+
+def _feet_for_metres(tables: NetworkTables) -> Iterator[Note]:
+    """Warn if a sample of spans shows that their lengths, or the positions, are in feet."""
+    nodes, spans = tables.nodes.frame, tables.spans.frame
+    if not ("id" in nodes and {"from", "to"} <= set(spans)):
+        return
+    spans = spans.iloc[:: len(spans) // _SAMPLE_SPANS + 1].reindex(columns=_SPAN_FACTS)
+    nodes = nodes[nodes["id"].isin([*spans["from"], *spans["to"]])].drop_duplicates("id")
+    pair = position_columns(nodes)
+    nodes = nodes.reindex(columns=["id", "kind", *pair])
+    nodes = nodes[is_placed(nodes) & (nodes["kind"] != "tower")]
+    ends = np.array([pd.Index(nodes["id"]).get_indexer(spans[end]) for end in ("from", "to")])
+    if not (known := (ends >= 0).all(axis=0)).any():
+        return
+    start, finish = metres(nodes)[ends[:, known]]
+    with np.errstate(invalid="ignore", over="ignore"):
+        spans = spans[known].assign(apart_m=np.hypot(*(finish - start).T)).query("apart_m > 0")
+    ratios = (spans["length_m"] / spans["apart_m"]).dropna()
+    overhead_m = spans["apart_m"][spans["underground"] != 1]
+    if len(ratios) and np.isclose(ratios.median() * M_PER_FT, 1, atol=0.1):
+        yield warning(
+            f"The spans' length_m is typically {ratios.median():.2f} times the distance between "
+            "their ends. If it is in feet, rename it length_ft."
+        )
+    elif pair[0] == "x_m" and len(overhead_m) >= 10 and overhead_m.median() > _LONG_TYPICAL_M:
+        yield warning(
+            f"Overhead spans are typically {overhead_m.median():,.0f} m long. "
+            "If x_m and y_m are in feet, rename them x_ft and y_ft."
+        )
+
+
+def _network_problems(tables: NetworkTables) -> tuple[Problem, ...]:
+    try:
+        build_network(tables)
+    except InputError as error:
+        return error.problems
+    return ()
+
+
+def _sheet(sheets: list[str], table: str) -> str | None:
+    by_key = {squashed(sheet).removesuffix("csv"): sheet for sheet in sheets}
+    return next((by_key[name] for name in _NAMES[table] if name in by_key), None)
+
+
+def _files(folder: Path, table: str) -> list[Path]:
+    """Return a folder's files for a table, under the first of its names that any has."""
+    paths = sorted(folder.glob("*"))
+    for name in _NAMES[table]:
+        names = {name + suffix + packed for suffix in TABLE_SUFFIXES for packed in ("", ".gz")}
+        if found := [path for path in paths if path.name.lower() in names]:
+            return found
+    return []
+
+
+def _file(path: Path, table: str) -> Path:
+    folder = path if path.is_dir() else path.parent
+    found = _files(folder, table)
+    if path in found:
+        return path
+    if not found:
+        raise unreadable(folder, f"There is no {table}.csv or {table}.xlsx here. Add one.")
+    if len(found) > 1:
+        names = listed([file.name for file in found])
+        raise unreadable(folder, f"{names} could each be the {table}. Move all but one away.")
+    return found[0]
+
+
+def network_from_frames(nodes: pd.DataFrame, spans: pd.DataFrame, **options: Any) -> Network:
+    """Return the network of two frames, read as ``nodes.csv`` and ``spans.csv`` would be.
+
+    Args:
+        nodes: A row for each node. Without a column of ids, the index gives them.
+        spans: A row for each span.
+        options: Any of the ``[network]`` keys ``columns``, ``span_columns``, ``reference_year``,
+            ``pole_length_units``, ``xy_units`` and ``crs``.
+
+    Raises:
+        InputError: With every problem found. Rows are named by the frames' indexes.
+    """
+    settings = validated(TableOptions, options, "the options")
+    used = node_vocabulary(settings.columns).match([str(name) for name in nodes], "")[0]
+    if not any(meaning.column.name == "id" for meaning in used.values()):
+        nodes = nodes.assign(id=nodes.index.to_flat_index())
+    return _network(Grid(nodes, "the nodes", "index"), Grid(spans, "the spans", "index"), settings)
+
+
+def network_from_graph(graph: "nx.Graph", **options: Any) -> Network:
+    """Return the network of a graph whose nodes and edges carry the tables' columns as data.
+
+    A position may also be ``pos=(x, y)``. Edges may point either way. An open tie is an edge with
+    ``device="tie"``, or a (from, to, data) in ``graph.graph["ties"]`` as in ``Network.graph``.
+
+    Args:
+        graph: Any kind of NetworkX graph. Each node's id is the node as text.
+        options: As for :func:`network_from_frames`.
+    """
+    nodes = [_with_position(data) | {"id": str(node)} for node, data in graph.nodes(data=True)]
+    ties = [(a, b, {**data, "device": "tie"}) for a, b, data in graph.graph.get("ties", ())]
+    spans = [{**data, "from": str(a), "to": str(b)} for a, b, data in (*graph.edges.data(), *ties)]
+    node_frame = pd.DataFrame(nodes, [repr(node) for node in graph])
+    span_frame = pd.DataFrame(spans, [f"{span['from']} to {span['to']}" for span in spans])
+    return _network(
+        Grid(node_frame, "the graph's nodes", "node"),
+        Grid(
+            span_frame if spans else pd.DataFrame(columns=["from", "to"]),
+            "the graph's edges",
+            "edge",
+        ),
+        validated(TableOptions, options, "the options"),
+    )
+
+
+def _with_position(data: dict[str, Any]) -> dict[str, Any]:
+    if not hasattr(data.get("pos"), "__len__"):
+        return dict(data)
+    others = {name: value for name, value in data.items() if name != "pos"}
+    return dict(zip("xy", data["pos"], strict=False)) | others
+
+
+def _network(nodes: Grid, spans: Grid, options: TableOptions) -> Network:
+    def as_given(grid: Grid) -> Grid:
+        return Grid(grid.frame.drop(columns=_DERIVED, errors="ignore"), grid.source, grid.row_word)
+
+    return build_network(
+        tables_from_grids(lambda: as_given(nodes), lambda: as_given(spans), options)
+    )

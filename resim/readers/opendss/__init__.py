@@ -1,1 +1,0 @@
-"""OpenDSS models, read by the OpenDSS engine in a process of its own."""

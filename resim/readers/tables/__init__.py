@@ -1,0 +1,1 @@
+"""Users' tables, as people and spreadsheets write them, to typed columns."""

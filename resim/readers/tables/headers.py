@@ -1,0 +1,188 @@
+"""Match a table's headers to the columns that resim expects."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from resim.core.columns import Column
+from resim.core.errors import Note, Problem, assumed, warning
+from resim.core.text import did_you_mean, listed
+from resim.readers.tables.cells import split_unit, squashed, unit_factors
+
+_COMMON_ALIASES = {
+    "lon": ("longitude", "long", "lng"),
+    "lat": ("latitude",),
+}
+_NEAR_MISS = 0.8  # One slip in five letters, by difflib's ratio.
+_MOST_HEADERS_COMPARED = 500
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a header stands for.
+
+    Attributes:
+        factor: Turns its figures into the column's unit; None if it needs a unit and names none.
+        rank: Of two headers for one column, the lower is used. 0 is the column's own name.
+    """
+
+    column: Column
+    factor: float | None
+    rank: int
+
+
+class Vocabulary:
+    """Every header that stands for one of a table's columns.
+
+    Args:
+        columns: The columns expected.
+        column_map: A header for each of some columns. A key may name another unit, as
+            ``length_ft`` does, and an empty header leaves the column unread.
+    """
+
+    def __init__(self, columns: Sequence[Column], column_map: Mapping[str, str] | None) -> None:
+        self.columns = columns
+        self.column_map = dict(column_map or {})
+        self._meanings = _meanings(tuple(columns))
+        self._mapped = {squashed(header) for header in self.column_map.values()} - {""}
+
+    @property
+    def settled(self) -> set[str]:
+        """The columns that the column map speaks for."""
+        return {meaning.column.name for meaning in map(self.meaning, self.column_map) if meaning}
+
+    def meaning(self, header: object) -> Meaning | None:
+        """Return what a header stands for, leaving the column map aside."""
+        return self._meanings.get(squashed(header))
+
+    def score(self, row: Sequence[object]) -> int:
+        """Return how many different cells of a row are known headers."""
+        keys = {squashed(cell) for cell in row if isinstance(cell, str) and cell}
+        return sum(key in self._meanings or key in self._mapped for key in keys)
+
+    def names_required(self, row: Sequence[object]) -> bool:
+        """Return whether a row has every required column, of one or more, under its own name."""
+        required = {squashed(column.name) for column in self.columns if column.required}
+        return bool(required) and required <= set(map(squashed, row))
+
+    def match(
+        self, headers: Sequence[str], source: str
+    ) -> tuple[dict[int, Meaning], list[Problem], list[Note]]:
+        """Return the meaning of each header that is used, by its position."""
+        used, problems = self._match_map(headers, source)
+        settled = self.settled
+        rivals: dict[str, list[tuple[int, Meaning]]] = {}
+        for position, header in enumerate(headers):
+            meaning = self.meaning(header)
+            if meaning and position not in used and meaning.column.name not in settled:
+                rivals.setdefault(meaning.column.name, []).append((position, meaning))
+
+        renamed, file = [], Path(source).name
+        for name, found in rivals.items():
+            (position, best), *others = sorted(found, key=lambda pair: pair[1].rank)
+            used[position] = best
+            if tied := [headers[other] for other, meaning in others if meaning.rank == best.rank]:
+                message = f"The columns {listed([headers[position], *tied])} each give {name}."
+                problems.append(Problem(source, "", f"{message} Remove or rename all but one."))
+            elif best.rank > 1 and name not in _COMMON_ALIASES:
+                renamed.append(f'"{headers[position]}" is {name}')
+        notes = [assumed(f"In {file}, {', '.join(renamed)}.")] if renamed else []
+        return used, problems, notes
+
+    def _match_map(
+        self, headers: Sequence[str], source: str
+    ) -> tuple[dict[int, Meaning], list[Problem]]:
+        used: dict[int, Meaning] = {}
+        messages = []
+        keys = [squashed(header) for header in headers]
+        for name, header in self.column_map.items():
+            meaning = self.meaning(name)
+            if meaning is None:
+                names = [column.name for column in self.columns]
+                hint = did_you_mean(name, names) or f"Use {listed(names, 'or', most=30)}."
+                if self.meaning(header):
+                    hint = f'Put resim\'s name first: {header} = "{name}".'
+                messages.append(f'"{name}" is not a column that resim reads here. {hint}')
+            elif header and squashed(header) not in keys:
+                hint = did_you_mean(header, headers) or f"The columns are {listed(headers)}."
+                messages.append(f'There is no column "{header}" to read {name} from. {hint}')
+            elif header:
+                exact = header in headers
+                position = headers.index(header) if exact else keys.index(squashed(header))
+                if position in used or any(m.column == meaning.column for m in used.values()):
+                    messages.append(f'{name} = "{header}" repeats a column. Give each one once.')
+                used[position] = _in_header_unit(meaning, header)
+        return used, [Problem(source, "the column map", message) for message in messages]
+
+    def doubts(
+        self, headers: Sequence[str], used: Mapping[int, Meaning], file: str
+    ) -> Iterator[Note]:
+        """Yield a warning for each unused header that looks meant for resim."""
+        settled = self.settled
+        given = {meaning.column.name: headers[position] for position, meaning in used.items()}
+        wanted = {
+            key: meaning.column.name
+            for key, meaning in self._meanings.items()
+            if meaning.column.name not in given and meaning.column.name not in settled
+        }
+        for position, header in enumerate(headers[:_MOST_HEADERS_COMPARED]):
+            if position in used:
+                continue
+            if meaning := self.meaning(header):
+                name = meaning.column.name
+                if name not in settled and name != "id" and name in given:
+                    yield warning(
+                        f'In {file}, {name} is read from "{given[name]}", and not from '
+                        f'"{header}". Remove or rename the one that is not meant.'
+                    )
+            elif name := _nearest(header, wanted):
+                yield warning(
+                    f'In {file}, the column "{header}" is not read. If it is {name}, rename it '
+                    f'or map it: {name} = "{header}".'
+                )
+
+
+@lru_cache(maxsize=32)
+def _meanings(columns: tuple[Column, ...]) -> Mapping[str, Meaning]:
+    spellings = [pair for column in columns for pair in _spellings(column)]
+    return dict(sorted(spellings, key=lambda pair: -pair[1].rank))
+
+
+def _spellings(column: Column) -> Iterator[tuple[str, Meaning]]:
+    factors = unit_factors(column)
+    names = (column.name, *_COMMON_ALIASES.get(column.name, ()), *column.aliases)
+    for place, name in enumerate(names):
+        stem, unit = split_unit(name) if factors else (name, "")
+        yield squashed(name), Meaning(column, 1.0, 3 * place)
+        for word, factor in factors.items():
+            yield squashed(stem) + word, Meaning(column, factor, 3 * place + 1)
+            yield f"{squashed(stem)}in{word}", Meaning(column, factor, 3 * place + 1)
+        if unit:
+            # A bare "age" or "from" is in the only unit that anyone would use.
+            bare = 1.0 if unit in ("years", "deg", "kw") else None
+            yield squashed(stem), Meaning(column, bare, 3 * (len(names) + place))
+        elif column.type == "time":
+            yield squashed(name).removesuffix("utc"), Meaning(column, 1.0, 3 * place + 1)
+            yield squashed(name) + "utc", Meaning(column, 1.0, 3 * place + 1)
+
+
+def _in_header_unit(meaning: Meaning, header: str) -> Meaning:
+    """Let a mapped header such as "HT (ft)" give the unit, unless the map names another."""
+    words = [squashed(word) for word in header.replace("_", " ").replace("(", " ").split()]
+    factor = unit_factors(meaning.column).get(words[-1]) if len(words) > 1 else None
+    if factor is None or (meaning.factor is not None and meaning.rank % 3):
+        return meaning
+    return Meaning(meaning.column, factor, meaning.rank)
+
+
+def _nearest(header: str, wanted: Mapping[str, str]) -> str:
+    key = squashed(header)
+    if near := len(key) > 2 and difflib.get_close_matches(key, wanted, 1, _NEAR_MISS):
+        return wanted[near[0]]
+    for name in dict.fromkeys(wanted.values()):
+        stem = squashed(split_unit(name)[0])
+        if (len(stem) > 4 and stem in key) or sorted(key) == sorted(squashed(name)):
+            return name
+    return ""

@@ -1,1 +1,0 @@
-"""The steps of ``read_table``: bytes to a grid, headers to columns, and cells to values."""

@@ -1,1 +1,0 @@
-"""Results to an HTML page."""

@@ -1,0 +1,144 @@
+"""Finding the damage: devices report that they have tripped, and patrols walk the lines."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+import numpy as np
+from simpy.events import ProcessGenerator
+
+from resim.core.arrays import Floats
+from resim.core.units import M_PER_KM
+from resim.network.model import Network
+from resim.restoration.board import IdleCrews
+from resim.restoration.duty import Duty
+from resim.restoration.grid import Grid
+from resim.restoration.jobs import Crew, Job
+from resim.restoration.layout import Layout
+from resim.restoration.log import Log
+from resim.restoration.travel import Roads, feeding_length_m, short_of_node_m
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """The walk through each zone, depth first from its device.
+
+    Attributes:
+        reach_h: For each asset, the time into its zone's walk at which a patrol passes it.
+        walk_h: For each section that heads a zone, the time for the whole walk.
+        first_node: For each such section, where the walk begins: at the device, which is at the
+            upstream end of its span.
+        last_node: For each such section, where the walk ends.
+    """
+
+    reach_h: Floats
+    walk_h: dict[int, float]
+    first_node: dict[int, int]
+    last_node: dict[int, int]
+
+
+def plan_beats(network: Network, layout: Layout, speed_kmh: float) -> Beats:
+    """Time the patrol of each zone."""
+    zones, h_per_m = network.zones, 1 / (speed_kmh * M_PER_KM)
+    length_m = feeding_length_m(network)
+    walk = np.lexsort((network.tree.rank, zones.of_node))
+    zone_m = zones.total(length_m)
+    reach_m = np.empty(len(walk))
+    reach_m[walk] = np.cumsum(length_m[walk])
+    reach_m -= (np.cumsum(zone_m) - zone_m)[zones.of_node]
+    heads = layout.sections.of_node[zones.head].tolist()
+    above = network.tree.parent[zones.head]
+    first_nodes = np.where(above < 0, zones.head, above)
+    last_nodes = walk[np.cumsum(np.bincount(zones.of_node)) - 1]
+    return Beats(
+        reach_h=(reach_m[network.asset_nodes] - short_of_node_m(network)) * h_per_m,
+        walk_h=dict(zip(heads, (zone_m * h_per_m).tolist(), strict=True)),
+        first_node=dict(zip(heads, first_nodes.tolist(), strict=True)),
+        last_node=dict(zip(heads, last_nodes.tolist(), strict=True)),
+    )
+
+
+class Assessment:
+    """The faults that nobody has found, and the zones that are known to need a patrol.
+
+    A zone is suspect when power reaches it, it stays dark, and no known fault explains why. Damage
+    below another open device therefore surfaces only when that device is closed.
+
+    ``faults`` are all of the replicate's, those still to come included. They serve only as the
+    places on its walk at which a patrol might see something.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        beats: Beats,
+        roads: Roads | None,
+        faults: Sequence[Job],
+        report: Callable[[Job], None],
+        log: Log | None,
+    ) -> None:
+        self._grid = grid
+        self._beats = beats
+        self._roads = roads
+        self._report = report
+        self._log = log
+        self._idle = IdleCrews(grid.env)
+        self._hidden: defaultdict[int, list[Job]] = defaultdict(list)
+        self._stops: defaultdict[int, list[Job]] = defaultdict(list)
+        for job in sorted(faults, key=lambda job: job.order):
+            self._stops[job.zone].append(job)
+        self._suspects: list[tuple[float, int]] = []
+        self._in_hand: set[int] = set()
+        grid.on_blocked = self.review
+
+    def hide(self, job: Job) -> None:
+        """Keep a fault until a patrol finds it. One on a tie trips nothing, and is called in."""
+        if job.zone < 0:
+            self._report(job)
+        else:
+            self._hidden[job.zone].append(job)
+
+    def review(self, zone: int) -> None:
+        """Ask for a patrol if power has come up to a zone, and no known fault keeps it out."""
+        hidden = self._hidden[zone]
+        if hidden and zone not in self._in_hand and self._grid.is_blocked_only_by(zone, hidden):
+            self._in_hand.add(zone)
+            heappush(self._suspects, (-self._grid.layout.customers_below[zone], zone))
+            self._idle.call()
+
+    def patrol(self, patrol: Crew, duty: Duty) -> ProcessGenerator:
+        """Inspect suspect zones, those with the most customers out first."""
+        log = self._log
+        while True:
+            if duty.is_off():
+                self._idle.call()
+                yield from duty.wait(patrol.name)
+            if not self._suspects:
+                yield self._idle.wait()
+                continue
+            _, zone = heappop(self._suspects)
+            if log:
+                log.device("patrol", zone, patrol.name)
+            if self._roads:
+                distance_km = self._roads.between_km(patrol.asset, self._beats.first_node[zone])
+                yield from duty.spend(distance_km / self._roads.speed_kmh, patrol.name)
+            yield from self._walk(zone, patrol, duty)
+            if log:
+                log.device("patrolled", zone, patrol.name)
+            self._in_hand.remove(zone)
+            self.review(zone)
+
+    def _walk(self, zone: int, patrol: Crew, duty: Duty) -> ProcessGenerator:
+        """Report each of a zone's faults that has happened by the time that it is passed."""
+        hidden, reach_h, walked_h = self._hidden[zone], self._beats.reach_h.item, 0.0
+        for job in self._stops[zone]:
+            yield from duty.spend(max(reach_h(job.asset) - walked_h, 0.0), patrol.name)
+            walked_h = reach_h(job.asset)
+            if job in hidden:
+                hidden.remove(job)
+                if self._log:
+                    self._log.job("discover", job, patrol.name)
+                self._report(job)
+        yield from duty.spend(max(self._beats.walk_h[zone] - walked_h, 0.0), patrol.name)
+        patrol.asset = self._beats.last_node[zone]

@@ -1,0 +1,1 @@
+"""How a free crew's next job is chosen."""

@@ -1,0 +1,1 @@
+"""From a scenario to results: set-up, replicates, workers and checkpoints."""

@@ -1,0 +1,190 @@
+"""Check a scenario without running it: read every input, and gather every assumption."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from resim.core.errors import InputError, Note, Problem, refuse, warning
+from resim.core.needs import Situation
+from resim.core.settings import Settings, own_keys
+from resim.core.text import counted
+from resim.core.validation import idle_key_notes
+from resim.damage.exposure import KnownDamage, StormDamage
+from resim.network.model import Network
+from resim.network.oddities import oddities
+from resim.network.tables import TRIPPING_DEVICES
+from resim.scenario.model import Scenario
+from resim.simulation.plugins import record_arguments
+from resim.simulation.setup import Preparer
+from resim.simulation.situations import lifecycle_situation, model_situation
+
+StudyCheck = Callable[[Scenario], Iterable[Note]]
+"""Reads the inputs of a study that has a table of its own, and returns what it would assume."""
+
+_STORM_KEYS = ("fragility", "correlation")
+_RUN_KEYS = ("replicates", "horizon_h", "quality", "crews")
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A valid scenario, described.
+
+    Attributes:
+        studies: The commands that it is ready for.
+        network: Its network, if it has one.
+        facts: Pairs of a subject and a phrase, on the network and the storm.
+        defaults: The ``key``, ``value``, ``unit`` and ``meaning`` of each key left at its default.
+        oddities: What is unusual in the network.
+        notes: What its studies would assume, and warn of.
+    """
+
+    studies: tuple[str, ...]
+    network: Network | None
+    facts: tuple[tuple[str, str], ...]
+    defaults: pd.DataFrame
+    oddities: tuple[str, ...]
+    notes: tuple[Note, ...]
+
+
+def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked:
+    """Set up every study that a scenario has the tables for, and describe it.
+
+    Raises:
+        InputError: With the problems of all of them.
+    """
+    preparer = Preparer()
+    network, studies = None, []
+    facts: list[tuple[str, str]] = []
+    notes: list[Note] = []
+    problems: list[Problem] = []
+    situations: list[Situation] = []
+    has_damage = scenario.hazard is not None or scenario.damage is not None
+    others = [name for name in study_checks if getattr(scenario, name) is not None]
+    try:
+        if scenario.network is not None or not others:
+            network = preparer.network(scenario)
+            facts += _network_facts(network)
+            notes += network.notes
+        if network is not None and has_damage:
+            model = preparer.model(scenario)
+            facts += _damage_facts(model.simulation.damage)
+            notes += model.notes
+            studies += ["run", "compare"]
+            situations.append(model_situation("run", model))
+            if scenario.hazard is not None:
+                studies.append("harden")
+                situations.append(model_situation("harden", model))
+        elif not others:
+            notes.append(warning("To run, the scenario needs a [hazard] or a [damage] table."))
+    except InputError as error:
+        problems += error.problems
+    for name in others:
+        try:
+            notes += study_checks[name](scenario)
+        except InputError as error:
+            problems += error.problems
+    refuse(dict.fromkeys(problems))
+    notes += record_arguments(scenario)[1]
+    notes += idle_key_notes(scenario, *situations, *_own_situations(scenario, network))
+
+    unused = (() if scenario.hazard else _STORM_KEYS) + (() if "run" in studies else _RUN_KEYS)
+    defaults = [row for row in _defaults(scenario, "") if row[0].split(".")[0] not in unused]
+    return Checked(
+        studies=(*studies, *others),
+        network=network,
+        facts=tuple(facts),
+        defaults=pd.DataFrame(defaults, columns=["key", "value", "unit", "meaning"]),
+        oddities=() if network is None else oddities(network),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _own_situations(scenario: Scenario, network: Network | None) -> Iterator[Situation]:
+    """Yield the situation of each study that has a table of its own in the scenario."""
+    if scenario.calibrate is not None:
+        yield Situation("calibrate", network)
+    if scenario.lifecycle is not None:
+        yield lifecycle_situation(network)
+    if scenario.tower is not None:
+        yield Situation("tower")
+        yield Situation("tower --calibrate")
+        yield Situation("tower --validate")
+
+
+def _defaults(
+    table: Settings, prefix: str, given: bool = True
+) -> Iterator[tuple[str, object, str, str]]:
+    for name, key in zip(type(table).model_fields, own_keys(type(table), prefix), strict=True):
+        value, is_set = getattr(table, name), given and name in table.model_fields_set
+        if isinstance(value, Settings):
+            # What reading a network assumed is in its notes, which skip the keys of other formats.
+            if key.name != "network":
+                yield from _defaults(value, f"{key.name}.", is_set)
+        elif not is_set and value not in (None, (), [], {}):
+            extra = key.field.json_schema_extra
+            unit = str(extra.get("unit", "")) if isinstance(extra, dict) else ""
+            yield key.name, value, unit, key.field.description or ""
+
+
+def _network_facts(network: Network) -> Iterator[tuple[str, str]]:
+    nodes, spans = network.nodes, network.spans
+    poles = nodes[nodes["kind"] == "pole"]
+    yield "Nodes", _tally(nodes["kind"])
+    closed = spans[spans["device"] != "tie"]
+    overhead_m = closed["length_m"][~closed["underground"]]
+    cable_km = closed["length_m"][closed["underground"]].sum() / 1e3
+    yield "Lines", f"{overhead_m.sum() / 1e3:,.1f} km overhead, {cable_km:,.1f} km underground"
+    yield "Overhead spans", _spread(overhead_m, "m")
+    yield "Devices", _tally(spans["device"][spans["device"] != ""])
+    critical = int(nodes["customers"][nodes["priority"] > 0].sum())
+    yield "Demand", (
+        f"{counted(int(nodes['customers'].sum()), 'customer')} ({critical:,} critical), "
+        f"{nodes['load_kw'].sum():,.0f} kW"
+    )  # fmt: skip
+    zones = network.zones
+    customers = pd.Series(zones.total(nodes["customers"].to_numpy())[zones.parent >= 0])
+    count = int(spans["device"].isin(TRIPPING_DEVICES).sum())
+    yield "Protection zones", f"{count:,}, holding {_spread(customers, 'customers')}"
+    if len(poles):
+        yield "Pole materials", _shares(poles["material"])
+        yield "Pole classes", _shares(poles["pole_class"])
+        yield "Pole lengths", _spread(poles["length_m"], "m")
+        yield "Pole ages", _spread(poles["age_years"], "years")
+    extent = " by ".join(f"{np.ptp(nodes[axis].to_numpy()) / 1e3:,.1f}" for axis in ("x_m", "y_m"))
+    place = "in local coordinates"
+    if network.on_map:
+        place = f"around lon {nodes['lon'].median():.4f}, lat {nodes['lat'].median():.4f}"
+    yield "Extent", f"{extent} km, {place}"
+
+
+def _damage_facts(damage: KnownDamage | StormDamage) -> Iterator[tuple[str, str]]:
+    if isinstance(damage, KnownDamage):
+        yield "Known damage", counted(len(damage.faults.assets), "fault")
+        return
+    storm = " of the first storm" if damage.storms.varies else ""
+    yield f"Peak gusts{storm}", _spread(pd.Series(damage.first.peak_gust_ms), "m/s")
+    expected, exposed = damage.first.expected_faults.sum(), len(damage.first.probability)
+    yield f"Expected failures{storm}", f"{expected:,.1f} among {counted(exposed, 'asset')}"
+
+
+def _tally(values: pd.Series) -> str:
+    counts = values.value_counts().items()
+    plurals = {"switch": "switches"}
+    return (
+        ", ".join(counted(count, name, plurals.get(name, "")) for name, count in counts) or "none"
+    )
+
+
+def _shares(values: pd.Series) -> str:
+    shares = values.value_counts(normalize=True)
+    shown = [f"{name} ({share:.0%})" for name, share in shares.iloc[:8].items()]
+    return ", ".join(shown) + (f" and {len(shares) - 8:,} more" if len(shares) > 8 else "")
+
+
+def _spread(values: pd.Series, unit: str) -> str:
+    if values.isna().all():
+        return "none given"
+    low, middle, high = (f"{round(value, 1):,.10g}" for value in values.quantile([0, 0.5, 1]))
+    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}, median {middle}"

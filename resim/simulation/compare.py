@@ -1,0 +1,228 @@
+"""What would change the outcome? Variants of a scenario meet the same storms."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_jsonable_python
+
+from resim.core.errors import InputError, Note, Problem, refuse, warning
+from resim.core.limits import MOST_REPLICATES, MOST_VARIANTS
+from resim.network.model import Network
+from resim.restoration.strategies.dispatch import as_dispatch
+from resim.results.comparison import Comparison, comparison_table
+from resim.results.metrics import check_metric_name
+from resim.scenario.model import Scenario
+from resim.simulation.blocks import Progress, precision_notes, run_replicates
+from resim.simulation.checkpoint import checkpointed
+from resim.simulation.plugins import record_arguments, replacing_argument
+from resim.simulation.pool import open_pool
+from resim.simulation.run import horizon_notes, model_inputs, results_of, storms_per_year
+from resim.simulation.setup import Preparer
+from resim.simulation.situations import model_key_notes
+
+_DISPATCH = "crews.dispatch"
+
+
+@dataclass(frozen=True)
+class _Variant:
+    """A point of the grid.
+
+    Attributes:
+        shown: Each varied key's value, or the name given to it.
+        values: The keys that it overrides. A strategy of the user's own is not among them.
+    """
+
+    label: str
+    shown: Mapping[str, Any]
+    values: Mapping[str, Any]
+    scenario: Scenario
+    own_strategy: Any
+    notes: tuple[Note, ...]
+
+
+def compare(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    metric: str | None = None,
+    network: Network | None = None,
+    workers: int = 1,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
+) -> Comparison:
+    """Run every combination of the varied keys on the same storms and repair times.
+
+    Args:
+        scenario: What the variants have in common.
+        vary: The values of each dotted key, as a list or as a dict of names to values. Those of
+            ``"crews.dispatch"`` may be strategies of your own. The first combination is the
+            baseline from which differences are taken.
+        metric: What the findings speak of: by default that of ``[precision]``, or customer-hours.
+
+    The other arguments are those of :func:`resim.run`.
+    """
+    metric = _headline_metric(scenario, metric)
+    variants = _variants(scenario, vary, network)
+    with open_pool(workers, scheduler) as pool:
+        preparer = Preparer()
+        models = [preparer.model(each.scenario, network, each.own_strategy) for each in variants]
+        inputs = model_inputs(models)
+        with checkpointed(pool, checkpoint, models, inputs) as resuming:
+            tallies = run_replicates(models, resuming, progress)
+
+    labels = [variant.label for variant in variants]
+    runs = list(zip(models, tallies, strict=True))
+    replicates = [tally.replicates() for tally in tallies]
+    notes = [
+        (
+            *variant.notes,
+            *model.notes,
+            *model_key_notes("compare", model),
+            *horizon_notes(model, tally),
+        )
+        for variant, (model, tally) in zip(variants, runs, strict=True)
+    ]
+    return Comparison(
+        table=comparison_table(
+            [{"variant": variant.label, **variant.shown} for variant in variants],
+            replicates,
+            [storms_per_year(model) for model in models],
+            metric,
+        ),
+        replicates=_stacked(labels, replicates),
+        curves=_stacked(
+            labels, [tally.curve(model.simulation.yardstick.times_h) for model, tally in runs]
+        ),
+        keys=tuple(vary),
+        metric=metric,
+        baseline=results_of(*runs[0], inputs[0], variants[0].notes),
+        notes=(*_merged(labels, notes), *precision_notes(models[0].scenario.precision, tallies)),
+        variants=tuple(map(_record, variants, inputs)),
+    )
+
+
+def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[Scenario]:
+    """Return the scenario of each variant that a comparison would run."""
+    return [variant.scenario for variant in _variants(scenario, vary, None)]
+
+
+def _record(variant: _Variant, inputs: Mapping[str, str]) -> dict[str, Any]:
+    """Return what a variant ran, in the plain types that a result folder gives back."""
+    values = to_jsonable_python(variant.values, serialize_unknown=True)
+    passed = variant.scenario.from_python or {}
+    return {"variant": variant.label, "values": values, "inputs": inputs, "from_python": passed}
+
+
+def _headline_metric(scenario: Scenario, metric: str | None) -> str:
+    default = scenario.precision.metric if scenario.precision else "customer_hours"
+    try:
+        return check_metric_name(metric or default)
+    except ValueError as error:
+        raise InputError(Problem("the comparison", "metric", str(error))) from None
+
+
+def _variants(
+    scenario: Scenario, vary: Mapping[str, Iterable[Any]], network: Network | None
+) -> list[_Variant]:
+    axes = {key: _named_values(key, values) for key, values in vary.items()}
+    refuse(_grid_problems(axes, scenario.replicates))
+    variants = []
+    problems: list[Problem] = []
+    for point in itertools.product(*axes.values()):
+        shown = {key: name for key, (name, _) in zip(axes, point, strict=True)}
+        values = {key: value for key, (_, value) in zip(axes, point, strict=True)}
+        own = values.pop(_DISPATCH) if _is_own_strategy(_DISPATCH, values.get(_DISPATCH)) else None
+        label = ", ".join(f"{key}={name}" for key, name in shown.items())
+        try:
+            varied = scenario.with_overrides(values)
+        except InputError as error:
+            problems += error.problems
+            continue
+        varied, notes = record_arguments(varied, network=network, dispatch=own)
+        notes += tuple(_replaced_key_notes(values, varied))
+        variants.append(_Variant(label, shown, values, varied, own, notes))
+    refuse(dict.fromkeys(problems))
+    return _told_apart(variants)
+
+
+def _replaced_key_notes(keys: Iterable[str], scenario: Scenario) -> Iterable[Note]:
+    for key in keys:
+        if name := replacing_argument(key, scenario.from_python or ()):
+            yield warning(
+                f"Varying {key} has no effect, because {name}= takes its place in every variant. "
+                f"Leave out {name}= to vary it."
+            )
+
+
+def _named_values(key: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
+    if isinstance(values, Mapping):
+        return [(_name(_from_numpy(name)), _from_numpy(value)) for name, value in values.items()]
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    return [
+        (as_dispatch(value).name if _is_own_strategy(key, value) else _name(value), value)
+        for value in map(_from_numpy, values)
+    ]
+
+
+def _is_own_strategy(key: str, value: Any) -> bool:
+    return key == _DISPATCH and not isinstance(value, str | None)
+
+
+def _from_numpy(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _name(value: Any) -> Any:
+    """Return a value as one cell of the table."""
+    is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return value if is_plain else str(value)
+
+
+def _grid_problems(axes: Mapping[str, Sequence[Any]], replicates: int) -> Iterable[Problem]:
+    count = math.prod(map(len, axes.values()))
+    for key in (key for key, values in axes.items() if not values):
+        yield Problem("the comparison", f"key {key}", "It has no values. List one or more.")
+    if not axes:
+        yield Problem("the comparison", "", "Nothing is varied. Name a key and its values.")
+    if count > MOST_VARIANTS:
+        message = f"{count:,} variants are more than the limit of {MOST_VARIANTS:,}. Vary less."
+        yield Problem("the comparison", "", message)
+    elif count * replicates > MOST_REPLICATES:
+        message = (
+            f"{count:,} variants of {replicates:,} replicates are more than the limit of "
+            f"{MOST_REPLICATES:,} in all. Vary less or lower replicates."
+        )
+        yield Problem("the comparison", "", message)
+
+
+def _told_apart(variants: Sequence[_Variant]) -> list[_Variant]:
+    """Number any variants that would share a label, such as two lambdas."""
+    repeated = pd.Series([variant.label for variant in variants]).duplicated(keep=False)
+    return [
+        replace(each, label=f"{each.label} #{number}") if shared else each
+        for number, (each, shared) in enumerate(zip(variants, repeated, strict=True), 1)
+    ]
+
+
+def _stacked(labels: Sequence[str], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    stacked = pd.concat(tables, keys=labels, names=["variant", None])
+    return stacked.reset_index("variant").reset_index(drop=True)
+
+
+def _merged(labels: Sequence[str], notes: Sequence[Sequence[Note]]) -> Iterable[Note]:
+    """Yield each note once, naming its variants unless it holds for all."""
+    holders: dict[Note, list[str]] = {}
+    for label, own in zip(labels, notes, strict=True):
+        for note in own:
+            holders.setdefault(note, []).append(label)
+    for note, some in holders.items():
+        which = "; ".join(some[:3]) + (f"; and {len(some) - 3} more" if len(some) > 3 else "")
+        yield note if len(some) == len(labels) else Note(note.level, f"({which}) {note.text}")

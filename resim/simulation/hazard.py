@@ -1,0 +1,76 @@
+"""From a scenario's ``[hazard]`` table to the winds at a network's assets."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from resim.core.errors import InputError, Note
+from resim.core.geometry import LocalMap
+from resim.hazard.settings import (
+    HazardSettings,
+    ParametricSettings,
+    SeasonsSettings,
+    TableSettings,
+    TrackSettings,
+    UniformSettings,
+)
+from resim.hazard.storm import Storm, parametric_track
+from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, Wind, passage
+from resim.network.model import Network
+from resim.readers.storms.gusts import off_map_problem, read_gusts
+from resim.readers.storms.tracks import read_track
+
+if TYPE_CHECKING:
+    from resim.hazard.seasons import Climatology
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonStorms:
+    """A storm of the synthetic catalogue for each replicate."""
+
+    climatology: "Climatology"
+    settings: SeasonsSettings
+    area: Area
+    seed: int
+    varies = True
+
+    @property
+    def rate_per_year(self) -> float:
+        return self.climatology.rate_per_year * self.settings.frequency_scale
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.climatology.notes
+
+    def wind(self, replicate: int) -> Wind:
+        from resim.hazard.seasons import draw_catalogue  # A plain run need not import SciPy.
+
+        storms = range(replicate, replicate + 1)
+        catalogue = draw_catalogue(self.climatology, storms, self.seed, self.settings)
+        return passage(catalogue.storm(0), self.area)
+
+
+def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storms:
+    """Read any files of a hazard, and place it over a network."""
+    if isinstance(settings, UniformSettings):
+        return OneStorm(UniformWind(gust_ms=settings.speed_ms, from_deg=settings.from_deg))
+    if isinstance(settings, TableSettings):
+        return OneStorm(read_gusts(settings, network))
+    if not network.on_map:
+        raise InputError(off_map_problem(settings.kind))
+    lon, lat = network.asset_positions("lon"), network.asset_positions("lat")
+    if isinstance(settings, SeasonsSettings):
+        from resim.simulation.climate import load_climatology
+
+        centre = LocalMap.around(lon, lat)
+        climatology = load_climatology(settings, site=(centre.centre_lon, centre.centre_lat))
+        return SeasonStorms(climatology, settings, Area.of(lon, lat), seed)
+    return OneStorm(passage(load_storm(settings), Area.of(lon, lat)))
+
+
+def load_storm(settings: TrackSettings | ParametricSettings) -> Storm:
+    """Return the storm of a ``track`` or ``parametric`` hazard, shifted as it asks."""
+    if isinstance(settings, TrackSettings):
+        track = read_track(settings.path, settings.storm)
+    else:
+        track = parametric_track(settings)
+    return Storm(track.shifted(settings.shift_east_km, settings.shift_north_km), settings)

@@ -1,0 +1,1 @@
+"""How closely failures are correlated, in a scenario or in a survey."""

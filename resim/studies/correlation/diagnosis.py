@@ -1,0 +1,167 @@
+"""How closely a scenario's failures are correlated, against what its kernel asks."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from resim.core.errors import SCENARIO, InputError, Note, Problem, assumed, key_problem
+from resim.core.needs import Situation
+from resim.core.text import counted
+from resim.core.validation import idle_key_notes
+from resim.damage.event import REACH, Pairs, anchor_count, assets_at_risk, nearby_pairs
+from resim.damage.exposure import StormDamage
+from resim.network.model import Network
+from resim.output.figures.style import COLOURS, detached_axes, save_figure, styled
+from resim.output.provenance import note_records, study_folder
+from resim.output.tables import write_csv
+from resim.scenario.model import Scenario
+from resim.simulation.plugins import record_arguments
+from resim.simulation.setup import Preparer
+
+_BANDS = 25
+_MEANS = {
+    "distance_m": "distance_m", "asked": "asked", "attainable": "attainable",
+    "reached": "reached", "share_capped": "capped", "latent_reached": "latent",
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationDiagnostics:
+    """Event correlation against distance, among the assets at risk within five length scales.
+
+    Attributes:
+        table: A row for each band of distance that holds any pairs: ``from_m``, ``to_m``,
+            ``pairs``, and their mean ``distance_m``; the mean correlation of their failures as
+            ``asked``, ``attainable`` and ``reached``; ``share_capped``; and ``latent_reached``,
+            the mean correlation of their Gaussian values.
+        at_risk: The number of assets at risk.
+        share_capped: Of all the pairs, the share that ask for more than is attainable.
+        covariance_error: The summed absolute gap between the reached and attainable covariances of
+            failures, as a share of the attainable. Only the kind ``event`` aims to close it.
+    """
+
+    scenario: Scenario
+    table: pd.DataFrame
+    at_risk: int
+    share_capped: float
+    covariance_error: float
+    notes: tuple[Note, ...]
+
+    def save(self, folder: str | Path) -> None:
+        """Write the folder that the command would."""
+        save_correlation(self, Path(folder))
+
+
+def diagnose_correlation(
+    scenario: Scenario, *, network: Network | None = None
+) -> CorrelationDiagnostics:
+    """Work out the correlation of failures that a run of ``scenario`` has, without sampling."""
+    scenario, rerun_notes = record_arguments(scenario, network=network)
+    settings = scenario.correlation
+    if scenario.hazard is None or scenario.damage is not None:
+        message = "Only failures drawn from a storm are correlated. Give [hazard], not [damage]."
+        raise InputError(Problem(SCENARIO, "", message))
+    if settings.length_m == 0:
+        message = "0 makes failures independent. Enter a length scale above 0, such as 152.4."
+        raise InputError(key_problem("correlation.length_m", message))
+    preparer = Preparer()
+    network = network or preparer.network(scenario)
+    damage, storm_notes = preparer.damage(scenario, network)
+    assert isinstance(damage, StormDamage)
+    sampler, probability = damage.sampler, damage.first.probability
+    at_risk = assets_at_risk(probability, sampler.keys)
+    if sampler.field is None or len(at_risk) < 2:
+        message = (
+            f"This storm leaves {counted(len(at_risk), 'asset')} that may either stand or fail, "
+            "so nothing is correlated. Choose another storm."
+        )
+        raise InputError(key_problem("hazard", message))
+
+    positions = [network.asset_positions(axis) for axis in ("x_m", "y_m")]
+    points_m = np.column_stack(positions)[damage.fragility.assets]
+    anchors = anchor_count(len(at_risk), len(points_m))
+    extent_m = float(np.hypot(*np.ptp(points_m[at_risk], axis=0)))
+    table, error = _by_distance(
+        nearby_pairs(settings, sampler.field, points_m, probability, at_risk, anchors),
+        band_m=min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS,
+    )
+    notes = [*rerun_notes, *network.notes]
+    notes += [note for note in storm_notes if note not in sampler.notes]
+    situation = Situation("correlation", network, at_risk=damage.fragility.assets)
+    notes += idle_key_notes(scenario, situation)
+    if damage.storms.varies:
+        notes.append(assumed("Each replicate has its own storm. These figures are for the first."))
+    if anchors < len(at_risk):
+        text = f"The pairs are those of {anchors:,} assets picked at random from {len(at_risk):,}."
+        notes.append(assumed(text))
+    capped = float(np.average(table["share_capped"], weights=table["pairs"]))
+    return CorrelationDiagnostics(scenario, table, len(at_risk), capped, error, tuple(notes))
+
+
+def _by_distance(batches: Iterable[Pairs], band_m: float) -> tuple[pd.DataFrame, float]:
+    """Return the table of bands, and the covariance error over all of them."""
+    counts, sums = np.zeros(_BANDS, np.int64), np.zeros((len(_MEANS), _BANDS))
+    gap = attainable = 0.0
+    for pairs in batches:
+        band = np.minimum(pairs.distance_m // band_m, _BANDS - 1).astype(np.int64)
+        counts += np.bincount(band, minlength=_BANDS)
+        sums += [np.bincount(band, getattr(pairs, name), _BANDS) for name in _MEANS.values()]
+        gap += float(np.sum(np.abs(pairs.reached - pairs.attainable) * pairs.sd_product))
+        attainable += float(np.sum(pairs.attainable * pairs.sd_product))
+    if not counts.any():
+        message = (
+            f"No two assets at risk are within {REACH} length scales, so failures are as good as "
+            "independent. Enter a longer length scale."
+        )
+        raise InputError(key_problem("correlation.length_m", message))
+    held = np.flatnonzero(counts)
+    bands = {"from_m": held * band_m, "to_m": (held + 1) * band_m, "pairs": counts[held]}
+    means = dict(zip(_MEANS, sums[:, held] / counts[held], strict=True))
+    return pd.DataFrame(bands | means), gap / attainable
+
+
+def correlation_by_distance(diagnostics: CorrelationDiagnostics, ax: Axes | None = None) -> Axes:
+    """Plot event correlation as asked, attainable and reached, over the share of pairs capped."""
+    ax = styled(ax)
+    table, settings = diagnostics.table, diagnostics.scenario.correlation
+    distance_m = table["distance_m"]
+    ax.plot(distance_m, table["asked"], ".-", color="black", label="Asked (the kernel)")
+    ax.plot(distance_m, table["attainable"], ".--", color=COLOURS[1], label="Attainable")
+    ax.plot(distance_m, table["reached"], "o-", color=COLOURS[0], markersize=4, label="Reached")
+    if settings.kind == "latent":
+        label = "Reached by the Gaussian values"
+        ax.plot(distance_m, table["latent_reached"], "x", color=COLOURS[2], label=label)
+    ax.bar(
+        table["from_m"], table["share_capped"], table["to_m"] - table["from_m"], align="edge",
+        color="0.88", edgecolor="white", label="Share of pairs capped",
+    )  # fmt: skip
+    ax.set(
+        xlabel="Distance between assets (m)",
+        ylabel="Correlation of failures, or share of pairs",
+        xlim=(0, None),
+        ylim=(0, 1.02),
+        title=f"{settings.kind.capitalize()} correlation, length scale {settings.length_m:,.6g} m",
+    )
+    ax.legend()
+    return ax
+
+
+def save_correlation(
+    diagnostics: CorrelationDiagnostics, folder: Path, inputs: Mapping[str, str] | None = None
+) -> None:
+    """Write ``correlation.csv`` and ``correlation.png``, with the scenario and a summary."""
+    summary = {
+        "at_risk": diagnostics.at_risk,
+        "pairs": diagnostics.table["pairs"].sum(),
+        "share_capped": diagnostics.share_capped,
+        "covariance_error": diagnostics.covariance_error,
+        "notes": note_records(diagnostics.notes),
+    }
+    with study_folder(folder, "correlation", diagnostics.scenario, summary, inputs) as staging:
+        write_csv(diagnostics.table, staging / "correlation.csv")
+        axes = correlation_by_distance(diagnostics, detached_axes())
+        save_figure(axes, staging / "correlation.png")

@@ -1,0 +1,249 @@
+"""The latent length scale that a survey of failed and standing poles points to.
+
+The estimate maximises the pairwise likelihood of neighbouring poles.
+Pairs share poles and one storm, so that likelihood's curvature says little of the uncertainty.
+The interval instead holds every length that passes a score test, whose reference distribution is
+simulated at that very length, on the same poles, with the same number of failures.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+from scipy.spatial import KDTree
+
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.errors import InputError, Note, Problem, assumed, warning
+from resim.core.kernels import kernel
+from resim.core.streams import name_keys, stream_key
+from resim.core.text import counted
+from resim.damage.event import event_covariances
+from resim.damage.field import Singles, kernel_correlation, white_noise
+from resim.damage.latent import latent_field
+from resim.damage.settings import CorrelationSettings
+
+MOST_POLES = 200_000
+_FEWEST_OF_EACH = 10
+_PARTNERS = 8
+_SAME_PLACE_M = 0.5  # Poles this near could never differ at any length, so they are not paired.
+# Assumed: few separate poles are this near to another.
+_TWIN_M, _USUAL_TWIN_SHARE = 5.0, 0.05
+_SIMULATIONS, _SIMULATIONS_AT_ONCE = 199, 64
+_MOST_AS_EXTREME = 4  # With the survey itself, 5 in 200: 2.5% in each tail.
+_LEAST_LIKELIHOOD = 1e-12  # Of one pair's outcome. Less would be lost in rounding.
+_SCORE_STEP = 1.05
+_END_PRECISION = 1.03
+
+
+@dataclass(frozen=True)
+class LengthScale:
+    """An estimate of ``correlation.length_m`` for the kind ``latent`` and the exponential kernel.
+
+    Attributes:
+        length_m: The estimate; 0 if neighbours fail together no more than by chance.
+        low_m: The lower end of its 95% interval; 0 if independence is not ruled out.
+        high_m: The upper end; infinite if the survey is too small to set one.
+        poles: The number of poles used.
+        failed: How many of them failed.
+    """
+
+    length_m: float
+    low_m: float
+    high_m: float
+    poles: int
+    failed: int
+    notes: tuple[Note, ...]
+
+
+def fit_length_scale(
+    points_m: Floats, failed: Bools, probability: Floats | None, seed: int, source: str
+) -> LengthScale:
+    """Estimate the length scale from one storm's survey.
+
+    Args:
+        points_m: The poles' positions, [poles, 2].
+        failed: Whether each failed.
+        probability: Each one's chance of failing in that storm; None if all are alike. Only their
+            differences matter: all are shifted, in probit, to expect the failures seen.
+        seed: For the simulations behind the interval.
+        source: What to call the survey in an error.
+
+    Raises:
+        InputError: If the survey cannot tell one length from another.
+    """
+    notes = []
+    if probability is None:
+        probability = np.full(len(failed), 0.5)
+        text = (
+            "Every pole was equally likely to fail. Clusters of old or exposed poles then count as "
+            "correlation; a failure_probability column would tell the two apart."
+        )
+        notes.append(assumed(text))
+    used = np.flatnonzero((probability > 0) & (probability < 1))
+    if certain := len(failed) - len(used):
+        text = f"Left out {counted(certain, 'pole')} with a failure_probability of 0 or 1."
+        notes.append(warning(text))
+    # Sorted, so that the order of the rows changes nothing.
+    used = used[np.lexsort((failed[used], probability[used], *points_m[used].T))]
+    survey = _Survey(points_m[used], failed[used], probability[used], seed, source)
+
+    twins = len(np.unique(survey.pairs[survey.distance_m < _TWIN_M]))
+    if twins > _USUAL_TWIN_SHARE * len(used):
+        text = (
+            f"{twins:,} poles are within {_TWIN_M:g} m of another. If they are one structure "
+            "listed twice, their agreement passes for correlation. Keep one row for each structure."
+        )
+        notes.append(warning(text))
+
+    best_m = survey.likeliest_m()
+    low_m = _end_m(best_m, survey.shortest_m, lambda length_m: survey.rules_out(length_m, +1))
+    high_m = _end_m(best_m, survey.longest_m, lambda length_m: survey.rules_out(length_m, -1))
+    if best_m == survey.longest_m or (low_m is None and high_m is None):
+        raise _unidentified(
+            source, "Its failures fit no one length scale better than all longer ones.",
+            "Survey an area many times wider than the patches of damage.",
+        )  # fmt: skip
+    if high_m is None:
+        text = "The survey is too small to rule out any longer length scale. Survey a wider area."
+        notes.append(warning(text))
+    return LengthScale(
+        length_m=0.0 if best_m == survey.shortest_m else best_m,
+        low_m=low_m or 0.0,
+        high_m=high_m or math.inf,
+        poles=len(used),
+        failed=int(survey.failed.sum()),
+        notes=tuple(notes),
+    )
+
+
+class _Survey:
+    """A survey's pairs, and what each length scale makes of them."""
+
+    def __init__(
+        self, points_m: Floats, failed: Bools, probability: Floats, seed: int, source: str
+    ) -> None:
+        _check_counts(failed, source)
+        self.points_m, self.failed = points_m, failed
+        self.threshold = _thresholds(probability, failed.mean())
+        self.pairs, self.distance_m = _neighbouring_pairs(points_m)
+        if len(self.pairs) < len(failed) / 2:
+            raise _unidentified(
+                source, "Most of its poles share their position with many others.",
+                "Give each pole's own position, to a few metres.",
+            )  # fmt: skip
+        self.shortest_m = float(np.quantile(self.distance_m, 0.1)) / 8
+        self.longest_m = float(np.hypot(*np.ptp(points_m, axis=0))) * 4
+        self.keys = name_keys(map(str, range(len(failed))))
+        streams = [stream_key(seed, each, "survey") for each in range(_SIMULATIONS)]
+        self.streams = np.array(streams, np.uint64)
+
+    def likeliest_m(self) -> float:
+        """Return the length of greatest pairwise likelihood, from a scan and then a search."""
+        first, second = self.failed[self.pairs.T]
+        seen = np.arange(len(first)), 2 * first + second
+
+        def misfit(length_m: float) -> float:
+            return -float(self._log_likelihoods(length_m)[seen].sum())
+
+        scan_m = np.geomspace(self.shortest_m, self.longest_m, 12)
+        best = int(np.argmin([misfit(length_m) for length_m in scan_m]))
+        bounds = scan_m[max(best - 1, 0)], scan_m[min(best + 1, len(scan_m) - 1)]
+        found = optimize.minimize_scalar(
+            misfit, bounds=bounds, method="bounded", options={"xatol": scan_m[best] / 1000}
+        )
+        return float(found.x if found.fun < misfit(scan_m[best]) else scan_m[best])
+
+    def rules_out(self, length_m: float, side: int) -> bool:
+        """Return whether the failures are too clustered (side 1) or scattered (-1) for a length."""
+        score = self._log_likelihoods(length_m * _SCORE_STEP)
+        score -= self._log_likelihoods(length_m / _SCORE_STEP)
+        seen = _total_scores(score, self.pairs, self.failed[None, :])[0]
+        x_m, y_m = self.points_m.T
+        field = latent_field(x_m, y_m, self.keys, length_m, 0.5)
+        rows, as_extreme = np.argsort(field.order), 0
+        for start in range(0, _SIMULATIONS, _SIMULATIONS_AT_ONCE):
+            streams = self.streams[start : start + _SIMULATIONS_AT_ONCE]
+            values = white_noise(self.keys[field.order], streams)
+            field.correlate(values)
+            simulated = _total_scores(score, self.pairs, self._weakest(values[rows]))
+            as_extreme += int(np.sum(side * simulated >= side * seen))
+            if as_extreme > _MOST_AS_EXTREME:
+                return False
+        return True
+
+    def _weakest(self, values: Singles) -> Bools:
+        """Return which poles fail, [fields, poles], if each storm fells as many as the survey's."""
+        margin = np.ascontiguousarray(values.T) - self.threshold
+        last = self.failed.sum() - 1
+        return np.asarray(margin <= np.partition(margin, last, axis=1)[:, last, None])
+
+    def _log_likelihoods(self, length_m: float) -> Floats:
+        """Return each pair's for neither failing, only the second, only the first, and both."""
+        h, k = self.threshold[self.pairs.T]
+        latent = kernel_correlation(self.distance_m, CorrelationSettings(length_m=length_m))
+        p, q = special.ndtr(self.threshold)[self.pairs.T]
+        joint = np.column_stack(((1 - p) * (1 - q), (1 - p) * q, p * (1 - q), p * q))
+        joint += np.outer(event_covariances(h, k, latent), (1, -1, -1, 1))
+        return np.asarray(np.log(np.maximum(joint, _LEAST_LIKELIHOOD)))
+
+
+def _end_m(start_m: float, limit_m: float, ruled_out: Callable[[float], bool]) -> float | None:
+    """Return the first length ruled out on the way to a limit, or None if none is."""
+    inside_m, factor = start_m, 1.5
+    while inside_m != limit_m:
+        outside_m = float(np.clip(limit_m, inside_m / factor, inside_m * factor))
+        if ruled_out(outside_m):
+            while max(outside_m / inside_m, inside_m / outside_m) > _END_PRECISION:
+                middle_m = math.sqrt(inside_m * outside_m)
+                inside_m, outside_m = (
+                    (inside_m, middle_m) if ruled_out(middle_m) else (middle_m, outside_m)
+                )
+            return math.sqrt(inside_m * outside_m)
+        inside_m, factor = outside_m, 2.0
+    return None
+
+
+def _thresholds(probability: Floats, share_failed: float) -> Floats:
+    """Return the probits of the probabilities, shifted so that they expect the share seen."""
+    given = special.ndtri(probability)
+    shift = optimize.brentq(lambda by: special.ndtr(given + by).mean() - share_failed, -50, 50)
+    return np.asarray(given + shift)
+
+
+def _neighbouring_pairs(points_m: Floats) -> tuple[Ints, Floats]:
+    """Return each pair of a pole and one of its nearest, once, and their distances."""
+    nearest = KDTree(points_m).query(points_m, _PARTNERS + 1)[1]
+    own = np.repeat(np.arange(len(points_m)), _PARTNERS + 1)
+    pairs = np.unique(np.sort(np.column_stack((own, nearest.ravel()))), axis=0)
+    distance_m = np.hypot(*(points_m[pairs[:, 0]] - points_m[pairs[:, 1]]).T)
+    apart = distance_m > _SAME_PLACE_M
+    return pairs[apart], distance_m[apart]
+
+
+def _check_counts(failed: Bools, source: str) -> None:
+    if len(failed) > MOST_POLES:
+        message = f"{len(failed):,} poles are more than {MOST_POLES:,}. Give one district's."
+        raise InputError(Problem(source, "", message))
+    if min(failed.sum(), (~failed).sum()) < _FEWEST_OF_EACH:
+        raise _unidentified(
+            source, f"It has {failed.sum():,} failed and {(~failed).sum():,} standing poles.",
+            f"List at least {_FEWEST_OF_EACH} of each, and every pole in the area surveyed.",
+        )  # fmt: skip
+
+
+def _unidentified(source: str, cause: str, remedy: str) -> InputError:
+    message = f"This survey cannot identify a length scale. {cause} {remedy}"
+    return InputError(Problem(source, "", message))
+
+
+@kernel
+def _total_scores(score: Floats, pairs: Ints, failed: Bools) -> Floats:
+    totals = np.zeros(len(failed))
+    for survey, down in enumerate(failed):
+        total = 0.0
+        for pair in range(len(pairs)):
+            total += score[pair, 2 * down[pairs[pair, 0]] + down[pairs[pair, 1]]]
+        totals[survey] = total
+    return totals

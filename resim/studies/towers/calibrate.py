@@ -1,0 +1,221 @@
+"""Calibrate the reduced model on the fibre model, in short windows of wind, and test it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from resim.core.arrays import Floats
+from resim.core.errors import ResimError
+from resim.core.streams import generator
+from resim.scenario.tower import TurbulenceSettings
+from resim.studies.towers import fibre, reduced
+from resim.studies.towers.calibration import Calibration
+from resim.studies.towers.lattice import Lattice
+from resim.studies.towers.loads import STEP_S, Exposure, forces_n, profile, simulate_gusts
+from resim.studies.towers.records import INTERVAL_S
+from resim.studies.towers.reduced import ReducedTower
+
+_STEPS_BEFORE, _STEPS_AFTER = 45, 15
+_RISE_STEPS = 20  # A static start under the full wind could buckle a brace, and so find no balance.
+_SEARCH_RATIO = 1.1
+_SEARCH_MS = (1.0, 400.0)
+
+Progress = Callable[[int, int], None]
+
+PUSHOVER_YAWS_DEG = (0.0, 22.5, 45.0, 67.5, 90.0)
+_PUSH_FROM_MS = 25.0
+_YIELD_RATIO = 1.05  # A tower has yielded once it moves this much more than it would elastically.
+_BEFORE_YIELD = 0.9  # The share of the yield load at which elastic peaks are compared.
+_STEADY_PER_MEAN = 1.5  # Roughly; it only sets the speed at which a window's gusts are drawn.
+_DUCTILITIES = np.linspace(1, 5, 81)
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Three seconds of wind from one direction, which rises from calm in the first.
+
+    Attributes:
+        gusts: [step, group]: speeds over the mean at 10 m. A window is scaled as a whole, so that
+            a higher mean speed always loads the tower more.
+        drawn_ms: The mean speed at which the gusts were simulated.
+    """
+
+    exposure: Exposure
+    yaw_deg: float
+    gusts: Floats
+    drawn_ms: float
+
+    def force_n(self, mean_ms: float) -> Floats:
+        """Return [step, group, 2]: the forces at a mean speed."""
+        return forces_n(self.exposure, mean_ms * self.gusts, self.yaw_deg)
+
+
+def worst_window(
+    tower: ReducedTower, yaw_deg: float, mean_ms: float, rng: np.random.Generator
+) -> Window:
+    """Return the window of ten minutes' wind that takes most of an elastic tower's strength."""
+    heights_m, steps = tower.exposure.heights_m, round(INTERVAL_S / STEP_S)
+    simulated = simulate_gusts(heights_m, np.array([mean_ms]), steps, TurbulenceSettings(), rng)
+    gusts = simulated[0].T.astype(np.float64)
+    whole = Window(tower.exposure, yaw_deg, gusts, mean_ms)
+    moved_m = tower.static_m(whole.force_n(mean_ms))
+    for axis_m, (g, a, b) in zip(moved_m, tower.recurrence, strict=True):
+        axis_m[:] = axis_m[0] + lfilter([g, 2 * g, g], [1, -a, -b], axis_m - axis_m[0])
+    first = int(tower.usage(moved_m)[_STEPS_BEFORE:-_STEPS_AFTER].argmax())
+    steps_in = np.arange(_STEPS_BEFORE + _STEPS_AFTER + 1)
+    rise = np.sin(np.pi / 2 * np.minimum(steps_in / _RISE_STEPS, 1))
+    return replace(whole, gusts=gusts[first + steps_in] * rise[:, None])
+
+
+def failure_bracket_ms(
+    peak_m: Callable[[Floats], float], window: Window, guess_ms: float, halvings: int
+) -> tuple[float, float]:
+    """Return mean speeds at which a model stands and collapses: 10% apart, and then halved.
+
+    Args:
+        peak_m: The model: its peak displacement under forces, or inf for a collapse.
+    """
+    stands_ms, falls_ms, speed_ms = 0.0, np.inf, guess_ms
+    while _SEARCH_MS[0] < speed_ms < _SEARCH_MS[1]:
+        if np.isfinite(peak_m(window.force_n(speed_ms))):
+            stands_ms = speed_ms
+        else:
+            falls_ms = speed_ms
+        if stands_ms == 0 or falls_ms == np.inf:
+            speed_ms *= _SEARCH_RATIO if stands_ms else 1 / _SEARCH_RATIO
+        elif halvings:
+            speed_ms, halvings = float(np.sqrt(stands_ms * falls_ms)), halvings - 1
+        else:
+            return stands_ms, falls_ms
+    raise ResimError(
+        f"At a yaw of {window.yaw_deg:g}° the tower has no failure speed from {_SEARCH_MS[0]:g} to "
+        f"{_SEARCH_MS[1]:g} m/s. Check the units of its sections and areas."
+    )
+
+
+def reduced_failure_ms(tower: ReducedTower, window: Window) -> float:
+    """Return the mean speed at which the reduced model collapses in a window."""
+    model = partial(reduced.window_peak_m, tower)
+    return failure_bracket_ms(model, window, window.drawn_ms, halvings=10)[1]
+
+
+def calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) -> Calibration:
+    """Take stiffness from the fibre model's modes, strength from pushovers, ductility from windows.
+
+    Args:
+        yaws_deg: The yaw of each window.
+        progress: Told the pushovers and windows done, and their number.
+    """
+    tasks = len(PUSHOVER_YAWS_DEG) + len(yaws_deg)
+    elastic = fibre.elastic_properties(lattice)
+    pushed = []
+    for done, yaw_deg in enumerate(PUSHOVER_YAWS_DEG):
+        progress(done, tasks)
+        pushed.append(_push(lattice, elastic, yaw_deg))
+    pushovers = pd.DataFrame([row for row, _ in pushed])
+    brittle = ReducedTower(
+        exposure=lattice.exposure,
+        periods_s=elastic.periods_s,
+        damping=fibre.DAMPING * elastic.longest_period_s / elastic.periods_s,
+        flexibility_m_per_n=elastic.flexibility_m_per_n,
+        strength_m=np.array([strength_m for _, strength_m in pushed]),
+        ductility=1.0,
+    )
+    windows, brackets = [], []
+    for done, yaw_deg in enumerate(yaws_deg, len(pushed)):
+        progress(done, tasks)
+        windows.append(_window(brittle, pushovers, yaw_deg, "calibration"))
+        brackets.append(_fibre_bracket_ms(lattice, elastic, brittle, windows[-1]))
+
+    towers = [
+        replace(brittle, ductility=round(ductility, 2)) for ductility in _DUCTILITIES.tolist()
+    ]
+    falls_ms = np.array([[reduced_failure_ms(one, window) for window in windows] for one in towers])
+    best = int(((np.log(falls_ms) - np.log(brackets).mean(axis=1)) ** 2).sum(axis=1).argmin())
+    table = pd.DataFrame(
+        np.c_[yaws_deg, brackets, falls_ms[best]],
+        columns=["yaw_deg", "fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"],
+    )
+    return Calibration(towers[best], lattice.fingerprint, pushovers, table)
+
+
+def validate(
+    lattice: Lattice, calibration: Calibration, yaws_deg: Sequence[float], progress: Progress
+) -> pd.DataFrame:
+    """Compare the two models on windows whose gusts the calibration never saw.
+
+    Returns:
+        A row for each window: both peak displacements at a mean speed ``elastic_ms`` just short of
+        yield, and both failure speeds. Errors are the reduced model's, as shares of the fibre
+        model's figure, which for failure is the middle of its bracket.
+    """
+    tower, pushovers = calibration.tower, calibration.pushovers
+    elastic = fibre.elastic_properties(lattice)
+    rows = []
+    for done, yaw_deg in enumerate(yaws_deg):
+        progress(done, len(yaws_deg))
+        window = _window(tower, pushovers, yaw_deg, "validation")
+        yielding = _at_yaw(pushovers["yield_ms"] / pushovers["collapse_ms"], yaw_deg)
+        elastic_ms = _full_strength_ms(tower, window) * yielding * np.sqrt(_BEFORE_YIELD)
+        fibre_m = fibre.window_peak_m(lattice, elastic, window.force_n(elastic_ms))
+        reduced_m = reduced.window_peak_m(tower, window.force_n(elastic_ms))
+        stands_ms, falls_ms = _fibre_bracket_ms(lattice, elastic, tower, window)
+        reduced_ms = reduced_failure_ms(tower, window)
+        rows.append(
+            {
+                "yaw_deg": yaw_deg,
+                "elastic_ms": elastic_ms,
+                "fibre_peak_m": fibre_m,
+                "reduced_peak_m": reduced_m,
+                "peak_error": reduced_m / fibre_m - 1,
+                "fibre_stands_ms": stands_ms,
+                "fibre_falls_ms": falls_ms,
+                "reduced_falls_ms": reduced_ms,
+                "failure_error": reduced_ms / np.sqrt(stands_ms * falls_ms) - 1,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _push(
+    lattice: Lattice, elastic: fibre.Elastic, yaw_deg: float
+) -> tuple[dict[str, float], Floats]:
+    """Return a pushover's row, and its collapse load as static displacements."""
+    shape = profile(lattice.exposure.heights_m, TurbulenceSettings().roughness_m)
+    force_n = forces_n(lattice.exposure, _PUSH_FROM_MS * shape, yaw_deg)
+    static_m = np.abs((force_n * elastic.flexibility_m_per_n).sum(axis=0))
+    factor, top_m = fibre.pushover(lattice, elastic, force_n)
+    linear = factor[top_m <= _YIELD_RATIO * factor * np.hypot(*static_m)]
+    if not linear.any():
+        raise ResimError(
+            f"The tower gives way in a steady wind of {_PUSH_FROM_MS:g} m/s at a yaw of "
+            f"{yaw_deg:g}°. Check its bracing, and the units of its sections and areas."
+        )
+    yield_ms, collapse_ms = _PUSH_FROM_MS * np.sqrt([linear[-1], factor[-1]])
+    row = {"yaw_deg": yaw_deg, "yield_ms": yield_ms, "collapse_ms": collapse_ms}
+    return row, factor[-1] * static_m
+
+
+def _at_yaw(by_pushover: pd.Series, yaw_deg: float) -> float:
+    return float(np.interp(abs((yaw_deg + 90) % 180 - 90), PUSHOVER_YAWS_DEG, by_pushover))
+
+
+def _window(tower: ReducedTower, pushovers: pd.DataFrame, yaw_deg: float, purpose: str) -> Window:
+    mean_ms = float(round(_at_yaw(pushovers["collapse_ms"], yaw_deg) / _STEADY_PER_MEAN))
+    return worst_window(tower, yaw_deg, mean_ms, generator(0, f"tower {purpose} at {yaw_deg:g}"))
+
+
+def _full_strength_ms(tower: ReducedTower, window: Window) -> float:
+    """Return the mean speed at which an elastic tower just reaches its pushover strength."""
+    return reduced_failure_ms(replace(tower, ductility=1.0), window)
+
+
+def _fibre_bracket_ms(
+    lattice: Lattice, elastic: fibre.Elastic, tower: ReducedTower, window: Window
+) -> tuple[float, float]:
+    model = partial(fibre.window_peak_m, lattice, elastic)
+    return failure_bracket_ms(model, window, _full_strength_ms(tower, window), halvings=1)

@@ -1,0 +1,198 @@
+"""Incremental dynamic analysis, and the collapse capacities and curves that follow from it."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from resim.core.arrays import Floats, Ints
+from resim.fragility.fitting import LognormalFit, fit_intervals, fit_moments
+from resim.scenario.tower import TurbulenceSettings
+from resim.studies.towers.loads import (
+    HALF_AIR_DENSITY_KG_M3,
+    REFERENCE_HEIGHT_M,
+    STEP_S,
+    Series,
+    simulate_gusts,
+    yaw_factors,
+    yaw_of_deg,
+)
+from resim.studies.towers.records import INTERVAL_S, Record
+from resim.studies.towers.reduced import Motion, ReducedTower
+
+ORIENTATIONS_DEG: Floats = np.linspace(0, 157.5, 8)
+"""Bearings of the line. Half a turn is enough for a symmetric tower, but a quarter is not."""
+
+_STEPS = round(INTERVAL_S / STEP_S)
+_GUST_STEPS = round(3 / STEP_S)
+_FADE = np.linspace(0, 1, round(10 / STEP_S), dtype=np.float32)
+_STRETCHES = 16
+_PATTERN_STEPS = 3 * 2**16  # Room for the stretches and a fade, at a length that transforms fast.
+# Gusts are simulated at these mean speeds. Blending two misses the spectrum between by under 2%.
+_PATTERN_MS = 10 * 1.6 ** np.arange(7)
+
+Rule = Literal["pressure", "literal"]
+
+_COLLAPSE_SLOPE = 0.2
+_POWERS = {"pressure": 2, "literal": 1}
+
+
+def run_ida(
+    tower: ReducedTower,
+    record: Record,
+    levels_ms: Sequence[float],
+    refinements: int,
+    turbulence: TurbulenceSettings,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Scale a record until the tower collapses in each orientation, or the levels run out.
+
+    Returns:
+        A row for each run: ``orientation_deg``; ``level_ms``, the peak mean speed; ``gust_ms``, the
+        storm's highest 3-second gust at 10 m; ``top_m``, the peak displacement; and ``outcome``.
+    """
+    record, pattern = record.ramped(), load_pattern(tower, turbulence, rng)
+    stands_ms, falls_ms = np.zeros(len(ORIENTATIONS_DEG)), np.full(len(ORIENTATIONS_DEG), np.inf)
+    rows: list[tuple[float, float, float, float]] = []
+
+    def run(level_ms: float, cases: Ints) -> None:
+        gust_ms, top_m = respond(tower, record.scaled(level_ms), pattern, ORIENTATIONS_DEG[cases])
+        for case, peak_m in zip(cases, top_m, strict=True):
+            (stands_ms if np.isfinite(peak_m) else falls_ms)[case] = level_ms
+            rows.append((ORIENTATIONS_DEG[case], level_ms, gust_ms, peak_m))
+
+    for level_ms in levels_ms:
+        if np.isinf(falls_ms).any():
+            run(level_ms, np.flatnonzero(np.isinf(falls_ms)))
+    for _ in range(refinements):
+        middle_ms = (stands_ms + falls_ms) / 2
+        for level_ms in np.unique(middle_ms[np.isfinite(middle_ms)]):
+            run(level_ms, np.flatnonzero(middle_ms == level_ms))
+
+    runs = pd.DataFrame(sorted(rows), columns=["orientation_deg", "level_ms", "gust_ms", "top_m"])
+    stood = np.isfinite(runs["top_m"])
+    return runs.assign(
+        top_m=runs["top_m"].where(stood), outcome=np.where(stood, "stood", "collapsed")
+    )
+
+
+def load_pattern(
+    tower: ReducedTower, turbulence: TurbulenceSettings, rng: np.random.Generator
+) -> Series:
+    """Return [mean speed, 7, step]: gusts summed over the load groups, per unit of mean speed.
+
+    The first six rows are the static displacements along x and y of the three drags, before their
+    yaw factors. The last is the speed at 10 m.
+    """
+    heights_m = np.r_[tower.exposure.heights_m, REFERENCE_HEIGHT_M]
+    gusts = simulate_gusts(heights_m, _PATTERN_MS, _PATTERN_STEPS, turbulence, rng)
+    weights = np.einsum("gd,ga->dag", tower.exposure.drag_m2, tower.flexibility_m_per_n)
+    weights = (HALF_AIR_DENSITY_KG_M3 * weights.reshape(6, -1)).astype(np.float32)
+    return np.hstack((weights @ (gusts[:, :-1] * np.abs(gusts[:, :-1])), gusts[:, -1:]))
+
+
+def respond(
+    tower: ReducedTower, record: Record, pattern: Series, orientations_deg: Floats
+) -> tuple[float, Floats]:
+    """Return a record's highest gust, and the peak displacement in each orientation (or inf).
+
+    Each 10 minutes takes the same stretch of the pattern at every level, and fades in from the one
+    before. The strongest intervals have stretches of their own, which weaker ones use again.
+    """
+    starts = np.argsort(np.argsort(-record.speed_ms, kind="stable")) % _STRETCHES * _STEPS
+    motion = Motion(tower, np.zeros((len(orientations_deg), 2)))
+    gust_ms, tail = 0.0, np.zeros((1, len(_FADE)), np.float32)
+    for start, below, mix in zip(starts, *_mixes(record, orientations_deg), strict=True):
+        stretch = pattern[below : below + 2].reshape(mix.shape[1], -1)[:, start:]
+        series = mix @ stretch[:, :_STEPS]
+        series[:, : len(_FADE)] = _FADE * series[:, : len(_FADE)] + (1 - _FADE) * tail
+        tail = mix @ stretch[:, _STEPS : _STEPS + len(_FADE)]
+        motion.advance(series[:-1].reshape(-1, 2, _STEPS))
+        if series[-1].max() > gust_ms:
+            run = series[-1].cumsum(dtype=np.float64)
+            gust_ms = max(gust_ms, (run[_GUST_STEPS:] - run[:-_GUST_STEPS]).max() / _GUST_STEPS)
+    return float(gust_ms), motion.peak_m
+
+
+def _mixes(record: Record, orientations_deg: Floats) -> tuple[Ints, Series]:
+    """Return, for each interval, the pattern's next lower mean speed, and a matrix.
+
+    The matrix takes the rows of that speed and the next to the static displacements along x and y
+    in each orientation, followed by the speed at 10 m.
+    """
+    factors = yaw_factors(yaw_of_deg(record.from_deg[:, None], orientations_deg))
+    loads = np.einsum("i,ioda,ab->iobda", record.speed_ms**2, factors, np.eye(2))
+    mixes = np.zeros((len(loads), 2 * len(orientations_deg) + 1, 7))
+    mixes[:, :-1, :-1] = loads.reshape(len(loads), -1, 6)
+    mixes[:, -1, -1] = record.speed_ms
+
+    log_speed = np.log(np.maximum(record.speed_ms, _PATTERN_MS[0]))
+    place = np.interp(log_speed, np.log(_PATTERN_MS), np.arange(len(_PATTERN_MS)))
+    below = np.minimum(place.astype(np.int64), len(_PATTERN_MS) - 2)
+    above = (place - below)[:, None, None]
+    return below, np.dstack(((1 - above) * mixes, above * mixes)).astype(np.float32)
+
+
+def ida_curve(gust_ms: Floats, top_m: Floats, rule: Rule) -> PchipInterpolator:
+    """Return the displacement of standing runs as a PCHIP, from the origin.
+
+    Its argument is the gust's square under the pressure rule, in which an elastic tower's curve is
+    straight, and the gust itself under the literal rule.
+    """
+    worst_m = pd.Series(top_m).groupby(gust_ms ** _POWERS[rule]).max()
+    return PchipInterpolator(np.r_[0, worst_m.index], np.r_[0, worst_m])
+
+
+def curve_top_m(gust_ms: Floats, top_m: Floats, rule: Rule, at_ms: Floats) -> Floats:
+    """Return the displacement that the curve through standing runs gives at some gusts."""
+    return np.asarray(ida_curve(gust_ms, top_m, rule)(at_ms ** _POWERS[rule]))
+
+
+def slope_capacity_ms(gust_ms: Floats, top_m: Floats, rule: Rule) -> float | None:
+    """Return the gust beyond which an IDA curve keeps under 20% of its elastic slope, if any.
+
+    The elastic slope runs from the origin to the first run.
+    """
+    if len(gust_ms) < 2:
+        return None
+    curve = ida_curve(gust_ms, top_m, rule)
+    limit = curve(curve.x[1]) / curve.x[1] / _COLLAPSE_SLOPE
+    if curve(curve.x[-1], nu=1) <= limit:
+        return None
+    return float(
+        np.nanmax(curve.derivative().solve(limit, extrapolate=False)) ** (1 / _POWERS[rule])
+    )
+
+
+def standing_runs(runs: pd.DataFrame, nonconvergence: str) -> tuple[Floats, Floats, float]:
+    """Return the gusts and displacements of one record's runs below its first collapse, and that.
+
+    The collapse's gust is infinite if there was none.
+    """
+    gust_ms, top_m, outcome = (runs[name].to_numpy() for name in ("gust_ms", "top_m", "outcome"))
+    fell = outcome != "stood" if nonconvergence == "collapse" else outcome == "collapsed"
+    falls_ms = float(gust_ms[fell].min(initial=np.inf))
+    stood = (outcome == "stood") & (gust_ms < falls_ms)
+    return gust_ms[stood], top_m[stood], falls_ms
+
+
+def capacity_bounds_ms(runs: pd.DataFrame, rule: Rule, nonconvergence: str) -> tuple[float, float]:
+    """Return the gusts between which one record's collapse capacity lies.
+
+    They are equal where the slope rule finds it, and the upper is infinite where the IDA is
+    truncated.
+    """
+    gust_ms, top_m, falls_ms = standing_runs(runs, nonconvergence)
+    capacity_ms = slope_capacity_ms(gust_ms, top_m, rule)
+    if capacity_ms is not None:
+        return capacity_ms, capacity_ms
+    return float(gust_ms.max(initial=0)), falls_ms
+
+
+def fit_curve(lower_ms: Floats, upper_ms: Floats, method: str, source: str) -> LognormalFit:
+    """Fit capacities by moments if asked to and each is bounded, and otherwise by likelihood."""
+    if method == "moments" and np.all((lower_ms > 0) & np.isfinite(upper_ms)):
+        return fit_moments(np.sqrt(lower_ms * upper_ms), source)
+    return fit_intervals(lower_ms, upper_ms, source=source)

@@ -1,0 +1,148 @@
+"""The reduced model: two oscillators, across and along the line, that yield together.
+
+Forces are carried as *static displacements*: how far they would move the top of an elastic tower.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from resim.core.arrays import Floats
+from resim.core.kernels import kernel
+from resim.studies.towers.loads import STEP_S, Exposure, Series
+
+SOFTENING = 0.2
+"""Assumed: the share of strength lost for each yield displacement of plastic motion."""
+
+
+@dataclass(frozen=True, eq=False)
+class ReducedTower:
+    """A doubly symmetric tower, as calibrated on its fibre model.
+
+    Attributes:
+        periods_s, damping: Of the oscillators along x and y; damping is a share of critical.
+        flexibility_m_per_n: [group, 2]: the top's displacement for a force on each load group.
+        strength_m: [pushover, 2]: static displacements at which it gives way, from x round to y.
+            Straight lines between them are the yield surface.
+        ductility: One more than the plastic motion that it survives, in yield displacements.
+    """
+
+    exposure: Exposure
+    periods_s: Floats
+    damping: Floats
+    flexibility_m_per_n: Floats
+    strength_m: Floats
+    ductility: float
+
+    def static_m(self, force_n: Floats) -> Floats:
+        """Return [2, step]: the static displacements for forces [step, group, 2]."""
+        return np.ascontiguousarray((force_n * self.flexibility_m_per_n).sum(axis=1).T)
+
+    def usage(self, xy_m: Floats) -> Floats:
+        """Return how much of the strength displacements [2, ...] use; 1 is on the yield surface."""
+        x_m, y_m = np.abs(xy_m)
+        ends, per_x, per_y = self.edges
+        edge = np.searchsorted(ends[:-1], y_m / (x_m + y_m))
+        return np.asarray(per_x[edge] * x_m + per_y[edge] * y_m)
+
+    @property
+    def edges(self) -> Floats:
+        """[3, edge]: the y / (x + y) at which each edge of the yield surface ends, and its a and b.
+
+        On the edge, a |x| + b |y| is 1.
+        """
+        corners_m = np.stack((self.strength_m[:-1], self.strength_m[1:]), axis=1)
+        per_x, per_y = np.linalg.solve(corners_m, np.ones(2)).T
+        return np.array([corners_m[:, 1, 1] / corners_m[:, 1].sum(axis=1), per_x, per_y])
+
+    @property
+    def diamond(self) -> Floats:
+        """The a and b of a diamond a |x| + b |y| = 1 that lies within the yield surface."""
+        per_m = self.usage(np.eye(2))
+        return np.asarray(per_m / min(1, (self.strength_m @ per_m).min()))
+
+    @property
+    def recurrence(self) -> Floats:
+        """[2, 3]: weights g, a and b of each oscillator's step.
+
+        Newmark's average acceleration, which the fibre model uses too, takes displacements u under
+        static displacements d to u' = g (d' + 2 d + d₋) + a u + b u₋.
+        """
+        turn = 2 * np.pi / self.periods_s * STEP_S
+        spring, damper = turn**2 / 4, self.damping * turn
+        weights = np.c_[spring, 2 - 2 * spring, damper - spring - 1]
+        return np.asarray(weights / (1 + damper + spring)[:, None])
+
+
+class Motion:
+    """Several cases of one tower, such as its orientations, moving on from rest."""
+
+    def __init__(self, tower: ReducedTower, static_m: Floats) -> None:
+        """Start at rest under static displacements [case, 2]."""
+        self._constants = tower.recurrence, tower.edges, tower.diamond, float(tower.ductility)
+        # For x and y: the last two displacements and loads, and the set. Then damage, and the peak.
+        self._state = np.c_[np.tile(static_m, 4), np.zeros((len(static_m), 4))]
+
+    def advance(self, static_m: Series) -> None:
+        """Move on through static displacements [case, 2, step], each at the end of its step."""
+        for state, static in zip(self._state, static_m, strict=True):
+            _advance(state, static, *self._constants)
+
+    @property
+    def peak_m(self) -> Floats:
+        """Each case's peak top displacement so far, or inf once it has collapsed."""
+        return np.array(self._state[:, -1])
+
+
+def window_peak_m(tower: ReducedTower, force_n: Floats) -> float:
+    """Return the top's peak displacement under forces [step, group, 2], or inf for a collapse."""
+    static_m = tower.static_m(force_n)[None]
+    motion = Motion(tower, static_m[..., 0])
+    motion.advance(np.ascontiguousarray(static_m[..., 1:], np.float32))
+    return float(motion.peak_m[0])
+
+
+@kernel
+def _advance(
+    state: Floats,
+    static_m: Series,
+    recurrence: Floats,
+    edges: Floats,
+    diamond: Floats,
+    ductility: float,
+) -> None:
+    """Step one case. Its permanent set shifts the springs, and so acts as one more load."""
+    x, y, last_x, last_y, load_x, load_y, last_load_x, last_load_y = state[:8]
+    set_x, set_y, damage, peak = state[8:]
+    if peak == np.inf:
+        return
+    (gx, ax, bx), (gy, ay, by) = recurrence[0], recurrence[1]
+    diamond_x, diamond_y = diamond
+    strength, peak_squared = 1 - SOFTENING * damage, peak**2
+
+    for step in range(static_m.shape[1]):
+        next_load_x, next_load_y = static_m[0, step] + set_x, static_m[1, step] + set_y
+        x, last_x = gx * (next_load_x + 2 * load_x + last_load_x) + bx * last_x + ax * x, x
+        y, last_y = gy * (next_load_y + 2 * load_y + last_load_y) + by * last_y + ay * y, y
+        size_x, size_y = abs(x - set_x), abs(y - set_y)
+        if diamond_x * size_x + diamond_y * size_y > strength:
+            edge = 0
+            while edge < edges.shape[1] - 1 and edges[0, edge] * (size_x + size_y) < size_y:
+                edge += 1
+            usage = edges[1, edge] * size_x + edges[2, edge] * size_y
+            if usage > strength:
+                # The springs return to the surface along their own direction.
+                excess = 1 - strength / usage
+                slip_x, slip_y = excess * (x - set_x) / (1 - gx), excess * (y - set_y) / (1 - gy)
+                x, set_x, next_load_x = x + gx * slip_x, set_x + slip_x, next_load_x + slip_x
+                y, set_y, next_load_y = y + gy * slip_y, set_y + slip_y, next_load_y + slip_y
+                damage += edges[1, edge] * abs(slip_x) + edges[2, edge] * abs(slip_y)
+                strength = 1 - SOFTENING * damage
+                if damage > ductility - 1 or strength <= 0:
+                    state[-1] = np.inf
+                    return
+        load_x, last_load_x, load_y, last_load_y = next_load_x, load_x, next_load_y, load_y
+        peak_squared = max(peak_squared, x * x + y * y)
+    history = x, y, last_x, last_y, load_x, load_y, last_load_x, last_load_y
+    for index, value in enumerate((*history, set_x, set_y, damage, np.sqrt(peak_squared))):
+        state[index] = value

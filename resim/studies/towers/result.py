@@ -1,0 +1,161 @@
+"""A tower study's result: its figures and its folders."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from resim.core.errors import Note, ResimError
+from resim.core.text import listed
+from resim.fragility.curves import LognormalCurve
+from resim.output.figures.fragility import fragility_curves
+from resim.output.figures.style import COLOURS, detached_axes, literal, save_figure, styled
+from resim.output.provenance import note_records, study_folder
+from resim.output.tables import write_csv
+from resim.scenario.model import Scenario
+from resim.scenario.tower import TowerSettings
+from resim.studies.towers.fibre_studies import FibreStudy
+from resim.studies.towers.ida import curve_top_m, standing_runs
+
+_TAIL_BETAS = 3.5
+
+_MOST_CELLS_PLOTTED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class TowerFragility:
+    """A tower's fragility curves, in the storm's highest 3-second gust at 10 m.
+
+    Attributes:
+        model: "reduced-order", or "external" for an IDA that was read in.
+        curves: A row for each ``cell`` and ``orientation_deg`` (the line's bearing): ``median_ms``
+            and ``beta``, their 95% intervals, and the counts behind them.
+        capacities: A row for each record of each curve: its capacity is from ``lower_ms`` to
+            ``upper_ms``, which is NaN if it never collapsed.
+        ida: A row for each run: ``gust_ms``, ``top_m`` and ``outcome``.
+        records: The 10-minute winds that were scaled; None for an IDA that was read in.
+    """
+
+    scenario: Scenario
+    settings: TowerSettings
+    model: str
+    curves: pd.DataFrame
+    capacities: pd.DataFrame
+    ida: pd.DataFrame
+    records: pd.DataFrame | None
+    notes: tuple[Note, ...]
+
+    def save(self, folder: str | Path) -> None:
+        """Write the folder that the command would."""
+        save_tower(self, Path(folder))
+
+
+def tower_curves(result: TowerFragility, cell: str | None = None, ax: Axes | None = None) -> Axes:
+    """Plot a cell's fragility curves, one for each bearing of the line; by default the first's."""
+    rows = _rows_of(result.curves, "cell", cell)
+    curves = {
+        f"{row.orientation_deg:g}°": LognormalCurve(row.median_ms, row.beta)
+        for row in rows.itertuples()
+    }
+    tail = np.exp(_TAIL_BETAS * rows["beta"])
+    ax = fragility_curves(curves, most_gust_ms=(rows["median_ms"] * tail).max(), ax=ax)
+    ax.set_xlim(left=(rows["median_ms"] / tail).min())
+    ax.set(
+        xlabel="The storm's highest 3-second gust at 10 m (m/s)", ylabel="Probability of collapse"
+    )
+    ax.set_title(f"Tower in {literal(rows['cell'].iat[0])} ({result.model} model)", loc="left")
+    ax.legend(title="Line's bearing", loc="upper left", frameon=False)
+    return ax
+
+
+def ida_curves(
+    result: TowerFragility,
+    cell: str | None = None,
+    orientation_deg: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each record's IDA curve and capacity; by default for the first cell and orientation."""
+    ax, settings = styled(ax), result.settings
+    curve = _rows_of(_rows_of(result.curves, "cell", cell), "orientation_deg", orientation_deg)
+    keys = curve[["cell", "orientation_deg"]]
+    capacities = result.capacities.merge(keys).set_index("record")
+    for record, runs in result.ida.merge(keys).groupby("record"):
+        gust_ms, top_m, _ = standing_runs(runs, settings.nonconvergence)
+        if not len(gust_ms):
+            continue
+        lower_ms, upper_ms = capacities.loc[record, ["lower_ms", "upper_ms"]]
+        at_ms = np.r_[np.linspace(0, gust_ms.max(), 200), lower_ms]
+        line_m = curve_top_m(gust_ms, top_m, settings.rule, at_ms)
+        ax.plot(
+            line_m[:-1], at_ms[:-1], color=COLOURS[0], linewidth=0.7, alpha=0.6, label="One record"
+        )
+        ax.plot(top_m, gust_ms, ".", color=COLOURS[0], markersize=3, label="Run that stood")
+        marker, colour, label = _ending(lower_ms, upper_ms)
+        ax.plot(line_m[-1], lower_ms, marker, color=colour, zorder=3, label=label)
+    ax.set(xlabel="Peak displacement of the top (m)", xlim=(0, None), ylim=(0, None))
+    ax.set_ylabel("The storm's highest 3-second gust at 10 m (m/s)")
+    place = f"{literal(keys['cell'].iat[0])}, line at {keys['orientation_deg'].iat[0]:g}°"
+    ax.set_title(f"IDA in {place} ({result.model} model)", loc="left")
+    handles, labels = ax.get_legend_handles_labels()
+    distinct = dict(zip(labels, handles, strict=True))
+    ax.legend(distinct.values(), distinct.keys(), loc="lower right", frameon=False)
+    return ax
+
+
+def _ending(lower_ms: float, upper_ms: float) -> tuple[str, str, str]:
+    if lower_ms == upper_ms:
+        return "*", COLOURS[1], "Capacity by the 20% slope rule"
+    if np.isnan(upper_ms):
+        return "^", COLOURS[2], "Last run, with no collapse"
+    return "x", COLOURS[6], "Last run before collapse"
+
+
+def _rows_of(curves: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
+    rows = curves[curves[column] == (curves[column].iat[0] if value is None else value)]
+    if rows.empty:
+        known = listed(curves[column].unique().tolist(), "or")
+        raise ResimError(f'No curve has the {column} "{value}". Use {known}.')
+    return rows
+
+
+def save_tower(
+    result: TowerFragility, folder: Path, inputs: Mapping[str, str] | None = None
+) -> None:
+    """Write ``curves.csv``, the tables behind it, and plots of the first few cells."""
+    cells = result.curves["cell"].unique().tolist()
+    summary = {
+        "model": result.model,
+        "cells": len(cells),
+        "curves": len(result.curves),
+        "runs": len(result.ida),
+        "notes": note_records(result.notes),
+    }
+    with study_folder(folder, "tower", result.scenario, summary, inputs) as staging:
+        write_csv(result.curves, staging / "curves.csv")
+        write_csv(result.capacities, staging / "capacities.csv")
+        write_csv(result.ida, staging / "ida.csv")
+        if result.records is not None:
+            write_csv(result.records, staging / "records.csv")
+        for number, cell in enumerate(cells[:_MOST_CELLS_PLOTTED], 1):
+            suffix = ".png" if number == 1 else f"_{number}.png"
+            save_figure(tower_curves(result, cell, detached_axes()), staging / f"fragility{suffix}")
+            save_figure(ida_curves(result, cell, ax=detached_axes()), staging / f"ida{suffix}")
+
+
+def save_fibre_study(
+    study: FibreStudy, folder: Path, inputs: Mapping[str, str] | None = None
+) -> None:
+    """Write ``calibration.json``, and ``validation.csv`` if there is a validation."""
+    tower = study.calibration.tower
+    summary = {
+        "periods_s": tower.periods_s,
+        "ductility": tower.ductility,
+        "notes": note_records(study.notes),
+    }
+    with study_folder(folder, "tower calibration", study.scenario, summary, inputs) as staging:
+        (staging / "calibration.json").write_bytes(study.calibration.to_json().encode())
+        if study.validation is not None:
+            write_csv(study.validation, staging / "validation.csv")

@@ -1,1 +1,0 @@
-"""Transmission tower fragility by incremental dynamic analysis."""

@@ -1,0 +1,34 @@
+import os
+import subprocess
+import sys
+
+KERNEL = (
+    "from resim.core.kernels import kernel\n{imports}\n@kernel\ndef {name}():\n    return {value}\n"
+)
+REPORT = "from outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+
+
+def value_and_cache_hits(folder, **environment):
+    command = [sys.executable, "-B", "-c", REPORT]
+    return subprocess.check_output(command, cwd=folder, env=os.environ | environment).split()
+
+
+def write(folder, name, value, imports=""):
+    (folder / f"{name}.py").write_text(KERNEL.format(name=name, value=value, imports=imports))
+
+
+def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
+    write(tmp_path, "outer", "inner()", "from inner import inner")
+    write(tmp_path, "inner", 1)
+    assert [value_and_cache_hits(tmp_path) for _ in range(2)] == [[b"1", b"0"], [b"1", b"1"]]
+    write(tmp_path, "inner", 22)
+    assert value_and_cache_hits(tmp_path) == [b"22", b"0"]
+
+
+def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_does_without(tmp_path):
+    write(tmp_path, "outer", 1)
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()  # A file in the folder's place stops even the superuser.
+    for home, hits in ((tmp_path / "home", b"0"), (tmp_path / "home", b"1"), (blocked, b"0")):
+        environment = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
+        assert value_and_cache_hits(tmp_path, **environment) == [b"1", hits]

@@ -1,0 +1,33 @@
+"""What a run adds up when each replicate meets a different storm."""
+
+import numpy as np
+import pytest
+
+import resim
+from resim.simulation.setup import Preparer
+from tests.scenarios import town
+
+
+@pytest.fixture(scope="module")
+def scenario():
+    hazard = {"kind": "seasons", "preset": "miami", "frequency_scale": 3}
+    network = {"synthetic": {"poles": 60}, "centre_lon": -80.19, "centre_lat": 25.76}
+    return town({"replicates": 5, "hazard": hazard, "network": network})
+
+
+@pytest.fixture(scope="module")
+def results(scenario):
+    return resim.run(scenario)
+
+
+def test_the_frequency_scale_multiplies_the_storms_a_year(results):
+    """52 hurricanes passed within 250 km of Miami in 125 years."""
+    assert results.storms_per_year == pytest.approx(3 * 52 / 125)
+
+
+def test_a_nodes_peak_gust_is_the_mean_of_its_peaks_in_the_storms(scenario, results):
+    storms = Preparer().model(scenario).simulation.damage.storms
+    nodes = np.arange(len(results.nodes))
+    peaks_ms = np.array([storms.wind(each).history(nodes)[0].max(axis=1) for each in range(5)])
+    assert np.ptp(peaks_ms[:, 0]) > 1
+    assert results.nodes["peak_gust_ms"].tolist() == pytest.approx(peaks_ms.mean(axis=0))

@@ -1,0 +1,145 @@
+"""However a run is spread or interrupted, ``replicates.csv`` is the same."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import resim
+from resim.cli.app import main
+from resim.simulation.checkpoint import Checkpoint
+from tests.scenarios import REFERENCE, town
+
+RUN = ["run", str(REFERENCE), "--set", "replicates=1500"]
+# A test run that was started in the background would otherwise pass on its deafness to Ctrl-C.
+INTERRUPTIBLE = """
+import signal, resim.cli.app
+signal.signal(signal.SIGINT, signal.default_int_handler)
+resim.cli.app.script()
+"""
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    out = tmp_path_factory.mktemp("one_worker") / "out"
+    with pytest.raises(SystemExit):
+        main([*RUN, "--out", str(out)])
+    return (out / "replicates.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
+        yield started
+
+
+def test_two_workers(cli, tmp_path, expected):
+    assert cli(*RUN, "--out", tmp_path / "out", "--workers", 2).code == 0
+    assert (tmp_path / "out" / "replicates.csv").read_bytes() == expected
+
+
+def test_a_cluster(cli, tmp_path, expected, cluster):
+    assert cli(*RUN, "--out", tmp_path / "out", "--scheduler", cluster.scheduler_address).code == 0
+    assert (tmp_path / "out" / "replicates.csv").read_bytes() == expected
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path, expected, cluster):
+    with cluster.get_client() as client:
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_one(done, total):
+            if victims and done > total / 5:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        scenario = resim.load_scenario(REFERENCE, {"replicates": 1500})
+        results = resim.run(scenario, scheduler=client, progress=kill_one)
+    resim.save_results(results, tmp_path / "out")
+    assert not victims
+    assert (tmp_path / "out" / "replicates.csv").read_bytes() == expected
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes(cli, tmp_path, expected, stop):
+    out, checkpoint = tmp_path / "out", tmp_path / "out.checkpoint"
+    command = [sys.executable, "-c", INTERRUPTIBLE, *RUN, "--out", out]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not (
+            checkpoint.exists() and checkpoint.stat().st_size > 5e5
+        ):
+            time.sleep(0.005)
+        process.send_signal(stop)
+        assert "Traceback" not in process.stderr.read()
+    assert not out.exists()
+
+    changed = cli(*RUN, "--out", out, "--resume", "--set", "crews.count=5")
+    assert changed.code == 2
+    assert '"crews.count"' in changed.err
+    assert cli(*RUN, "--out", out, "--resume").code == 0
+    assert (out / "replicates.csv").read_bytes() == expected
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_after_a_full_disk_only_unfinished_blocks_run_again(tmp_path, monkeypatch):
+    path, append, appended = tmp_path / "checkpoint", Checkpoint.append, []
+
+    def fill_the_disk(self, blocks):
+        append(self, blocks)
+        appended.append(len(blocks[0].metrics))
+        if len(appended) == 5:
+            os.truncate(path, path.stat().st_size - 100)
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Checkpoint, "append", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        resim.run(town(), checkpoint=path)
+    resumed, whole = resim.run(town(), checkpoint=path), resim.run(town())
+    assert sum(appended) == 60 + appended[4]
+    for table in ("replicates", "curve", "nodes"):
+        pd.testing.assert_frame_equal(
+            getattr(resumed, table), getattr(whole, table), check_exact=True
+        )
+
+
+def test_a_script_with_no_main_guard_sends_a_lambda_to_spawned_workers(tmp_path):
+    script = f"""
+import multiprocessing, resim
+multiprocessing.set_start_method("spawn")
+scenario = resim.load_scenario({str(REFERENCE)!r}, {{"replicates": 32}})
+rank = lambda job: -job.customers_served
+one, two = (resim.run(scenario, dispatch=rank, workers=n) for n in (1, 2))
+print(one.replicates.equals(two.replicates))
+"""
+    (tmp_path / "script.py").write_text(script)
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path):
+    pytest.importorskip("distributed")
+    with socket.socket() as silent:  # Bound but not listening, so nothing else can be there.
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        done = cli(*RUN, "--out", tmp_path / "out", "--scheduler", address)
+    assert done.code == 2
+    assert f'No Dask scheduler answers at "{address}"' in done.err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("where", ["here", "workers", "cluster"])
+def test_an_exception_in_a_strategy_is_a_clear_error(where, request):
+    def broken(job):
+        return job.customers_served / 0
+
+    pool = {"workers": 2} if where == "workers" else {}
+    if where == "cluster":
+        pool = {"scheduler": request.getfixturevalue("cluster").scheduler_address}
+    with pytest.raises(resim.ResimError, match=r"broken.*ZeroDivisionError"):
+        resim.run(town(), dispatch=broken, **pool)
