@@ -13,10 +13,10 @@ from resim.damage.faults import Faults
 from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.synthetic import synthetic_tables
+from resim.restoration.engine import restore
 from resim.restoration.settings import CrewSettings
 from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.system import build_system
-from resim.restoration.world import restore
 from resim.results.estimates import metric_estimate
 from resim.results.statistics import mean, ratio_terms
 

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import resim
 from benchmarks.bench_scale import sized
 from benchmarks.measure import Figure, in_new_process, peak_mb
-from resim.simulation.blocks import run_replicates
+from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.pool import open_pool
-from resim.simulation.setup import Preparer
 
 
 def storm(replicates: int, wind_kt: float) -> resim.Scenario:
@@ -26,10 +25,10 @@ def run_and_save() -> float:
 
 def peaks_mb() -> list[float]:
     """Return the peak after 100 replicates and after 1,000, of a weaker storm to save time."""
-    preparer, peaks = Preparer(), []
+    simulation, peaks = Simulation(storm(100, wind_kt=75)), []
     with open_pool() as pool:
         for replicates in (100, 1000):
-            run_replicates([preparer.model(storm(replicates, wind_kt=75))], pool)
+            run_replicates([simulation.variant(storm(replicates, wind_kt=75))], pool)
             peaks.append(peak_mb())
     return peaks
 

@@ -13,9 +13,8 @@ from scipy.spatial import distance_matrix
 import resim
 from benchmarks.measure import Figure, best_time_s
 from resim.network.tables import TRIPPING_DEVICES
-from resim.simulation.blocks import run_replicates
+from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.pool import open_pool
-from resim.simulation.setup import Model, Preparer
 
 REFERENCE = Path(__file__).parent.parent / "scenarios" / "category3.toml"
 PLAIN_REPLICATES = 12
@@ -42,8 +41,8 @@ class PlainMethod:
     Its set-up, the Cholesky factor included, is done once and is not timed.
     """
 
-    def __init__(self, model: Model) -> None:
-        damage, nodes = model.simulation.damage, model.network.nodes
+    def __init__(self, model: Simulation) -> None:
+        damage, nodes = model.replicator.damage, model.network.nodes
         poles = nodes.iloc[damage.fragility.assets]
         xy_m = poles[["x_m", "y_m"]].to_numpy()
         kernel = np.exp(-distance_matrix(xy_m, xy_m) / model.scenario.correlation.length_m)
@@ -86,7 +85,7 @@ class PlainMethod:
 
 
 def measure() -> Iterator[Figure]:
-    model = Preparer().model(resim.load_scenario(REFERENCE))
+    model = Simulation(resim.load_scenario(REFERENCE))
     count = model.scenario.replicates
     with open_pool() as pool:
         (tally,) = run_replicates([model], pool)

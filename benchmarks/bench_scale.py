@@ -7,9 +7,8 @@ from pathlib import Path
 
 import resim
 from benchmarks.measure import Figure, best_time_s, in_new_process
-from resim.simulation.blocks import run_replicates
+from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.pool import open_pool
-from resim.simulation.setup import Preparer
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
 POLES_PER_CREW = 588  # As in the reference scenario.
@@ -26,7 +25,7 @@ def timings_s(poles: int) -> tuple[float, float]:
     resim.run(sized("category3.toml", 1000, 2))
     scenario = sized("category3.toml", poles, REPLICATES)
     start = time.perf_counter()
-    model = Preparer().model(scenario)
+    model = Simulation(scenario)
     set_up_s = time.perf_counter() - start
     with open_pool() as pool:
         run_s = best_time_s(lambda: run_replicates([model], pool), 3 if poles < 1e6 else 1)

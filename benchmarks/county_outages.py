@@ -16,8 +16,8 @@ from scipy import optimize
 
 from resim.fragility.spans import exposed_km, relative_faults
 from resim.scenario.load import load_scenario
+from resim.simulation.model import Simulation
 from resim.simulation.pool import open_pool
-from resim.simulation.setup import Preparer
 from resim.studies.calibration.outages import read_outages
 from resim.studies.calibration.study import calibrate, shares_out
 
@@ -53,12 +53,12 @@ def scenario_of(data, case, synthetic):
 
 def mean_share_out(model, times_h):
     with open_pool() as pool:
-        return shares_out([model.simulation], range(REPLICATES), times_h, pool)[0].mean(axis=0)
+        return shares_out([model.replicator], range(REPLICATES), times_h, pool)[0].mean(axis=0)
 
 
 def share_without_repairs(model):
     """Return the expected share out, if nothing is repaired, as a function of span fragility."""
-    network, damage = model.network, model.simulation.damage
+    network, damage = model.network, model.replicator.damage
     nodes, zones = len(network.nodes), network.zones
     probability = np.zeros(len(network.asset_keys))
     probability[damage.fragility.assets] = damage.first.probability
@@ -95,8 +95,8 @@ def defaults(data):
     for case in cases(data):
         row = {"storm": case.storm_name, "county": case.county, "peak": case.peak}
         for name, synthetic in NETWORKS.items():
-            model = Preparer().model(scenario_of(data, case, synthetic))
-            storm = model.simulation.damage.first
+            model = Simulation(scenario_of(data, case, synthetic))
+            storm = model.replicator.damage.first
             row[name] = mean_share_out(model, storm.wind.times_h).max()
             if name == "fused laterals":
                 shares.append(share_without_repairs(model))
@@ -163,7 +163,7 @@ def curves(data):
                     {"hazard.storm": target.scenario.hazard.storm}
                 )
                 times_h, observed = target.readings[["time_h", "observed"]].to_numpy().T
-                predicted = mean_share_out(Preparer().model(scenario), times_h)
+                predicted = mean_share_out(Simulation(scenario), times_h)
                 rmse = np.sqrt(np.mean((predicted - observed) ** 2))
                 peaks = f"{observed.max():.2f} | {predicted.max():.2f}"
                 print(f"| {county} | {storm} | {other} | {rmse:.3f} | {peaks} |", flush=True)

@@ -16,7 +16,7 @@ from resim.hazard.settings import WindFieldSettings
 from resim.hazard.storm import Storm
 from resim.readers.storms.tracks import read_track
 from resim.scenario.load import load_scenario
-from resim.simulation.setup import Preparer
+from resim.simulation.model import Simulation
 
 HURDAT = "hurdat2-1851-2024.txt.gz"
 TOWNS = {
@@ -71,7 +71,7 @@ def time_steps(folder):
             expected = []
             for scale in (1, 0.5):
                 scenario = load_scenario(tables, {"hazard.time_step_scale": scale})
-                damage = Preparer().model(scenario).simulation.damage
+                damage = Simulation(scenario).replicator.damage
                 is_span = damage.fragility.assets >= damage.nodes
                 expected.append(np.bincount(is_span, damage.first.expected_faults))
             poles, spans = expected[1] / expected[0] - 1

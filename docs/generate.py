@@ -208,7 +208,8 @@ def described(name: str, thing: Any) -> Iterator[str]:
     yield prose(thing.__doc__)
     for member, value in vars(thing).items() if inspect.isclass(thing) else ():
         is_property = type(value).__name__.endswith("property")
-        if (is_property or inspect.isfunction(value)) and not member.startswith(("_", "model_")):
+        is_private = member.startswith(("_", "model_")) or ":meta private:" in str(value.__doc__)
+        if (is_property or inspect.isfunction(value)) and not is_private:
             call = "" if is_property else signature(value).replace("self, ", "").replace("self", "")
             yield f".{member}{call}: " + prose(value.__doc__).split("\n\n")[0]
 

@@ -18,7 +18,9 @@ from .scenario.load import load_scenario as load_scenario
 from .scenario.model import Scenario as Scenario
 from .simulation.climate import site_hazard as site_hazard
 from .simulation.compare import compare as compare
-from .simulation.run import run as run
+from .simulation.model import Simulation as Simulation
+from .simulation.model import run as run
+from .simulation.world import World as World
 from .studies.calibration.study import calibrate as calibrate
 from .studies.correlation.diagnosis import diagnose_correlation as diagnose_correlation
 from .studies.correlation.length_scale import estimate_length_scale as estimate_length_scale

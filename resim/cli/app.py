@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -11,7 +12,7 @@ from resim.cli.console import print_error
 from resim.core.errors import ResimError
 from resim.core.version import __version__
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "init": runs.init_command,
     "check": runs.check_command,
     "run": runs.run_command,

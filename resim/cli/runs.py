@@ -114,7 +114,7 @@ def run_command(
 ) -> None:
     """Simulate a scenario's storms and their restoration."""
     from resim.output.results import save_run
-    from resim.simulation.run import run
+    from resim.simulation.model import run
 
     with (
         opened_study("run", scenario_file, overrides, out, resume) as study,

@@ -3,6 +3,8 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import is_dataclass
+from functools import partial
 from itertools import islice
 
 # A cell that a spreadsheet would evaluate, after any quotes that already guard it. A plain
@@ -51,3 +53,12 @@ def guard_cell(text: str) -> str:
 def unguard_cell(text: str) -> str:
     """Undo :func:`guard_cell`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def name_of(thing: object) -> str:
+    """Return what to call a user's function, class or curve in records and messages."""
+    while isinstance(thing, partial):
+        thing = thing.func
+    if is_dataclass(thing) and not callable(thing) and hasattr(thing, "probability"):
+        return repr(thing)
+    return getattr(thing, "__name__", type(thing).__name__)

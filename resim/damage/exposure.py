@@ -1,18 +1,15 @@
-"""From a storm's wind to each replicate's faults."""
+"""A storm's wind on a network's assets: their peak gusts, and their chances of failing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from resim.core.arrays import Floats, Ints
-from resim.core.streams import stream_key
-from resim.damage.faults import Faults, fault_times_h, first_crossing_h, span_faults
-from resim.damage.sampler import Sampler
+from resim.core.arrays import Floats
 from resim.fragility.model import Fragility
-from resim.hazard.wind import Storms, Wind
+from resim.hazard.wind import Wind
 
-_CELLS_PER_CHUNK = 2**17  # Assets times steps: small enough to stay in the processor's cache.
+_CELLS_PER_CHUNK = 2**17  # Assets times steps.
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +56,7 @@ def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposur
     strongest_ms = np.zeros(len(wind.times_h))
     sturdy = np.setdiff1d(np.arange(nodes), fragility.assets, assume_unique=True)
     for points in (fragility.assets, sturdy):
-        for chunk in _chunks(len(points), wind):
+        for chunk in point_chunks(len(points), wind):
             gust_ms, from_deg = wind.history(points[chunk])
             peak_gust_ms[points[chunk]] = gust_ms.max(axis=1)
             strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
@@ -74,78 +71,7 @@ def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposur
     return Exposure(wind, peak_gust_ms, probability, expected_faults, strongest_ms)
 
 
-@dataclass(frozen=True, eq=False)
-class KnownDamage:
-    """The same faults in every replicate."""
-
-    faults: Faults
-
-    def draw(self, replicates: range) -> Iterator[tuple[Faults, Exposure | None]]:
-        """Yield each replicate's faults."""
-        for _ in replicates:
-            yield self.faults, None
-
-
-@dataclass(frozen=True, eq=False)
-class StormDamage:
-    """Faults drawn by fragility. ``first`` is the exposure of replicate 0."""
-
-    seed: int
-    storms: Storms
-    fragility: Fragility
-    sampler: Sampler
-    first: Exposure
-    nodes: int
-
-    def draw(self, replicates: range) -> Iterator[tuple[Faults, Exposure | None]]:
-        """Yield each replicate's faults, and the storm that caused them."""
-        if not self.storms.varies:
-            yield from self._strike(self.first, replicates)
-            return
-        assets = len(self.first.peak_gust_ms)
-        for replicate in replicates:
-            exposure = expose(self.storms.wind(replicate), self.fragility, self.nodes, assets)
-            yield from self._strike(exposure, range(replicate, replicate + 1))
-
-    def _strike(self, exposure: Exposure, replicates: range) -> Iterator[tuple[Faults, Exposure]]:
-        draws = self.sampler.draw(self.seed, replicates, exposure.probability)
-        for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
-            assets = self.fragility.assets[failed]
-            several = self.fragility.takes_several_faults(assets)
-            once = assets[~several]
-            times_h = self._failure_times_h(exposure.wind, once, quantile[~several])
-            if several.any():
-                spans, span_times_h = self._span_faults(
-                    exposure, replicate, failed[several], quantile[several]
-                )
-                assets, times_h = np.append(once, spans), np.append(times_h, span_times_h)
-                by_asset = assets.argsort(kind="stable")
-                assets, times_h = assets[by_asset], times_h[by_asset]
-            yield Faults(assets, times_h), exposure
-
-    def _span_faults(
-        self, exposure: Exposure, replicate: int, failed: Ints, quantile: Floats
-    ) -> tuple[Ints, Floats]:
-        """Return the asset and the time of every fault on the spans that have any."""
-        wind, stream = exposure.wind, stream_key(self.seed, replicate, "further faults")
-        keys, expected = self.sampler.keys[failed], exposure.expected_faults[failed]
-        which, level = span_faults(stream, keys, quantile, expected)
-        assets = self.fragility.assets[failed[which]]
-        times_h = np.zeros(len(assets))
-        for chunk in _chunks(len(assets) if wind.moving else 0, wind):
-            gust_ms, _ = wind.history(assets[chunk])
-            over_time = self.fragility.expected_span_faults(assets[chunk], gust_ms)
-            times_h[chunk] = fault_times_h(over_time, wind.times_h, level[chunk])
-        return assets, times_h
-
-    def _failure_times_h(self, wind: Wind, assets: Ints, quantile: Floats) -> Floats:
-        times_h = np.zeros(len(assets))
-        for chunk in _chunks(len(assets) if wind.moving else 0, wind):
-            over_time = self.fragility.probability(assets[chunk], *wind.history(assets[chunk]))
-            times_h[chunk] = first_crossing_h(over_time, wind.times_h, quantile[chunk])
-        return times_h
-
-
-def _chunks(count: int, wind: Wind) -> Iterator[slice]:
+def point_chunks(count: int, wind: Wind) -> Iterator[slice]:
+    """Cut some points into runs whose wind histories stay in the processor's cache."""
     size = max(1, _CELLS_PER_CHUNK // len(wind.times_h))
     return (slice(start, start + size) for start in range(0, count, size))

@@ -1,11 +1,12 @@
 """Decide which model each asset of a network follows.
 
-The first that applies wins: its ``failure_probability``, a curve for its material, a curve for its
-kind, and then the built-in models of poles, towers and spans.
+The first that applies wins: its ``failure_probability``, a fragility of poles that was passed from
+Python, a curve for its material, a curve for its kind, and then the built-in models.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,19 @@ from resim.core.arrays import Bools, Floats, Ints
 from resim.core.columns import Table
 from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
 from resim.core.geometry import LocalMap
-from resim.core.text import counted, listed
+from resim.core.text import counted, listed, name_of
 from resim.core.units import M_PER_KM
 from resim.fragility.curves import PUBLISHED_CURVES, Curve
-from resim.fragility.model import Fragility, Given, Group, OwnCurves, SharedCurve
+from resim.fragility.model import (
+    Fragility,
+    FragilityFunction,
+    Given,
+    Group,
+    Model,
+    OwnCurves,
+    SharedCurve,
+    UserFunction,
+)
 from resim.fragility.poles import pole_groups, pole_materials
 from resim.fragility.settings import FragilitySettings, plain_name
 from resim.fragility.spans import KilometreCurve, TreeFalls, exposed_km
@@ -106,11 +116,16 @@ def _nearest_cells(towers: pd.DataFrame, cells: pd.DataFrame) -> tuple[Ints, lis
 
 @dataclass(frozen=True, eq=False)
 class UserModels:
-    """What the curves and files named in the settings hold. Curves are keyed by plain name."""
+    """What the curves and files named in the settings hold. Curves are keyed by plain name.
+
+    Attributes:
+        poles: A curve or a function for all poles, passed from Python.
+    """
 
     curves: Mapping[str, Curve] = field(default_factory=dict)
     surface: Surface | None = None
     tower_curves: pd.DataFrame | None = None
+    poles: Curve | FragilityFunction | None = None
 
 
 def network_fragility(
@@ -132,6 +147,7 @@ def network_fragility(
     Raises:
         InputError: If a pole's material has no model, or towers cannot be given a cell.
     """
+    as_given = nodes
     codes, names = pd.factorize(nodes["material"])
     nodes = nodes.assign(material=np.array([plain_name(name) for name in names], object)[codes])
     given = np.concatenate([frame["failure_probability"] for frame in (nodes, spans)])
@@ -139,13 +155,17 @@ def network_fragility(
     groups: list[Group] = [(overridden, Given(given[overridden]))]
     modelled, modelled_spans = np.split(np.isnan(given), [len(nodes)])
 
+    is_pole = (nodes["kind"] == "pole").to_numpy()
+    own_poles = modelled & is_pole & (user.poles is not None)
+    modelled &= ~own_poles
     curve_groups = _curve_groups(nodes, modelled, settings, user)
     for assets, _ in curve_groups:
         modelled[assets] = False
     poles, towers = (modelled & (nodes["kind"] == kind).to_numpy() for kind in ("pole", "tower"))
     refuse(_unknown_materials(nodes, poles, node_table, settings, user))
 
-    notes = list(_unused_columns(nodes, ~poles))
+    reads_columns = poles if isinstance(user.poles, Curve) else poles | own_poles
+    notes = list(_unused_columns(nodes, ~reads_columns))
     if "source" in user.curves and (nodes["kind"] == "tower").any():
         notes += _substations_without_curve(nodes, spans, modelled)
     if settings.unknown_ages_years:
@@ -153,6 +173,16 @@ def network_fragility(
     all_poles = network_poles(nodes, spans)
     if poles.any():
         notes += all_poles.notes
+    if user.poles is not None:
+        groups.append(
+            (
+                np.flatnonzero(own_poles),
+                _own_model(user.poles, as_given, own_poles, all_poles.wires),
+            )
+        )
+        if kept := int((is_pole & ~own_poles).sum()):
+            text = f"fragility= does not apply to {counted(kept, 'pole')}"
+            notes.append(warning(f"{text} with a failure_probability."))
     for more_groups, more_notes in (
         pole_groups(all_poles.where(poles[all_poles.nodes]), settings, user.surface),
         _tower_groups(nodes, towers, all_poles.wires, settings, user),
@@ -161,6 +191,20 @@ def network_fragility(
         groups += more_groups
         notes += more_notes
     return Fragility.of(len(given), groups + curve_groups, notes)
+
+
+def _own_model(
+    given: Curve | FragilityFunction, nodes: pd.DataFrame, chosen: Bools, wires: Wires
+) -> Model:
+    poles = nodes.assign(
+        conductor_area_m2=wires.at_nodes(wires.area_m2), line_bearing_deg=wires.line_bearing_deg()
+    )
+    function = partial(_curve_at, given) if isinstance(given, Curve) else given
+    return UserFunction(function, name_of(given), poles[chosen])
+
+
+def _curve_at(curve: Curve, poles: pd.DataFrame, gust_ms: Floats, from_deg: Floats) -> Floats:
+    return curve.probability(gust_ms)
 
 
 def _curve_groups(

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ NEVER_Z = -8.3
 """A normal score whose probability is below every random draw, and so is taken as 0."""
 
 
+@runtime_checkable
 class Curve(Protocol):
     """Anything that gives a probability of failure at each 3-second gust at 10 m."""
 

@@ -1,13 +1,14 @@
 """The fragility of a whole network, as groups of assets that share a model."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from resim.core.arrays import Bools, Floats, Ints
-from resim.core.errors import Note
+from resim.core.errors import Note, ResimError
 from resim.fragility.curves import Curve, lognormal_rows
 from resim.fragility.spans import FaultRate
 
@@ -17,6 +18,9 @@ class Model(Protocol):
 
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats, /) -> Floats: ...
 
+
+FragilityFunction = Callable[[pd.DataFrame, Floats, Floats], Any]
+"""A user's ``f(poles, gust_ms, from_deg)``, which returns probabilities in the arrays' shape."""
 
 Group = tuple[Ints, Model]
 """Some assets, and the model whose members they are, in that order."""
@@ -122,6 +126,48 @@ class OwnCurves:
 
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:
         return lognormal_rows(self.median_ms[members], self.beta[members], gust_ms)
+
+
+@dataclass(frozen=True, eq=False)
+class UserFunction:
+    """A user's function of the members, which are the rows of ``poles``. Its answer is checked."""
+
+    function: FragilityFunction
+    name: str
+    poles: pd.DataFrame
+
+    def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:
+        if not len(members):
+            return np.zeros(gust_ms.shape)
+        poles = self.poles.iloc[members].copy()
+        try:
+            # A calm is an ordinary gust, and its logarithm an ordinary thing to take.
+            with np.errstate(divide="ignore"):
+                answer = self.function(poles, gust_ms.copy(), from_deg.copy())
+            return self._checked(answer, members, gust_ms)
+        except Exception as error:
+            raise ResimError(
+                f'The fragility "{self.name}" failed when it was called with {len(members):,} '
+                f"poles and gusts of shape {gust_ms.shape}. {type(error).__name__}: {error}"
+            ) from error
+
+    def _checked(self, answer: Any, members: Ints, gust_ms: Floats) -> Floats:
+        if answer is None:
+            raise ValueError("It gave None. Check that it ends with return.")
+        probability = np.asarray(answer, np.float64)
+        if probability.ndim and probability.shape != gust_ms.shape:
+            raise ValueError(
+                f"It gave probabilities of shape {probability.shape}. Return the shape of gust_ms, "
+                'and turn a column to fit it, as in poles[["age_years"]].to_numpy().'
+            )
+        probability = np.broadcast_to(probability, gust_ms.shape).copy()
+        if len(wrong := np.argwhere(~((probability >= 0) & (probability <= 1)))):
+            row, step = wrong[0]
+            raise ValueError(
+                f'It gave {probability[row, step]:g} for "{self.poles["id"].iat[members[row]]}" at '
+                f"{gust_ms[row, step]:.4g} m/s. Return probabilities from 0 to 1."
+            )
+        return probability
 
 
 @dataclass(frozen=True, eq=False)

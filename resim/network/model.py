@@ -157,6 +157,14 @@ class Network:
         """Each asset's id."""
         return pd.concat([self.nodes["id"], self.spans["id"]], ignore_index=True)
 
+    @cached_property
+    def asset_of(self) -> dict[str, int]:
+        """Each id's asset.
+
+        :meta private:
+        """
+        return {id: asset for asset, id in reversed(list(enumerate(self.asset_ids)))}
+
     @property
     def asset_nodes(self) -> Ints:
         """The node that stands for each asset: itself, or a span's downstream end."""

@@ -21,7 +21,7 @@ from resim.output.tables import as_written
 from resim.readers.networks.load import read_network
 from resim.results.model import Results
 from resim.scenario.load import input_hashes, load_scenario
-from resim.simulation.setup import Preparer
+from resim.simulation.stages import scenario_network
 
 # GeoJSON is in degrees unless it says otherwise, and GDAL takes any WKT as a name.
 _LOCAL_METRES = {
@@ -100,7 +100,7 @@ def open_source(source: Path) -> tuple[Network, Results | None, tuple[Note, ...]
     if (source / SUMMARY).is_file() and read_summary(source)["study"] not in ("import", "init"):
         return _open_results(source)
     if source.suffix.lower() == ".toml":
-        network = Preparer().network(load_scenario(source))
+        network = scenario_network(load_scenario(source))
     else:
         network = read_network(NetworkSettings(path=source))
     return network, None, tuple(note for note in network.notes if note.level == "warning")

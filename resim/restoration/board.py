@@ -27,8 +27,11 @@ class IdleCrews:
 
     def call(self) -> None:
         """Wake one crew, if any is waiting."""
-        if self._waiting:
-            self._waiting.popleft().succeed()
+        while self._waiting:
+            call = self._waiting.popleft()
+            if call.callbacks:  # A crew that was withdrawn no longer listens.
+                call.succeed()
+                return
 
 
 class Board(IdleCrews):
@@ -37,6 +40,7 @@ class Board(IdleCrews):
     def __init__(self, env: Environment, dispatch: Dispatch, briefing: Briefing) -> None:
         super().__init__(env)
         self.offered: dict[int, Job] = {}
+        self._cancelled: set[int] = set()
         self._dispatch = dispatch
         self._briefing = briefing
         try:
@@ -60,6 +64,10 @@ class Board(IdleCrews):
             return None
         try:
             job = self._strategy.take(crew)
+            # A strategy cannot be told to forget a job, so one that was cancelled is passed over.
+            while self._cancelled and isinstance(job, Job) and job.order in self._cancelled:
+                self._cancelled.remove(job.order)
+                job = self._strategy.take(crew)
         except Exception as error:
             raise self._blame(f"failed to choose a job for {crew.name}", error) from error
         if not isinstance(job, Job) or self.offered.pop(job.order, None) is not job:
@@ -67,6 +75,11 @@ class Board(IdleCrews):
             mistake = ValueError("take() must return a job from add(), and each only once.")
             raise self._blame(f"returned {shown}, which is not on offer,", mistake)
         return job
+
+    def cancel(self, job: Job) -> None:
+        """Take a job off offer, if it is on."""
+        if self.offered.pop(job.order, None):
+            self._cancelled.add(job.order)
 
     def has_work_left(self) -> bool:
         """Return whether any job is waiting for a crew."""
@@ -95,45 +108,67 @@ class Yard(Board):
     """
 
     def __init__(
-        self, env: Environment, dispatch: Dispatch, briefing: Briefing, spares: SparesSettings
+        self,
+        env: Environment,
+        dispatch: Dispatch,
+        briefing: Briefing,
+        spares: SparesSettings,
+        log: Log | None,
     ) -> None:
         super().__init__(env, dispatch, briefing)
         self._spares = spares
+        self._log = log
         self._stock = spares.poles
+        self._poles_needed = 0
+        self._delivering = False
         self._supplied: set[int] = set()
         self._wanting: set[int] = set()
         self._set_aside: list[Job] = []
 
     def offer(self, job: Job) -> None:
-        if job.kind == "pole" and job.asset not in self._supplied:
-            self._wanting.add(job.asset)
+        if job.kind == "pole" and job.order not in self._supplied:
+            self._wanting.add(job.order)
         super().offer(job)
 
     def take(self, crew: Crew) -> Job | None:
         while self._stock or len(self.offered) > len(self._wanting):
             job = super().take(crew)
-            if job is None or job.asset not in self._wanting:
+            if job is None or job.order not in self._wanting:
                 return job
-            self._wanting.remove(job.asset)
+            self._wanting.remove(job.order)
             if self._stock:
                 self._stock -= 1
-                self._supplied.add(job.asset)
+                self._supplied.add(job.order)
                 return job
             self._set_aside.append(job)
         return None
 
-    def deliveries(self, poles_needed: int, log: Log | None) -> ProcessGenerator:
-        """Bring poles at intervals until there have been enough for the storm."""
+    def cancel(self, job: Job) -> None:
+        super().cancel(job)
+        self._wanting.discard(job.order)
+        self._set_aside = [other for other in self._set_aside if other.order != job.order]
+
+    def expect(self, poles: int) -> None:
+        """Keep deliveries coming until there have been enough for so many more failed poles."""
+        self._poles_needed += poles
+        if self._spares.resupply_poles and not self._delivering:
+            self._delivering = True
+            self.env.process(self._deliveries())
+
+    def _deliveries(self) -> ProcessGenerator:
         spares = self._spares
-        while spares.resupply_poles and self._stock + len(self._supplied) < poles_needed:
-            yield self.env.timeout(spares.resupply_h)
+        wait_h = spares.resupply_h - self.env.now % spares.resupply_h
+        while self._stock + len(self._supplied) < self._poles_needed:
+            yield self.env.timeout(wait_h)
+            wait_h = spares.resupply_h
             self._stock += spares.resupply_poles
-            if log:
-                log.note("delivery")
+            if self._log:
+                self._log.note("delivery")
             for _ in range(min(self._stock, len(self._wanting))):
                 self.call()
             while self._set_aside:
                 self.offer(self._set_aside.pop())
+        self._delivering = False
 
     def has_work_left(self) -> bool:
         return bool(self.offered or self._set_aside)

@@ -84,10 +84,14 @@ class Duty:
     ) -> None:
         self.env = env
         self.roster = roster
-        self.called_h = max(called_h, roster.start_h)
         self._stand_down = stand_down
         self._log = log
-        self._breaks = roster.breaks(called_h, stand_down)
+        self.call_at(called_h)
+
+    def call_at(self, time_h: float) -> None:
+        """Set when the crews are called out. They must not have begun work."""
+        self.called_h = max(time_h, self.roster.start_h)
+        self._breaks = self.roster.breaks(time_h, self._stand_down)
         self._break = next(self._breaks)
         self.unbroken = self._break.start_h == inf
 

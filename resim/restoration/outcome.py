@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resim.core.arrays import Floats
+from resim.core.arrays import Floats, Ints
 from resim.core.kernels import kernel
 from resim.restoration.layout import CUSTOMERS
 
@@ -55,6 +55,7 @@ class Outcome:
     until the next, and the last is exactly 0.
 
     Attributes:
+        failed: The asset of each fault, in order of time.
         times_h: 0, and then each time at which the outages changed.
         nodes_out: Nodes without power, sources not counted.
         critical_out: Customers without power at nodes with a priority above 0.
@@ -66,11 +67,12 @@ class Outcome:
         crew_use: ``crew_hours`` as a share of their hours on duty up to ``repaired_h``.
         travel_km: The distance that they drove; 0 with travel off.
         cost_usd: Hours on duty, driving and materials.
-        customer_hours_bound: No strategy could lose fewer customer-hours. NaN with switching, or
-            if the faults did not all come at once.
+        customer_hours_bound: No strategy could lose fewer customer-hours. NaN with switching, if
+            the faults did not all come at once, or if a user's process intervened.
         events: What happened, in order; empty unless a log was asked for.
     """
 
+    failed: Ints
     times_h: Floats
     customers_out: Floats
     nodes_out: Floats
@@ -89,9 +91,7 @@ class Outcome:
 
 
 @kernel
-def settle_accounts(
-    changes: Floats, demand: Floats
-) -> tuple[Floats, Floats, Floats, Floats, float]:
+def outage_curves(changes: Floats, demand: Floats) -> tuple[Floats, Floats, Floats, Floats, float]:
     """Add up ``Grid.changes``. Changes at one instant are netted, so a handover is no outage.
 
     Args:
@@ -126,7 +126,6 @@ def settle_accounts(
                     interruptions += demand[section, CUSTOMERS]
                 restored_h[section] = time_h
             losses[section] += change
-    out[:, step] = 0.0  # Sums of kW leave rounding errors.
     return (
         times_h[: step + 1],
         np.maximum(out[:, : step + 1], 0.0),

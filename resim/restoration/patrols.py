@@ -1,9 +1,11 @@
 """Finding the damage: devices report that they have tripped, and patrols walk the lines."""
 
+from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from operator import attrgetter
 
 import numpy as np
 from simpy.events import ProcessGenerator
@@ -21,7 +23,7 @@ from resim.restoration.travel import Roads, feeding_length_m, short_of_node_m
 
 
 @dataclass(frozen=True, eq=False)
-class Beats:
+class PatrolRoutes:
     """The walk through each zone, depth first from its device.
 
     Attributes:
@@ -38,7 +40,7 @@ class Beats:
     last_node: dict[int, int]
 
 
-def plan_beats(network: Network, layout: Layout, speed_kmh: float) -> Beats:
+def plan_routes(network: Network, layout: Layout, speed_kmh: float) -> PatrolRoutes:
     """Time the patrol of each zone."""
     zones, h_per_m = network.zones, 1 / (speed_kmh * M_PER_KM)
     length_m = feeding_length_m(network)
@@ -51,7 +53,7 @@ def plan_beats(network: Network, layout: Layout, speed_kmh: float) -> Beats:
     above = network.tree.parent[zones.head]
     first_nodes = np.where(above < 0, zones.head, above)
     last_nodes = walk[np.cumsum(np.bincount(zones.of_node)) - 1]
-    return Beats(
+    return PatrolRoutes(
         reach_h=(reach_m[network.asset_nodes] - short_of_node_m(network)) * h_per_m,
         walk_h=dict(zip(heads, (zone_m * h_per_m).tolist(), strict=True)),
         first_node=dict(zip(heads, first_nodes.tolist(), strict=True)),
@@ -64,33 +66,37 @@ class Assessment:
 
     A zone is suspect when power reaches it, it stays dark, and no known fault explains why. Damage
     below another open device therefore surfaces only when that device is closed.
-
-    ``faults`` are all of the replicate's, those still to come included. They serve only as the
-    places on its walk at which a patrol might see something.
     """
 
     def __init__(
         self,
         grid: Grid,
-        beats: Beats,
+        routes: PatrolRoutes,
         roads: Roads | None,
-        faults: Sequence[Job],
         report: Callable[[Job], None],
         log: Log | None,
     ) -> None:
         self._grid = grid
-        self._beats = beats
+        self._routes = routes
         self._roads = roads
         self._report = report
         self._log = log
         self._idle = IdleCrews(grid.env)
         self._hidden: defaultdict[int, list[Job]] = defaultdict(list)
         self._stops: defaultdict[int, list[Job]] = defaultdict(list)
-        for job in sorted(faults, key=lambda job: job.order):
-            self._stops[job.zone].append(job)
         self._suspects: list[tuple[float, int]] = []
         self._in_hand: set[int] = set()
         grid.on_blocked = self.review
+
+    def expect(self, faults: Sequence[Job]) -> None:
+        """Note faults, even those still to come, as places where a patrol might see something."""
+        for job in faults:
+            insort(self._stops[job.zone], job, key=attrgetter("order"))
+
+    def forget(self, job: Job) -> None:
+        """Stop looking for a fault that has been mended, if it had not been found."""
+        if job in self._hidden[job.zone]:
+            self._hidden[job.zone].remove(job)
 
     def hide(self, job: Job) -> None:
         """Keep a fault until a patrol finds it. One on a tie trips nothing, and is called in."""
@@ -121,7 +127,7 @@ class Assessment:
             if log:
                 log.device("patrol", zone, patrol.name)
             if self._roads:
-                distance_km = self._roads.between_km(patrol.asset, self._beats.first_node[zone])
+                distance_km = self._roads.between_km(patrol.asset, self._routes.first_node[zone])
                 yield from duty.spend(distance_km / self._roads.speed_kmh, patrol.name)
             yield from self._walk(zone, patrol, duty)
             if log:
@@ -131,7 +137,7 @@ class Assessment:
 
     def _walk(self, zone: int, patrol: Crew, duty: Duty) -> ProcessGenerator:
         """Report each of a zone's faults that has happened by the time that it is passed."""
-        hidden, reach_h, walked_h = self._hidden[zone], self._beats.reach_h.item, 0.0
+        hidden, reach_h, walked_h = self._hidden[zone], self._routes.reach_h.item, 0.0
         for job in self._stops[zone]:
             yield from duty.spend(max(reach_h(job.asset) - walked_h, 0.0), patrol.name)
             walked_h = reach_h(job.asset)
@@ -140,5 +146,5 @@ class Assessment:
                 if self._log:
                     self._log.job("discover", job, patrol.name)
                 self._report(job)
-        yield from duty.spend(max(self._beats.walk_h[zone] - walked_h, 0.0), patrol.name)
-        patrol.asset = self._beats.last_node[zone]
+        yield from duty.spend(max(self._routes.walk_h[zone] - walked_h, 0.0), patrol.name)
+        patrol.asset = self._routes.last_node[zone]

@@ -1,7 +1,7 @@
 """All that restoration needs and that is the same in every replicate."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import cycle
 from math import inf
 
@@ -16,7 +16,7 @@ from resim.network.model import Network, Partition
 from resim.restoration.duty import Roster
 from resim.restoration.jobs import KINDS, Catalogue, Durations, build_catalogue, truncate
 from resim.restoration.layout import Layout, build_layout, find_ties
-from resim.restoration.patrols import Beats, plan_beats
+from resim.restoration.patrols import PatrolRoutes, plan_routes
 from resim.restoration.settings import (
     AssessmentSettings,
     Costs,
@@ -67,9 +67,10 @@ class System:
     catalogue: Catalogue
     durations: Durations
     materials_usd: Floats
+    depots: tuple[int, ...]
     teams: tuple[Team, ...]
     roads: Roads | None
-    beats: Beats | None
+    patrol_routes: PatrolRoutes | None
     ties: Ties | None
     notes: tuple[Note, ...]
 
@@ -77,6 +78,12 @@ class System:
     def sections(self) -> Partition:
         """The finest parts of the network that lose power together."""
         return self.layout.sections
+
+    def new_team(self, trade: str, names: Sequence[str], start_h: float) -> Team:
+        """Return more crews, on the shifts and pay of the utility's own."""
+        roster = replace(_own_roster(self.crews), start_h=start_h)
+        members = tuple(zip(names, cycle(self.depots)))
+        return Team(trade, roster, self.crews.costs.crew_usd_per_h, members)
 
 
 def build_system(
@@ -99,7 +106,7 @@ def build_system(
     if crews.speed_kmh is not None:
         lines = measure_lines(network) if crews.route == "lines" else None
         roads = Roads(crews.speed_kmh, crews.detour, catalogue, lines)
-    costs = crews.costs
+    costs, depots = crews.costs, _depots(network, crews)
     return System(
         crews=crews,
         switching=switching,
@@ -111,9 +118,10 @@ def build_system(
         materials_usd=np.array(
             [costs.pole_usd, costs.span_usd, costs.span_usd, costs.tower_usd, costs.substation_usd]
         ),
-        teams=tuple(_teams(crews, assessment, _depots(network, crews))),
+        depots=tuple(depots),
+        teams=tuple(_teams(crews, assessment, depots)),
         roads=roads,
-        beats=plan_beats(network, layout, assessment.speed_kmh) if assessment else None,
+        patrol_routes=plan_routes(network, layout, assessment.speed_kmh) if assessment else None,
         ties=Ties.of(find_ties(network, layout, switching.limit_kw)) if switching else None,
         notes=tuple(_assumptions(network, crews, durations)),
     )
@@ -143,14 +151,17 @@ def _depots(network: Network, crews: CrewSettings) -> list[int]:
     return sorted(substations, key=network.tree.rank.item)
 
 
+def _own_roster(crews: CrewSettings) -> Roster:
+    if crews.shift_h is None:
+        return Roster()
+    rest_h = H_PER_DAY - crews.shift_h if crews.rest_h is None else crews.rest_h
+    return Roster(shift_h=crews.shift_h, rest_h=rest_h)
+
+
 def _teams(
     crews: CrewSettings, assessment: AssessmentSettings | None, depots: list[int]
 ) -> Iterator[Team]:
-    shift_h = crews.shift_h or inf
-    rest_h = 0.0
-    if crews.shift_h is not None:
-        rest_h = H_PER_DAY - shift_h if crews.rest_h is None else crews.rest_h
-    own, crew_usd_per_h = Roster(0.0, inf, shift_h, rest_h), crews.costs.crew_usd_per_h
+    own, crew_usd_per_h = _own_roster(crews), crews.costs.crew_usd_per_h
     groups = [
         ("line", "line", crews.count, own, crew_usd_per_h),
         ("tree", "tree", crews.tree_crews, own, crew_usd_per_h),
@@ -159,7 +170,7 @@ def _teams(
     if assessment:
         groups.append(("patrol", "patrol", assessment.patrols, own, crews.costs.patrol_usd_per_h))
     for name, aid in sorted(crews.mutual_aid.items()):
-        roster = Roster(aid.arrive_h, aid.leave_h or inf, shift_h, rest_h)
+        roster = replace(own, start_h=aid.arrive_h, leave_h=aid.leave_h or inf)
         usd_per_h = crew_usd_per_h if aid.crew_usd_per_h is None else aid.crew_usd_per_h
         groups.append((f"{name} {aid.trade}", aid.trade, aid.count, roster, usd_per_h))
     for name, trade, count, roster, usd_per_h in groups:

@@ -33,12 +33,17 @@ class Workload:
     clearing_h: dict[int, float]
 
 
-def draw_workload(system: System, faults: Faults, seed: int, replicate: int) -> Workload:
-    """Draw the time for each job, from streams that no strategy or option affects."""
+def draw_workload(
+    system: System, faults: Faults, seed: int, replicate: int, drawn: int = 0
+) -> Workload:
+    """Draw the time for each job, from streams that no strategy or option affects.
+
+    ``drawn`` is the number of faults that have already been drawn on each of these assets.
+    """
     catalogue, durations = system.catalogue, system.durations
     sequence = np.lexsort((catalogue.order[faults.assets], faults.time_h))
     assets = faults.assets[sequence]
-    earlier = count_earlier(assets)
+    earlier = count_earlier(assets) + drawn
     kinds, keys = catalogue.kind[assets], fault_keys(catalogue.key[assets], earlier)
     orders = catalogue.order[assets] + earlier
 

@@ -116,8 +116,8 @@ def check_metric_name(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Yardstick:
-    """What a replicate is measured against.
+class MetricBasis:
+    """What a replicate is measured basis.
 
     Attributes:
         served: The number of customers, or of nodes, that make up a share of 1.
@@ -132,12 +132,12 @@ class Yardstick:
     times_h: Floats
 
 
-def yardstick(network: Network, quality: str, horizon_h: float) -> Yardstick:
-    """Return the yardstick of a network, whose ``quality`` counts "customers" or "nodes"."""
+def metric_basis(network: Network, quality: str, horizon_h: float) -> MetricBasis:
+    """Return the basis for a network, whose ``quality`` counts "customers" or "nodes"."""
     kind = network.nodes["kind"]
     customers = float(network.nodes["customers"].sum())
     of_nodes = np.select([kind == "pole", kind == "tower"], [0, 2], 3)
-    return Yardstick(
+    return MetricBasis(
         counts_nodes=quality == "nodes",
         served=float((kind != "source").sum()) if quality == "nodes" else customers,
         customers=customers,
@@ -146,27 +146,27 @@ def yardstick(network: Network, quality: str, horizon_h: float) -> Yardstick:
     )
 
 
-def measure(against: Yardstick, failed: Ints, outcome: Outcome) -> tuple[list[float], Floats]:
+def measure(basis: MetricBasis, outcome: Outcome) -> tuple[list[float], Floats]:
     """Return a replicate's metrics in the order of ``METRICS``, and its share with power."""
     times_h = outcome.times_h
-    out = outcome.nodes_out if against.counts_nodes else outcome.customers_out
-    horizon_h = against.times_h[-1]
+    out = outcome.nodes_out if basis.counts_nodes else outcome.customers_out
+    horizon_h = basis.times_h[-1]
     peak, (half_h, nine_tenths_h, most_h, all_h) = _recovery(times_h, out)
     customer_hours = _integral(times_h, outcome.customers_out, np.inf)
     interruptions, bound = outcome.customer_interruptions, outcome.customer_hours_bound
-    failures = np.bincount(against.failure_count[failed], minlength=len(FAILURE_COUNTS))
+    failures = np.bincount(basis.failure_count[outcome.failed], minlength=len(FAILURE_COUNTS))
     metrics = {
         **dict(zip(FAILURE_COUNTS, failures.tolist(), strict=True)),
-        "peak_share_out": peak / against.served,
+        "peak_share_out": peak / basis.served,
         "customer_hours": customer_hours,
-        "resilience": 1 - _integral(times_h, out, horizon_h) / (against.served * horizon_h),
+        "resilience": 1 - _integral(times_h, out, horizon_h) / (basis.served * horizon_h),
         "restored_h": all_h,
         "restored_50_h": half_h,
         "restored_90_h": nine_tenths_h,
         "restored_95_h": most_h,
         "energy_not_served_kwh": _integral(times_h, outcome.kw_out, np.inf),
-        "saidi_h": customer_hours / against.customers,
-        "saifi": interruptions / against.customers,
+        "saidi_h": customer_hours / basis.customers,
+        "saifi": interruptions / basis.customers,
         "caidi_h": customer_hours / interruptions if interruptions else np.nan,
         "critical_customer_hours": _integral(times_h, outcome.critical_out, np.inf),
         "critical_restored_h": _last_above_h(times_h, outcome.critical_out, 0.0),
@@ -178,7 +178,7 @@ def measure(against: Yardstick, failed: Ints, outcome: Outcome) -> tuple[list[fl
         "customer_hours_bound": bound,
         "gap_to_bound": customer_hours / bound - 1 if bound > 0 else np.nan,
     }
-    curve = _share_with_power(times_h, out, against.served, against.times_h)
+    curve = _share_with_power(times_h, out, basis.served, basis.times_h)
     return [metrics[name] for name in METRICS], curve
 
 

@@ -41,6 +41,7 @@ from resim.scenario.overrides import apply_overrides
 from resim.scenario.tower import TowerSettings
 
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
+_HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
 _USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)
 _LIFECYCLE_OF_NETWORK = all_of(study("lifecycle"), HAS_NETWORK)
 _CAN_SWITCH = network_has(
@@ -111,12 +112,15 @@ class Scenario(Settings):
         None, "Known damage, instead of a hazard.", needs=study("run", "compare")
     )
     fragility: FragilitySettings = setting(
-        {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, "hazard")
+        {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, _HAS_HAZARD)
     )
     correlation: CorrelationSettings = setting(
         {},
         "How failures cluster.",
-        needs=(any_of(_USES_HAZARD, _LIFECYCLE_OF_NETWORK), any_of("hazard", study("lifecycle"))),
+        needs=(
+            any_of(_USES_HAZARD, _LIFECYCLE_OF_NETWORK),
+            any_of(_HAS_HAZARD, study("lifecycle")),
+        ),
     )
     crews: CrewSettings = setting(
         {}, "Who repairs, how fast and in what order.", needs=SIMULATES_OUTAGES

@@ -11,14 +11,15 @@ from resim.core.needs import Situation
 from resim.core.settings import Settings, own_keys
 from resim.core.text import counted
 from resim.core.validation import idle_key_notes
-from resim.damage.exposure import KnownDamage, StormDamage
+from resim.damage.sources import DamageSource, StormDamage
 from resim.network.model import Network
 from resim.network.oddities import oddities
 from resim.network.tables import TRIPPING_DEVICES
 from resim.scenario.model import Scenario
-from resim.simulation.plugins import record_arguments
-from resim.simulation.setup import Preparer
-from resim.simulation.situations import lifecycle_situation, model_situation
+from resim.simulation.model import Simulation
+from resim.simulation.notes import lifecycle_situation
+from resim.simulation.plugins import Plugins
+from resim.simulation.stages import scenario_network
 
 StudyCheck = Callable[[Scenario], Iterable[Note]]
 """Reads the inputs of a study that has a table of its own, and returns what it would assume."""
@@ -54,7 +55,6 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
     Raises:
         InputError: With the problems of all of them.
     """
-    preparer = Preparer()
     network, studies = None, []
     facts: list[tuple[str, str]] = []
     notes: list[Note] = []
@@ -63,19 +63,19 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
     has_damage = scenario.hazard is not None or scenario.damage is not None
     others = [name for name in study_checks if getattr(scenario, name) is not None]
     try:
+        simulation = Simulation(scenario) if has_damage and scenario.network else None
         if scenario.network is not None or not others:
-            network = preparer.network(scenario)
+            network = simulation.network if simulation else scenario_network(scenario)
             facts += _network_facts(network)
             notes += network.notes
-        if network is not None and has_damage:
-            model = preparer.model(scenario)
-            facts += _damage_facts(model.simulation.damage)
-            notes += model.notes
+        if simulation:
+            facts += _damage_facts(simulation.replicator.damage)
+            notes += simulation.notes
             studies += ["run", "compare"]
-            situations.append(model_situation("run", model))
+            situations.append(simulation.situation("run"))
             if scenario.hazard is not None:
                 studies.append("harden")
-                situations.append(model_situation("harden", model))
+                situations.append(simulation.situation("harden"))
         elif not others:
             notes.append(warning("To run, the scenario needs a [hazard] or a [damage] table."))
     except InputError as error:
@@ -86,7 +86,7 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
         except InputError as error:
             problems += error.problems
     refuse(dict.fromkeys(problems))
-    notes += record_arguments(scenario)[1]
+    notes += Plugins().recorded_in(scenario)[1]
     notes += idle_key_notes(scenario, *situations, *_own_situations(scenario, network))
 
     unused = (() if scenario.hazard else _STORM_KEYS) + (() if "run" in studies else _RUN_KEYS)
@@ -159,9 +159,9 @@ def _network_facts(network: Network) -> Iterator[tuple[str, str]]:
     yield "Extent", f"{extent} km, {place}"
 
 
-def _damage_facts(damage: KnownDamage | StormDamage) -> Iterator[tuple[str, str]]:
-    if isinstance(damage, KnownDamage):
-        yield "Known damage", counted(len(damage.faults.assets), "fault")
+def _damage_facts(damage: DamageSource) -> Iterator[tuple[str, str]]:
+    if not isinstance(damage, StormDamage):
+        yield "Known damage", counted(len(damage.at_risk), "fault")
         return
     storm = " of the first storm" if damage.storms.varies else ""
     yield f"Peak gusts{storm}", _spread(pd.Series(damage.first.peak_gust_ms), "m/s")

@@ -25,9 +25,8 @@ from resim.core.settings import dotted
 from resim.core.text import listed
 from resim.core.version import __version__
 from resim.results.tally import Block
-from resim.scenario.model import scenario_data
+from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.pool import Pool
-from resim.simulation.setup import Model
 
 _MAGIC = b"resim checkpoint\n"
 _HEAD = struct.Struct("<QI")
@@ -37,13 +36,13 @@ _HEAD = struct.Struct("<QI")
 def checkpointed(
     pool: Pool,
     path: str | Path | None,
-    models: Sequence[Model],
+    scenarios: Sequence[Scenario],
     inputs: Sequence[Mapping[str, str]],
 ) -> Iterator[Pool]:
-    """Yield a pool for one run of ``models``, which takes finished blocks from a file if named.
+    """Yield a pool for one run of some scenarios, which takes finished blocks from a file if named.
 
     Args:
-        inputs: The hashes of each model's inputs.
+        inputs: The hashes of each scenario's inputs.
     """
     if not path:
         yield pool
@@ -52,9 +51,9 @@ def checkpointed(
     if not path.exists() and not can_write_beside(path):
         message = "A checkpoint cannot be written here. Choose another place."
         raise InputError(Problem(str(path), "", message))
-    passed = {name for model in models for name in model.scenario.from_python or ()}
+    passed = {name for scenario in scenarios for name in scenario.from_python or ()}
     with locked(path):
-        yield _ResumingPool(pool, Checkpoint(path, _identity(models, inputs)), sorted(passed))
+        yield _ResumingPool(pool, Checkpoint(path, _identity(scenarios, inputs)), sorted(passed))
 
 
 class Checkpoint:
@@ -155,12 +154,12 @@ def _changed(path: Path, names: Sequence[str]) -> InputError:
     return InputError(Problem(str(path), "", message))
 
 
-def _identity(models: Sequence[Model], inputs: Sequence[Mapping[str, str]]) -> dict[str, Any]:
-    """Return each key and input of the models, with its value in every one."""
+def _identity(scenarios: Sequence[Scenario], inputs: Sequence[Mapping[str, str]]) -> dict[str, Any]:
+    """Return each key and input of the scenarios, with its value in every one."""
     identity: dict[str, Any] = {"the version of resim": [__version__, _source_hash()]}
-    for number, (model, hashes) in enumerate(zip(models, inputs, strict=True)):
+    for number, (scenario, hashes) in enumerate(zip(scenarios, inputs, strict=True)):
         contents = {f"the content of {key}": sha for key, sha in hashes.items()}
-        for name, value in (*dotted(scenario_data(model.scenario)), *contents.items()):
+        for name, value in (*dotted(scenario_data(scenario)), *contents.items()):
             if not isinstance(value, Path):  # A file may move, so long as its content is the same.
                 identity.setdefault(name, []).append((number, value))
     return identity

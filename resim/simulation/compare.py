@@ -14,17 +14,20 @@ from pydantic_core import to_jsonable_python
 from resim.core.errors import InputError, Note, Problem, refuse, warning
 from resim.core.limits import MOST_REPLICATES, MOST_VARIANTS
 from resim.network.model import Network
-from resim.restoration.strategies.dispatch import as_dispatch
+from resim.restoration.strategies.dispatch import DispatchLike, as_dispatch
 from resim.results.comparison import Comparison, comparison_table
 from resim.results.metrics import check_metric_name
 from resim.scenario.model import Scenario
-from resim.simulation.blocks import Progress, precision_notes, run_replicates
-from resim.simulation.checkpoint import checkpointed
-from resim.simulation.plugins import record_arguments, replacing_argument
+from resim.simulation.model import (
+    Simulation,
+    results_of,
+    run_notes,
+    run_resumably,
+)
+from resim.simulation.plugins import FragilityLike, HazardLike, Plugins, replacing_argument
 from resim.simulation.pool import open_pool
-from resim.simulation.run import horizon_notes, model_inputs, results_of, storms_per_year
-from resim.simulation.setup import Preparer
-from resim.simulation.situations import model_key_notes
+from resim.simulation.stopping import Progress, precision_notes
+from resim.simulation.world import Process
 
 _DISPATCH = "crews.dispatch"
 
@@ -42,7 +45,7 @@ class _Variant:
     shown: Mapping[str, Any]
     values: Mapping[str, Any]
     scenario: Scenario
-    own_strategy: Any
+    plugins: Plugins
     notes: tuple[Note, ...]
 
 
@@ -52,6 +55,10 @@ def compare(
     *,
     metric: str | None = None,
     network: Network | None = None,
+    hazard: HazardLike | None = None,
+    fragility: FragilityLike | None = None,
+    dispatch: DispatchLike | None = None,
+    processes: Iterable[Process] | None = (),
     workers: int = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -69,54 +76,51 @@ def compare(
     The other arguments are those of :func:`resim.run`.
     """
     metric = _headline_metric(scenario, metric)
-    variants = _variants(scenario, vary, network)
+    plugins = Plugins(network, hazard, fragility, dispatch, processes)
+    variants = _variants(scenario, vary, plugins)
     with open_pool(workers, scheduler) as pool:
-        preparer = Preparer()
-        models = [preparer.model(each.scenario, network, each.own_strategy) for each in variants]
-        inputs = model_inputs(models)
-        with checkpointed(pool, checkpoint, models, inputs) as resuming:
-            tallies = run_replicates(models, resuming, progress)
+        first = Simulation(variants[0].scenario, **vars(variants[0].plugins))
+        simulations = [
+            first,
+            *(first.variant(each.scenario, each.plugins) for each in variants[1:]),
+        ]
+        tallies, inputs = run_resumably(simulations, pool, progress, checkpoint)
 
     labels = [variant.label for variant in variants]
-    runs = list(zip(models, tallies, strict=True))
+    runs = list(zip(simulations, tallies, strict=True))
     replicates = [tally.replicates() for tally in tallies]
     notes = [
-        (
-            *variant.notes,
-            *model.notes,
-            *model_key_notes("compare", model),
-            *horizon_notes(model, tally),
-        )
-        for variant, (model, tally) in zip(variants, runs, strict=True)
+        (*variant.notes, *run_notes("compare", simulation, tally))
+        for variant, (simulation, tally) in zip(variants, runs, strict=True)
     ]
     return Comparison(
         table=comparison_table(
             [{"variant": variant.label, **variant.shown} for variant in variants],
             replicates,
-            [storms_per_year(model) for model in models],
+            [simulation.replicator.damage.storms_per_year for simulation in simulations],
             metric,
         ),
         replicates=_stacked(labels, replicates),
         curves=_stacked(
-            labels, [tally.curve(model.simulation.yardstick.times_h) for model, tally in runs]
+            labels, [tally.curve(each.replicator.basis.times_h) for each, tally in runs]
         ),
         keys=tuple(vary),
         metric=metric,
         baseline=results_of(*runs[0], inputs[0], variants[0].notes),
-        notes=(*_merged(labels, notes), *precision_notes(models[0].scenario.precision, tallies)),
-        variants=tuple(map(_record, variants, inputs)),
+        notes=(*_merged(labels, notes), *precision_notes(first.scenario.precision, tallies)),
+        variants=tuple(map(_record, variants, simulations, inputs)),
     )
 
 
 def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[Scenario]:
     """Return the scenario of each variant that a comparison would run."""
-    return [variant.scenario for variant in _variants(scenario, vary, None)]
+    return [variant.scenario for variant in _variants(scenario, vary, Plugins())]
 
 
-def _record(variant: _Variant, inputs: Mapping[str, str]) -> dict[str, Any]:
+def _record(variant: _Variant, simulation: Simulation, inputs: Mapping[str, str]) -> dict[str, Any]:
     """Return what a variant ran, in the plain types that a result folder gives back."""
     values = to_jsonable_python(variant.values, serialize_unknown=True)
-    passed = variant.scenario.from_python or {}
+    passed = simulation.scenario.from_python or {}
     return {"variant": variant.label, "values": values, "inputs": inputs, "from_python": passed}
 
 
@@ -129,7 +133,7 @@ def _headline_metric(scenario: Scenario, metric: str | None) -> str:
 
 
 def _variants(
-    scenario: Scenario, vary: Mapping[str, Iterable[Any]], network: Network | None
+    scenario: Scenario, vary: Mapping[str, Iterable[Any]], plugins: Plugins
 ) -> list[_Variant]:
     axes = {key: _named_values(key, values) for key, values in vary.items()}
     refuse(_grid_problems(axes, scenario.replicates))
@@ -145,9 +149,9 @@ def _variants(
         except InputError as error:
             problems += error.problems
             continue
-        varied, notes = record_arguments(varied, network=network, dispatch=own)
-        notes += tuple(_replaced_key_notes(values, varied))
-        variants.append(_Variant(label, shown, values, varied, own, notes))
+        passed = plugins if own is None else replace(plugins, dispatch=own)
+        notes = tuple(_replaced_key_notes(values, passed.recorded_in(varied)[0]))
+        variants.append(_Variant(label, shown, values, varied, passed, notes))
     refuse(dict.fromkeys(problems))
     return _told_apart(variants)
 

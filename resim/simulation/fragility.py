@@ -14,18 +14,24 @@ from resim.fragility.settings import FragilitySettings, plain_name
 from resim.network.model import Network
 from resim.readers.fragility import read_curve, read_fit_data, read_surface, read_tower_curves
 from resim.scenario.model import Scenario
+from resim.simulation.plugins import FragilityLike
 
 Content = TypeVar("Content")
 
 
-def build_fragility(scenario: Scenario, network: Network) -> Fragility:
+def build_fragility(
+    scenario: Scenario, network: Network, own: FragilityLike | None = None
+) -> Fragility:
     """Return each asset's fragility, reading any curves and surface that the scenario names.
+
+    ``own`` is the poles' fragility, if that was passed from Python.
 
     Raises:
         InputError: If such a file is wrong, or a pole's material has no model.
     """
     settings = scenario.fragility
     user, notes = _user_models(settings)
+    user = replace(user, poles=own)
     built = network_fragility(network.nodes, network.spans, network.tables.nodes, settings, user)
     return replace(built, notes=(*notes, *built.notes))
 

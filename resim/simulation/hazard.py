@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
 from resim.core.errors import InputError, Note
 from resim.core.geometry import LocalMap
+from resim.core.text import name_of
+from resim.hazard.function import coordinates_of, function_wind
 from resim.hazard.settings import (
     HazardSettings,
     ParametricSettings,
@@ -16,8 +21,9 @@ from resim.hazard.settings import (
 from resim.hazard.storm import Storm, parametric_track
 from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, Wind, passage
 from resim.network.model import Network
-from resim.readers.storms.gusts import off_map_problem, read_gusts
+from resim.readers.storms.gusts import frame_gusts, off_map_problem, read_gusts
 from resim.readers.storms.tracks import read_track
+from resim.simulation.plugins import HazardLike
 
 if TYPE_CHECKING:
     from resim.hazard.seasons import Climatology
@@ -65,6 +71,17 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
         climatology = load_climatology(settings, site=(centre.centre_lon, centre.centre_lat))
         return SeasonStorms(climatology, settings, Area.of(lon, lat), seed)
     return OneStorm(passage(load_storm(settings), Area.of(lon, lat)))
+
+
+def own_storm(hazard: HazardLike, network: Network, horizon_h: float) -> Storms:
+    """Place a table of gusts, or a function of place and time, over a network."""
+    if isinstance(hazard, pd.DataFrame):
+        return OneStorm(frame_gusts(hazard, network))
+    axes = coordinates_of(hazard)
+    if "lon" in axes and not network.on_map:
+        raise InputError(off_map_problem(name_of(hazard)))
+    places = np.column_stack([network.asset_positions(axis) for axis in axes])
+    return OneStorm(function_wind(hazard, places, horizon_h))
 
 
 def load_storm(settings: TrackSettings | ParametricSettings) -> Storm:

@@ -6,8 +6,9 @@ import numpy as np
 
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, warning
+from resim.core.needs import Situation
 from resim.core.text import counted
-from resim.damage.exposure import StormDamage
+from resim.damage.sources import DamageSource, StormDamage
 from resim.fragility.model import Fragility
 from resim.fragility.spans import (
     MOST_FAULTS_PER_KM,
@@ -22,8 +23,10 @@ from resim.scenario.model import Scenario
 _MAJOR_HURRICANE_GUST_MS = 75.0
 
 
-def exposure_notes(scenario: Scenario, network: Network, damage: StormDamage) -> Iterator[Note]:
+def exposure_notes(scenario: Scenario, network: Network, damage: DamageSource) -> Iterator[Note]:
     """Warn of a wind that ends too soon, and of span faults that cannot be trusted."""
+    if not isinstance(damage, StormDamage):
+        return
     exposure, fragility, varies = damage.first, damage.fragility, damage.storms.varies
     safe_gust_ms = scenario.crews.safe_gust_ms
     if not varies and exposure.wind.moving and exposure.last_gust_ms > safe_gust_ms:
@@ -65,3 +68,9 @@ def _faults_per_km(network: Network, fragility: Fragility, spans: Ints, gust_ms:
 def _has_default_rate(scenario: Scenario, fragility: Fragility) -> bool:
     has_trees = any(isinstance(model, TreeFalls) for model in fragility.models)
     return has_trees and not scenario.fragility.changed("span_failures_per_km", "span_exponent")
+
+
+def lifecycle_situation(network: Network | None) -> Situation:
+    """Return the situation of a lifecycle, in which only poles fail, and all at one instant."""
+    poles = None if network is None else np.flatnonzero(network.nodes["kind"] == "pole")
+    return Situation("lifecycle", network, at_risk=poles, storm_moves=False)

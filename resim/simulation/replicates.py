@@ -1,90 +1,117 @@
 """The replicate loop: draw damage, restore, measure. This is all that a worker runs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
-from resim.damage.exposure import Exposure, KnownDamage, StormDamage
-from resim.damage.faults import Faults
+from resim.damage.sources import Damage, DamageSource
+from resim.network.model import Network
+from resim.restoration.engine import Restoration, restore
 from resim.restoration.outcome import Outcome
 from resim.restoration.system import System
-from resim.restoration.world import restore
-from resim.results.metrics import METRICS, Yardstick, measure
+from resim.results.metrics import METRICS, MetricBasis, measure
 from resim.results.tally import BAND_REPLICATES, Block
+from resim.simulation.pool import Pool
+from resim.simulation.world import Process, World, start_process
+
+Summary = TypeVar("Summary")
 
 _MOST_RESTORATION_TIMES = 20_000_000  # Replicates times sections, kept for their percentiles.
 
-Storm = tuple[Faults, Exposure | None]
-
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
-    """A scenario compiled to arrays."""
+class Replicator:
+    """A simulation reduced to what a worker needs to run any of its replicates.
+
+    Attributes:
+        network: Only there for processes to read, since its tables are slow to send.
+    """
 
     seed: int
     replicates: int
-    damage: KnownDamage | StormDamage
+    damage: DamageSource
     system: System
     safe_gust_ms: float
-    yardstick: Yardstick
+    basis: MetricBasis
+    processes: tuple[Process, ...] = ()
+    network: Network | None = None
 
-    def restore(self, storm: Storm, replicate: int, log: bool = False) -> Outcome:
+    def restore(self, damage: Damage, replicate: int) -> Outcome:
         """Run one replicate's restoration to its end."""
-        faults, exposure = storm
-        stand_down = exposure.unsafe_h(self.safe_gust_ms) if exposure else []
-        return restore(self.system, faults, self.seed, replicate, stand_down, log)
+        if not self.processes:
+            stand_down = damage.unsafe_h(self.safe_gust_ms)
+            return restore(self.system, damage.faults, self.seed, replicate, stand_down)
+        assert self.network is not None
+        world, restoration = self.open(damage, replicate, self.network)
+        world.run()
+        return restoration.outcome()
+
+    def open(self, damage: Damage, replicate: int, network: Network) -> tuple[World, Restoration]:
+        """Return a replicate at time 0 with its processes started, and the engine behind it."""
+        stand_down = damage.unsafe_h(self.safe_gust_ms)
+        restoration = Restoration(
+            self.system, damage.faults, self.seed, replicate, stand_down, log=True
+        )
+        world = World(restoration, network, self.basis)
+        for process in self.processes:
+            start_process(process, world)
+        return world, restoration
 
 
-def simulate(simulations: Sequence[Simulation], replicates: range) -> list[Block]:
-    """Run the same replicates of each simulation."""
-    blocks = []
-    for simulation, storms in with_storms(simulations, replicates):
-        own = range(replicates.start, min(replicates.stop, simulation.replicates))
-        blocks.append(_block(simulation, own, storms[: len(own)]))
-    return blocks
+Summarise = Callable[[Replicator, range, Sequence[Damage]], Summary]
+"""Restores the damage of a block of replicates, and returns what a study keeps of them."""
 
 
-def with_storms(
-    simulations: Sequence[Simulation], replicates: range
-) -> Iterator[tuple[Simulation, list[Storm]]]:
-    """Yield each simulation with its storms. Neighbours that share damage draw it once."""
-    for damage, sharing in groupby(simulations, lambda simulation: simulation.damage):
-        storms = list(damage.draw(replicates))
-        for simulation in sharing:
-            yield simulation, storms
+def map_blocks(
+    pool: Pool,
+    summarise: Summarise[Summary],
+    replicators: Sequence[Replicator],
+    replicates: range,
+    size: int,
+) -> Generator[list[Summary], None, None]:
+    """Cut replicates into blocks, and yield every replicator's summary of each block in turn."""
+    blocks = (replicates[first : first + size] for first in range(0, len(replicates), size))
+    return pool.map(partial(_run_block, summarise), replicators, blocks)
 
 
-def _block(simulation: Simulation, replicates: range, storms: Sequence[Storm]) -> Block:
-    sections = len(simulation.system.sections)
+def _run_block(
+    summarise: Summarise[Summary], replicators: Iterable[Replicator], replicates: range
+) -> list[Summary]:
+    summaries = []
+    # Neighbours that share their damage draw it once.
+    for source, sharing in groupby(replicators, lambda replicator: replicator.damage):
+        damages = list(source.draw(replicates))
+        summaries += [summarise(replicator, replicates, damages) for replicator in sharing]
+    return summaries
+
+
+def measure_block(replicator: Replicator, replicates: range, damages: Sequence[Damage]) -> Block:
+    """Return the metrics, curves and sums of those of a block's replicates that a run has."""
+    replicates = range(replicates.start, min(replicates.stop, replicator.replicates))
+    damages = damages[: len(replicates)]
+    sections = len(replicator.system.sections)
     metrics = np.empty((len(replicates), len(METRICS)))
-    curves = np.empty((len(replicates), len(simulation.yardstick.times_h)))
+    curves = np.empty((len(replicates), len(replicator.basis.times_h)))
     outage_h, restored_h = np.empty((2, len(replicates), sections))
-    for row, (replicate, storm) in enumerate(zip(replicates, storms, strict=True)):
-        outcome = simulation.restore(storm, replicate)
-        metrics[row], curves[row] = measure(simulation.yardstick, storm[0].assets, outcome)
+    failed = [np.empty(0, np.int64)]
+    for row, (replicate, damage) in enumerate(zip(replicates, damages, strict=True)):
+        outcome = replicator.restore(damage, replicate)
+        metrics[row], curves[row] = measure(replicator.basis, outcome)
         outage_h[row], restored_h[row] = outcome.section_outage_h, outcome.section_restored_h
+        failed.append(outcome.failed)
 
-    known = isinstance(simulation.damage, KnownDamage)
-    timed = max(1, _MOST_RESTORATION_TIMES // sections) if known else 0
+    # Times of restoration are promises to customers, which only known damage can support.
+    timed = max(1, _MOST_RESTORATION_TIMES // sections) if replicator.damage.is_known else 0
     return Block(
         metrics=metrics,
         curves=curves[: max(0, BAND_REPLICATES - replicates.start)].astype(np.float32),
         curve_sums=np.array([curves.sum(axis=0), (curves**2).sum(axis=0)]),
-        failed=np.concatenate([np.empty(0, np.int64), *(faults.assets for faults, _ in storms)]),
+        failed=np.concatenate(failed),
         outage_sums=np.array([outage_h.sum(axis=0), (outage_h**2).sum(axis=0)]),
         restored_h=restored_h[: max(0, timed - replicates.start)].copy(),
-        exposure_sums=_exposure_sums(simulation.damage, storms),
+        exposure_sums=replicator.damage.exposure_sums(damages),
     )
-
-
-def _exposure_sums(damage: KnownDamage | StormDamage, storms: Sequence[Storm]) -> np.ndarray:
-    if isinstance(damage, KnownDamage) or not damage.storms.varies:
-        return np.empty(0)
-    sums = np.zeros((2, len(damage.first.peak_gust_ms)))
-    for _, exposure in storms:
-        assert exposure is not None
-        sums[0] += exposure.peak_gust_ms
-        sums[1, damage.fragility.assets] += exposure.probability
-    return sums

@@ -8,7 +8,6 @@ from threadpoolctl import threadpool_limits
 
 import resim
 from resim.damage.event import MOST_AT_RISK, assets_at_risk, event_covariance, latent_correlation
-from resim.simulation.setup import Preparer
 from tests.damage.samples import district, failures, keys_of, sampler_of
 
 
@@ -71,9 +70,8 @@ def test_covariance_error_on_an_aged_network_of_2000_poles(length_m, most):
         "hazard": {"gust_mph": 120},
         "correlation": {"kind": "event", "length_m": length_m},
     })  # fmt: skip
-    preparer = Preparer()
-    network = preparer.network(scenario)
-    damage, _ = preparer.damage(scenario, network)
+    simulation = resim.Simulation(scenario)
+    network, damage = simulation.network, simulation.replicator.damage
     field = damage.sampler.field
     points_m = network.nodes[["x_m", "y_m"]].to_numpy()[damage.fragility.assets[field.order]]
     p = damage.first.probability[field.order].clip(1e-300)

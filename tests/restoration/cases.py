@@ -3,6 +3,7 @@
 import numpy as np
 
 from resim.damage.faults import Faults
+from resim.restoration.engine import restore
 from resim.restoration.settings import (
     AssessmentSettings,
     CrewSettings,
@@ -10,7 +11,6 @@ from resim.restoration.settings import (
     SwitchingSettings,
 )
 from resim.restoration.system import build_system
-from resim.restoration.world import restore
 
 EXACT_TIMES = {
     "pole_repair_h": {"mean": 5, "sd": 0},

@@ -6,8 +6,8 @@ import pytest
 from resim.core.errors import InputError
 from resim.damage.faults import Faults
 from resim.network.build import build_network
+from resim.restoration.engine import restore
 from resim.restoration.strategies.built_in import STRATEGIES
-from resim.restoration.world import restore
 from tests.networks import network_of, tables_of
 from tests.restoration.cases import customer_hours, run, steps, system_of, when
 

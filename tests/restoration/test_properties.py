@@ -11,8 +11,8 @@ import pytest
 
 from resim.damage.faults import Faults
 from resim.network.tables import TRIPPING_DEVICES
+from resim.restoration.engine import restore
 from resim.restoration.strategies.built_in import STRATEGIES
-from resim.restoration.world import restore
 from tests.networks import random_network
 from tests.restoration.cases import customer_hours, system_of
 

@@ -14,10 +14,10 @@ from resim.core.errors import InputError
 from resim.core.streams import name_keys, stream_key, uniforms
 from resim.damage.faults import Faults
 from resim.network.build import build_network
+from resim.restoration.engine import restore
 from resim.restoration.jobs import truncate
 from resim.restoration.settings import CrewSettings, PoleRepair
 from resim.restoration.strategies.built_in import STRATEGIES
-from resim.restoration.world import restore
 from tests.networks import network_of, random_network
 from tests.restoration.cases import customer_hours, faults_of, run, system_of
 

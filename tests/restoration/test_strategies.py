@@ -11,7 +11,7 @@ from resim.damage.faults import Faults
 from resim.network.build import build_network
 from resim.network.synthetic import synthetic_tables
 from resim.restoration import by_priority
-from resim.restoration.world import restore
+from resim.restoration.engine import restore
 from tests.networks import network_of, random_network
 from tests.restoration.cases import customer_hours, run, scattered_poles, system_of, when
 

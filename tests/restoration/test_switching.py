@@ -9,7 +9,7 @@ import pytest
 
 from resim.damage.faults import Faults
 from resim.network.build import build_network
-from resim.restoration.world import World, restore
+from resim.restoration.engine import Restoration, restore
 from tests.networks import network_of, random_network, tables_of
 from tests.restoration.cases import customer_hours, run, steps, system_of, when
 
@@ -214,7 +214,7 @@ def meshed_network(number):
 @pytest.fixture
 def operations(monkeypatch):
     """Return a function that runs a random case, and yields the state after each operation."""
-    switching, repaired, finished = World.switching, World.repaired, set()
+    switching, repaired, finished = Restoration._switch, Restoration._repaired, set()
 
     def noted_repair(world, job, crew):
         finished.add(job.order)
@@ -225,8 +225,8 @@ def operations(monkeypatch):
         isolates = newly_found and job.order not in finished
         world.log.note("switched", asset=job.asset if isolates else -1)
 
-    monkeypatch.setattr(World, "switching", noted_switching)
-    monkeypatch.setattr(World, "repaired", noted_repair)
+    monkeypatch.setattr(Restoration, "_switch", noted_switching)
+    monkeypatch.setattr(Restoration, "_repaired", noted_repair)
 
     def replay(seed, limit_kw):
         rng, network = np.random.default_rng(seed), meshed_network(seed % 24)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import resim
-from resim.simulation.setup import Preparer
+from resim.simulation.model import Simulation
 from tests.scenarios import town
 
 
@@ -26,7 +26,7 @@ def test_the_frequency_scale_multiplies_the_storms_a_year(results):
 
 
 def test_a_nodes_peak_gust_is_the_mean_of_its_peaks_in_the_storms(scenario, results):
-    storms = Preparer().model(scenario).simulation.damage.storms
+    storms = Simulation(scenario).replicator.damage.storms
     nodes = np.arange(len(results.nodes))
     peaks_ms = np.array([storms.wind(each).history(nodes)[0].max(axis=1) for each in range(5)])
     assert np.ptp(peaks_ms[:, 0]) > 1

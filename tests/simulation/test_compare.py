@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 import resim
-from resim.simulation.setup import Preparer
 from tests.scenarios import REFERENCE, town, write_worked_case
 
 
@@ -50,9 +49,9 @@ def test_a_strategy_of_ones_own_joins_the_grid(tmp_path):
 
 
 def test_variants_share_the_set_up_that_they_have_in_common():
-    preparer = Preparer()
+    simulation = resim.Simulation(town())
     base, crews, wind = (
-        preparer.model(town(change)).simulation
+        simulation.variant(town(change)).replicator
         for change in ({}, {"crews.count": 9}, {"hazard.gust_mph": 100})
     )
     assert crews.damage is base.damage

@@ -8,7 +8,7 @@ import resim
 from resim.results import statistics
 from resim.results.statistics import Rarity, rarity_of
 from resim.scenario.model import PrecisionSettings
-from resim.simulation.blocks import StoppingRule
+from resim.simulation.stopping import StoppingRule
 from tests.scenarios import write_case, write_worked_case
 
 TABLES = "[hazard]\ngust_mph = 100\n[crews]\npole_repair_h = { mean = 5, sd = 0 }\n"

@@ -9,7 +9,7 @@ import resim
 from resim.hazard.field import gusts
 from resim.hazard.track import unit_vectors
 from resim.simulation.hazard import load_storm
-from resim.simulation.setup import Preparer
+from resim.simulation.model import Simulation
 from tests.hazard.storms import NORTHBOUND
 
 TREES = {"spans": "trees"}
@@ -37,7 +37,7 @@ def gust_table(folder, gusts_ms):
 
 def damage_of(network, hazard, fragility=TREES):
     scenario = resim.load_scenario({"hazard": hazard, "fragility": fragility})
-    return Preparer().model(scenario, network).simulation.damage
+    return Simulation(scenario, network=network).replicator.damage
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -107,7 +107,7 @@ def test_the_onset_gust_changes_no_outage_or_cost(seed):
 def test_crews_wait_for_a_safe_gust_that_is_below_the_one_that_starts_the_clock():
     """The end of the stand-down is checked against the storm's own field, at fine steps."""
     scenario = town_in_a_storm(0, safe_gust_ms=11)
-    storm, model = load_storm(scenario.hazard), Preparer().model(scenario)
+    storm, model = load_storm(scenario.hazard), Simulation(scenario)
     hours = np.arange(storm.track.times_h[0], storm.track.times_h[-1], 0.02)
     places = unit_vectors(*model.network.nodes[["lon", "lat"]].to_numpy().T)
     strongest_ms = gusts(storm.vortices(hours), places)[0].max(axis=0)
@@ -132,7 +132,7 @@ def test_calm_hours_around_a_table_of_gusts_change_no_outage_or_cost(tmp_path):
 def test_a_record_that_ends_in_unsafe_wind_is_warned_of(tmp_path):
     for last_ms, warned in ((30, True), (10, False)):
         scenario = resim.load_scenario({"hazard": gust_table(tmp_path, [10, 50, last_ms])})
-        notes = Preparer().model(scenario, line(100)).notes
+        notes = Simulation(scenario, network=line(100)).notes
         assert any("ends while gusts are 30 m/s" in note.text for note in notes) == warned
 
 
@@ -140,7 +140,7 @@ def warnings_in_miami(hazard, fragility):
     """Return the warnings for a network of a few poles, as one text."""
     network = {"synthetic": {"poles": 20}, "centre_lon": -80.2, "centre_lat": 25.8}
     keys = {"network": network, "hazard": hazard, "fragility": fragility}
-    notes = Preparer().model(resim.load_scenario(keys)).notes
+    notes = Simulation(resim.load_scenario(keys)).notes
     return " ".join(note.text for note in notes if note.level == "warning")
 
 

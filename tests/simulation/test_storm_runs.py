@@ -7,12 +7,10 @@ from resim.hazard.seasons import PRESETS, draw_catalogue
 from resim.output.figures.storm import storm_map
 from resim.output.figures.style import detached_axes
 from resim.scenario.load import load_scenario
-from resim.simulation.run import run
-from resim.simulation.setup import Preparer
+from resim.simulation.model import Simulation, run
 from tests.hazard.storms import NORTHBOUND, hurdat, written
 
 TOWN = {"synthetic": {"poles": 300}, "centre_lon": -80.0, "centre_lat": 26.0}
-PREPARER = Preparer()
 
 
 def scenario_of(hazard, network=TOWN):
@@ -21,7 +19,7 @@ def scenario_of(hazard, network=TOWN):
 
 
 def damage_of(hazard):
-    return PREPARER.model(scenario_of(hazard)).simulation.damage
+    return Simulation(scenario_of(hazard)).replicator.damage
 
 
 @pytest.mark.parametrize("passes_km", [0, -9, -35, 20, -120])
@@ -67,7 +65,7 @@ def test_each_replicate_of_seasons_is_that_storm_of_the_catalogue():
     site = PRESETS["miami"]
     network = TOWN | {"centre_lon": site.lon, "centre_lat": site.lat}
     scenario = scenario_of({"kind": "seasons", "preset": "miami", "frequency_scale": 2}, network)
-    storms = Preparer().model(scenario).simulation.damage.storms
+    storms = Simulation(scenario).replicator.damage.storms
     found_ms = [
         storms.wind(each).history(np.arange(300))[0].max(axis=1).mean() for each in range(8)
     ]

@@ -20,8 +20,8 @@ from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
 from resim.scenario.model import Scenario
 from resim.simulation.hazard import load_storm
-from resim.simulation.setup import Preparer
 from resim.simulation.sites import SiteWinds
+from resim.simulation.stages import scenario_network
 
 MAP_SIZE_IN = (7.5, 6.0)
 
@@ -93,7 +93,7 @@ def _storm_and_points(
             TypeAdapter(HazardSettings).validate_python(hazard) if has_track(subject) else None
         )
     else:
-        settings, nodes = subject.hazard, (network or Preparer().network(subject)).nodes
+        settings, nodes = subject.hazard, (network or scenario_network(subject)).nodes
     if not isinstance(settings, TrackSettings | ParametricSettings):
         raise ResimError(
             'A storm map needs a hazard.kind of "parametric", or of "track" with its file. '

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from resim.hazard.settings import STRONGEST_GUST_MS, TableSettings
 from resim.hazard.track import EARTH_RADIUS_KM, unit_vectors
 from resim.hazard.wind import TabulatedWind
 from resim.network.model import Network
-from resim.readers.tables.reading import read_table
+from resim.readers.tables.reading import read_table, type_frame
 
 GUST_COLUMNS = (
     Column(
@@ -53,8 +52,19 @@ def off_map_problem(kind: str) -> Problem:
 def read_gusts(settings: TableSettings, network: Network) -> TabulatedWind:
     """Read a table of gusts, and give each asset those of its own row or of the nearest site."""
     table = read_table(settings.path, GUST_COLUMNS)
+    return _tabulated_wind(table, network, settings.from_deg, settings.intensity_scale)
+
+
+def frame_gusts(frame: pd.DataFrame, network: Network) -> TabulatedWind:
+    """Do as :func:`read_gusts` does with a DataFrame."""
+    return _tabulated_wind(type_frame(frame, GUST_COLUMNS, "the hazard's table"), network)
+
+
+def _tabulated_wind(
+    table: Table, network: Network, blank_from_deg: float | None = None, scale: float = 1.0
+) -> TabulatedWind:
     frame = table.frame.dropna(axis=1, how="all")
-    keys = _site_columns(frame, settings.path, network)
+    keys = _site_columns(frame, table.source, network)
     clock = [name for name in ("time_h", "time_utc") if name in frame][:1]
     refuse(_row_problems(table, [*keys, *clock], network))
     site = (
@@ -64,7 +74,7 @@ def read_gusts(settings: TableSettings, network: Network) -> TabulatedWind:
     times_h = np.union1d(row_h, [0.0])
     if times_h[-1] > _LONGEST_H or (site.max() + 1) * len(times_h) > _MOST_VALUES:
         raise unreadable(
-            settings.path,
+            table.source,
             f"The table has {counted(site.max() + 1, 'site')} and {len(times_h):,} times over "
             f"{times_h[-1]:,.0f} h. The limits are {_MOST_VALUES:,} values and "
             f"{_LONGEST_H:,.0f} h. Keep one storm, at times that the sites share.",
@@ -72,11 +82,11 @@ def read_gusts(settings: TableSettings, network: Network) -> TabulatedWind:
 
     notes = list(table.notes)
     from_deg = frame.reindex(columns=["from_deg"])["from_deg"]
-    if settings.from_deg is None and from_deg.isna().any():
+    if blank_from_deg is None and from_deg.isna().any():
         rows = counted(from_deg.isna().sum(), "row")
         notes.append(assumed(f"The wind is from the north in {rows} of {table.source}."))
-    from_deg = from_deg.fillna(settings.from_deg or 0.0).to_numpy(float)
-    gust_ms = frame["gust_ms"].to_numpy(float) * settings.intensity_scale
+    from_deg = from_deg.fillna(blank_from_deg or 0.0).to_numpy(float)
+    gust_ms = frame["gust_ms"].to_numpy(float) * scale
     gust_ms, from_deg = _on_common_times(site, row_h, times_h, gust_ms, from_deg)
     sites = frame.iloc[np.unique(site, return_index=True)[1]]
     site_of_point, far_notes = _nearest_sites(sites, keys, network, table.source)
@@ -90,7 +100,7 @@ def read_gusts(settings: TableSettings, network: Network) -> TabulatedWind:
     )
 
 
-def _site_columns(frame: pd.DataFrame, path: Path, network: Network) -> list[str]:
+def _site_columns(frame: pd.DataFrame, source: str, network: Network) -> list[str]:
     """Return the columns that say where a row is; none if all rows are for the whole network."""
     in_degrees, in_metres = ({*pair} <= {*frame} for pair in (("lon", "lat"), ("x_m", "y_m")))
     if in_degrees and network.on_map:
@@ -103,7 +113,7 @@ def _site_columns(frame: pd.DataFrame, path: Path, network: Network) -> list[str
         refuse([off_map_problem("table")])
     if {"lon", "lat", "x_m", "y_m"} & {*frame} or not {"time_h", "time_utc"} & {*frame}:
         message = "The rows do not say where they are. Add id, or lon and lat, or x_m and y_m."
-        raise unreadable(path, message)
+        raise unreadable(source, message)
     return []
 
 

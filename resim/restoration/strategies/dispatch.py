@@ -9,6 +9,7 @@ from math import isnan
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from resim.core.errors import ResimError
+from resim.core.text import name_of
 from resim.restoration.jobs import Catalogue, Crew, Job
 from resim.restoration.layout import Layout
 from resim.restoration.travel import Roads
@@ -66,7 +67,7 @@ def by_priority(priority: Priority) -> Dispatch:
     The function is called once for each job, when it goes on offer. It returns a number, or a
     tuple of numbers to be compared in turn. Equal jobs are taken upstream first.
     """
-    return Dispatch(_name_of(priority), partial(PriorityQueue, priority=priority))
+    return Dispatch(name_of(priority), partial(PriorityQueue, priority=priority))
 
 
 class PriorityQueue:
@@ -104,9 +105,9 @@ def as_dispatch(given: DispatchLike) -> Dispatch:
         return given
     if isinstance(given, type) and issubclass(given, Strategy):
         start: Callable[..., Strategy] = given
-        return Dispatch(_name_of(given), start)
+        return Dispatch(name_of(given), start)
     if isinstance(given, Strategy):
-        return Dispatch(_name_of(given), partial(_copy_of, given))
+        return Dispatch(name_of(given), partial(_copy_of, given))
     if callable(given) and not isinstance(given, type):
         priority: Callable[..., Any] = given
         return by_priority(priority)
@@ -118,9 +119,3 @@ def as_dispatch(given: DispatchLike) -> Dispatch:
 
 def _copy_of(strategy: Strategy, briefing: Briefing) -> Strategy:
     return deepcopy(strategy)
-
-
-def _name_of(strategy: object) -> str:
-    while isinstance(strategy, partial):
-        strategy = strategy.func
-    return getattr(strategy, "__name__", type(strategy).__name__)

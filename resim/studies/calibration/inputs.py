@@ -17,12 +17,14 @@ from resim.core.errors import (
     warning,
 )
 from resim.core.text import counted
-from resim.damage.exposure import Exposure, StormDamage
+from resim.damage.exposure import Exposure
+from resim.damage.sources import StormDamage
 from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.scenario.calibrate import CalibrateSettings
 from resim.scenario.model import Scenario
-from resim.simulation.setup import Model, Preparer
+from resim.simulation.model import Simulation
+from resim.simulation.plugins import Plugins
 from resim.studies.calibration.outages import Outages, read_outages
 
 _FEWEST_READINGS = 3
@@ -31,17 +33,17 @@ _MOST_READINGS = 2000
 
 def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
     """Raise what a calibration would of its inputs, and return what it would assume."""
-    model, _, _, notes = prepared(scenario, None, Preparer())
+    model, _, _, notes = prepared(scenario, Plugins())
     return (*model.notes, *notes)
 
 
 def prepared(
-    scenario: Scenario, network: Network | None, preparer: Preparer
-) -> tuple[Model, pd.DataFrame, datetime | None, tuple[Note, ...]]:
+    scenario: Scenario, plugins: Plugins
+) -> tuple[Simulation, pd.DataFrame, datetime | None, tuple[Note, ...]]:
     """Return the model with span faults turned on, the readings, time 0, and notes on those."""
-    refuse(_scenario_problems(scenario))
-    model = preparer.model(scenario.with_overrides({"fragility.spans": "trees"}), network)
-    damage = model.simulation.damage
+    refuse(_scenario_problems(scenario, plugins))
+    model = Simulation(scenario.with_overrides({"fragility.spans": "trees"}), **vars(plugins))
+    damage = model.replicator.damage
     assert isinstance(damage, StormDamage)
     assert scenario.calibrate is not None
     refuse(_model_problems(model.network, damage.first))
@@ -49,14 +51,14 @@ def prepared(
     return model, readings, start, tuple(notes)
 
 
-def _scenario_problems(scenario: Scenario) -> Iterator[Problem]:
+def _scenario_problems(scenario: Scenario, plugins: Plugins) -> Iterator[Problem]:
     if scenario.calibrate is None:
         message = "There is no [calibrate] table. Add one with the path of the observed outages."
         yield Problem(SCENARIO, "", message)
-    if scenario.hazard is None:
+    if scenario.hazard is None and plugins.hazard is None:
         message = "There is no [hazard] table. Add the storm in which the outages were observed."
         yield Problem(SCENARIO, "", message)
-    elif scenario.hazard.kind == "seasons":
+    elif plugins.hazard is None and scenario.hazard and scenario.hazard.kind == "seasons":
         message = '"seasons" is many storms. Use the one in which the outages were observed.'
         yield key_problem("hazard.kind", message)
     if "span" in scenario.fragility.curves:

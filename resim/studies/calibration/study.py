@@ -1,7 +1,8 @@
 """Which span fragility and crew count would have given the outages that were observed?"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -12,16 +13,18 @@ from resim.core.arrays import Floats
 from resim.core.errors import Note, assumed, warning
 from resim.core.limits import MOST_CREWS
 from resim.core.streams import generator
+from resim.damage.sources import Damage
 from resim.network.model import Network
+from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results import statistics
 from resim.results.statistics import Estimate
 from resim.scenario.model import Scenario
-from resim.simulation.blocks import Progress
-from resim.simulation.plugins import record_arguments
+from resim.simulation.model import Simulation, key_notes
+from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
-from resim.simulation.replicates import Simulation, with_storms
-from resim.simulation.setup import Preparer
-from resim.simulation.situations import model_key_notes
+from resim.simulation.replicates import Replicator, map_blocks
+from resim.simulation.stopping import Progress
+from resim.simulation.world import Process
 from resim.studies.calibration.inputs import prepared
 from resim.studies.calibration.result import Calibration
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
@@ -39,6 +42,10 @@ def calibrate(
     scenario: Scenario,
     *,
     network: Network | None = None,
+    hazard: HazardLike | None = None,
+    fragility: FragilityLike | None = None,
+    dispatch: DispatchLike | None = None,
+    processes: Iterable[Process] | None = (),
     workers: int = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -49,18 +56,19 @@ def calibrate(
     two are fitted under ``most_customers``, ``backbone_first`` and ``best_ratio``, and the closest
     fit is kept. The arguments are those of :func:`resim.run`.
     """
-    scenario, rerun_notes = record_arguments(scenario, network=network)
-    is_open = "dispatch" not in scenario.crews.model_fields_set
+    plugins = Plugins(network, hazard, fragility, dispatch, processes)
+    scenario, rerun_notes = plugins.recorded_in(scenario)
+    is_open = dispatch is None and "dispatch" not in scenario.crews.model_fields_set
     strategies = _STRATEGIES if is_open else (scenario.crews.dispatch,)
     fits: list[Calibration] = []
     with open_pool(workers, scheduler) as pool:
-        preparer = Preparer()
-        for number, dispatch in enumerate(strategies):
+        model, readings, time_zero, notes = prepared(scenario, plugins)
+        for number, strategy in enumerate(strategies):
             # Each search starts from the last one's values, which are nearer than the defaults.
-            start = fits[-1].scenario if fits else scenario
-            start = start.with_overrides({"crews.dispatch": dispatch})
+            start = fits[-1].scenario if fits else model.scenario
+            start = start.with_overrides({"crews.dispatch": strategy}) if is_open else start
             part = partial(_part_done, progress, number, len(strategies)) if progress else None
-            fits.append(_fit(start, network, preparer, pool, part))
+            fits.append(_fit(model.variant(start), readings, time_zero, notes, pool, part))
     if not is_open:
         return replace(fits[0], notes=(*rerun_notes, *fits[0].notes))
     # The choice rests on the search's replicates, so that the fresh ones still judge it fairly.
@@ -79,20 +87,20 @@ def _part_done(progress: Progress, part: int, parts: int, done: int, total: int)
 
 
 def _fit(
-    scenario: Scenario,
-    network: Network | None,
-    preparer: Preparer,
+    model: Simulation,
+    readings: pd.DataFrame,
+    start: datetime | None,
+    notes: Sequence[Note],
     pool: Pool,
     progress: Progress | None,
 ) -> Calibration:
-    model, readings, start, notes = prepared(scenario, network, preparer)
     scenario = model.scenario
     assert scenario.calibrate is not None
     times_h, observed = readings["time_h"].to_numpy(), readings["observed"].to_numpy()
 
     def shares(trials: Sequence[Trial], replicates: range, at_h: Floats) -> Floats:
-        models = [preparer.model(_with(scenario, trial), network) for trial in trials]
-        return shares_out([each.simulation for each in models], replicates, at_h, pool)
+        models = [model.variant(_with(scenario, trial)) for trial in trials]
+        return shares_out([each.replicator for each in models], replicates, at_h, pool)
 
     searched = range(scenario.calibrate.replicates)
     search = CurveSearch(
@@ -108,7 +116,7 @@ def _fit(
 
     at_readings, on_curve = np.split(checked, [len(times_h)], axis=1)
     rmse = _rmse(at_readings, observed, scenario.seed)
-    fitted = preparer.model(_with(scenario, best), network)
+    fitted = model.variant(_with(scenario, best))
     return Calibration(
         scenario=fitted.scenario,
         readings=readings.assign(simulated=at_readings.mean(axis=0)),
@@ -118,7 +126,7 @@ def _fit(
         start=start,
         notes=(
             *fitted.notes,
-            *model_key_notes("calibrate", model),
+            *key_notes("calibrate", model),
             *notes,
             *_doubts(best, rmse.value, observed.max(), search.most_crews),
         ),
@@ -126,24 +134,22 @@ def _fit(
 
 
 def shares_out(
-    simulations: Sequence[Simulation], replicates: range, times_h: Floats, pool: Pool
+    replicators: Sequence[Replicator], replicates: range, times_h: Floats, pool: Pool
 ) -> Floats:
-    """Return the share without power, as [simulations, replicates, times]."""
-    blocks = (replicates[first : first + _BLOCK] for first in range(0, len(replicates), _BLOCK))
-    return np.concatenate(list(pool.map(_block_shares, (simulations, times_h), blocks)), axis=1)
+    """Return the share without power, as [replicators, replicates, times]."""
+    blocks = map_blocks(pool, partial(_block_shares, times_h), replicators, replicates, _BLOCK)
+    return np.concatenate(list(blocks), axis=1)
 
 
-def _block_shares(shared: tuple[Sequence[Simulation], Floats], replicates: range) -> Floats:
-    simulations, times_h = shared
-    shares = np.empty((len(simulations), len(replicates), len(times_h)))
-    for (simulation, storms), rows in zip(
-        with_storms(simulations, replicates), shares, strict=True
-    ):
-        for replicate, storm, row in zip(replicates, storms, rows, strict=True):
-            outcome = simulation.restore(storm, replicate)
-            step = np.searchsorted(outcome.times_h, times_h, side="right") - 1
-            out = outcome.nodes_out if simulation.yardstick.counts_nodes else outcome.customers_out
-            row[:] = out[step] / simulation.yardstick.served
+def _block_shares(
+    times_h: Floats, replicator: Replicator, replicates: range, damages: Sequence[Damage]
+) -> Floats:
+    shares = np.empty((len(replicates), len(times_h)))
+    for replicate, damage, row in zip(replicates, damages, shares, strict=True):
+        outcome = replicator.restore(damage, replicate)
+        step = np.searchsorted(outcome.times_h, times_h, side="right") - 1
+        out = outcome.nodes_out if replicator.basis.counts_nodes else outcome.customers_out
+        row[:] = out[step] / replicator.basis.served
     return shares
 
 

@@ -13,14 +13,13 @@ from resim.core.needs import Situation
 from resim.core.text import counted
 from resim.core.validation import idle_key_notes
 from resim.damage.event import REACH, Pairs, anchor_count, assets_at_risk, nearby_pairs
-from resim.damage.exposure import StormDamage
+from resim.damage.sources import StormDamage
 from resim.network.model import Network
 from resim.output.figures.style import COLOURS, detached_axes, save_figure, styled
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.scenario.model import Scenario
-from resim.simulation.plugins import record_arguments
-from resim.simulation.setup import Preparer
+from resim.simulation.model import Simulation
 
 _BANDS = 25
 _MEANS = {
@@ -60,7 +59,6 @@ def diagnose_correlation(
     scenario: Scenario, *, network: Network | None = None
 ) -> CorrelationDiagnostics:
     """Work out the correlation of failures that a run of ``scenario`` has, without sampling."""
-    scenario, rerun_notes = record_arguments(scenario, network=network)
     settings = scenario.correlation
     if scenario.hazard is None or scenario.damage is not None:
         message = "Only failures drawn from a storm are correlated. Give [hazard], not [damage]."
@@ -68,9 +66,9 @@ def diagnose_correlation(
     if settings.length_m == 0:
         message = "0 makes failures independent. Enter a length scale above 0, such as 152.4."
         raise InputError(key_problem("correlation.length_m", message))
-    preparer = Preparer()
-    network = network or preparer.network(scenario)
-    damage, storm_notes = preparer.damage(scenario, network)
+    simulation = Simulation(scenario, network=network)
+    scenario, rerun_notes = simulation.plugins.recorded_in(scenario)
+    network, damage = simulation.network, simulation.replicator.damage
     assert isinstance(damage, StormDamage)
     sampler, probability = damage.sampler, damage.first.probability
     at_risk = assets_at_risk(probability, sampler.keys)
@@ -90,7 +88,7 @@ def diagnose_correlation(
         band_m=min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS,
     )
     notes = [*rerun_notes, *network.notes]
-    notes += [note for note in storm_notes if note not in sampler.notes]
+    notes += [note for note in damage.notes if note not in sampler.notes]
     situation = Situation("correlation", network, at_risk=damage.fragility.assets)
     notes += idle_key_notes(scenario, situation)
     if damage.storms.varies:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.limits import MOST_REPLICATES
-from resim.damage.exposure import Exposure, StormDamage, expose
+from resim.damage.exposure import Exposure, expose
+from resim.damage.sources import StormDamage
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Wind
 from resim.restoration.layout import CUSTOMERS
 from resim.restoration.system import System
 from resim.simulation.fragility import build_fragility
-from resim.simulation.setup import Model
+from resim.simulation.model import Simulation
 from resim.studies.hardening.choice import Estimator, Offers, Risk, choose
 from resim.studies.hardening.works import Works
 
@@ -26,21 +27,21 @@ _ZONE_STRATEGIES = ("backbone_first", "critical_first", "best_ratio", "optimised
 
 
 def ranked_works(
-    model: Model, damage: StormDamage, works: Works, budget_cents: int
+    model: Simulation, damage: StormDamage, works: Works, budget_cents: int
 ) -> dict[str, pd.DataFrame]:
     """Return each strategy's works within a budget, first to last.
 
     Beside those of a list of works, the columns are ``probability_before`` and
     ``probability_after`` (that any of its assets fails) and, for the plan, ``saved_h``.
     """
-    system = model.simulation.system
+    system = model.replicator.system
     # A fault on an open tie cuts nobody off, and is mended last.
     assets = damage.fragility.assets[system.catalogue.section[damage.fragility.assets] >= 0]
     winds, weights = _design_storms(damage, works.settings.design_storms)
     exposures = [_expose(wind, damage.fragility, damage) for wind in winds]
     risk = Risk(
         weights,
-        np.array([_hold_h(each, model.simulation.safe_gust_ms) for each in exposures]),
+        np.array([_hold_h(each, model.replicator.safe_gust_ms) for each in exposures]),
         _expected_faults(exposures, damage.fragility, assets),
     )
     offered, offers = _offers(model, damage, works, winds, assets)
@@ -61,7 +62,7 @@ def ranked_works(
 
 
 def _rules_of_thumb(
-    model: Model, offered: pd.DataFrame, budget_cents: int
+    model: Simulation, offered: pd.DataFrame, budget_cents: int
 ) -> dict[str, pd.DataFrame]:
     """Return replacements by age and by risk. Neither rule wastes one on a pole as good as new."""
     helps = offered["probability_after"] < offered["probability_before"]
@@ -121,7 +122,7 @@ def _hold_h(exposure: Exposure, safe_gust_ms: float) -> float:
 
 
 def _offers(
-    model: Model, damage: StormDamage, works: Works, winds: list[Wind], assets: Ints
+    model: Simulation, damage: StormDamage, works: Works, winds: list[Wind], assets: Ints
 ) -> tuple[pd.DataFrame, Offers]:
     """Return the works that touch any of ``assets``, and the risk that each leaves them."""
     offered = works.offered()
@@ -135,7 +136,7 @@ def _offers(
         if len(places) and not buries:
             # Work on one asset changes no other's risk, so all can be tried at once.
             changed = works.done(group.iloc[rows[places]])
-            fragility = build_fragility(model.scenario, changed)
+            fragility = build_fragility(model.scenario, changed, model.plugins.fragility)
             exposures = [_expose(wind, fragility, damage) for wind in winds]
             after = _expected_faults(exposures, fragility, assets[places])
         entries.append((group.index.to_numpy()[rows[places]], places, after))

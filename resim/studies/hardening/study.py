@@ -1,6 +1,7 @@
 """Where should a hardening budget go, and what does it save?"""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
@@ -10,18 +11,19 @@ import pandas as pd
 
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import InputError, Note, Problem, assumed, key_problem, warning
-from resim.damage.exposure import Exposure, StormDamage, expose
-from resim.damage.faults import Faults
+from resim.damage.exposure import Exposure, expose
+from resim.damage.sources import Damage, StormDamage
 from resim.network.model import Network
+from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results.comparison import paired_difference
 from resim.results.estimates import metric_mean
 from resim.scenario.harden import HardenSettings
 from resim.scenario.model import Scenario, scenario_data
-from resim.simulation.blocks import Progress, precision_notes, run_replicates
-from resim.simulation.plugins import record_arguments
+from resim.simulation.model import Simulation, key_notes, run_replicates
+from resim.simulation.plugins import FragilityLike, HazardLike
 from resim.simulation.pool import open_pool
-from resim.simulation.setup import Model, Preparer
-from resim.simulation.situations import model_key_notes
+from resim.simulation.stopping import Progress, precision_notes
+from resim.simulation.world import Process
 from resim.studies.hardening.plans import PLAN, ranked_works
 from resim.studies.hardening.result import Hardening
 from resim.studies.hardening.works import Works
@@ -46,19 +48,21 @@ class SharedStorms:
             self._latest = latest
         return latest[1]
 
-    def used_by(self, model: Model, works: pd.DataFrame) -> Model:
+    def used_by(self, model: Simulation, works: pd.DataFrame) -> Simulation:
         """Return a model that gives the same results, working out only the assets in ``works``.
 
         Burying a line changes the load on other poles, so such a model stays as it is.
         """
-        own = model.simulation.damage
+        own = model.replicator.damage
         assert isinstance(own, StormDamage)
         alike = np.array_equal(own.fragility.assets, self._damage.fragility.assets)
         if not own.storms.varies or not alike or (works["action"] == "underground").any():
             return model
         changed = np.searchsorted(own.fragility.assets, works["asset"])
         damage = _HardenedDamage(**vars(own), shared=self, changed=changed)
-        return replace(model, simulation=replace(model.simulation, damage=damage))
+        sharing = copy(model)
+        sharing.replicator = replace(model.replicator, damage=damage)
+        return sharing
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,7 @@ class _HardenedDamage(StormDamage):
     shared: SharedStorms
     changed: Ints
 
-    def draw(self, replicates: range) -> Iterator[tuple[Faults, Exposure | None]]:
+    def draw(self, replicates: range) -> Iterator[Damage]:
         few = replace(self.fragility, assets=self.fragility.assets[self.changed])
         for replicate, before in zip(replicates, self.shared.exposures(replicates), strict=True):
             hardened = expose(before.wind, few, 0, len(few.model_of))
@@ -76,7 +80,7 @@ class _HardenedDamage(StormDamage):
             probability[self.changed] = hardened.probability
             faults[self.changed] = hardened.expected_faults
             after = replace(before, probability=probability, expected_faults=faults)
-            yield from self._strike(after, range(replicate, replicate + 1))
+            yield from self.strike(after, range(replicate, replicate + 1))
 
 
 def harden(
@@ -84,6 +88,10 @@ def harden(
     budget_usd: float,
     *,
     network: Network | None = None,
+    hazard: HazardLike | None = None,
+    fragility: FragilityLike | None = None,
+    dispatch: DispatchLike | None = None,
+    processes: Iterable[Process] | None = (),
     workers: int = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -99,7 +107,6 @@ def harden(
 
     The other arguments are those of :func:`resim.run`.
     """
-    scenario, rerun_notes = record_arguments(scenario, network=network)
     budget_cents = _cents(budget_usd)
     if scenario.damage is not None:
         message = "Known damage has already happened. To plan hardening, give a [hazard] instead."
@@ -109,9 +116,15 @@ def harden(
     budgets_cents = [budget_cents * step // settings.budget_steps for step in steps]
 
     with open_pool(workers, scheduler) as pool:
-        preparer = Preparer()
-        base = preparer.model(scenario, network)
-        damage = base.simulation.damage
+        base = Simulation(
+            scenario,
+            network=network,
+            hazard=hazard,
+            fragility=fragility,
+            dispatch=dispatch,
+            processes=processes,
+        )
+        scenario, damage = base.scenario, base.replicator.damage
         assert isinstance(damage, StormDamage)
         works = Works(base.network, settings)
         ranked = ranked_works(base, damage, works, budget_cents)
@@ -123,7 +136,7 @@ def harden(
         shared, models = SharedStorms(damage), {}
         for listed in funded.values():
             if _identity(listed) not in models:
-                model = preparer.model(scenario, works.done(listed)) if len(listed) else base
+                model = base.variant(scenario, network=works.done(listed)) if len(listed) else base
                 models[_identity(listed)] = shared.used_by(model, listed)
         tallies = run_replicates(list(models.values()), pool, progress)
 
@@ -135,9 +148,8 @@ def harden(
     whole = {"none": hours[PLAN, 0]} | {name: hours[name, budget_cents] for name in ranked}
     fresh = set(hardened.notes) - set(base.notes)
     notes = (
-        *rerun_notes,
         *base.notes,
-        *model_key_notes("harden", base),
+        *key_notes("harden", base),
         *works.notes(),
         *(
             warning(f"After hardening: {note.text}")

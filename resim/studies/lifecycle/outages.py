@@ -21,9 +21,10 @@ from resim.hazard.settings import UniformSettings
 from resim.network.model import Network
 from resim.results import statistics
 from resim.scenario.model import Scenario
-from resim.simulation.blocks import Progress, precision_notes, run_replicates
+from resim.simulation.model import Simulation, run_replicates
+from resim.simulation.plugins import Plugins
 from resim.simulation.pool import Pool
-from resim.simulation.setup import Preparer
+from resim.simulation.stopping import Progress, precision_notes
 from resim.studies.lifecycle.climate import Pathway
 from resim.studies.lifecycle.fleet import LOG_MEDIANS, Course, Fleet
 
@@ -108,6 +109,7 @@ class Outages:
 
 def simulate_outages(
     scenario: Scenario,
+    plugins: Plugins,
     network: Network,
     nodes: Ints,
     ladder: Ladder,
@@ -133,7 +135,8 @@ def simulate_outages(
     )
     counts = np.minimum(counts, scenario.replicates).astype(int)
     seeds = generator(scenario.seed, "lifecycle outages").integers(2**62, size=len(counts))
-    preparer, spans, estimates = Preparer(), network.spans.assign(failure_probability=0.0), []
+    model: Simulation | None = None
+    spans, estimates = network.spans.assign(failure_probability=0.0), []
     for rung, probability in enumerate(ladder.probability):
         given = np.zeros(len(network.nodes))
         given[nodes] = np.maximum(probability, 1e-300)  # All stay at risk, to share one sampler.
@@ -141,14 +144,21 @@ def simulate_outages(
             network, nodes=network.nodes.assign(failure_probability=given), spans=spans
         )
         own = {"seed": int(seeds[rung]), "replicates": int(counts[rung])}
-        model = preparer.model(scenario.model_copy(update=shared | own), struck)
+        at_rung = scenario.model_copy(update=shared | own)
+        if model is None:
+            model = Simulation(
+                at_rung, network=struck, dispatch=plugins.dispatch, processes=plugins.processes
+            )
+        else:
+            model = model.variant(at_rung, network=struck)
         (tally,) = run_replicates([model], pool)
         estimates.append(statistics.mean(tally.metric("customer_hours")))
         if rung == 0:  # The lightest storms are where rare, large outages can be missed.
             notes += precision_notes(None, [tally])
         if progress:
             progress(rung + 1, len(counts))
-    system = model.simulation.system
+    assert model is not None
+    system = model.replicator.system
     notes += [note for note in system.notes if note.level == "warning"]
     # A pole that cuts nobody off still takes a crew's time, so it cannot count for nothing.
     cut_off = np.maximum(system.layout.customers_below[system.catalogue.section[nodes]], 1.0)

@@ -1,6 +1,6 @@
 """What will decades of decay and hurricanes cost, and when does inspection pay?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -10,13 +10,15 @@ import pandas as pd
 from resim.core.errors import Note, warning
 from resim.core.validation import idle_key_notes
 from resim.network.model import Network
+from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.lifecycle import CostSettings, InspectionSettings, LifecycleSettings
 from resim.scenario.model import Scenario, scenario_data
-from resim.simulation.blocks import Progress
-from resim.simulation.plugins import record_arguments
+from resim.simulation.notes import lifecycle_situation
+from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import open_pool
-from resim.simulation.setup import Preparer
-from resim.simulation.situations import lifecycle_situation
+from resim.simulation.stages import scenario_network
+from resim.simulation.stopping import Progress
+from resim.simulation.world import Process
 from resim.studies.lifecycle.climate import Pathway, depth_at_mm
 from resim.studies.lifecycle.fleet import Fleet, annual_risk, project
 from resim.studies.lifecycle.inputs import (
@@ -40,6 +42,10 @@ def project_lifecycle(
     scenario: Scenario,
     *,
     network: Network | None = None,
+    hazard: HazardLike | None = None,
+    fragility: FragilityLike | None = None,
+    dispatch: DispatchLike | None = None,
+    processes: Iterable[Process] | None = (),
     workers: int = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
@@ -49,10 +55,11 @@ def project_lifecycle(
     With a network, the fleet is its wood poles, and their outages are simulated and priced. The
     arguments are those of :func:`resim.run`.
     """
-    scenario, rerun_notes = record_arguments(scenario, network=network)
+    plugins = Plugins(network, hazard, fragility, dispatch, processes)
+    scenario, rerun_notes = plugins.recorded_in(scenario)
     settings = scenario.lifecycle or LifecycleSettings.model_validate({})
     if network is None and scenario.network is not None:
-        network = Preparer().network(scenario)
+        network = scenario_network(scenario)
     pathways, climate_notes = build_pathways(settings)
     fleet, nodes, fleet_notes = build_fleet(settings, network)
     wind, gusts, gust_notes = build_wind(settings.wind, network, scenario.seed)
@@ -62,7 +69,9 @@ def project_lifecycle(
     outages = None
     if network is not None:
         with open_pool(workers, scheduler) as pool:
-            outages = simulate_outages(scenario, network, nodes, Ladder.of(fleet), pool, progress)
+            outages = simulate_outages(
+                scenario, plugins, network, nodes, Ladder.of(fleet), pool, progress
+            )
         notes += outages.notes
 
     years = study_years(settings)
@@ -112,7 +121,7 @@ def project_lifecycle(
 def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
     """Read and check what a lifecycle needs, without simulating it, and return its notes."""
     settings = scenario.lifecycle or LifecycleSettings.model_validate({})
-    network = Preparer().network(scenario) if scenario.network else None
+    network = scenario_network(scenario) if scenario.network else None
     return (
         *build_fleet(settings, network)[-1],
         *build_pathways(settings)[-1],

@@ -43,7 +43,9 @@ def fibre_study(
         validate: Whether to compare the reduced model with the fibre model.
         progress: Told the pushovers and windows done, and their number.
     """
-    from resim.towers import calibrate as procedures  # SciPy's signal package is slow to import.
+    from resim.studies.towers import (
+        calibrate as procedures,  # SciPy's signal package is slow to import.
+    )
 
     settings, report = scenario.tower or TowerSettings(), progress or (lambda done, total: None)
     lattice, notes = load_lattice(settings)

@@ -3,7 +3,7 @@
 import networkx as nx
 
 from resim.scenario.load import load_scenario
-from resim.simulation.run import run
+from resim.simulation.model import run
 
 
 def said(network, *words):

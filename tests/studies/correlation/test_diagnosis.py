@@ -8,7 +8,6 @@ import pytest
 
 import resim
 from resim.damage import event as diagnostics
-from resim.simulation.setup import Preparer
 from resim.studies.correlation.diagnosis import diagnose_correlation
 from tests.damage.samples import failures
 from tests.networks import network_of
@@ -44,7 +43,7 @@ def test_two_poles_at_even_odds_on_paper():
 def test_reached_is_what_sampled_failures_show(kind):
     network, scenario = line_of(*[0.05, 0.5] * 10), scenario_of(kind)
     found = diagnose_correlation(scenario, network=network)
-    damage, _ = Preparer().damage(scenario, network)
+    damage = resim.Simulation(scenario, network=network).replicator.damage
     sampled = np.corrcoef(failures(damage.sampler, damage.first.probability, 20_000).T)
     expected = [np.diagonal(sampled, apart).mean() for apart in range(1, 11)]
     assert list(found.table["reached"]) == pytest.approx(expected, abs=0.01)

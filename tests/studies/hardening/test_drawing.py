@@ -7,7 +7,7 @@ import pytest
 
 from resim.network.build import build_network
 from resim.scenario.load import load_scenario
-from resim.simulation.run import run
+from resim.simulation.model import run
 from resim.studies.hardening.study import harden
 from resim.studies.lifecycle.study import project_lifecycle
 from tests.networks import network_of, tables_of

@@ -9,7 +9,7 @@ from resim.core.errors import InputError
 from resim.network.build import build_network
 from resim.scenario.load import load_scenario
 from resim.simulation.hazard import SeasonStorms
-from resim.simulation.run import run
+from resim.simulation.model import run
 from resim.studies.hardening.study import harden
 from tests.networks import network_of, random_network
 from tests.scenarios import ROOT

@@ -7,8 +7,8 @@ import pytest
 
 from resim.core.errors import InputError
 from resim.scenario.load import load_scenario
-from resim.simulation.run import run
-from resim.simulation.setup import Preparer
+from resim.simulation.model import run
+from resim.simulation.stages import scenario_network
 from resim.studies.lifecycle.climate import decay_rate_mm_per_year, read_climate_series
 from resim.studies.lifecycle.fleet import network_fleet
 from resim.studies.lifecycle.study import check_inputs, project_lifecycle
@@ -74,7 +74,7 @@ def test_a_rotten_pole_does_not_set_the_cost_of_faults_once_it_is_replaced(on_ro
 
 def test_the_ladder_agrees_with_simulating_each_gust(town):
     scenario = load_scenario(TOWN | {"replicates": 40, "hazard": {"gust_ms": 0}})
-    network = Preparer().network(scenario)
+    network = scenario_network(scenario)
     fleet, nodes, _ = network_fleet(network, decay_rate_mm_per_year(1420, 24.4), "two_sided")
     edges_ms = np.append(np.arange(20, 90, 5), 130)
     chance = -np.diff(np.exp(-((edges_ms / 26.4) ** 1.69)))

@@ -1,6 +1,6 @@
-"""Run models' replicates in blocks, to their end or to a precision."""
+"""When a run has had enough replicates: at their end, or at a precision."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -9,16 +9,13 @@ import numpy as np
 from resim.core.errors import Note, warning
 from resim.core.limits import MOST_REPLICATES
 from resim.core.text import counted
-from resim.damage.exposure import KnownDamage
 from resim.results import statistics
 from resim.results.estimates import difference_terms, metric_terms
-from resim.results.statistics import COCHRAN_FACTOR, Rarity, is_trusted, rarity_of
-from resim.results.tables import customers_cut
-from resim.results.tally import Block, Tally
+from resim.results.statistics import COCHRAN_FACTOR, Rarity, is_trusted
+from resim.results.tally import Tally
 from resim.scenario.model import PrecisionSettings
 from resim.simulation.pool import Pool
-from resim.simulation.replicates import simulate
-from resim.simulation.setup import Model
+from resim.simulation.replicates import Replicator, map_blocks, measure_block
 
 Progress = Callable[[int, int], None]
 
@@ -33,19 +30,23 @@ _SMALL_RUN = 100  # An outage that so many replicates would measure is not calle
 _SHORTFALL_WORTH_A_WARNING = 2.5
 
 
-def run_replicates(
-    models: Sequence[Model], pool: Pool, progress: Progress | None = None
-) -> list[Tally]:
-    """Return each model's tally. The first model's ``[precision]`` may stop them all early.
+def tally_replicates(
+    replicators: Sequence[Replicator],
+    tallies: Sequence[Tally],
+    pool: Pool,
+    precision: PrecisionSettings | None,
+    progress: Progress | None,
+) -> None:
+    """Add each replicator's replicates to its tally, to their end or until a precision is reached.
 
     Blocks, and the points at which precision is checked, do not depend on the pool. So neither
     does any result.
     """
-    total = max(model.scenario.replicates for model in models)
-    precision = models[0].scenario.precision
-    tallies = [Tally(len(model.network.asset_keys), _rarity(model)) for model in models]
+    total = max(replicator.replicates for replicator in replicators)
+    assets = max(tally.assets for tally in tallies)
+    size = max(1, min(_LARGEST_BLOCK, total // _FEWEST_BLOCKS, _ASSET_DRAWS_PER_BLOCK // assets))
     rule = StoppingRule(precision) if precision else None
-    with closing(_blocks(models, total, pool)) as finished:
+    with closing(map_blocks(pool, measure_block, replicators, range(total), size)) as finished:
         for blocks in finished:
             for tally, block in zip(tallies, blocks, strict=True):
                 tally.add(block)
@@ -53,7 +54,6 @@ def run_replicates(
                 progress(max(tally.count for tally in tallies), total)
             if rule and rule.is_met(tallies):
                 break
-    return tallies
 
 
 @dataclass(eq=False)
@@ -140,20 +140,3 @@ def _rare_damage_text(tally: Tally) -> str | None:
             f"so the means may be too low and their intervals too narrow. {remedy}."
         )
     return None
-
-
-def _rarity(model: Model) -> Rarity:
-    damage = model.simulation.damage
-    if isinstance(damage, KnownDamage):
-        return Rarity(is_certain=True)
-    if damage.storms.varies:
-        return Rarity()  # Each storm has its own probabilities, so only the sample can tell.
-    cut = customers_cut(model.network)[damage.fragility.assets]
-    return rarity_of(damage.first.probability, cut)
-
-
-def _blocks(models: Sequence[Model], total: int, pool: Pool) -> Generator[list[Block], None, None]:
-    assets = max(len(model.network.asset_keys) for model in models)
-    size = max(1, min(_LARGEST_BLOCK, total // _FEWEST_BLOCKS, _ASSET_DRAWS_PER_BLOCK // assets))
-    tasks = (range(first, min(first + size, total)) for first in range(0, total, size))
-    return pool.map(simulate, [model.simulation for model in models], tasks)

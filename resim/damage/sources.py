@@ -1,0 +1,207 @@
+"""Where each replicate's faults come from: a list of known damage, or a storm and fragility."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from resim.core.arrays import Floats, Ints
+from resim.core.errors import Note
+from resim.core.streams import stream_key
+from resim.damage.exposure import Exposure, expose, point_chunks
+from resim.damage.faults import Faults, fault_times_h, first_crossing_h, span_faults
+from resim.damage.sampler import Sampler
+from resim.fragility.model import Fragility
+from resim.hazard.wind import Storms, Wind
+
+
+class Damage(NamedTuple):
+    """One replicate's faults, and the storm that caused them if that is known."""
+
+    faults: Faults
+    exposure: Exposure | None = None
+
+    def unsafe_h(self, safe_gust_ms: float) -> list[tuple[float, float]]:
+        """Return the start and end of each spell when the wind is too strong to work in."""
+        return self.exposure.unsafe_h(safe_gust_ms) if self.exposure else []
+
+
+class DamageSource(Protocol):
+    """All that a simulation asks of whatever makes its faults."""
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the faults have already happened, and so are the same in every replicate."""
+
+    @property
+    def at_risk(self) -> Ints:
+        """The assets that can fail."""
+
+    @property
+    def without_repair_h(self) -> Ints:
+        """Those of them whose repair times are drawn, and not given."""
+
+    @property
+    def storm_moves(self) -> bool:
+        """Whether there is a wind that changes with time."""
+
+    @property
+    def storms_per_year(self) -> float | None:
+        """How often such storms come, if each replicate meets another storm of a climate."""
+
+    @property
+    def start(self) -> datetime | None:
+        """The naive UTC time of time 0, if there is a date."""
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """What was assumed, and what looks wrong."""
+
+    def draw(self, replicates: range) -> Iterator[Damage]:
+        """Yield each replicate's damage, which does not depend on the others that are drawn."""
+
+    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+        """Return what :meth:`mean_exposure` needs of some replicates, to be added to the rest."""
+
+    def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
+        """Return every asset's peak gust and probability of failure, averaged over replicates."""
+
+
+@dataclass(frozen=True, eq=False)
+class KnownDamage:
+    """The same faults in every replicate, on a network of so many ``assets``."""
+
+    faults: Faults
+    assets: int
+    notes: tuple[Note, ...] = ()
+
+    is_known = True
+    storm_moves = False
+    storms_per_year = None
+    start = None
+
+    @property
+    def at_risk(self) -> Ints:
+        return self.faults.assets
+
+    @property
+    def without_repair_h(self) -> Ints:
+        repair_h = self.faults.repair_h
+        return self.at_risk if repair_h is None else self.at_risk[np.isnan(repair_h)]
+
+    def draw(self, replicates: range) -> Iterator[Damage]:
+        for _ in replicates:
+            yield Damage(self.faults)
+
+    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+        return np.empty(0)
+
+    def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
+        probability = np.zeros(self.assets)
+        probability[self.at_risk] = 1
+        return np.full(self.assets, np.nan), probability
+
+
+@dataclass(frozen=True, eq=False)
+class StormDamage:
+    """Faults drawn by fragility. ``first`` is the exposure of replicate 0."""
+
+    seed: int
+    storms: Storms
+    fragility: Fragility
+    sampler: Sampler
+    first: Exposure
+    nodes: int
+
+    is_known = False
+
+    @property
+    def at_risk(self) -> Ints:
+        return self.fragility.assets
+
+    @property
+    def without_repair_h(self) -> Ints:
+        return self.fragility.assets
+
+    @property
+    def storm_moves(self) -> bool:
+        return self.storms.varies or self.first.wind.moving
+
+    @property
+    def storms_per_year(self) -> float | None:
+        return self.storms.rate_per_year
+
+    @property
+    def start(self) -> datetime | None:
+        return self.first.wind.start
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (*self.storms.notes, *self.fragility.notes, *self.sampler.notes)
+
+    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+        if not self.storms.varies:
+            return np.empty(0)
+        sums = np.zeros((2, len(self.first.peak_gust_ms)))
+        for damage in damages:
+            assert damage.exposure is not None
+            sums[0] += damage.exposure.peak_gust_ms
+            sums[1, self.at_risk] += damage.exposure.probability
+        return sums
+
+    def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
+        if self.storms.varies:
+            return sums[0] / replicates, sums[1] / replicates
+        probability = np.zeros(len(self.first.peak_gust_ms))
+        probability[self.at_risk] = self.first.probability
+        return self.first.peak_gust_ms, probability
+
+    def draw(self, replicates: range) -> Iterator[Damage]:
+        if not self.storms.varies:
+            yield from self.strike(self.first, replicates)
+            return
+        assets = len(self.first.peak_gust_ms)
+        for replicate in replicates:
+            exposure = expose(self.storms.wind(replicate), self.fragility, self.nodes, assets)
+            yield from self.strike(exposure, range(replicate, replicate + 1))
+
+    def strike(self, exposure: Exposure, replicates: range) -> Iterator[Damage]:
+        """Yield the damage of some replicates that meet the same storm."""
+        draws = self.sampler.draw(self.seed, replicates, exposure.probability)
+        for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
+            assets = self.fragility.assets[failed]
+            several = self.fragility.takes_several_faults(assets)
+            once = assets[~several]
+            times_h = self._failure_times_h(exposure.wind, once, quantile[~several])
+            if several.any():
+                spans, span_times_h = self._span_faults(
+                    exposure, replicate, failed[several], quantile[several]
+                )
+                assets, times_h = np.append(once, spans), np.append(times_h, span_times_h)
+                by_asset = assets.argsort(kind="stable")
+                assets, times_h = assets[by_asset], times_h[by_asset]
+            yield Damage(Faults(assets, times_h), exposure)
+
+    def _span_faults(
+        self, exposure: Exposure, replicate: int, failed: Ints, quantile: Floats
+    ) -> tuple[Ints, Floats]:
+        """Return the asset and the time of every fault on the spans that have any."""
+        wind, stream = exposure.wind, stream_key(self.seed, replicate, "further faults")
+        keys, expected = self.sampler.keys[failed], exposure.expected_faults[failed]
+        which, level = span_faults(stream, keys, quantile, expected)
+        assets = self.fragility.assets[failed[which]]
+        times_h = np.zeros(len(assets))
+        for chunk in point_chunks(len(assets) if wind.moving else 0, wind):
+            gust_ms, _ = wind.history(assets[chunk])
+            over_time = self.fragility.expected_span_faults(assets[chunk], gust_ms)
+            times_h[chunk] = fault_times_h(over_time, wind.times_h, level[chunk])
+        return assets, times_h
+
+    def _failure_times_h(self, wind: Wind, assets: Ints, quantile: Floats) -> Floats:
+        times_h = np.zeros(len(assets))
+        for chunk in point_chunks(len(assets) if wind.moving else 0, wind):
+            over_time = self.fragility.probability(assets[chunk], *wind.history(assets[chunk]))
+            times_h[chunk] = first_crossing_h(over_time, wind.times_h, quantile[chunk])
+        return times_h

@@ -1,0 +1,361 @@
+"""One replicate in SimPy: the storm's faults, and their way to being repaired."""
+
+import gc
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import groupby
+from math import nan
+from operator import itemgetter
+
+import numpy as np
+from simpy import Environment
+from simpy.core import EmptySchedule
+from simpy.events import ProcessGenerator
+
+from resim.core.errors import InputError, ResimError, key_problem
+from resim.damage.faults import Faults
+from resim.restoration.board import Yard
+from resim.restoration.duty import Duty, Roster
+from resim.restoration.grid import Grid
+from resim.restoration.jobs import POLE, TOWER, Crew, Job
+from resim.restoration.layout import CRITICAL, CUSTOMERS, KW, NODES
+from resim.restoration.log import Log
+from resim.restoration.outcome import Event, Outcome, outage_curves
+from resim.restoration.patrols import Assessment
+from resim.restoration.strategies.best_ratio import customer_hours_bound
+from resim.restoration.switching import SwitchedGrid
+from resim.restoration.system import CLEARING, System, Team
+from resim.restoration.workforce import Group, Workforce
+from resim.restoration.workload import Workload, draw_workload
+
+
+def restore(
+    system: System,
+    faults: Faults,
+    seed: int,
+    replicate: int,
+    stand_down: Sequence[tuple[float, float]] = (),
+    log: bool = False,
+) -> Outcome:
+    """Run one replicate's damage to full restoration.
+
+    Args:
+        system: The network, crews and options.
+        faults: What fails, and when.
+        seed: With ``replicate``, the key of every draw.
+        replicate: The replicate's number.
+        stand_down: The start and end of each spell of unsafe wind, in order.
+        log: Whether to record events.
+
+    Raises:
+        InputError: If the work can never be finished, with the cause.
+        ResimError: If a user's strategy fails.
+    """
+    # A large replicate would outlive the young generations of the garbage collector, and set off
+    # scans of the whole heap. With the collector paused, it is freed in one cheap pass afterwards.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        restoration = Restoration(system, faults, seed, replicate, stand_down, log)
+        step = restoration.env.step
+        with restoration.explaining_errors():
+            while restoration.unrepaired:
+                step()
+        return restoration.outcome()
+    finally:
+        if collecting:
+            gc.enable()
+
+
+class Restoration:
+    """The processes of one replicate, and the state that they share.
+
+    A fault is *struck* by the storm, *reported* at once or by a patrol, cleared of trees if need
+    be, and then *repaired*. :meth:`fail`, :meth:`mend`, :meth:`add_team` and :meth:`withdraw` let
+    other processes intervene.
+
+    Attributes:
+        unrepaired: The number of faults that are not repaired, those still to come included.
+        struck: Each fault so far, with its time.
+        down: The unrepaired faults of each asset that has any.
+        repaired_h: When each fault was repaired, by its ``order``.
+        on_failure: Called with each fault as it is struck.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        faults: Faults,
+        seed: int,
+        replicate: int,
+        stand_down: Sequence[tuple[float, float]],
+        log: bool,
+    ) -> None:
+        self.system, self.seed, self.replicate = system, seed, replicate
+        self.env = env = Environment()
+        layout, ties = system.layout, system.ties
+        self.grid = SwitchedGrid(env, layout, ties) if ties else Grid(env, layout)
+        self.log = Log(self.grid) if log else None
+        self.workforce = Workforce(env, system, seed, replicate, stand_down, self.log, self._done)
+        self.unrepaired = 0
+        self.struck: list[tuple[float, Job]] = []
+        self.down: dict[int, list[Job]] = {}
+        self.repaired_h: dict[int, float] = {}
+        self.on_failure: Callable[[Job], None] | None = None
+
+        self._assessment = None
+        if system.patrol_routes:
+            routes = system.patrol_routes
+            self._assessment = Assessment(self.grid, routes, system.roads, self._report, self.log)
+        self._stand_down = stand_down
+        self._awaiting_trees: dict[int, Job] = {}
+        self._trades_called: set[str] = set()
+        self._last_repair_h = 0.0
+        self._events_to_last_repair = 0
+        self._intervened = False
+        self._workload = draw_workload(system, faults, seed, replicate)
+        env.process(self._storm())
+        self._take_on(self._workload)
+
+    def fail(self, asset: int, repair_h: float | None = None) -> bool:
+        """Break an asset now, unless it is down already. Return whether it was broken."""
+        if asset in self.down:
+            return False
+        self._intervened = True
+        given_h = None if repair_h is None else np.array([repair_h], np.float64)
+        faults = Faults(np.array([asset]), np.array([self.env.now], np.float64), given_h)
+        earlier = self._faults_drawn[asset]
+        self._faults_drawn[asset] += 1
+        workload = draw_workload(self.system, faults, self.seed, self.replicate, earlier)
+        self._take_on(workload)
+        self._strike(workload.jobs)
+        return True
+
+    def mend(self, asset: int) -> bool:
+        """Repair an asset now with no crew, if it is down. Return whether it was."""
+        jobs = list(self.down.get(asset, ()))
+        for job in jobs:
+            self._intervened = True
+            self.workforce.cancel(job)
+            self._awaiting_trees.pop(job.order, None)
+            if self._assessment:
+                self._assessment.forget(job)
+            self._repaired(job, "")
+        return bool(jobs)
+
+    def add_team(self, team: Team) -> None:
+        """Bring in more repair crews."""
+        self._intervened = True
+        self.workforce.send_out(self.workforce.enlist(team))
+
+    def withdraw(self, trade: str, count: int) -> int:
+        """Send repair crews home, and return how many there were to send."""
+        self._intervened = True
+        return self.workforce.withdraw(trade, count)
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """What has been logged. The log ends with the last repair."""
+        if not self.log:
+            return ()
+        stop = None if self.unrepaired else self._events_to_last_repair
+        return tuple(self.log.events[:stop])
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        """Turn what SimPy raises while it steps into errors that say what went wrong."""
+        try:
+            yield
+        except ResimError as copy:  # SimPy raises a copy, which would hide the user's own error.
+            raise copy from (copy.__cause__ or copy).__cause__
+        except EmptySchedule:
+            raise self.stalled() from None
+
+    def stalled(self) -> InputError:
+        """Return the error that says why work is left that nobody will ever do."""
+        boards = [board for board in self.workforce.boards.values() if board.has_work_left()]
+        opening = f"Power is never restored in replicate {self.replicate}: "
+        if self.workforce.withdrawn_h:
+            opening = f"A process withdrew crews. {opening}"
+        obstacles = (board.obstacle() for board in boards)
+        return InputError(*(key_problem(key, opening + reason) for key, reason in obstacles))
+
+    def outcome(self) -> Outcome:
+        """Return the outages, work and cost of a replicate that has no fault left."""
+        system, workforce = self.system, self.workforce
+        changes = np.array(self.grid.changes, np.float64).reshape(-1, 4)
+        times_h, out, outage_h, restored_h, interruptions = outage_curves(
+            changes, system.layout.demand
+        )
+        out[:, -1] = 0.0  # Sums of kW leave rounding errors.
+        repair_duty_h = 0.0
+        cost_usd = workforce.travel_km * system.crews.costs.travel_usd_per_km
+        for group in workforce.groups:
+            duty_h = workforce.duty_h(group, self._last_repair_h)
+            cost_usd += duty_h * group.team.usd_per_h
+            if group.team.trade != "patrol":
+                repair_duty_h += duty_h
+        failed = np.array([job.asset for _, job in self.struck], np.int64)
+        return Outcome(
+            failed=failed,
+            times_h=times_h,
+            customers_out=out[CUSTOMERS],
+            nodes_out=out[NODES],
+            kw_out=out[KW],
+            critical_out=out[CRITICAL],
+            section_outage_h=outage_h,
+            section_restored_h=restored_h,
+            customer_interruptions=interruptions,
+            repaired_h=self._last_repair_h,
+            crew_hours=workforce.crew_hours,
+            crew_use=min(workforce.crew_hours / repair_duty_h, 1.0) if repair_duty_h > 0 else 0.0,
+            travel_km=workforce.travel_km,
+            cost_usd=cost_usd + float(system.materials_usd[system.catalogue.kind[failed]].sum()),
+            customer_hours_bound=self._bound(),
+            events=self.events,
+        )
+
+    @cached_property
+    def _faults_drawn(self) -> Counter[int]:
+        return Counter(self._workload.assets.tolist())
+
+    def _take_on(self, workload: Workload) -> None:
+        """Get ready for some faults. Trades that have no work among them stay at home."""
+        workforce = self.workforce
+        self.unrepaired += len(workload.jobs)
+        repair_h = zip(workload.orders.tolist(), workload.repair_h.tolist(), strict=True)
+        workforce.hours_left["line"].update(repair_h)
+        workforce.hours_left["tree"].update(workload.clearing_h)
+        if workload.jobs:
+            # Crews are called out by the first fault, so where the clock starts changes nothing.
+            workforce.call_at(workload.time_h.item(0))
+        if self._assessment:
+            self._assessment.expect(workload.jobs)
+
+        kinds = workload.kinds.tolist()
+        trades = {"line", "patrol"}
+        if workload.clearing_h:
+            trades.add("tree")
+        if TOWER in kinds:
+            trades.add("tower")
+        if new_trades := trades - self._trades_called:
+            self._trades_called |= new_trades
+            teams = [team for team in self.system.teams if team.trade in new_trades]
+            self.env.process(self._call_out([workforce.enlist(team) for team in teams]))
+        if isinstance(yard := workforce.boards["line"], Yard):
+            yard.expect(kinds.count(POLE))
+
+    def _call_out(self, groups: list[Group]) -> ProcessGenerator:
+        # Whatever else fails at this instant comes first, so that crews choose among all of it.
+        yield self.env.timeout(0)
+        for group in groups:
+            if group.team.trade != "patrol":
+                self.workforce.send_out(group)
+            elif self._assessment:
+                for patrol in group.crews:
+                    self.env.process(self._assessment.patrol(patrol, group.duty))
+
+    def _storm(self) -> ProcessGenerator:
+        """Break each asset at its time."""
+        env, workload = self.env, self._workload
+        failures = zip(workload.time_h.tolist(), workload.jobs, strict=True)
+        for time_h, together in groupby(failures, itemgetter(0)):
+            if time_h > env.now:
+                yield env.timeout(time_h - env.now)
+            jobs = [job for _, job in together]
+            if self._intervened:
+                # A node that a process has brought down cannot fall again while it lies there.
+                standing = [job for job in jobs if job.kind == "span" or job.asset not in self.down]
+                self.unrepaired -= len(jobs) - len(standing)
+                jobs = standing
+            self._strike(jobs)
+
+    def _strike(self, jobs: list[Job]) -> None:
+        now_h, log, assessment = self.env.now, self.log, self._assessment
+        become_known = assessment.hide if assessment else self._report
+        for job in jobs:
+            self.struck.append((now_h, job))
+            self.down.setdefault(job.asset, []).append(job)
+            become_known(job)
+            self.grid.fail(job)
+            if log:
+                log.job("failure", job)
+                log.supply("trip", job)
+            if self.on_failure:
+                self.on_failure(job)
+        if assessment:
+            for job in jobs:
+                assessment.review(job.zone)
+
+    def _report(self, job: Job) -> None:
+        """Make a fault known to dispatchers and operators."""
+        boards = self.workforce.boards
+        if job.order in self.workforce.hours_left["tree"]:
+            durations = self.system.durations
+            expected_h, sd_h = durations.expected_h.item(CLEARING), durations.sd_h.item(CLEARING)
+            self._awaiting_trees[job.order] = job
+            boards["tree"].offer(job._replace(expected_h=expected_h, sd_h=sd_h))
+        elif job.kind == "tower" and "tower" in boards:
+            boards["tower"].offer(job)
+        else:
+            boards["line"].offer(job)
+        if self.system.switching:
+            self.env.process(self._switch(job, newly_found=True))
+
+    def _done(self, trade: str, job: Job, crew: Crew) -> None:
+        """Put an asset back in service, or pass it from a tree crew to the line crews."""
+        if trade != "tree":
+            self._repaired(job, crew.name)
+            return
+        if self.log:
+            self.log.job("clear", job, crew.name)
+        self.workforce.boards["line"].offer(self._awaiting_trees.pop(job.order))
+
+    def _repaired(self, job: Job, crew_name: str) -> None:
+        self.unrepaired -= 1
+        self.repaired_h[job.order] = self._last_repair_h = float(self.env.now)
+        self.down[job.asset].remove(job)
+        if not self.down[job.asset]:
+            del self.down[job.asset]
+        self.grid.mend(job)
+        if self.log:
+            self.log.job("repair", job, crew_name)
+        self._after_operation(job)
+        if self.log:
+            self._events_to_last_repair = len(self.log.events)
+        if self.system.switching:
+            self.env.process(self._switch(job, newly_found=False))
+
+    def _switch(self, job: Job, newly_found: bool) -> ProcessGenerator:
+        """After the delay, isolate a fault that was found, and close the ties that can help."""
+        assert self.system.switching
+        assert isinstance(self.grid, SwitchedGrid)
+        operators = Duty(self.env, Roster(), self._stand_down, None)
+        yield from operators.spend(self.system.switching.delay_h)
+        if newly_found:
+            self.grid.isolate(job)
+        self.grid.close_ties()
+        self._after_operation(job)
+
+    def _after_operation(self, job: Job) -> None:
+        if self.log:
+            self.log.supply("open", job)
+        if self._assessment:
+            self._assessment.review(job.zone)
+
+    def _bound(self) -> float:
+        system, workload = self.system, self._workload
+        spread_out = bool(workload.jobs) and workload.time_h[0] < workload.time_h[-1]
+        if system.switching or spread_out or self._intervened:
+            return nan
+        groups = self.workforce.groups
+        crews = sum(len(group.crews) for group in groups if group.team.trade in ("line", "tower"))
+        return customer_hours_bound(
+            system.catalogue.section[workload.assets],
+            workload.repair_h,
+            crews,
+            system.sections.end,
+            system.layout.customers_below,
+        )

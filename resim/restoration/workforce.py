@@ -1,0 +1,219 @@
+"""The repair crews of one replicate: calling them out, their work, and what they cost."""
+
+from collections.abc import Callable, Generator, Sequence
+from math import inf
+from typing import NamedTuple
+
+from simpy import Environment, Event, Interrupt, Process
+from simpy.events import ProcessGenerator
+
+from resim.restoration.board import Board, Yard
+from resim.restoration.duty import Duty
+from resim.restoration.jobs import Crew, Job
+from resim.restoration.log import Log
+from resim.restoration.strategies.dispatch import Briefing
+from resim.restoration.system import System, Team
+
+
+class Group(NamedTuple):
+    """A team that has been called out."""
+
+    team: Team
+    duty: Duty
+    crews: list[Crew]
+
+
+class Workforce:
+    """Crews that take jobs from their trade's board, drive to them and do them.
+
+    Attributes:
+        hours_left: For each trade, the work left in each job, by the job's ``order``.
+        present: For each trade, the crews that have arrived and not left.
+        withdrawn_h: When each crew was withdrawn, for those that were.
+        crew_hours: The hours that crews have spent driving and working.
+    """
+
+    def __init__(
+        self,
+        env: Environment,
+        system: System,
+        seed: int,
+        replicate: int,
+        stand_down: Sequence[tuple[float, float]],
+        log: Log | None,
+        on_done: Callable[[str, Job, Crew], None],
+    ) -> None:
+        self.groups: list[Group] = []
+        self.boards: dict[str, Board] = {}
+        self.present: dict[str, list[Crew]] = {}
+        repair_h: dict[int, float] = {}
+        self.hours_left = {"line": repair_h, "tower": repair_h, "tree": {}}
+        self.withdrawn_h: dict[Crew, float] = {}
+        self.crew_hours = self.travel_km = 0.0
+        self._env, self._system, self._log = env, system, log
+        self._seed, self._replicate = seed, replicate
+        self._stand_down = stand_down
+        self._on_done = on_done
+        self._called_h = inf
+        self._processes: dict[Crew, Process] = {}
+
+    def call_at(self, time_h: float) -> None:
+        """Start shifts and pay at a time, unless they start earlier."""
+        if time_h < self._called_h:
+            self._called_h = time_h
+            for group in self.groups:
+                group.duty.call_at(time_h)
+
+    def enlist(self, team: Team) -> Group:
+        """Put a team on the payroll, and open its trade's board if it is the first."""
+        duty = Duty(self._env, team.roster, self._stand_down, self._log, self._called_h)
+        crews = [self._system.catalogue.crew_at(*member) for member in team.members]
+        if team.trade != "patrol" and team.trade not in self.boards:
+            self.boards[team.trade] = self._open_board(team.trade)
+        self.groups.append(Group(team, duty, crews))
+        return self.groups[-1]
+
+    def send_out(self, group: Group) -> None:
+        """Set repair crews to work, as soon as they have arrived."""
+        roster = group.team.roster
+        if roster.start_h > self._env.now or roster.leave_h < inf:
+            self._env.process(self._visit(group))
+        else:
+            self._start(group)
+            if roster.start_h:
+                self._log_each("join", group.crews)
+
+    def withdraw(self, trade: str, count: int) -> int:
+        """Send crews home at once, the idle and the latest to come first. Return how many went."""
+        present = self.present.get(trade, [])
+        latest_first = present[::-1]
+        leaving = sorted(latest_first, key=lambda crew: crew.job is not None)[:count]
+        for crew in leaving:
+            present.remove(crew)
+            self.withdrawn_h[crew] = self._env.now
+            self._interrupt(crew)
+        self._log_each("leave", leaving)
+        return len(leaving)
+
+    def cancel(self, job: Job) -> None:
+        """Take a job from the board that it is on, or from the crew that has it in hand."""
+        for board in self.boards.values():
+            board.cancel(job)
+        for crew in self._processes:
+            if crew.job and crew.job.order == job.order:
+                crew.job = None
+                self._interrupt(crew)
+
+    def duty_h(self, group: Group, until_h: float) -> float:
+        """Return the hours that all of a group's crews were on duty up to a time."""
+        each_h = group.duty.hours_until(until_h)
+        total_h = len(group.crews) * each_h
+        if self.withdrawn_h:
+            for crew in group.crews:
+                left_h = min(self.withdrawn_h.get(crew, inf), until_h)
+                total_h -= each_h - group.duty.hours_until(left_h)
+        return total_h
+
+    def _open_board(self, trade: str) -> Board:
+        env, system = self._env, self._system
+        self.present[trade] = []
+        briefing = Briefing(
+            seed=self._seed,
+            replicate=self._replicate,
+            trade=trade,
+            crews=self.present[trade],
+            now_h=lambda: env.now,
+            roads=system.roads,
+            layout=system.layout,
+            catalogue=system.catalogue,
+        )
+        if trade == "line" and system.spares:
+            return Yard(env, system.dispatch, briefing, system.spares, self._log)
+        return Board(env, system.dispatch, briefing)
+
+    def _visit(self, group: Group) -> ProcessGenerator:
+        """Bring a group of lent crews, and see them off."""
+        env, roster = self._env, group.team.roster
+        if roster.leave_h <= env.now:
+            return
+        yield env.timeout(max(roster.start_h - env.now, 0.0))
+        self._start(group)
+        self._log_each("join", group.crews)
+        if roster.leave_h < inf:
+            yield env.timeout(roster.leave_h - env.now)
+            present, lent = self.present[group.team.trade], set(group.crews)
+            self._log_each("leave", [crew for crew in present if crew in lent])
+            present[:] = [crew for crew in present if crew not in lent]
+
+    def _start(self, group: Group) -> None:
+        trade = group.team.trade
+        self.present[trade] += group.crews
+        for crew in group.crews:
+            self._processes[crew] = self._env.process(self._work(crew, trade, group.duty))
+
+    def _work(self, crew: Crew, trade: str, duty: Duty) -> ProcessGenerator:
+        """Take one job after another, until it is time to leave."""
+        board, hours_left = self.boards[trade], self.hours_left[trade]
+        while crew not in self.withdrawn_h:
+            try:
+                if not duty.unbroken and duty.is_off():
+                    board.call()  # If this crew was called, another must answer.
+                    if not (yield from duty.wait(crew.name)):
+                        return
+                job = crew.job = board.take(crew)
+                if job is None:
+                    yield board.wait()
+                    continue
+            except Interrupt:
+                break
+            done = yield from self._do(job, crew, duty, hours_left)
+            if crew.job is None:  # The job was cancelled.
+                continue
+            crew.job = None
+            if not done:
+                board.offer(job)
+                return
+            self._on_done(trade, job, crew)
+        board.call()
+
+    def _do(
+        self, job: Job, crew: Crew, duty: Duty, hours_left: dict[int, float]
+    ) -> Generator[Event, None, bool]:
+        """Drive to a job and work at it. Return whether it was finished."""
+        roads, log = self._system.roads, self._log
+        origin, crew.dispatched_h = crew.asset, self._env.now
+        crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
+        if log:
+            log.job("dispatch", job, crew.name)
+        if roads and (drive_h := roads.between_km(origin, job.asset) / roads.speed_kmh):
+            short_h = yield from self._spend(drive_h, crew, duty)
+            self.travel_km += (drive_h - short_h) * roads.speed_kmh
+            if short_h or crew.job is None or crew in self.withdrawn_h:
+                return False
+        if log:
+            log.job("arrive", job, crew.name)
+        hours_left[job.order] = yield from self._spend(hours_left[job.order], crew, duty)
+        return not hours_left[job.order]
+
+    def _spend(self, hours: float, crew: Crew, duty: Duty) -> Generator[Event, None, float]:
+        """Work for some hours. Return those left undone if the crew leaves or is called off."""
+        since_h, undone_h = self._env.now, 0.0
+        try:
+            if duty.unbroken:
+                yield self._env.timeout(hours)
+            else:
+                undone_h = yield from duty.spend(hours, crew.name)
+        except Interrupt:
+            worked_h = duty.hours_until(self._env.now) - duty.hours_until(since_h)
+            undone_h = max(hours - worked_h, 0.0)
+        self.crew_hours += hours - undone_h
+        return undone_h
+
+    def _interrupt(self, crew: Crew) -> None:
+        if self._processes[crew].is_alive:
+            self._processes[crew].interrupt()
+
+    def _log_each(self, event: str, crews: list[Crew]) -> None:
+        if self._log:
+            for crew in crews:
+                self._log.note(event, crew.name)

@@ -1,0 +1,133 @@
+"""The stages of setting a scenario up, each done once for all the variants that share it."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from resim.core.errors import SCENARIO, InputError, Problem, key_problem
+from resim.core.settings import Settings
+from resim.damage.exposure import Exposure, expose
+from resim.damage.sampler import Sampler, build_sampler
+from resim.damage.sources import DamageSource, KnownDamage, StormDamage
+from resim.fragility.model import Fragility
+from resim.hazard.wind import Storms
+from resim.network.model import Network
+from resim.readers.damage import read_damage
+from resim.readers.networks.load import read_network
+from resim.restoration.strategies.dispatch import DispatchLike
+from resim.restoration.system import System, build_system
+from resim.results.metrics import MetricBasis, metric_basis
+from resim.scenario.model import Scenario
+from resim.simulation.fragility import build_fragility
+from resim.simulation.hazard import build_storms, own_storm
+from resim.simulation.plugins import Plugins
+
+Stage = TypeVar("Stage")
+
+NO_NETWORK = "There is no [network] table. Add one with a path or with synthetic."
+
+
+def scenario_network(scenario: Scenario) -> Network:
+    """Read the network that a scenario names."""
+    if scenario.network is None:
+        raise InputError(Problem(SCENARIO, "", NO_NETWORK))
+    return read_network(scenario.network)
+
+
+class Stages:
+    """Builds each stage, and keeps it by its inputs for as long as this object lives."""
+
+    def __init__(self) -> None:
+        self._built: dict[Hashable, Any] = {}
+
+    def network(self, scenario: Scenario) -> Network:
+        """Return a scenario's network."""
+        return self._once(("network", scenario.network), lambda: scenario_network(scenario))
+
+    def system(self, scenario: Scenario, network: Network, dispatch: DispatchLike | None) -> System:
+        """Return a network's sections, with the scenario's crews and options."""
+        tables = (scenario.crews, scenario.assessment, scenario.switching, scenario.spares)
+        inputs = ("system", network, *tables, _Same(dispatch))
+        return self._once(inputs, lambda: build_system(network, *tables, dispatch))
+
+    def metric_basis(self, scenario: Scenario, network: Network) -> MetricBasis:
+        """Return what a scenario's replicates are measured against."""
+        inputs = (network, scenario.quality, scenario.horizon_h)
+        return self._once(("metric basis", *inputs), lambda: metric_basis(*inputs))
+
+    def damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> DamageSource:
+        """Return what draws a scenario's faults."""
+        if scenario.damage is None:
+            return self._storm_damage(scenario, network, plugins)
+        path = scenario.damage.path
+
+        def known() -> KnownDamage:
+            faults, notes = read_damage(path, network)
+            return KnownDamage(faults, len(network.asset_keys), tuple(notes))
+
+        return self._once(("known damage", network, scenario.damage), known)
+
+    def _storm_damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> StormDamage:
+        storms, correlation = self._storms(scenario, network, plugins), scenario.correlation
+        if storms.varies and correlation.kind == "event" and correlation.length_m:
+            message = '"event" would need a new matrix for each storm of the seasons. Use "latent".'
+            raise InputError(key_problem("correlation.kind", message))
+        fragility = self._once(
+            ("fragility", network, scenario.fragility, _Same(plugins.fragility)),
+            lambda: build_fragility(scenario, network, plugins.fragility),
+        )
+        nodes, assets = len(network.nodes), len(network.asset_keys)
+        first = self._once(
+            ("exposure", _Same(storms), _Same(fragility)),
+            lambda: expose(storms.wind(0), fragility, nodes, assets),
+        )
+        sampler = self._sampler(scenario, network, fragility, first)
+        return self._once(
+            ("storm damage", scenario.seed, first, _Same(sampler)),
+            lambda: StormDamage(scenario.seed, storms, fragility, sampler, first, nodes),
+        )
+
+    def _storms(self, scenario: Scenario, network: Network, plugins: Plugins) -> Storms:
+        own, settings, seed = plugins.hazard, scenario.hazard, scenario.seed
+        if own is not None:
+            inputs = ("own storm", network, _Same(own), scenario.horizon_h)
+            return self._once(inputs, lambda: own_storm(own, network, scenario.horizon_h))
+        assert settings is not None
+        return self._once(
+            ("storms", network, settings, seed), lambda: build_storms(settings, network, seed)
+        )
+
+    def _sampler(
+        self, scenario: Scenario, network: Network, fragility: Fragility, exposure: Exposure
+    ) -> Sampler:
+        settings, assets = scenario.correlation, fragility.assets
+        x_m, y_m = (network.asset_positions(axis)[assets] for axis in ("x_m", "y_m"))
+        keys = network.asset_keys[assets]
+        # A latent field depends on positions alone, so hardened copies of a network share it.
+        positions = hash((x_m.tobytes(), y_m.tobytes(), keys.tobytes()))
+        return self._once(
+            ("sampler", settings, positions, exposure if settings.kind == "event" else None),
+            lambda: build_sampler(settings, x_m, y_m, keys, exposure.probability),
+        )
+
+    def _once(self, inputs: tuple[Any, ...], build: Callable[[], Stage]) -> Stage:
+        key = tuple(
+            item.model_dump_json() if isinstance(item, Settings) else item for item in inputs
+        )
+        if key not in self._built:
+            self._built[key] = build()
+        stage: Stage = self._built[key]
+        return stage
+
+
+@dataclass(frozen=True, eq=False)
+class _Same:
+    """A key that matches only the very same object, hashable or not."""
+
+    thing: object
+
+    def __hash__(self) -> int:
+        return id(self.thing)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.thing is self.thing
