@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from simpy import Environment, Event
 
-from resim.restoration.log import Log
+from resim.restoration.outcome import Log
 
 _INSTANT_H = 1e-6  # Times closer than this are the same time, so rounding cannot stall a crew.
 

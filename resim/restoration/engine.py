@@ -21,8 +21,7 @@ from resim.restoration.duty import Duty, Roster
 from resim.restoration.grid import Grid
 from resim.restoration.jobs import POLE, TOWER, Crew, Job
 from resim.restoration.layout import CRITICAL, CUSTOMERS, KW, NODES
-from resim.restoration.log import Log
-from resim.restoration.outcome import Event, Outcome, outage_curves
+from resim.restoration.outcome import Event, Log, Outcome, outage_curves
 from resim.restoration.patrols import Assessment
 from resim.restoration.strategies.best_ratio import customer_hours_bound
 from resim.restoration.switching import SwitchedGrid

@@ -18,7 +18,7 @@ from resim.restoration.duty import Duty
 from resim.restoration.grid import Grid
 from resim.restoration.jobs import Crew, Job
 from resim.restoration.layout import Layout
-from resim.restoration.log import Log
+from resim.restoration.outcome import Log
 from resim.restoration.travel import Roads, feeding_length_m, short_of_node_m
 
 

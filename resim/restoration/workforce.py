@@ -10,7 +10,7 @@ from simpy.events import ProcessGenerator
 from resim.restoration.board import Board, Yard
 from resim.restoration.duty import Duty
 from resim.restoration.jobs import Crew, Job
-from resim.restoration.log import Log
+from resim.restoration.outcome import Log
 from resim.restoration.strategies.dispatch import Briefing
 from resim.restoration.system import System, Team
 

@@ -17,7 +17,6 @@ from resim.network.oddities import oddities
 from resim.network.tables import TRIPPING_DEVICES
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation
-from resim.simulation.notes import lifecycle_situation
 from resim.simulation.plugins import Plugins
 from resim.simulation.stages import scenario_network
 
@@ -188,3 +187,9 @@ def _spread(values: pd.Series, unit: str) -> str:
         return "none given"
     low, middle, high = (f"{round(value, 1):,.10g}" for value in values.quantile([0, 0.5, 1]))
     return f"{low} {unit}" if low == high else f"{low} to {high} {unit}, median {middle}"
+
+
+def lifecycle_situation(network: Network | None) -> Situation:
+    """Return the situation of a lifecycle, in which only poles fail, and all at one instant."""
+    poles = None if network is None else np.flatnonzero(network.nodes["kind"] == "pole")
+    return Situation("lifecycle", network, at_risk=poles, storm_moves=False)

@@ -1,12 +1,9 @@
 """From a scenario's ``[hazard]`` table to the winds at a network's assets."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from resim.core.errors import InputError, Note
+from resim.core.errors import InputError
 from resim.core.geometry import LocalMap
 from resim.core.text import name_of
 from resim.hazard.function import coordinates_of, function_wind
@@ -19,40 +16,11 @@ from resim.hazard.settings import (
     UniformSettings,
 )
 from resim.hazard.storm import Storm, parametric_track
-from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, Wind, passage
+from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, passage
 from resim.network.model import Network
 from resim.readers.storms.gusts import frame_gusts, off_map_problem, read_gusts
 from resim.readers.storms.tracks import read_track
 from resim.simulation.plugins import HazardLike
-
-if TYPE_CHECKING:
-    from resim.hazard.seasons import Climatology
-
-
-@dataclass(frozen=True, eq=False)
-class SeasonStorms:
-    """A storm of the synthetic catalogue for each replicate."""
-
-    climatology: "Climatology"
-    settings: SeasonsSettings
-    area: Area
-    seed: int
-    varies = True
-
-    @property
-    def rate_per_year(self) -> float:
-        return self.climatology.rate_per_year * self.settings.frequency_scale
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self.climatology.notes
-
-    def wind(self, replicate: int) -> Wind:
-        from resim.hazard.seasons import draw_catalogue  # A plain run need not import SciPy.
-
-        storms = range(replicate, replicate + 1)
-        catalogue = draw_catalogue(self.climatology, storms, self.seed, self.settings)
-        return passage(catalogue.storm(0), self.area)
 
 
 def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storms:
@@ -65,6 +33,8 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
         raise InputError(off_map_problem(settings.kind))
     lon, lat = network.asset_positions("lon"), network.asset_positions("lat")
     if isinstance(settings, SeasonsSettings):
+        # These are imported late because they need SciPy's statistics, which are slow to import.
+        from resim.hazard.climate import SeasonStorms
         from resim.simulation.climate import load_climatology
 
         centre = LocalMap.around(lon, lat)

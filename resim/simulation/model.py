@@ -13,6 +13,7 @@ from resim.core.errors import SCENARIO, InputError, Note, Problem, key_problem, 
 from resim.core.limits import MOST_REPLICATES
 from resim.core.needs import Situation, Study
 from resim.core.validation import idle_key_notes
+from resim.damage.notes import exposure_notes
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results.model import Results
@@ -22,7 +23,6 @@ from resim.results.tally import Tally
 from resim.scenario.load import input_hashes, input_paths
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed
-from resim.simulation.notes import exposure_notes
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
 from resim.simulation.replicates import Replicator
@@ -153,8 +153,9 @@ class Simulation:
             processes=tuple(plugins.processes or ()),
             network=network if plugins.processes else None,
         )
-        notes = (*rerun_notes, *network.notes, *damage.notes, *system.notes)
-        self.notes = tuple(dict.fromkeys((*notes, *exposure_notes(scenario, network, damage))))
+        notes = [*rerun_notes, *network.notes, *damage.notes, *system.notes]
+        notes += exposure_notes(damage, network, scenario.fragility, scenario.crews.safe_gust_ms)
+        self.notes = tuple(dict.fromkeys(notes))
 
 
 def run(

@@ -13,7 +13,7 @@ from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.lifecycle import CostSettings, InspectionSettings, LifecycleSettings
 from resim.scenario.model import Scenario, scenario_data
-from resim.simulation.notes import lifecycle_situation
+from resim.simulation.check import lifecycle_situation
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import open_pool
 from resim.simulation.stages import scenario_network

@@ -6,9 +6,9 @@ import pytest
 
 import resim
 from resim.core.errors import InputError
+from resim.hazard.climate import SeasonStorms
 from resim.network.build import build_network
 from resim.scenario.load import load_scenario
-from resim.simulation.hazard import SeasonStorms
 from resim.simulation.model import run
 from resim.studies.hardening.study import harden
 from tests.networks import network_of, random_network

@@ -6,10 +6,10 @@ import numpy as np
 
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, warning
-from resim.core.needs import Situation
 from resim.core.text import counted
 from resim.damage.sources import DamageSource, StormDamage
 from resim.fragility.model import Fragility
+from resim.fragility.settings import FragilitySettings
 from resim.fragility.spans import (
     MOST_FAULTS_PER_KM,
     STRONGEST_FITTED_GUST_MS,
@@ -17,18 +17,18 @@ from resim.fragility.spans import (
     exposed_km,
 )
 from resim.network.model import Network
-from resim.scenario.model import Scenario
 
 # The storms of the seasons are not drawn until the run, so a major hurricane stands in for them.
 _MAJOR_HURRICANE_GUST_MS = 75.0
 
 
-def exposure_notes(scenario: Scenario, network: Network, damage: DamageSource) -> Iterator[Note]:
+def exposure_notes(
+    damage: DamageSource, network: Network, settings: FragilitySettings, safe_gust_ms: float
+) -> Iterator[Note]:
     """Warn of a wind that ends too soon, and of span faults that cannot be trusted."""
     if not isinstance(damage, StormDamage):
         return
     exposure, fragility, varies = damage.first, damage.fragility, damage.storms.varies
-    safe_gust_ms = scenario.crews.safe_gust_ms
     if not varies and exposure.wind.moving and exposure.last_gust_ms > safe_gust_ms:
         yield warning(
             f"The record of the wind ends while gusts are {exposure.last_gust_ms:.0f} m/s, above "
@@ -51,7 +51,7 @@ def exposure_notes(scenario: Scenario, network: Network, damage: DamageSource) -
             f"{counted(held, 'span')}. Check the gust, and the spans' curve or "
             "fragility.span_failures_per_km. A curve that reaches 1 means faults without number."
         )
-    elif round(gust_ms.max()) > STRONGEST_FITTED_GUST_MS and _has_default_rate(scenario, fragility):
+    elif round(gust_ms.max()) > STRONGEST_FITTED_GUST_MS and _has_default_rate(settings, fragility):
         yield warning(
             f"{occasion}, the default rate gives {per_km.max():.0f} span faults in a km. It was "
             f"fitted to gusts of up to {STRONGEST_FITTED_GUST_MS:g} m/s and rises steeply, so the "
@@ -65,12 +65,6 @@ def _faults_per_km(network: Network, fragility: Fragility, spans: Ints, gust_ms:
     return np.asarray(expected / exposed_km(network.spans)[spans - len(network.nodes)])
 
 
-def _has_default_rate(scenario: Scenario, fragility: Fragility) -> bool:
+def _has_default_rate(settings: FragilitySettings, fragility: Fragility) -> bool:
     has_trees = any(isinstance(model, TreeFalls) for model in fragility.models)
-    return has_trees and not scenario.fragility.changed("span_failures_per_km", "span_exponent")
-
-
-def lifecycle_situation(network: Network | None) -> Situation:
-    """Return the situation of a lifecycle, in which only poles fail, and all at one instant."""
-    poles = None if network is None else np.flatnonzero(network.nodes["kind"] == "pole")
-    return Situation("lifecycle", network, at_risk=poles, storm_moves=False)
+    return has_trees and not settings.changed("span_failures_per_km", "span_exponent")
