@@ -17,13 +17,14 @@ from resim.core.text import did_you_mean, listed
 
 Root = TypeVar("Root", bound=Settings)
 
+# These two tables put pydantic's types of error into plain words.
 _BOUNDS = {
     "greater_than_equal": ("too low", "{} or more"),
     "greater_than": ("too low", "more than {}"),
     "less_than_equal": ("too high", "{} or less"),
     "less_than": ("too high", "less than {}"),
 }
-_WANTED = {
+_TYPE_IN_WORDS = {
     "int": "a whole number",
     "float": "a number",
     "finite": "a finite number",
@@ -107,7 +108,7 @@ def _message(detail: ErrorDetails, name: str, keys: Sequence[Key], table: Any) -
         if choices:
             hint = did_you_mean(str(given), choices)
             return f"{_shown(given)} is unknown. Use {listed(choices, 'or', most=30)}. {hint}"
-    if wanted := _WANTED.get(kind.split("_")[0]):
+    if wanted := _TYPE_IN_WORDS.get(kind.split("_")[0]):
         return f"{value} cannot be used. Enter {wanted}."
     return f"{value} cannot be used. {detail['msg']}."
 
@@ -135,7 +136,7 @@ def _shown(value: Any) -> str:
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _ChangedKey:
     """A key that is not at its default, or an optional table that holds only defaults.
 
     Attributes:
@@ -159,26 +160,26 @@ def idle_key_notes(table: Settings, *situations: Situation, name: str = "") -> l
     values = dict(_values(table, name))
     situations = tuple(replace(situation, values=values) for situation in situations)
     idle: dict[tuple[str, str, str], list[str]] = {}
-    for choice in _choices(table, name, ()):
-        met = [_count_met(choice, situation) for situation in situations]
-        if met and max(met) < len(choice.needs):
+    for changed in _changed_keys(table, name, ()):
+        met = [_count_met(changed, situation) for situation in situations]
+        if met and max(met) < len(changed.needs):
             # The study in which the key comes nearest to acting gives the most useful advice.
-            key, need = choice.needs[max(met)]
+            key, need = changed.needs[max(met)]
             nearest = replace(situations[met.index(max(met))], key=key)
             hint = need.hint(nearest) if need.hint else ""
-            idle.setdefault((need.text, need.on, hint), []).append(choice.shown)
-    return [_warning(keys, *reason) for reason, keys in idle.items()]
+            idle.setdefault((need.text, need.on, hint), []).append(changed.shown)
+    return [_idle_warning(keys, *reason) for reason, keys in idle.items()]
 
 
-def _count_met(choice: _Choice, situation: Situation) -> int:
+def _count_met(changed: _ChangedKey, situation: Situation) -> int:
     """Return how many of a key's needs are met before the first that is not."""
-    for count, (key, need) in enumerate(choice.needs):
+    for count, (key, need) in enumerate(changed.needs):
         if not need.is_met(replace(situation, key=key)):
             return count
-    return len(choice.needs)
+    return len(changed.needs)
 
 
-def _warning(keys: Sequence[str], needed: str, on: str, hint: str) -> Note:
+def _idle_warning(keys: Sequence[str], needed: str, on: str, hint: str) -> Note:
     if len(keys) == 1:
         text, subject = f"{keys[0]} has no effect", "it needs"
     else:
@@ -198,9 +199,10 @@ def _values(value: Any, name: str) -> Iterator[tuple[str, Any]]:
             yield from _values(item, f"{name}.{part}".removeprefix("."))
 
 
-def _choices(
+def _changed_keys(
     table: Settings, name: str, outer_needs: tuple[tuple[str, Need], ...]
-) -> Iterator[_Choice]:
+) -> Iterator[_ChangedKey]:
+    """Yield what the user changed from the defaults, in a table and the tables in it."""
     for key in own_keys(type(table), f"{name}." if name else ""):
         value = getattr(table, key.last_part)
         entries = {key.name: value}
@@ -210,13 +212,13 @@ def _choices(
             needs = (*outer_needs, *((dotted, need) for need in key.needs))
             if not isinstance(item, Settings):
                 if _plain(item) != _plain(key.field.default):
-                    yield _Choice(f"{dotted} = {_as_text(item)}", needs)
+                    yield _ChangedKey(f"{dotted} = {_as_text(item)}", needs)
             elif dotted == "network":  # Its own keys are judged as it is read, by its format.
-                yield _Choice("[network]", needs)
-            elif inner := list(_choices(item, dotted, needs)):
+                yield _ChangedKey("[network]", needs)
+            elif inner := list(_changed_keys(item, dotted, needs)):
                 yield from inner
             elif (key.field.default is None or key.is_named) and not _is_stored_default(dotted):
-                yield _Choice(f"[{dotted}]", needs)
+                yield _ChangedKey(f"[{dotted}]", needs)
 
 
 def _is_stored_default(table: str) -> bool:

@@ -65,7 +65,7 @@ class PrecisionSettings(Settings):
     metric: str = setting("resilience", "The metric whose interval decides.")
     width: float = setting(..., "The full width of the 95% interval, in the metric's unit.", gt=0)
     least_replicates: int = setting(
-        100, "The fewest storms to run, so that a lucky start does not end the run.", ge=2
+        100, "The fewest replicates to run, so that a lucky start does not end the run.", ge=2
     )
 
     _known_metric = field_validator("metric")(check_metric_name)
@@ -78,13 +78,13 @@ class Scenario(Settings):
 
     seed: int = setting(
         0,
-        "Chooses the storms and repair times.",
+        "Chooses the random draws of damage and repair times.",
         ge=0,
         needs=Need("a study that draws something at random", _draws_at_random),
     )
     replicates: int = setting(
         1000,
-        "The number of storms.",
+        "The number of Monte Carlo replicates.",
         ge=1,
         le=MOST_REPLICATES,
         needs=any_of(study("run", "compare", "harden"), _LIFECYCLE_OF_NETWORK),

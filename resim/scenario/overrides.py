@@ -12,7 +12,7 @@ from resim.core.settings import Key, Settings, all_keys
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Turn ``KEY=VALUE`` texts into overrides. A value is TOML, or else a string."""
-    return {key: _value(text) for key, text in _split(assignments, "--set", "crews.count=20")}
+    return {key: _parse_value(text) for key, text in _split(assignments, "--set", "crews.count=20")}
 
 
 def parse_variations(variations: Iterable[str]) -> dict[str, list[Any]]:
@@ -25,7 +25,7 @@ def parse_variations(variations: Iterable[str]) -> dict[str, list[Any]]:
                 pieces[-1] += "," + piece
             else:
                 pieces.append(piece)
-        values.setdefault(key, []).extend(_value(piece) for piece in pieces if piece.strip())
+        values.setdefault(key, []).extend(_parse_value(piece) for piece in pieces if piece.strip())
     return values
 
 
@@ -40,21 +40,22 @@ def apply_overrides(
     merged = copy.deepcopy(dict(data))
     keys = list(all_keys(root)) if overrides else []
     for name in overrides:
-        for displaced in _displaced(name, overrides[name], keys):
-            table, last = _holder(merged, displaced, create=False)
+        for displaced in _displaced_keys(name, overrides[name], keys):
+            table, last = _table_holding(merged, displaced, create=False)
             table.pop(last, None)
     for name, value in overrides.items():
         is_path = isinstance(value, str | Path) and any(k.matches(name) and k.is_path for k in keys)
         if is_path and not (folder / value).exists() and Path(value).exists():
             value = Path(value).resolve()
-        table, last = _holder(merged, name, create=True)
+        table, last = _table_holding(merged, name, create=True)
         table[last] = value.item() if hasattr(value, "dtype") else copy.deepcopy(value)
         if value is None:
             del table[last]
     return merged
 
 
-def _displaced(name: str, value: Any, keys: list[Key]) -> set[str]:
+def _displaced_keys(name: str, value: Any, keys: list[Key]) -> set[str]:
+    """Return the keys that setting ``name`` to ``value`` contradicts."""
     displaced = set()
     for key in keys:
         if value is not None and f"{name}.".startswith(f"{key.name}."):
@@ -70,7 +71,7 @@ def _displaced(name: str, value: Any, keys: list[Key]) -> set[str]:
     return displaced
 
 
-def _holder(data: dict[str, Any], name: str, create: bool) -> tuple[dict[str, Any], str]:
+def _table_holding(data: dict[str, Any], name: str, create: bool) -> tuple[dict[str, Any], str]:
     """Return the table that holds a dotted key, and the key's last part."""
     *path, last = name.split(".")
     table = data
@@ -92,7 +93,7 @@ def _split(texts: Iterable[str], flag: str, example: str) -> Iterable[tuple[str,
         yield key.strip(), value
 
 
-def _value(text: str) -> Any:
+def _parse_value(text: str) -> Any:
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -101,5 +102,6 @@ def _value(text: str) -> Any:
 
 
 def _is_unfinished(text: str) -> bool:
+    """Return whether a text opens a bracket or a quote that it does not close."""
     text = text.strip()
-    return text.startswith(("[", "{", '"', "'")) and _value(text) == text
+    return text.startswith(("[", "{", '"', "'")) and _parse_value(text) == text
