@@ -119,12 +119,13 @@ class OpenStudy:
     checkpoint: Path | None
     inputs: Mapping[str, str] | None
 
-    def save(self, write: Callable[[Path], None]) -> None:
-        """Write the folder. If it is refused by now, keep the work and say how to get at it."""
+    def save(self, result: object) -> None:
+        """Write a result's folder. If it is refused by now, keep the work and say where it is."""
         from resim.output.folder import FolderRefusedError
+        from resim.output.results import write_result
 
         try:
-            write(self.out)
+            write_result(result, self.out, self.inputs)
         except FolderRefusedError as refusal:
             if self.checkpoint:
                 remedy = (
@@ -133,7 +134,7 @@ class OpenStudy:
                 )
             else:
                 spare = _unused_name_beside(self.out)
-                write(spare)
+                write_result(result, spare, self.inputs)
                 remedy = f"The results are in {spare} instead."
             raise InputError(Problem(str(self.out), "", f"{refusal.reason} {remedy}")) from None
 

@@ -113,7 +113,6 @@ def run_command(
     resume: Resume = False,
 ) -> None:
     """Simulate a scenario's storms and their restoration."""
-    from resim.output.results import save_run
     from resim.simulation.model import run
 
     with (
@@ -127,7 +126,7 @@ def run_command(
             progress=progress,
             checkpoint=study.checkpoint,
         )
-        study.save(lambda folder: save_run(results, folder))
+        study.save(results)
     print_notes(results.notes)
     _print_summary(results)
     print(f"The results are in {out}. Open {out / 'report.html'}.")
@@ -160,7 +159,6 @@ def compare_command(
 ) -> None:
     """Run variants of a scenario on the same storms, and compare each with the first."""
     from resim.output.provenance import check_output
-    from resim.output.results import save_comparison
     from resim.scenario.overrides import parse_variations
     from resim.simulation.compare import compare, varied_scenarios
 
@@ -180,7 +178,7 @@ def compare_command(
             progress=progress,
             checkpoint=study.checkpoint,
         )
-        study.save(lambda folder: save_comparison(comparison, folder))
+        study.save(comparison)
     print_notes(comparison.notes)
     _print_comparison(comparison)
     print(f"\nThe results are in {out}. Open {out / 'report.html'}.")

@@ -29,11 +29,11 @@ _MOST_CURVES_SHOWN = 32
 
 def correlation_command(scenario_file: ScenarioFile, out: Out, overrides: Overrides = None) -> None:
     """Show the correlation of failures against distance: asked, attainable and reached."""
-    from resim.studies.correlation.diagnosis import diagnose_correlation, save_correlation
+    from resim.studies.correlation.diagnosis import diagnose_correlation
 
     with opened_study("correlation", scenario_file, overrides, out) as study:
         diagnostics = diagnose_correlation(study.scenario)
-        study.save(lambda folder: save_correlation(diagnostics, folder, study.inputs))
+        study.save(diagnostics)
     print_notes(diagnostics.notes)
     _print_diagnostics(diagnostics)
     print(f"\nThe table and its plot are in {out}.")
@@ -68,7 +68,6 @@ def calibrate_command(
 ) -> None:
     """Fit span fragility and crew count to an observed curve of customers out."""
     from resim.output.provenance import SCENARIO_FILE
-    from resim.studies.calibration.result import save_calibration
     from resim.studies.calibration.study import calibrate
 
     with (
@@ -77,7 +76,7 @@ def calibrate_command(
     ):
         scenario = study.scenario
         calibration = calibrate(scenario, workers=workers, scheduler=scheduler, progress=progress)
-        study.save(lambda folder: save_calibration(calibration, folder, study.inputs))
+        study.save(calibration)
     print_notes(calibration.notes)
     both, rmse = (scenario, calibration.scenario), calibration.rmse
     rates = (f"{each.fragility.span_failures_per_km:g}" for each in both)
@@ -106,7 +105,6 @@ def harden_command(
     scheduler: Scheduler = None,
 ) -> None:
     """Choose the poles and lines to harden within a budget, and simulate what that saves."""
-    from resim.studies.hardening.result import save_hardening
     from resim.studies.hardening.study import harden
 
     with (
@@ -116,7 +114,7 @@ def harden_command(
         result = harden(
             study.scenario, budget, workers=workers, scheduler=scheduler, progress=progress
         )
-        study.save(lambda folder: save_hardening(result, folder, study.inputs))
+        study.save(result)
     print_notes(result.notes)
     _print_summary(result)
     print(f"The plan is {out / 'plan.csv'}, and the hardened network is {out / 'network'}.")
@@ -170,7 +168,6 @@ def lifecycle_command(
     scheduler: Scheduler = None,
 ) -> None:
     """Follow a fleet of wood poles through decades of decay, hurricanes and inspections."""
-    from resim.studies.lifecycle.result import save_lifecycle
     from resim.studies.lifecycle.study import project_lifecycle
 
     with (
@@ -180,7 +177,7 @@ def lifecycle_command(
         result = project_lifecycle(
             study.scenario, workers=workers, scheduler=scheduler, progress=progress
         )
-        study.save(lambda folder: save_lifecycle(result, folder, study.inputs))
+        study.save(result)
     print_notes(result.notes)
     _print_policies(result)
     print(f"The results are in {out}.")
@@ -236,7 +233,6 @@ def tower_command(
 ) -> None:
     """Work out a transmission tower's fragility curves by incremental dynamic analysis."""
     from resim.studies.towers.fibre_studies import fibre_study
-    from resim.studies.towers.result import save_fibre_study, save_tower
     from resim.studies.towers.study import tower
 
     if calibrate or validate:
@@ -247,7 +243,7 @@ def tower_command(
             fibre = fibre_study(
                 study.scenario, calibrate=calibrate, validate=validate, progress=progress
             )
-            study.save(lambda folder: save_fibre_study(fibre, folder, study.inputs))
+            study.save(fibre)
         _print_fibre_study(fibre)
         print(f"Set tower.calibration to {out / 'calibration.json'} to use it.")
     else:
@@ -256,7 +252,7 @@ def tower_command(
             progress_bar("Records") as progress,
         ):
             result = tower(study.scenario, workers=workers, progress=progress)
-            study.save(lambda folder: save_tower(result, folder, study.inputs))
+            study.save(result)
         _print_curves(result)
         print(f"Set fragility.tower_curves to {out / 'curves.csv'} to use them in a run.")
 

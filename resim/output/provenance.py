@@ -1,4 +1,4 @@
-"""What every study's folder records of how it was made."""
+"""A study's folder, and what it records of how it was made: scenario, seed and inputs."""
 
 import os
 import re
@@ -17,7 +17,7 @@ from resim.scenario.load import input_hashes, input_paths, read_toml
 from resim.scenario.model import Scenario, scenario_data
 
 SCENARIO_FILE = "scenario.toml"
-# The reader would take the short forms for the backslashes of a Windows path.
+# resim reads "data\new" in a scenario as a Windows path, so control characters are spelled out.
 _LONG_ESCAPES = {
     r"\b": r"\u0008",
     r"\t": r"\u0009",
@@ -25,12 +25,6 @@ _LONG_ESCAPES = {
     r"\f": r"\u000c",
     r"\r": r"\u000d",
 }
-
-
-def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:
-    """Refuse, before any work, a folder that could not take the results of these scenarios."""
-    paths = (path for each in scenarios for _, path in input_paths(scenario_data(each)))
-    check_writable(folder, study, dict.fromkeys(paths))
 
 
 @contextmanager
@@ -41,9 +35,13 @@ def study_folder(
     summary: Mapping[str, Any],
     inputs: Mapping[str, str] | None = None,
 ) -> Iterator[Path]:
-    """Like ``whole_folder``, adding ``scenario.toml`` and what the summary says of the scenario.
+    """Yield a scratch folder for a study's files, which becomes ``folder`` if the block succeeds.
+
+    Every result saves itself through this. It adds ``scenario.toml`` and ``summary.json``.
 
     Args:
+        study: The command that makes such a folder, such as "harden".
+        summary: The study's own part of ``summary.json``.
         inputs: The input files' hashes from before the study. Without them, those of the files
             that are still there are taken now.
     """
@@ -55,6 +53,12 @@ def study_folder(
     with whole_folder(folder, study, {**head, **summary}, paths.values()) as staging:
         (staging / SCENARIO_FILE).write_bytes(scenario_toml(data, folder).encode())
         yield staging
+
+
+def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:
+    """Refuse, before any work, a folder that could not take the results of these scenarios."""
+    paths = (path for each in scenarios for _, path in input_paths(scenario_data(each)))
+    check_writable(folder, study, dict.fromkeys(paths))
 
 
 def scenario_toml(data: Mapping[str, Any], folder: Path) -> str:
@@ -91,11 +95,13 @@ def note_records(notes: Iterable[Note]) -> list[dict[str, str]]:
 
 
 def _names_files(key: Key) -> bool:
+    """Return whether a key holds a path or a list of paths."""
     items = (option for kind in key.types for item in get_args(kind) for option in options(item))
     return key.is_path or Path in items
 
 
 def _portable(value: Any, folder: Path) -> Any:
+    """Return scenario data as TOML can hold it, with paths that work from ``folder``."""
     if isinstance(value, Mapping):
         return {str(key): _portable(item, folder) for key, item in value.items()}
     if isinstance(value, list | tuple):

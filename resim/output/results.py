@@ -32,52 +32,35 @@ _TEXT_COLUMNS = ("id", "kind", "from", "to", "device", "line", "event", "crew", 
 _BASELINE = "baseline"
 
 
-def save_run(results: Results, folder: Path) -> None:
-    """Write a run's tables, figures and report."""
-    summary = _run_summary(results)
-    with study_folder(folder, "run", results.scenario, summary, results.inputs) as new:
-        _write_tables(results, new)
-        save_figure(curves.resilience_curve(results, ax=detached_axes()), new / "curve.png")
-        if results.storms_per_year is not None:
-            ax = curves.exceedance_curve(results, ax=detached_axes())
-            save_figure(ax, new / "exceedance.png")
-        if storm.has_track(results) and _track_is_as_run(results):
-            ax = storm.storm_map(results, ax=detached_axes(storm.MAP_SIZE_IN))
-            save_figure(ax, new / "storm.png")
-        (new / REPORT).write_bytes(report_html(results).encode())
+@runtime_checkable
+class _StudyResult(Protocol):
+    """The result of a study, which writes its own files inside ``study_folder``."""
+
+    def save(self, folder: Path, inputs: Mapping[str, str] | None, /) -> None: ...
 
 
-def save_comparison(comparison: Comparison, folder: Path) -> None:
-    """Write a comparison's tables, figures and report, and the tables of its first variant."""
-    baseline = comparison.baseline
-    tables = {
-        "comparison": comparison.table,
-        "replicates": comparison.replicates,
-        "curve": comparison.curves,
-    }
-    summary = {
-        "varied": comparison.keys,
-        # One column may mix text, numbers and flags, which JSON tells apart and CSV does not.
-        "varied_cells": {
-            key: comparison.table[key]
-            for key in comparison.keys
-            if comparison.table[key].dtype.kind == "O"
-        },
-        "variants": comparison.variants,
-        "metric": comparison.metric,
-        "findings": comparison.findings,
-        "notes": note_records(comparison.notes),
-        "column_types": {name: column_types(table) for name, table in tables.items()},
-        _BASELINE: _run_summary(baseline),
-    }
-    with study_folder(folder, "compare", baseline.scenario, summary, baseline.inputs) as new:
-        for name, table in tables.items():
-            write_csv(table, new / f"{name}.csv")
-        save_figure(curves.resilience_curve(comparison, ax=detached_axes()), new / "curve.png")
-        save_figure(curves.metric_by_variant(comparison, ax=detached_axes()), new / "metric.png")
-        (new / _BASELINE).mkdir()
-        _write_tables(baseline, new / _BASELINE)
-        (new / REPORT).write_bytes(report_html(comparison).encode())
+def save_results(results: object, folder: str | Path) -> None:
+    """Write the result of any study to a folder, as its command would.
+
+    The folder appears whole or not at all. One that holds anything but resim's own, unchanged
+    results is refused.
+    """
+    write_result(results, Path(folder), inputs=None)
+
+
+def write_result(result: object, folder: Path, inputs: Mapping[str, str] | None) -> None:
+    """Save a result, with its input files' hashes if they were taken before the study began.
+
+    A run and a comparison carry their own hashes.
+    """
+    if isinstance(result, Results):
+        _save_run(result, folder)
+    elif isinstance(result, Comparison):
+        _save_comparison(result, folder)
+    elif isinstance(result, _StudyResult):
+        result.save(folder, inputs)
+    else:
+        raise TypeError(f"A {type(result).__name__} is not the result of a study with a folder.")
 
 
 def load_results(folder: str | Path) -> Results | Comparison:
@@ -114,6 +97,54 @@ def rewrite_report(folder: Path) -> Path:
         write_summary(folder, summary)
         replace_file(folder / REPORT, page)
     return folder / REPORT
+
+
+def _save_run(results: Results, folder: Path) -> None:
+    """Write a run's tables, figures and report."""
+    summary = _run_summary(results)
+    with study_folder(folder, "run", results.scenario, summary, results.inputs) as new:
+        _write_tables(results, new)
+        save_figure(curves.resilience_curve(results, ax=detached_axes()), new / "curve.png")
+        if results.storms_per_year is not None:
+            ax = curves.exceedance_curve(results, ax=detached_axes())
+            save_figure(ax, new / "exceedance.png")
+        if storm.has_track(results) and _track_is_as_run(results):
+            ax = storm.storm_map(results, ax=detached_axes(storm.MAP_SIZE_IN))
+            save_figure(ax, new / "storm.png")
+        (new / REPORT).write_bytes(report_html(results).encode())
+
+
+def _save_comparison(comparison: Comparison, folder: Path) -> None:
+    """Write a comparison's tables, figures and report, and the tables of its first variant."""
+    baseline = comparison.baseline
+    tables = {
+        "comparison": comparison.table,
+        "replicates": comparison.replicates,
+        "curve": comparison.curves,
+    }
+    summary = {
+        "varied": comparison.keys,
+        # One column may mix text, numbers and flags, which JSON tells apart and CSV does not.
+        "varied_cells": {
+            key: comparison.table[key]
+            for key in comparison.keys
+            if comparison.table[key].dtype.kind == "O"
+        },
+        "variants": comparison.variants,
+        "metric": comparison.metric,
+        "findings": comparison.findings,
+        "notes": note_records(comparison.notes),
+        "column_types": {name: column_types(table) for name, table in tables.items()},
+        _BASELINE: _run_summary(baseline),
+    }
+    with study_folder(folder, "compare", baseline.scenario, summary, baseline.inputs) as new:
+        for name, table in tables.items():
+            write_csv(table, new / f"{name}.csv")
+        save_figure(curves.resilience_curve(comparison, ax=detached_axes()), new / "curve.png")
+        save_figure(curves.metric_by_variant(comparison, ax=detached_axes()), new / "metric.png")
+        (new / _BASELINE).mkdir()
+        _write_tables(baseline, new / _BASELINE)
+        (new / REPORT).write_bytes(report_html(comparison).encode())
 
 
 def _track_is_as_run(results: Results) -> bool:
@@ -214,26 +245,3 @@ def _read_table(
 
 def _read_notes(summary: Mapping[str, Any]) -> tuple[Note, ...]:
     return tuple(Note(record["level"], record["text"]) for record in summary["notes"])
-
-
-@runtime_checkable
-class _SavesItself(Protocol):
-    """The result of a study, which knows its own files."""
-
-    def save(self, folder: Path, /) -> None: ...
-
-
-def save_results(results: object, folder: str | Path) -> None:
-    """Write the result of any study to a folder, as its command would.
-
-    The folder appears whole or not at all. One that holds anything but resim's own, unchanged
-    results is refused.
-    """
-    if isinstance(results, Results):
-        save_run(results, Path(folder))
-    elif isinstance(results, Comparison):
-        save_comparison(results, Path(folder))
-    elif isinstance(results, _SavesItself):
-        results.save(Path(folder))
-    else:
-        raise TypeError(f"A {type(results).__name__} is not the result of a study with a folder.")

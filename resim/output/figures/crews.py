@@ -21,7 +21,7 @@ _COLOUR_OF = {
 }
 _BEGINS = {"dispatch": "Driving", "arrive": "Repairing", "patrol": "Patrolling"}
 _PAUSES = {"rest": "Resting", "stand_down": "Unsafe wind"}
-_ENDS = ("repair", "clear", "patrolled", "leave")
+_ENDS = ("repair", "clear", "patrolled", "recall", "leave")
 _HALF_BAR = 0.38
 _NARROW_SHARE = 0.005  # Of the time axis.
 

@@ -38,9 +38,13 @@ class Calibration:
     start: datetime | None
     notes: tuple[Note, ...]
 
-    def save(self, folder: str | Path) -> None:
-        """Write the folder that the command would."""
-        save_calibration(self, Path(folder))
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            inputs: The input files' hashes from before the study; by default they are taken now.
+        """
+        save_calibration(self, Path(folder), inputs)
 
 
 def calibration_curve(calibration: Calibration, ax: Axes | None = None) -> Axes:

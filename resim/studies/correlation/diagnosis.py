@@ -50,9 +50,13 @@ class CorrelationDiagnostics:
     covariance_error: float
     notes: tuple[Note, ...]
 
-    def save(self, folder: str | Path) -> None:
-        """Write the folder that the command would."""
-        save_correlation(self, Path(folder))
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            inputs: The input files' hashes from before the study; by default they are taken now.
+        """
+        save_correlation(self, Path(folder), inputs)
 
 
 def diagnose_correlation(

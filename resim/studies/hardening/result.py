@@ -66,9 +66,13 @@ class Hardening:
         shown = ["actions", "spent_usd", "saved_h", "saved_h_low", "saved_h_high", "saved_share"]
         return f"Hardening with ${self.budget_usd:,.0f}\n{self.summary[shown]}"
 
-    def save(self, folder: str | Path) -> None:
-        """Write the folder that the command would."""
-        save_hardening(self, Path(folder))
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            inputs: The input files' hashes from before the study; by default they are taken now.
+        """
+        save_hardening(self, Path(folder), inputs)
 
 
 def benefit_curve(result: Hardening, ax: Axes | None = None) -> Axes:

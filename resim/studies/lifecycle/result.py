@@ -59,9 +59,13 @@ class Lifecycle:
         shown = self.policies.filter(regex="^(?!.*_(low|high)$)")
         return f"Lifecycle of {self.poles:,} poles\n{shown.to_string(index=False)}"
 
-    def save(self, folder: str | Path) -> None:
-        """Write the folder that the command would."""
-        save_lifecycle(self, Path(folder))
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            inputs: The input files' hashes from before the study; by default they are taken now.
+        """
+        save_lifecycle(self, Path(folder), inputs)
 
 
 def fleet_failures(result: Lifecycle, ax: Axes | None = None) -> Axes:

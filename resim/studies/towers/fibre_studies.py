@@ -1,7 +1,8 @@
 """Which tower a study is of, and the slow studies that calibrate and validate its reduced model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,16 @@ class FibreStudy:
     calibration: Calibration
     validation: pd.DataFrame | None
     notes: tuple[Note, ...]
+
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            inputs: The input files' hashes from before the study; by default they are taken now.
+        """
+        from resim.studies.towers.result import save_fibre_study
+
+        save_fibre_study(self, Path(folder), inputs)
 
 
 def fibre_study(

@@ -48,9 +48,13 @@ class TowerFragility:
     records: pd.DataFrame | None
     notes: tuple[Note, ...]
 
-    def save(self, folder: str | Path) -> None:
-        """Write the folder that the command would."""
-        save_tower(self, Path(folder))
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write the folder that the command would.
+
+        Args:
+            inputs: The input files' hashes from before the study; by default they are taken now.
+        """
+        save_tower(self, Path(folder), inputs)
 
 
 def tower_curves(result: TowerFragility, cell: str | None = None, ax: Axes | None = None) -> Axes:
