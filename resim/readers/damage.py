@@ -18,21 +18,44 @@ from resim.readers.tables.reading import Reading
 
 DAMAGE_COLUMNS = (
     Column(
-        "id", "text", "the id of a node or a span, or the name of a line", required=True,
+        "id",
+        "text",
+        "the id of a node or a span, or the name of a line",
+        required=True,
         aliases=(
-            "asset_id", "asset", "pole_id", "pole_number", "pole_num", "pole_no", "pole_tag",
-            "node_id", "span_id", "line_id", "tag", "pole", "node", "span", "line", "name",
+            "asset_id",
+            "asset",
+            "pole_id",
+            "pole_number",
+            "pole_num",
+            "pole_no",
+            "pole_tag",
+            "node_id",
+            "span_id",
+            "line_id",
+            "tag",
+            "pole",
+            "node",
+            "span",
+            "line",
+            "name",
         ),
     ),
     Column(
-        "repair_h", "number", "the hours that the repair takes (0 or more)", minimum=0, maximum=1e5,
+        "repair_h",
+        "number",
+        "the hours that the repair takes (0 or more)",
+        minimum=0,
+        maximum=1e5,
         aliases=("repair_time_h", "repair_duration_h", "duration_h", "time_to_repair_h", "hours"),
     ),
     Column(
-        "damaged", "flag", "no for a row that is to be passed over",
+        "damaged",
+        "flag",
+        "no for a row that is to be passed over",
         aliases=("is_damaged", "failed", "broken"),
     ),
-)  # fmt: skip
+)
 
 
 def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]:
@@ -49,9 +72,11 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
         reading.demand_unit("repair_h")
     frame = reading.frame.reset_index(drop=True)
     ids = frame["id"].dropna() if "id" in frame else pd.Series(dtype=object)
-    if (sound := frame.reindex(columns=["damaged"])["damaged"] == 0).any():
-        ids = ids[~sound[ids.index]]
-        text = f"Left out, as not damaged: {counted(int(sound.sum()), 'row')} of {reading.name}."
+    if (undamaged := frame.reindex(columns=["damaged"])["damaged"] == 0).any():
+        ids = ids[~undamaged[ids.index]]
+        text = (
+            f"Left out, as not damaged: {counted(int(undamaged.sum()), 'row')} of {reading.name}."
+        )
         reading.notes.append(assumed(text))
     assets = _find_assets(ids, network, reading)
     repair_h = frame.get("repair_h", pd.Series(np.nan, frame.index))[assets.index]
@@ -62,7 +87,7 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
     refuse(reading.all_problems(value_problems(reading.table(), DAMAGE_COLUMNS)))
 
     known_h = by_asset.max()
-    notes = [*reading.table().notes, *_doubts(reading, grid, vocabulary, network)]
+    notes = [*reading.table().notes, *_ambiguity_warnings(reading, grid, vocabulary, network)]
     if repeats := len(assets) - len(known_h):
         notes.append(
             assumed(f"{counted(repeats, 'row')} of {reading.name} repeat a fault already listed.")
@@ -77,7 +102,7 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
     return Faults(known_h.index.to_numpy(np.int64), np.zeros(len(known_h)), hours), tuple(notes)
 
 
-def _doubts(
+def _ambiguity_warnings(
     reading: Reading, grid: Grid, vocabulary: Vocabulary, network: Network
 ) -> Iterator[Note]:
     """Warn where the table could as well mean other faults than those that are read."""
@@ -143,11 +168,13 @@ def _names(network: Network) -> pd.DataFrame:
     rank = network.tree.rank[spans["to_node"]]
     order = np.lexsort((rank, spans["device"] == "tie", spans["id"] != spans["line"]))
     lines = spans.iloc[order].query("line != ''").drop_duplicates("line")
-    return pd.concat([
-        _named("node", network.nodes["id"], np.arange(len(network.nodes))),
-        _named("span", spans["id"], spans["asset"]),
-        _named("line", lines["line"], lines["asset"]),
-    ])  # fmt: skip
+    return pd.concat(
+        [
+            _named("node", network.nodes["id"], np.arange(len(network.nodes))),
+            _named("span", spans["id"], spans["asset"]),
+            _named("line", lines["line"], lines["asset"]),
+        ]
+    )
 
 
 def _names_by_ends(network: Network) -> pd.DataFrame:

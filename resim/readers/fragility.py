@@ -17,14 +17,24 @@ from resim.readers.tables.reading import read_table
 
 CURVE_COLUMNS = (
     Column(
-        "gust_ms", "number", "a 3-second gust at 10 m (0 or more)", required=True,
-        minimum=0, maximum=1000, aliases=("wind_ms", "wind_speed_ms"),
+        "gust_ms",
+        "number",
+        "a 3-second gust at 10 m (0 or more)",
+        required=True,
+        minimum=0,
+        maximum=1000,
+        aliases=("wind_ms", "wind_speed_ms"),
     ),
     Column(
-        "probability", "number", "the probability of failure (0 to 1)", required=True,
-        minimum=0, maximum=1, aliases=("failure_probability",),
+        "probability",
+        "number",
+        "the probability of failure (0 to 1)",
+        required=True,
+        minimum=0,
+        maximum=1,
+        aliases=("failure_probability",),
     ),
-)  # fmt: skip
+)
 
 SURFACE_COLUMNS = (
     Column("model", "text", "which surface the row is of", required=True, choices=tuple(TERMS)),
@@ -39,36 +49,60 @@ SURFACE_COLUMNS = (
 TOWER_CURVE_COLUMNS = (
     Column("cell", "text", "the grid cell's name", required=True),
     Column(
-        "orientation_deg", "number", "the line's bearing, clockwise from north", required=True,
-        minimum=0, maximum=360,
+        "orientation_deg",
+        "number",
+        "the line's bearing, clockwise from north",
+        required=True,
+        minimum=0,
+        maximum=360,
     ),
     Column("median_ms", "number", "the median gust", required=True, minimum=1, maximum=1000),
     Column(
-        "beta", "number", "the standard deviation of ln(failure gust), above 0", required=True,
-        minimum=1e-6, maximum=5,
+        "beta",
+        "number",
+        "the standard deviation of ln(failure gust), above 0",
+        required=True,
+        minimum=1e-6,
+        maximum=5,
     ),
     Column("lon", "number", "degrees east (-180 to 180)", minimum=-180, maximum=360),
     Column("lat", "number", "degrees north (-90 to 90)", minimum=-90, maximum=90),
-)  # fmt: skip
+)
 
 _CAPACITY = Column(
-    "capacity", "number", "the intensity at failure, or the greatest survived", required=True,
-    minimum=0, aliases=("capacities", "capacity_ms", "capacity_mph", "collapse_im"),
-)  # fmt: skip
+    "capacity",
+    "number",
+    "the intensity at failure, or the greatest survived",
+    required=True,
+    minimum=0,
+    aliases=("capacities", "capacity_ms", "capacity_mph", "collapse_im"),
+)
 _CENSORED = Column("censored", "flag", "yes or 1 if it had not failed by then, else no or 0")
 _UPPER = Column("capacity_upper", "number", "an intensity by which it had failed", minimum=0)
 _INTENSITY = Column(
-    "intensity", "number", "the greatest intensity met, such as a gust", required=True,
-    minimum=0, aliases=("intensity_ms", "intensity_mph", "gust_ms", "gust_mph", "gust", "im"),
-)  # fmt: skip
+    "intensity",
+    "number",
+    "the greatest intensity met, such as a gust",
+    required=True,
+    minimum=0,
+    aliases=("intensity_ms", "intensity_mph", "gust_ms", "gust_mph", "gust", "im"),
+)
 _FAILED = Column(
-    "failed", "flag", "yes or 1 for a failure, else no or 0",
-    required=True, aliases=("failures",),
-)  # fmt: skip
+    "failed",
+    "flag",
+    "yes or 1 for a failure, else no or 0",
+    required=True,
+    aliases=("failures",),
+)
 _TOTAL = Column(
-    "total", "integer", "the number of assets that met this intensity", required=True,
-    minimum=0, maximum=1e12, aliases=("exposed", "count", "n"),
-)  # fmt: skip
+    "total",
+    "integer",
+    "the number of assets that met this intensity",
+    required=True,
+    minimum=0,
+    maximum=1e12,
+    aliases=("exposed", "count", "n"),
+)
 _FAILURES = replace(_TOTAL, name="failed", meaning="how many failed", aliases=_FAILED.aliases)
 
 
@@ -83,10 +117,12 @@ def read_curve(path: Path) -> tuple[TabulatedCurve, tuple[Note, ...]]:
         raise InputError(Problem(table.source, "", "There is one point. Give two or more."))
     repeated = np.append(False, np.diff(gusts_ms) == 0)
     falling = np.append(False, np.diff(probabilities) < 0) & ~repeated
-    refuse([
-        *_rows(table, repeated, "gust_ms", "This gust is given twice. Keep one row for it."),
-        *_rows(table, falling, "probability", "A lower gust has more. Enter values that rise."),
-    ])  # fmt: skip
+    refuse(
+        [
+            *_rows(table, repeated, "gust_ms", "This gust is given twice. Keep one row for it."),
+            *_rows(table, falling, "probability", "A lower gust has more. Enter values that rise."),
+        ]
+    )
     return TabulatedCurve(tuple(gusts_ms.tolist()), tuple(probabilities.tolist())), table.notes
 
 
@@ -152,11 +188,17 @@ def read_fit_data(path: Path) -> Table:
 def _capacities(table: Table) -> Table:
     frame = table.frame.reindex(columns=["capacity", "censored", "capacity_upper"])
     lower, upper, censored = frame["capacity"], frame["capacity_upper"], frame["censored"] == 1
-    refuse([
-        *_rows(table, (lower == 0) & ~(upper > 0), "capacity", "0 has no logarithm. Enter more."),
-        *_rows(table, upper < lower, "capacity_upper", "This is below capacity. Swap the two."),
-        *_rows(table, censored & upper.notna(), "", "A survivor has no capacity_upper. Clear one."),
-    ])  # fmt: skip
+    refuse(
+        [
+            *_rows(
+                table, (lower == 0) & ~(upper > 0), "capacity", "0 has no logarithm. Enter more."
+            ),
+            *_rows(table, upper < lower, "capacity_upper", "This is below capacity. Swap the two."),
+            *_rows(
+                table, censored & upper.notna(), "", "A survivor has no capacity_upper. Clear one."
+            ),
+        ]
+    )
     notes = table.notes
     if "censored" in table.frame and (
         blank := int((frame["censored"].isna() & upper.isna()).sum())
@@ -169,10 +211,14 @@ def _capacities(table: Table) -> Table:
 def _observations(table: Table) -> Table:
     frame = table.frame.assign(total=table.frame.get("total", 1.0))
     in_calm = (frame["intensity"] == 0) & (frame["failed"] > 0)
-    refuse([
-        *_rows(table, frame["failed"] > frame["total"], "failed", "This exceeds total. Mend one."),
-        *_rows(table, in_calm, "intensity", "Nothing fails at 0. Enter the intensity met."),
-    ])  # fmt: skip
+    refuse(
+        [
+            *_rows(
+                table, frame["failed"] > frame["total"], "failed", "This exceeds total. Mend one."
+            ),
+            *_rows(table, in_calm, "intensity", "Nothing fails at 0. Enter the intensity met."),
+        ]
+    )
     return replace(table, frame=frame)
 
 

@@ -5,14 +5,8 @@ from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
 from resim.network.tables import POLE_CLASSES
-from resim.readers.tables.cells import (
-    SPREADSHEET_EPOCH,
-    UnreadableCellError,
-    as_plain,
-    as_text,
-    parse_flag,
-    squashed,
-)
+from resim.readers.tables.cells import UnreadableCellError, as_plain, as_text, parse_flag, squashed
+from resim.readers.tables.times import SPREADSHEET_EPOCH
 
 
 def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:

@@ -22,8 +22,9 @@ from resim.network.tables import NetworkTables
 from resim.readers.files import read_bytes
 from resim.readers.networks.rows import node_vocabulary, read_nodes, read_spans, span_vocabulary
 from resim.readers.tables.cells import squashed
-from resim.readers.tables.grid import Grid, Workbook, read_grid, sheet_grid
+from resim.readers.tables.grid import Grid, read_grid, sheet_grid
 from resim.readers.tables.reading import Reading
+from resim.readers.tables.workbook import Workbook
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import groupby
+from typing import NamedTuple
 
 from resim.core.errors import InputError, Note, Problem, assumed
 from resim.core.text import counted
@@ -15,11 +16,11 @@ from resim.readers.storms.fixes import (
     Fix,
     Line,
     filled_lines,
-    intensity,
-    moment,
+    parse_intensity,
     parse_lines,
-    position,
-    radius_nmi,
+    parse_position,
+    parse_radius_nmi,
+    parse_time,
 )
 
 RECORD = re.compile(
@@ -31,7 +32,14 @@ _LEAST_FIELDS = 9
 _FIRST_QUADRANTS = ("NEQ", "SEQ", "SWQ", "NWQ")
 # Numbers are used again each year, so a gap this long starts another storm.
 _NEW_STORM_GAP = timedelta(days=60)
-_Record = tuple[Fix, list[str]]
+
+
+class _Record(NamedTuple):
+    """A BEST line. The designation is the storm's basin and number, such as "AL14"."""
+
+    designation: str
+    name: str
+    fix: Fix
 
 
 def atcf_entries(text: str, source: str) -> list[Entry]:
@@ -44,8 +52,8 @@ def atcf_entries(text: str, source: str) -> list[Entry]:
     if not best:
         message = "There are no BEST lines: this holds forecasts. Use the storm's b-deck instead."
         raise InputError(Problem(source, "", message))
-    records = zip(parse_lines(best, _fix, source), map(_fields, best), strict=True)
-    ordered = sorted(records, key=lambda record: (_designation(record), record[0].time))
+    records = map(_record, best, parse_lines(best, _fix, source))
+    ordered = sorted(records, key=lambda record: (record.designation, record.fix.time))
     others = len(lines) - first - len(best)
     text = f"Only BEST lines are read, which leaves out {counted(others, 'line')} of {source}."
     return [_entry(storm, (assumed(text),) if others else ()) for storm in _storms(ordered)]
@@ -55,15 +63,17 @@ def _fields(line: Line) -> list[str]:
     return [*line.fields, *[""] * _FIELDS]
 
 
-def _designation(record: _Record) -> str:
-    return f"{record[1][0]}{int(record[1][1]):02d}"
+def _record(line: Line, fix: Fix) -> _Record:
+    fields = _fields(line)
+    basin, number, name = fields[0], int(fields[1]), fields[27]
+    return _Record(f"{basin}{number:02d}", name, fix)
 
 
 def _storms(records: list[_Record]) -> Iterator[list[_Record]]:
-    for _, same in groupby(records, _designation):
+    for _, same in groupby(records, lambda record: record.designation):
         storm: list[_Record] = []
         for record in same:
-            if storm and record[0].time - storm[-1][0].time > _NEW_STORM_GAP:
+            if storm and record.fix.time - storm[-1].fix.time > _NEW_STORM_GAP:
                 yield storm
                 storm = []
             storm.append(record)
@@ -72,13 +82,13 @@ def _storms(records: list[_Record]) -> Iterator[list[_Record]]:
 
 def _entry(records: list[_Record], notes: tuple[Note, ...]) -> Entry:
     fixes: dict[datetime, Fix] = {}
-    for fix, _ in records:  # A time has a line for each wind threshold.
+    for _, _, fix in records:  # A time has a line for each wind threshold.
         if fix.time not in fixes or math.isnan(fixes[fix.time].gale_nmi[0]):
             fixes[fix.time] = fix
-    names = [fields[27] for _, fields in records if fields[27] not in ("", "INVEST")]
-    began, designation = records[0][0].time, _designation(records[0])
+    names = [record.name for record in records if record.name not in ("", "INVEST")]
+    began, designation = records[0].fix.time, records[0].designation
     # The southern season runs from July, and takes the number of the year in which it ends.
-    season = began.year + (designation.startswith("SH") and began.month > 6)
+    season = began.year + 1 if designation.startswith("SH") and began.month > 6 else began.year
     return Entry(
         ids=(f"{designation}{season}",),
         name=names[-1] if names else "",
@@ -95,16 +105,16 @@ def _fix(line: Line) -> Fix:
         )
     fields = _fields(line)
     return Fix(
-        moment(fields[2][:8], fields[2][8:] + fields[3].zfill(2)),
-        *position(fields[6], fields[7], per_degree=10),
-        *intensity(*fields[8:10]),
-        rmax_nmi=radius_nmi(fields[19]),
+        parse_time(fields[2][:8], fields[2][8:] + fields[3].zfill(2)),
+        *parse_position(fields[6], fields[7], per_degree=10),
+        *parse_intensity(*fields[8:10]),
+        rmax_nmi=parse_radius_nmi(fields[19]),
         gale_nmi=_gale_radii(fields[11], fields[12], fields[13:17]),
     )
 
 
 def _gale_radii(threshold_kt: str, layout: str, fields: list[str]) -> tuple[float, ...]:
-    radii = tuple(map(radius_nmi, fields))
+    radii = tuple(map(parse_radius_nmi, fields))
     if threshold_kt not in ("34", "35") or not any(radius > 0 for radius in radii):
         return UNKNOWN_RADII
     if layout == "AAA":

@@ -1,4 +1,4 @@
-"""What the readers of best-track formats share."""
+"""A storm's fixes as best-track files list them, and the fields that their formats share."""
 
 import math
 import re
@@ -116,7 +116,7 @@ def parse_lines(lines: Iterable[Line], parse: Callable[[Line], Fix], source: str
 
 
 @lru_cache(4096)  # A file has a million figures, and only a few hundred differ.
-def figure(field: str, meaning: str, lowest: float, highest: float) -> float:
+def _parse_figure(field: str, meaning: str, lowest: float, highest: float) -> float:
     """Return a figure, or NaN for a blank or a missing-value code. Zero is always allowed."""
     if not field:
         return math.nan
@@ -129,25 +129,25 @@ def figure(field: str, meaning: str, lowest: float, highest: float) -> float:
     raise BadFieldError(f'"{field[:40]}" is not {meaning}. Enter {lowest:g} to {highest:g}.')
 
 
-def intensity(wind: str, pressure: str) -> tuple[float, float]:
+def parse_intensity(wind: str, pressure: str) -> tuple[float, float]:
     """Return a fix's wind in knots and pressure in hectopascals."""
     return (
-        figure(wind, "a wind in knots", 0, STRONGEST_WIND_KT),
-        figure(pressure, "a pressure in millibars", *PRESSURES_HPA),
+        _parse_figure(wind, "a wind in knots", 0, STRONGEST_WIND_KT),
+        _parse_figure(pressure, "a pressure in millibars", *PRESSURES_HPA),
     )
 
 
-def radius_nmi(field: str) -> float:
+def parse_radius_nmi(field: str) -> float:
     """Return a radius in nautical miles."""
-    return figure(field, "a radius in nautical miles", 0, WIDEST_RADIUS_NMI)
+    return _parse_figure(field, "a radius in nautical miles", 0, WIDEST_RADIUS_NMI)
 
 
-def position(lat: str, lon: str, per_degree: int) -> tuple[float, float]:
+def parse_position(lat: str, lon: str, per_degree: int) -> tuple[float, float]:
     """Return the longitude and latitude of fields such as 25.5N and 80.3W."""
     return _degrees(lon, "EW", 360, per_degree), _degrees(lat, "NS", 90, per_degree)
 
 
-def moment(day: str, clock: str) -> datetime:
+def parse_time(day: str, clock: str) -> datetime:
     """Return the time given as YYYYMMDD and HHMM, whose leading zeros may be lost."""
     if re.fullmatch(r"(1[89]|2[01])[0-9]{6}", day) and re.fullmatch(r"[0-9]{1,4}", clock):
         try:

@@ -19,12 +19,21 @@ from resim.readers.tables.reading import read_table, type_frame
 
 GUST_COLUMNS = (
     Column(
-        "gust_ms", "number", "the 3-second gust at 10 m", required=True,
-        minimum=0, maximum=STRONGEST_GUST_MS, aliases=("peak_gust_ms", "wind_gust_ms"),
+        "gust_ms",
+        "number",
+        "the 3-second gust at 10 m",
+        required=True,
+        minimum=0,
+        maximum=STRONGEST_GUST_MS,
+        aliases=("peak_gust_ms", "wind_gust_ms"),
     ),
     Column(
-        "from_deg", "number", "where the wind blows from, clockwise from north",
-        minimum=-360, maximum=360, aliases=("direction_deg", "wind_direction_deg"),
+        "from_deg",
+        "number",
+        "where the wind blows from, clockwise from north",
+        minimum=-360,
+        maximum=360,
+        aliases=("direction_deg", "wind_direction_deg"),
     ),
     Column("id", "text", "the id of a node or span"),
     Column("lon", "number", "degrees east (-180 to 180)", minimum=-180, maximum=360),
@@ -33,7 +42,7 @@ GUST_COLUMNS = (
     Column("y_m", "number", "metres north, as in the network", minimum=-1e8, maximum=1e8),
     Column("time_h", "number", "hours from the start (0 or more)", minimum=0),
     Column("time_utc", "time", "the time of the gust", aliases=("datetime", "timestamp")),
-)  # fmt: skip
+)
 
 _MOST_VALUES = 50_000_000
 _LONGEST_H = 120 * H_PER_DAY

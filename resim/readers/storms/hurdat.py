@@ -11,11 +11,11 @@ from resim.readers.storms.fixes import (
     Fix,
     Line,
     filled_lines,
-    intensity,
-    moment,
+    parse_intensity,
     parse_lines,
-    position,
-    radius_nmi,
+    parse_position,
+    parse_radius_nmi,
+    parse_time,
 )
 
 _HEADER = re.compile(r'[ "]*[A-Z]{2}[0-9]{6}[ "]*[,;\t|]')
@@ -62,9 +62,9 @@ def _fix(line: Line) -> Fix:
             f"{_FIELDS + 1}. Copy the file again, or write -999 for what is not known."
         )
     return Fix(
-        moment(*fields[:2]),
-        *position(fields[4], fields[5], per_degree=1),
-        *intensity(*fields[6:8]),
-        rmax_nmi=radius_nmi([*fields, ""][_FIELDS]),
-        gale_nmi=tuple(map(radius_nmi, fields[8:12])),
+        parse_time(*fields[:2]),
+        *parse_position(fields[4], fields[5], per_degree=1),
+        *parse_intensity(*fields[6:8]),
+        rmax_nmi=parse_radius_nmi([*fields, ""][_FIELDS]),
+        gale_nmi=tuple(map(parse_radius_nmi, fields[8:12])),
     )

@@ -16,7 +16,7 @@ from resim.readers.storms import atcf, hurdat
 from resim.readers.storms.fixes import Entry
 from resim.readers.storms.ibtracs import table_entries
 from resim.readers.tables.cells import squashed
-from resim.readers.tables.grid import is_workbook
+from resim.readers.tables.workbook import is_workbook
 
 _SAMPLE_BYTES = 64 * 1024
 _MOST_CANDIDATES = 30

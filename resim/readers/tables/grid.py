@@ -3,32 +3,21 @@
 import csv
 import io
 import re
-import zipfile
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
-from resim.core.limits import MOST_CELLS, MOST_FILE_BYTES, MOST_ROWS, MOST_SHEET_CELLS
+from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable
+from resim.core.limits import MOST_CELLS, MOST_ROWS
 from resim.core.text import counted, listed
 from resim.readers.files import decode, read_bytes
-from resim.readers.tables.cells import squashed
 from resim.readers.tables.headers import Vocabulary
-
-_ZIP_MARK = b"PK\x03\x04"
-_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
-_VALUELESS = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?: s="\d+")?(?: t="e"|><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
-)
-_DAMAGED = (
-    "This is not a workbook that can be read: it may be damaged, or have a password. "
-    "Save it again as .xlsx or .csv."
-)
+from resim.readers.tables.workbook import Workbook, is_workbook
 
 Row = Sequence[object]
 _DELIMITERS = ",;\t|"
@@ -37,94 +26,6 @@ _MOST_COLUMNS = 16_384  # As many as a spreadsheet has.
 _SAMPLE_CHARACTERS = 200_000
 _CHUNK_ROWS = 2_000
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
-
-
-def is_workbook(content: bytes) -> bool:
-    """Return whether a file is a workbook, whatever its name says."""
-    return content.startswith((_ZIP_MARK, _OLD_EXCEL_MARK))
-
-
-class Workbook:
-    """An open workbook.
-
-    Attributes:
-        sheets: The names of the visible worksheets.
-    """
-
-    def __init__(self, content: bytes, source: str) -> None:
-        import python_calamine as calamine
-
-        self.source = source
-        self.notes: list[Note] = []
-        try:
-            if content.startswith(_ZIP_MARK):
-                self.notes = _inspect(zipfile.ZipFile(io.BytesIO(content)), source)
-            self._book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        except (
-            calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError,
-            RuntimeError, ValueError,
-        ):  # fmt: skip
-            raise unreadable(source, _DAMAGED) from None
-        self.sheets = [
-            sheet.name
-            for sheet in self._book.sheets_metadata
-            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-            and sheet.visible == calamine.SheetVisibleEnum.Visible
-        ]
-        self._loaded: dict[str, calamine.CalamineSheet] = {}
-        if not self.sheets:
-            raise unreadable(source, _DAMAGED)
-
-    def find(self, sheet: str) -> str:
-        """Return the name of a sheet given in any case."""
-        for name in sorted(self._book.sheet_names, key=lambda name: name != sheet):
-            if squashed(name) == squashed(sheet):
-                return name
-        message = f'There is no sheet "{sheet}". Use {listed(self.sheets, "or")}.'
-        raise unreadable(self.source, message)
-
-    def rows(self, sheet: str, most: int | None = None) -> Sequence[Sequence[object]]:
-        """Return a sheet's rows from the first, with "" in blank cells."""
-        from python_calamine import CalamineError
-
-        try:
-            if sheet not in self._loaded:
-                self._loaded[sheet] = self._book.get_sheet_by_name(sheet)
-            return self._loaded[sheet].to_python(skip_empty_area=False, nrows=most)
-        except (CalamineError, OSError, ValueError, OverflowError):
-            raise unreadable(self.source, _DAMAGED) from None
-
-
-def _inspect(archive: zipfile.ZipFile, source: str) -> list[Note]:
-    """Refuse a workbook too large to hold in memory, and warn of cells that only look blank."""
-    if sum(part.file_size for part in archive.infolist()) > MOST_FILE_BYTES:
-        limit = f"{MOST_FILE_BYTES / 1024**2:,.0f} MB"
-        raise unreadable(source, f"The workbook unpacks to over {limit}, the limit. Use CSV.")
-    valueless = []
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            sheet = archive.read(name)
-            corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', sheet[:4096])
-            if corner and _column_number(corner[1]) * int(corner[2]) > MOST_SHEET_CELLS:
-                raise unreadable(
-                    source,
-                    f"A sheet reaches to the cell {(corner[1] + corner[2]).decode()}, and so has "
-                    f"over {MOST_SHEET_CELLS:,} cells, the limit. Delete the unused rows and "
-                    "columns, or use CSV.",
-                )
-            if b't="e"' in sheet or b"</f>" in sheet:
-                valueless += [cell.decode() for cell in _VALUELESS.findall(sheet)]
-    if not valueless:
-        return []
-    text = (
-        f"Errors, or formulas never calculated, are read as blanks in {Path(source).name}: "
-        f"{listed(valueless, most=4)}. Correct them in a spreadsheet, and save it."
-    )
-    return [warning(text)]
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,7 +64,7 @@ def sheet_grid(book: Workbook, vocabulary: Vocabulary, sheet: str | None) -> Gri
     """Return the table on a sheet or, if none is named, on the only one that fits best."""
     notes = list(book.notes)
     if sheet is None and len(book.sheets) > 1:
-        scores = {name: sheet_score(book, name, vocabulary) for name in book.sheets}
+        scores = {name: _sheet_score(book, name, vocabulary) for name in book.sheets}
         sheet, *tied = [name for name in scores if scores[name] == max(scores.values())]
         if tied and scores[sheet]:
             message = f"The sheets {listed([sheet, *tied])} each hold such a table."
@@ -174,12 +75,13 @@ def sheet_grid(book: Workbook, vocabulary: Vocabulary, sheet: str | None) -> Gri
     return _grid(iter(book.rows(name)), vocabulary, source, "", notes)
 
 
-def sheet_score(book: Workbook, sheet: str, vocabulary: Vocabulary) -> int:
+def _sheet_score(book: Workbook, sheet: str, vocabulary: Vocabulary) -> int:
     """Return how many known headers a sheet has."""
     return max(map(vocabulary.score, book.rows(sheet, _MOST_TITLE_ROWS)), default=0)
 
 
 def _delimiter(sample: str, vocabulary: Vocabulary) -> str:
+    """Return the separator that the file declares, or else the one that gives the best header."""
     if declared := re.match(r'"?sep=([,;\t|])', sample, re.IGNORECASE):
         return declared[1]
     lines = sample.replace('"', "").split("\n")[:_MOST_TITLE_ROWS]
@@ -233,18 +135,30 @@ def _filled(row: Iterable[object]) -> list[str]:
     return [text for cell in row if (text := str(cell).strip())]
 
 
+class _HeaderFit(NamedTuple):
+    """How much a row looks like the header."""
+
+    known_headers: int
+    filled_cells: int
+
+
 def _header_row(top: list[Row], vocabulary: Vocabulary) -> int:
-    fits = [(vocabulary.score(row), len(_filled(row))) for row in top]
+    """Return which of a table's first rows is its header, counted from 0."""
+    fits = [_HeaderFit(vocabulary.score(row), len(_filled(row))) for row in top]
     best = fits.index(max(fits))
     score, width = fits[best]
     # Cells such as "source", "overhead" and "open" may outscore the header above them.
     for row in range(best):
-        if fits[row][1] >= width and vocabulary.names_required(top[row]):
+        if fits[row].filled_cells >= width and vocabulary.names_required(top[row]):
             return row
     if score == 1 and width > 1:  # One known word may be a value, under headers of other words.
-        return next(row for row, fit in enumerate(fits) if fit[1] >= width)
+        return next(row for row, fit in enumerate(fits) if fit.filled_cells >= width)
     # Rows below the header may score as it does, but a title that is as wide seldom does.
-    return next(row for row, fit in enumerate(fits) if fit[0] == score and fit[1] > width / 2)
+    return next(
+        row
+        for row, fit in enumerate(fits)
+        if fit.known_headers == score and fit.filled_cells > width / 2
+    )
 
 
 def _chunks(first: list[Row], rest: Iterator[Row]) -> Iterator[list[Row]]:
@@ -273,7 +187,8 @@ def _rectangle(
                     f"{listed(extra, most=3)}. Quote any cell that holds the separator."
                 )
                 problems.append(Problem(source, f"row {first_row + count + place}", message))
-            short += len(row) < named and bool(_filled(row))
+            if len(row) < named and _filled(row):
+                short += 1
             chunk[place] = [*row[:width], *[""] * (width - len(row))]
         blocks.append(np.array(chunk, object).reshape(len(chunk), width))
         count += len(chunk)

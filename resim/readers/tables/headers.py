@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from resim.core.columns import Column
 from resim.core.errors import Note, Problem, assumed, warning
@@ -19,18 +20,32 @@ _NEAR_MISS = 0.8  # One slip in five letters, by difflib's ratio.
 _MOST_HEADERS_COMPARED = 500
 
 
+class Rank(NamedTuple):
+    """How directly a header names its column, with the weightiest difference first.
+
+    Attributes:
+        lacks_unit: Whether it leaves out the unit that the name ends in.
+        alias: 0 for the column's own name, and then each alias in its order.
+        adds_unit: Whether it gives a unit or time zone in another way than the name does.
+    """
+
+    lacks_unit: bool
+    alias: int
+    adds_unit: bool
+
+
 @dataclass(frozen=True)
 class Meaning:
     """What a header stands for.
 
     Attributes:
         factor: Turns its figures into the column's unit; None if it needs a unit and names none.
-        rank: Of two headers for one column, the lower is used. 0 is the column's own name.
+        rank: Of two headers for one column, the lower is used.
     """
 
     column: Column
     factor: float | None
-    rank: int
+    rank: Rank
 
 
 class Vocabulary:
@@ -86,7 +101,7 @@ class Vocabulary:
             if tied := [headers[other] for other, meaning in others if meaning.rank == best.rank]:
                 message = f"The columns {listed([headers[position], *tied])} each give {name}."
                 problems.append(Problem(source, "", f"{message} Remove or rename all but one."))
-            elif best.rank > 1 and name not in _COMMON_ALIASES:
+            elif (best.rank.alias or best.rank.lacks_unit) and name not in _COMMON_ALIASES:
                 renamed.append(f'"{headers[position]}" is {name}')
         notes = [assumed(f"In {file}, {', '.join(renamed)}.")] if renamed else []
         return used, problems, notes
@@ -147,7 +162,8 @@ class Vocabulary:
 @lru_cache(maxsize=32)
 def _meanings(columns: tuple[Column, ...]) -> Mapping[str, Meaning]:
     spellings = [pair for column in columns for pair in _spellings(column)]
-    return dict(sorted(spellings, key=lambda pair: -pair[1].rank))
+    # Where two columns share a spelling, the better rank comes later, and so is kept.
+    return dict(sorted(spellings, key=lambda pair: pair[1].rank, reverse=True))
 
 
 def _spellings(column: Column) -> Iterator[tuple[str, Meaning]]:
@@ -155,24 +171,29 @@ def _spellings(column: Column) -> Iterator[tuple[str, Meaning]]:
     names = (column.name, *_COMMON_ALIASES.get(column.name, ()), *column.aliases)
     for place, name in enumerate(names):
         stem, unit = split_unit(name) if factors else (name, "")
-        yield squashed(name), Meaning(column, 1.0, 3 * place)
+        exact = Rank(lacks_unit=False, alias=place, adds_unit=False)
+        with_unit = exact._replace(adds_unit=True)
+        yield squashed(name), Meaning(column, 1.0, exact)
         for word, factor in factors.items():
-            yield squashed(stem) + word, Meaning(column, factor, 3 * place + 1)
-            yield f"{squashed(stem)}in{word}", Meaning(column, factor, 3 * place + 1)
+            yield squashed(stem) + word, Meaning(column, factor, with_unit)
+            yield f"{squashed(stem)}in{word}", Meaning(column, factor, with_unit)
         if unit:
             # A bare "age" or "from" is in the only unit that anyone would use.
             bare = 1.0 if unit in ("years", "deg", "kw") else None
-            yield squashed(stem), Meaning(column, bare, 3 * (len(names) + place))
+            yield (
+                squashed(stem),
+                Meaning(column, bare, Rank(lacks_unit=True, alias=place, adds_unit=False)),
+            )
         elif column.type == "time":
-            yield squashed(name).removesuffix("utc"), Meaning(column, 1.0, 3 * place + 1)
-            yield squashed(name) + "utc", Meaning(column, 1.0, 3 * place + 1)
+            yield squashed(name).removesuffix("utc"), Meaning(column, 1.0, with_unit)
+            yield squashed(name) + "utc", Meaning(column, 1.0, with_unit)
 
 
 def _in_header_unit(meaning: Meaning, header: str) -> Meaning:
     """Let a mapped header such as "HT (ft)" give the unit, unless the map names another."""
     words = [squashed(word) for word in header.replace("_", " ").replace("(", " ").split()]
     factor = unit_factors(meaning.column).get(words[-1]) if len(words) > 1 else None
-    if factor is None or (meaning.factor is not None and meaning.rank % 3):
+    if factor is None or (meaning.factor is not None and meaning.rank.adds_unit):
         return meaning
     return Meaning(meaning.column, factor, meaning.rank)
 

@@ -14,7 +14,7 @@ from resim.readers.tables.cells import Cells, UnreadableCellError, as_plain, squ
 _FIGURE = re.compile(
     r"([-+–(]?) ?\$?([.,]?\d(?:[\d.,]|[ '’]\d{3}(?!\d))*)(e[-+]?\d+)?([-)]?) ?(.*)"
 )
-_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand.
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand.
 _WRITTEN_WITH = {
     ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?"),
     ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
@@ -25,7 +25,7 @@ _ANGLE = re.compile(
     r" ?([nsew]?)"
 )
 _SIGNS = {"'": "ft", "′": "ft", "’": "ft", '"': "in", "”": "in", "°": "deg"}
-_LONGEST = 80
+_MOST_CHARACTERS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,9 @@ def decimal_marks(cells: Cells, column: Column) -> set[str]:
     possible = {mark for mark in ".," if mark in joined}
     marks: set[str] = set()
     for text in texts if possible else ():
-        if ("." in text or "," in text) and (found := _FIGURE.fullmatch(as_plain(text)[:_LONGEST])):
+        if ("." in text or "," in text) and (
+            found := _FIGURE.fullmatch(as_plain(text)[:_MOST_CHARACTERS])
+        ):
             marks |= _proven_mark(re.sub("[ '’]", "", found[2]), column)
             if marks >= possible:
                 break
@@ -62,7 +64,12 @@ def read_numbers(cells: Cells, column: Column, marks: set[str], delimiter: str) 
     Without proof, a comma-separated file has decimal points. In a file with semicolons either
     mark may be meant, so that 1.234 is refused like 1,234.
     """
-    mark = next(iter(marks)) if len(marks) == 1 else "." if delimiter == "," and not marks else ""
+    if len(marks) == 1:
+        (mark,) = marks
+    elif not marks and delimiter == ",":
+        mark = "."
+    else:
+        mark = ""
     point_is_safe = mark == "." or (not marks and delimiter != ";")
     if point_is_safe and all(isinstance(cell, str | float | int) for cell in cells.values):
         with suppress(ValueError, OverflowError):
@@ -70,34 +77,41 @@ def read_numbers(cells: Cells, column: Column, marks: set[str], delimiter: str) 
             return Numbers(cells.spread(plain, np.nan), np.zeros(len(cells.codes), bool), {})
 
     factors = unit_factors(column)
+    with_unit: set[object] = set()
 
-    def parse(cell: object) -> complex | None:
-        """Return the figure, with an imaginary part of 1 if it came with a unit."""
+    def parse(cell: object) -> float | None:
         if isinstance(cell, float):
             return cell
         if not (text := as_plain(cell)):
             return None
         if column.name in ("lon", "lat") and (angle := _angle_deg(text, column)) is not None:
             return angle
-        found = _FIGURE.fullmatch(text) if len(text) <= _LONGEST else None
+        found = _FIGURE.fullmatch(text) if len(text) <= _MOST_CHARACTERS else None
         if found is None or (found[1] == "(") != (found[4] == ")"):
             raise _not_a_number(column)
-        size = float(_digits(found[2], mark, point_is_safe, column) + (found[3] or ""))
-        value = -size if found[1] not in "+" or found[4] else size
-        return complex(value * _factor(found[5], factors, column), 1) if found[5] else value
+        sign, digits, exponent, closing_sign, unit = found.groups()
+        size = float(_digits(digits, mark, point_is_safe, column) + (exponent or ""))
+        value = -size if sign not in ("", "+") or closing_sign else size
+        if unit:
+            value *= _factor(unit, factors, column)
+            with_unit.add(cell)
+        return value
 
-    values, messages = cells.read(parse, np.nan, complex)
-    return Numbers(values.real.copy(), values.imag == 1, messages)
+    values, messages = cells.read(parse, np.nan, np.float64)
+    has_unit = np.array(
+        [isinstance(cell, str) and cell in with_unit for cell in cells.values], bool
+    )
+    return Numbers(values, cells.spread(has_unit, False), messages)
 
 
 def first_with_thousands_point(cells: Cells) -> str:
     """Return a cell such as 1.234, which is over a thousand among decimal commas, or ""."""
     texts = (cell for cell in cells.values if isinstance(cell, str) and "." in cell)
-    return next((text for text in texts if _EITHER.fullmatch(text)), "")
+    return next((text for text in texts if _AMBIGUOUS.fullmatch(text)), "")
 
 
 def _proven_mark(digits: str, column: Column) -> set[str]:
-    if _EITHER.fullmatch(digits):
+    if _AMBIGUOUS.fullmatch(digits):
         too_large = int(digits[:-4] + digits[-3:]) > max(column.maximum, -column.minimum)
         return {digits[-4]} if too_large else set()
     fitting = {mark for mark, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(digits)}
@@ -107,7 +121,7 @@ def _proven_mark(digits: str, column: Column) -> set[str]:
 def _digits(written: str, mark: str, point_is_safe: bool, column: Column) -> str:
     """Return a figure without thousands, and with a decimal point."""
     digits = re.sub("[ '’]", "", written)
-    if not _EITHER.fullmatch(digits):
+    if not _AMBIGUOUS.fullmatch(digits):
         mark = next((m for m, pattern in _WRITTEN_WITH.items() if pattern.fullmatch(digits)), "")
         if not mark:
             raise _not_a_number(column)

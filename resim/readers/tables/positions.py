@@ -36,7 +36,7 @@ _SWAP = 'Swap the two headers, or map them: lon = "lat", lat = "lon".'
 
 def degree_problems(table: Table) -> Iterator[Problem]:
     """Yield a problem if a table's ``lon`` and ``lat`` are swapped, or are not degrees at all."""
-    lon, lat = _complete(table, "lon", "lat")
+    lon, lat = _complete_pairs(table, "lon", "lat")
     if not len(lon):
         return
     middle_lon, middle_lat = float(np.median(lon)), float(np.median(lat))
@@ -53,38 +53,38 @@ def degree_problems(table: Table) -> Iterator[Problem]:
 def settle_positions(reading: Reading, options: TableOptions) -> None:
     """Leave a network's positions as ``lon`` and ``lat``, or as ``x_m`` and ``y_m`` in metres."""
     frame = reading.frame
-    lon, lat = _complete(reading.table(), "lon", "lat")
-    has_degrees = len(lon)
-    misnamed = has_degrees and np.median(np.abs(lat)) > 360 and not {"x_m", "y_m"} & set(frame)
+    lon, lat = _complete_pairs(reading.table(), "lon", "lat")
+    rows_in_degrees = len(lon)
+    misnamed = rows_in_degrees and np.median(np.abs(lat)) > 360 and not {"x_m", "y_m"} & set(frame)
     if options.crs and misnamed:
         reading.frame = frame = frame.rename(columns={"lon": "x_m", "lat": "y_m"})
         reading.unitless |= dict.fromkeys(("x_m", "y_m"), np.ones(len(frame), bool))
-        has_degrees = 0
-    has_xy = len(_complete(reading.table(), "x_m", "y_m")[0])
-    if has_xy > has_degrees:
+        rows_in_degrees = 0
+    rows_in_xy = len(_complete_pairs(reading.table(), "x_m", "y_m")[0])
+    if rows_in_xy > rows_in_degrees:
         _settle_xy(reading, options)
     elif unsettled := [name for name in ("x_m", "y_m") if name in reading.unitless]:
         reading.frame = frame.drop(columns=unsettled)
         reading.unused += [reading.headers[name] for name in unsettled]
     other_crs = options.crs and squashed(options.crs) not in _WGS_84
-    if has_degrees >= max(has_xy, 1) and (other_crs or options.xy_units in ("m", "ft")):
+    if rows_in_degrees >= max(rows_in_xy, 1) and (other_crs or options.xy_units in ("m", "ft")):
         key = "crs" if other_crs else "xy_units"
         text = f"{key} is not applied to {reading.name}, whose lon and lat are degrees of WGS 84."
         reading.notes.append(warning(text))
     for name in ("x_m", "y_m"):
         reading.unitless.pop(name, None)
-    if not (options.crs and has_xy > has_degrees):
+    if not (options.crs and rows_in_xy > rows_in_degrees):
         _check_degrees(reading, stated=options.xy_units == "deg")
 
 
-def _complete(table: Table, first: str, second: str) -> tuple[Floats, Floats]:
+def _complete_pairs(table: Table, first: str, second: str) -> tuple[Floats, Floats]:
     pairs = table.frame.reindex(columns=[first, second]).to_numpy(np.float64)
     pairs = pairs[np.isfinite(pairs).all(axis=1)]
     return pairs[:, 0], pairs[:, 1]
 
 
 def _settle_xy(reading: Reading, options: TableOptions) -> None:
-    x, y = _complete(reading.table(), "x_m", "y_m")
+    x, y = _complete_pairs(reading.table(), "x_m", "y_m")
     unitless = [name for name in ("x_m", "y_m") if name in reading.unitless]
     first = f"x {x[0]:.10g} and y {y[0]:.10g}"
     if options.crs:
@@ -177,7 +177,7 @@ def _in_same_feet(reading: Reading, axis: str, unit_m: float, values: Floats) ->
 
 def _check_degrees(reading: Reading, stated: bool) -> None:
     table = reading.table()
-    lon, lat = _complete(table, "lon", "lat")
+    lon, lat = _complete_pairs(table, "lon", "lat")
     if whole := list(degree_problems(table)):
         reading.problems += whole
     elif len(lon) > 1 and not stated and (spacing := _spacing_deg(lon, lat)) > _WIDEST_SPACING_DEG:

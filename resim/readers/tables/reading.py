@@ -24,7 +24,6 @@ from resim.readers.tables.cells import (
     as_text,
     parse_flag,
     read_texts,
-    read_times,
     squashed,
     unit_examples,
     unit_factors,
@@ -32,6 +31,7 @@ from resim.readers.tables.cells import (
 from resim.readers.tables.grid import Grid, read_grid
 from resim.readers.tables.headers import Meaning, Vocabulary
 from resim.readers.tables.numbers import decimal_marks, first_with_thousands_point, read_numbers
+from resim.readers.tables.times import read_times
 
 _NUMERIC = ("number", "integer")
 _SIGNIFICANT_DECIMALS = 10  # Rounds 12.192000000000002 m, from 40 ft, to what a user would type.
