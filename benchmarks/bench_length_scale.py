@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from benchmarks.measure import Figure, show
 from resim.core.errors import InputError
-from resim.studies.correlation.estimate import fit_length_scale
+from resim.studies.correlation.length_scale import fit_length_scale
 from tests.damage.samples import district, simulated_surveys
 
 POLES = 400

@@ -11,9 +11,8 @@ from benchmarks.measure import Figure, best_time_s, show
 from resim.core.units import H_PER_DAY, S_PER_H
 from resim.scenario.load import load_scenario
 from resim.scenario.tower import TowerSettings
-from resim.studies.towers import fibre
-from resim.studies.towers.calibrate import worst_window
-from resim.studies.towers.fibre_studies import load_calibration, load_lattice
+from resim.studies.towers import fibre_model
+from resim.studies.towers.calibration import load_calibration, load_lattice, worst_window
 from resim.studies.towers.ida import ORIENTATIONS_DEG
 from resim.studies.towers.loads import STEP_S
 from resim.studies.towers.records import INTERVAL_S
@@ -27,10 +26,10 @@ def fibre_step_s() -> float:
     """Return the cost of a step while the shipped tower is elastic, when it is cheapest."""
     settings = TowerSettings()
     lattice, model = load_lattice(settings)[0], load_calibration(settings)[0].tower
-    elastic = fibre.elastic_properties(lattice)
+    elastic = fibre_model.elastic_properties(lattice)
     force_n = worst_window(model, 45, 30, np.random.default_rng(0)).force_n(30)
     whole_s, start_s = (
-        best_time_s(lambda part=part: fibre.window_peak_m(lattice, elastic, part), repeats=1)
+        best_time_s(lambda part=part: fibre_model.window_peak_m(lattice, elastic, part), repeats=1)
         for part in (force_n, force_n[:2])
     )
     return (whole_s - start_s) / (len(force_n) - 2)

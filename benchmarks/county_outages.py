@@ -18,7 +18,7 @@ from resim.fragility.spans import exposed_km, relative_faults
 from resim.scenario.load import load_scenario
 from resim.simulation.model import Simulation
 from resim.simulation.pool import open_pool
-from resim.studies.calibration.outages import read_outages
+from resim.studies.calibration.readings import read_outages
 from resim.studies.calibration.study import calibrate, shares_out
 
 NETWORKS = {

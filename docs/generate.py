@@ -20,8 +20,8 @@ from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_
 from resim.readers.storms.gusts import GUST_COLUMNS
 from resim.readers.storms.sites import SITE_COLUMNS
 from resim.results.metrics import METRICS
-from resim.studies.calibration.outages import OUTAGE_COLUMNS
-from resim.studies.correlation.length_scale import SURVEY_COLUMNS
+from resim.studies.calibration.readings import OUTAGE_COLUMNS
+from resim.studies.correlation.survey import SURVEY_COLUMNS
 from resim.studies.lifecycle.climate import CLIMATE_COLUMNS
 from resim.studies.towers.inputs import IDA_COLUMNS, RECORD_COLUMNS
 from resim.studies.towers.lattice import (

@@ -231,7 +231,7 @@ def export_command(
 
 def study_checks() -> dict[str, "StudyCheck"]:
     """Return the check of each study that has a table and files of its own."""
-    from resim.studies.calibration import inputs as calibration
+    from resim.studies.calibration import study as calibration
     from resim.studies.lifecycle import study as lifecycle
     from resim.studies.towers import study as tower
 

@@ -6,7 +6,7 @@ from scipy import special
 
 from resim.damage.field import matern
 from resim.damage.latent import maximin_order
-from resim.studies.correlation.estimate import _end_m
+from resim.studies.correlation.length_scale import _end_m
 from tests.damage.samples import keys_of
 
 

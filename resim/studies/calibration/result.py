@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from resim.core.errors import Note
-from resim.output.figures.style import COLOURS, detached_axes, literal, save_figure, styled
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.results.statistics import Estimate
 from resim.scenario.model import Scenario
+
+# Matplotlib is slow to import, so only the functions that draw import it.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +41,50 @@ class Calibration:
     notes: tuple[Note, ...]
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the folder that the command would.
+        """Write the fitted ``scenario.toml``, the curves, the trials and ``calibration.png``.
 
         Args:
-            inputs: The input files' hashes from before the study; by default they are taken now.
+            folder: Where to write them.
+            inputs: The input files' hashes from before the study. By default they are taken now.
         """
-        save_calibration(self, Path(folder), inputs)
+        from resim.output.figures.style import detached_axes, save_figure
+
+        scenario, rmse, start = self.scenario, self.rmse, self.start
+        summary = {
+            "fitted": {
+                "fragility.span_failures_per_km": scenario.fragility.span_failures_per_km,
+                "crews.count": scenario.crews.count,
+                "crews.dispatch": scenario.crews.dispatch,
+            },
+            "rmse": rmse.value,
+            "rmse_ci95": [rmse.low, rmse.high],
+            "readings": len(self.readings),
+            "start_utc": f"{start:%Y-%m-%dT%H:%M:%SZ}" if start else None,
+            "notes": note_records(self.notes),
+        }
+        with study_folder(Path(folder), "calibrate", scenario, summary, inputs) as new:
+            for name in ("readings", "curve", "trials"):
+                write_csv(getattr(self, name), new / f"{name}.csv")
+            save_figure(calibration_curve(self, ax=detached_axes()), new / "calibration.png")
 
 
-def calibration_curve(calibration: Calibration, ax: Axes | None = None) -> Axes:
+def calibration_curve(calibration: Calibration, ax: "Axes | None" = None) -> "Axes":
     """Draw the observed share without power over that of the fitted scenario."""
+    from matplotlib.ticker import PercentFormatter
+
+    from resim.output.figures.style import COLOURS, literal, styled
+
     ax = styled(ax)
     curve, readings, scenario = calibration.curve, calibration.readings, calibration.scenario
     ax.fill_between(
-        curve["time_h"], curve["p5"], curve["p95"], color=COLOURS[0], alpha=0.18, lw=0,
+        curve["time_h"],
+        curve["p5"],
+        curve["p95"],
+        color=COLOURS[0],
+        alpha=0.18,
+        lw=0,
         label="Simulated, 5th to 95th percentile",
-    )  # fmt: skip
+    )
     ax.plot(curve["time_h"], curve["mean"], color=COLOURS[0], lw=2, label="Simulated mean")
     county = scenario.calibrate and scenario.calibrate.county
     label = f"Observed in {literal(county)}" if county else "Observed"
@@ -63,33 +93,11 @@ def calibration_curve(calibration: Calibration, ax: Axes | None = None) -> Axes:
     ax.set_title(
         "The simulation was fitted to these readings\n"
         f"RMSE in share out: {rmse.value:.3f} (95% interval {rmse.low:.3f} to {rmse.high:.3f})",
-        loc="left", size=11,
-    )  # fmt: skip
+        loc="left",
+        size=11,
+    )
     ax.set_xlabel(f"Hours from {start:%Y-%m-%d %H:%M} UTC" if start else "Hours from time 0")
     ax.set(ylabel=f"{scenario.quality.capitalize()} without power", xlim=0, ylim=0)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False)
     return ax
-
-
-def save_calibration(
-    calibration: Calibration, folder: str | Path, inputs: Mapping[str, str] | None = None
-) -> None:
-    """Write the fitted ``scenario.toml``, the curves, the trials and ``calibration.png``."""
-    scenario, rmse, start = calibration.scenario, calibration.rmse, calibration.start
-    summary = {
-        "fitted": {
-            "fragility.span_failures_per_km": scenario.fragility.span_failures_per_km,
-            "crews.count": scenario.crews.count,
-            "crews.dispatch": scenario.crews.dispatch,
-        },
-        "rmse": rmse.value,
-        "rmse_ci95": [rmse.low, rmse.high],
-        "readings": len(calibration.readings),
-        "start_utc": f"{start:%Y-%m-%dT%H:%M:%SZ}" if start else None,
-        "notes": note_records(calibration.notes),
-    }
-    with study_folder(Path(folder), "calibrate", scenario, summary, inputs) as new:
-        for name in ("readings", "curve", "trials"):
-            write_csv(getattr(calibration, name), new / f"{name}.csv")
-        save_figure(calibration_curve(calibration, ax=detached_axes()), new / "calibration.png")

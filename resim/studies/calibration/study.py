@@ -10,10 +10,20 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Floats
-from resim.core.errors import Note, assumed, warning
+from resim.core.errors import (
+    SCENARIO,
+    Note,
+    Problem,
+    assumed,
+    key_problem,
+    refuse,
+    warning,
+)
 from resim.core.limits import MOST_CREWS
 from resim.core.streams import generator
-from resim.damage.sources import Damage
+from resim.damage.exposure import Exposure
+from resim.damage.sources import Damage, StormDamage
+from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results import statistics
@@ -25,7 +35,7 @@ from resim.simulation.pool import Pool, open_pool
 from resim.simulation.replicates import Replicator, map_blocks
 from resim.simulation.stopping import Progress
 from resim.simulation.world import Process
-from resim.studies.calibration.inputs import prepared
+from resim.studies.calibration.readings import readings_to_fit
 from resim.studies.calibration.result import Calibration
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
 
@@ -80,6 +90,26 @@ def calibrate(
         f"search were: {tried}. Set the key to keep a rule."
     )
     return replace(best, notes=(*rerun_notes, *best.notes, assumed(text)))
+
+
+def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
+    """Raise what a calibration would of its inputs, and return what it would assume."""
+    model, _, _, notes = prepared(scenario, Plugins())
+    return (*model.notes, *notes)
+
+
+def prepared(
+    scenario: Scenario, plugins: Plugins
+) -> tuple[Simulation, pd.DataFrame, datetime | None, tuple[Note, ...]]:
+    """Return the model with span faults turned on, the readings, time 0, and notes on those."""
+    refuse(_scenario_problems(scenario, plugins))
+    model = Simulation(scenario.with_overrides({"fragility.spans": "trees"}), **vars(plugins))
+    damage = model.replicator.damage
+    assert isinstance(damage, StormDamage)
+    assert scenario.calibrate is not None
+    refuse(_model_problems(model.network, damage.first))
+    readings, start, notes = readings_to_fit(scenario.calibrate, damage.first, scenario.horizon_h)
+    return model, readings, start, tuple(notes)
 
 
 def _part_done(progress: Progress, part: int, parts: int, done: int, total: int) -> None:
@@ -195,3 +225,27 @@ def _doubts(best: Trial, rmse: float, peak: float, most_crews: int) -> Iterator[
             f"The crew count stopped at its limit of {best.crews:,}, so the curve does not settle "
             "it. Use a larger network, or check the repair times."
         )
+
+
+def _scenario_problems(scenario: Scenario, plugins: Plugins) -> Iterator[Problem]:
+    if scenario.calibrate is None:
+        message = "There is no [calibrate] table. Add one with the path of the observed outages."
+        yield Problem(SCENARIO, "", message)
+    if scenario.hazard is None and plugins.hazard is None:
+        message = "There is no [hazard] table. Add the storm in which the outages were observed."
+        yield Problem(SCENARIO, "", message)
+    elif plugins.hazard is None and scenario.hazard and scenario.hazard.kind == "seasons":
+        message = '"seasons" is many storms. Use the one in which the outages were observed.'
+        yield key_problem("hazard.kind", message)
+    if "span" in scenario.fragility.curves:
+        message = "This curve takes the place of the fault rate that is fitted. Remove it."
+        yield key_problem("fragility.curves.span", message)
+
+
+def _model_problems(network: Network, storm: Exposure) -> Iterator[Problem]:
+    if storm.strongest_ms.max() <= HARMLESS_GUST_MS:
+        reason = " ".join(note.text for note in storm.wind.notes if note.level == "warning")
+        yield key_problem("hazard", f"There is no wind to fit to. {reason}".strip())
+    if not exposed_km(network.spans).any():
+        message = "No span is overhead and exposed to trees, so there is no fault rate to fit."
+        yield key_problem("network", f"{message} Check underground and tree_exposure.")

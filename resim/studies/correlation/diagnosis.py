@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from resim.core.errors import SCENARIO, InputError, Note, Problem, assumed, key_problem
 from resim.core.needs import Situation
@@ -15,17 +15,24 @@ from resim.core.validation import idle_key_notes
 from resim.damage.event import REACH, Pairs, anchor_count, assets_at_risk, nearby_pairs
 from resim.damage.sources import StormDamage
 from resim.network.model import Network
-from resim.output.figures.style import COLOURS, detached_axes, save_figure, styled
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation
 
+# Matplotlib is slow to import, so only the functions that draw import it.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _BANDS = 25
 _MEANS = {
-    "distance_m": "distance_m", "asked": "asked", "attainable": "attainable",
-    "reached": "reached", "share_capped": "capped", "latent_reached": "latent",
-}  # fmt: skip
+    "distance_m": "distance_m",
+    "asked": "asked",
+    "attainable": "attainable",
+    "reached": "reached",
+    "share_capped": "capped",
+    "latent_reached": "latent",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +58,25 @@ class CorrelationDiagnostics:
     notes: tuple[Note, ...]
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the folder that the command would.
+        """Write ``correlation.csv`` and ``correlation.png``, with the scenario and a summary.
 
         Args:
-            inputs: The input files' hashes from before the study; by default they are taken now.
+            folder: Where to write them.
+            inputs: The input files' hashes from before the study. By default they are taken now.
         """
-        save_correlation(self, Path(folder), inputs)
+        from resim.output.figures.style import detached_axes, save_figure
+
+        summary = {
+            "at_risk": self.at_risk,
+            "pairs": self.table["pairs"].sum(),
+            "share_capped": self.share_capped,
+            "covariance_error": self.covariance_error,
+            "notes": note_records(self.notes),
+        }
+        with study_folder(Path(folder), "correlation", self.scenario, summary, inputs) as staging:
+            write_csv(self.table, staging / "correlation.csv")
+            axes = correlation_by_distance(self, detached_axes())
+            save_figure(axes, staging / "correlation.png")
 
 
 def diagnose_correlation(
@@ -126,8 +146,12 @@ def _by_distance(batches: Iterable[Pairs], band_m: float) -> tuple[pd.DataFrame,
     return pd.DataFrame(bands | means), gap / attainable
 
 
-def correlation_by_distance(diagnostics: CorrelationDiagnostics, ax: Axes | None = None) -> Axes:
+def correlation_by_distance(
+    diagnostics: CorrelationDiagnostics, ax: "Axes | None" = None
+) -> "Axes":
     """Plot event correlation as asked, attainable and reached, over the share of pairs capped."""
+    from resim.output.figures.style import COLOURS, styled
+
     ax = styled(ax)
     table, settings = diagnostics.table, diagnostics.scenario.correlation
     distance_m = table["distance_m"]
@@ -138,9 +162,14 @@ def correlation_by_distance(diagnostics: CorrelationDiagnostics, ax: Axes | None
         label = "Reached by the Gaussian values"
         ax.plot(distance_m, table["latent_reached"], "x", color=COLOURS[2], label=label)
     ax.bar(
-        table["from_m"], table["share_capped"], table["to_m"] - table["from_m"], align="edge",
-        color="0.88", edgecolor="white", label="Share of pairs capped",
-    )  # fmt: skip
+        table["from_m"],
+        table["share_capped"],
+        table["to_m"] - table["from_m"],
+        align="edge",
+        color="0.88",
+        edgecolor="white",
+        label="Share of pairs capped",
+    )
     ax.set(
         xlabel="Distance between assets (m)",
         ylabel="Correlation of failures, or share of pairs",
@@ -150,20 +179,3 @@ def correlation_by_distance(diagnostics: CorrelationDiagnostics, ax: Axes | None
     )
     ax.legend()
     return ax
-
-
-def save_correlation(
-    diagnostics: CorrelationDiagnostics, folder: Path, inputs: Mapping[str, str] | None = None
-) -> None:
-    """Write ``correlation.csv`` and ``correlation.png``, with the scenario and a summary."""
-    summary = {
-        "at_risk": diagnostics.at_risk,
-        "pairs": diagnostics.table["pairs"].sum(),
-        "share_capped": diagnostics.share_capped,
-        "covariance_error": diagnostics.covariance_error,
-        "notes": note_records(diagnostics.notes),
-    }
-    with study_folder(folder, "correlation", diagnostics.scenario, summary, inputs) as staging:
-        write_csv(diagnostics.table, staging / "correlation.csv")
-        axes = correlation_by_distance(diagnostics, detached_axes())
-        save_figure(axes, staging / "correlation.png")

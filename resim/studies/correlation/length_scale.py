@@ -1,113 +1,65 @@
-"""The length scale of correlation, from a survey of poles after a storm."""
+"""The latent length scale that a survey of failed and standing poles points to.
 
-from collections.abc import Iterator, Mapping
+The estimate maximises the pairwise likelihood of neighbouring poles.
+Pairs share poles and one storm, so that likelihood's curvature says little of the uncertainty.
+The interval instead holds every length that passes a score test, whose reference distribution is
+simulated at that very length, on the same poles, with the same number of failures.
+"""
+
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, special
+from scipy.spatial import KDTree
 
-from resim.core.arrays import Bools, Floats
-from resim.core.columns import Column, Table, value_problems
-from resim.core.errors import SCENARIO, InputError, Note, Problem, refuse
-from resim.core.geometry import LocalMap
-from resim.network.settings import TableOptions
-from resim.readers.tables.cells import UnreadableCellError, as_plain, parse_flag
-from resim.readers.tables.grid import Grid, read_grid
-from resim.readers.tables.headers import Vocabulary
-from resim.readers.tables.positions import POSITION_COLUMNS, settle_positions
-from resim.readers.tables.reading import Reading
-from resim.studies.correlation.estimate import LengthScale, fit_length_scale
+from resim.core.arrays import Bools, Floats, Ints
+from resim.core.errors import InputError, Note, Problem, assumed, warning
+from resim.core.kernels import kernel
+from resim.core.streams import name_keys, stream_key
+from resim.core.text import counted
+from resim.damage.event import event_covariances
+from resim.damage.field import Singles, kernel_correlation, white_noise
+from resim.damage.latent import latent_field
+from resim.damage.settings import CorrelationSettings
+from resim.studies.correlation.survey import (
+    load_survey,
+)
 
-_FAILED = Column(
-    "failed", "text", '"yes" or "failed" for a pole that failed, "no" or "standing" otherwise',
-    required=True,
-    aliases=("is_failed", "failure", "broken", "status", "state", "outcome", "condition"),
-)  # fmt: skip
-SURVEY_COLUMNS = (
-    *POSITION_COLUMNS,
-    _FAILED,
-    Column(
-        "failure_probability", "number", "the pole's probability (0 to 1) in that storm",
-        minimum=0, maximum=1, aliases=("probability", "p_fail", "pf"),
-    ),
-)  # fmt: skip
-_STATES = {
-    **dict.fromkeys(("failed", "fail", "broken", "down", "fallen", "snapped", "destroyed"), 1.0),
-    **dict.fromkeys(("standing", "survived", "intact", "up", "ok", "undamaged"), 0.0),
-}
-
-_OPTIONS = "the options"
+MOST_POLES = 200_000
+_FEWEST_OF_EACH = 10
+_PARTNERS = 8
+_SAME_PLACE_M = 0.5  # Poles this near could never differ at any length, so they are not paired.
+# Assumed: few separate poles are this near to another.
+_TWIN_M, _USUAL_TWIN_SHARE = 5.0, 0.05
+_SIMULATIONS, _SIMULATIONS_AT_ONCE = 199, 64
+_MOST_AS_EXTREME = 4  # With the survey itself, 5 in 200: 2.5% in each tail.
+_LEAST_LIKELIHOOD = 1e-12  # Of one pair's outcome. Less would be lost in rounding.
+_SCORE_STEP = 1.05
+_END_PRECISION = 1.03
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """Poles in metres, [poles, 2], with their failure probabilities if the table gives them."""
+@dataclass(frozen=True)
+class LengthScale:
+    """An estimate of ``correlation.length_m`` for the kind ``latent`` and the exponential kernel.
 
-    points_m: Floats
-    failed: Bools
-    probability: Floats | None
-    source: str
+    Attributes:
+        length_m: The estimate; 0 if neighbours fail together no more than by chance.
+        low_m: The lower end of its 95% interval; 0 if independence is not ruled out.
+        high_m: The upper end; infinite if the survey is too small to set one.
+        poles: The number of poles used.
+        failed: How many of them failed.
+    """
+
+    length_m: float
+    low_m: float
+    high_m: float
+    poles: int
+    failed: int
     notes: tuple[Note, ...]
-
-
-def read_survey(survey: Path | pd.DataFrame, options: TableOptions) -> Survey:
-    """Read positions, ``failed`` and, if it is there, ``failure_probability``."""
-    vocabulary = Vocabulary(SURVEY_COLUMNS, options.columns)
-    if isinstance(survey, pd.DataFrame):
-        grid = Grid(survey, "the survey", "row")
-    else:
-        grid = read_grid(survey, vocabulary, options.sheet)
-    reading = Reading(grid, vocabulary, keep_other=False)
-    reading.demand_rows()
-    settle_positions(reading, options)
-    if "failed" in reading.frame:
-        # Under a header such as "status", a 1 or a yes could as well mean that the pole stands.
-        header = as_plain(reading.headers["failed"])
-        plain = "failed" in options.columns or "fail" in header or "broken" in header
-        parse = _parse_answer if plain else _parse_state
-        reading.put("failed", reading.respell("failed", parse, np.float64))
-
-    table = reading.table()
-    given = table.frame.notna().sum()
-    in_degrees = given.get("lon", 0) >= max(given.get("x_m", 0), 1)
-    needed = ["lon", "lat"] if in_degrees else ["x_m", "y_m"]
-    with_probability = given.get("failure_probability", 0) > 0
-    needed += ["failure_probability"] if with_probability else []
-    refuse(reading.all_problems(_problems(table, needed)))
-
-    first, second, *probability = (table.frame[name].to_numpy(np.float64) for name in needed)
-    if in_degrees:
-        first, second = LocalMap.around(first, second).to_metres(first, second)
-    return Survey(
-        np.column_stack((first, second)),
-        table.frame["failed"].to_numpy() == 1,
-        probability[0] if with_probability else None,
-        table.source,
-        table.notes,
-    )
-
-
-def _problems(table: Table, needed: list[str]) -> Iterator[Problem]:
-    if not any(column.name in table.frame for column in POSITION_COLUMNS):
-        message = "There is no column of positions. Add x_m and y_m, or lon and lat."
-        yield Problem(table.source, "", message)
-        needed = needed[2:]
-    columns = [replace(column, required=True) for column in SURVEY_COLUMNS if column.name in needed]
-    yield from value_problems(table, [*columns, _FAILED])
-
-
-def _parse_state(cell: str) -> float:
-    if as_plain(cell) not in _STATES:
-        raise UnreadableCellError(
-            'is neither "failed" nor "standing". Enter one of them, or name the column "failed" '
-            "and enter yes or no."
-        )
-    return _STATES[as_plain(cell)]
-
-
-def _parse_answer(cell: str) -> float | None:
-    return _STATES[as_plain(cell)] if as_plain(cell) in _STATES else parse_flag(cell)
 
 
 def estimate_length_scale(
@@ -131,22 +83,201 @@ def estimate_length_scale(
     Raises:
         InputError: If the table is faulty, or cannot tell one length from another.
     """
-    if xy_units not in (None, "m", "ft", "deg"):
-        message = f'"{xy_units}" is unknown. Use "m", "ft" or "deg".'
-        raise InputError(Problem(_OPTIONS, "xy_units", message))
-    options = TableOptions.model_validate(
-        {"columns": columns or {}, "crs": crs, "xy_units": xy_units}
-    )
-    try:
-        poles = read_survey(survey if isinstance(survey, pd.DataFrame) else Path(survey), options)
-    except InputError as error:
-        raise InputError(*map(_as_option, error.problems)) from None
+    poles = load_survey(survey, columns, crs, xy_units)
     fit = fit_length_scale(poles.points_m, poles.failed, poles.probability, seed, poles.source)
     return replace(fit, notes=(*poles.notes, *fit.notes))
 
 
-def _as_option(problem: Problem) -> Problem:
-    """Name an option, where the readers name the same key of a scenario's ``[network]``."""
-    if problem.source != SCENARIO:
-        return problem
-    return Problem(_OPTIONS, problem.place.removeprefix("key network."), problem.message)
+def fit_length_scale(
+    points_m: Floats, failed: Bools, probability: Floats | None, seed: int, source: str
+) -> LengthScale:
+    """Estimate the length scale from one storm's survey.
+
+    Args:
+        points_m: The poles' positions, [poles, 2].
+        failed: Whether each failed.
+        probability: Each one's chance of failing in that storm; None if all are alike. Only their
+            differences matter: all are shifted, in probit, to expect the failures seen.
+        seed: For the simulations behind the interval.
+        source: What to call the survey in an error.
+
+    Raises:
+        InputError: If the survey cannot tell one length from another.
+    """
+    notes = []
+    if probability is None:
+        probability = np.full(len(failed), 0.5)
+        text = (
+            "Every pole was equally likely to fail. Clusters of old or exposed poles then count as "
+            "correlation; a failure_probability column would tell the two apart."
+        )
+        notes.append(assumed(text))
+    used = np.flatnonzero((probability > 0) & (probability < 1))
+    if certain := len(failed) - len(used):
+        text = f"Left out {counted(certain, 'pole')} with a failure_probability of 0 or 1."
+        notes.append(warning(text))
+    # Sorted, so that the order of the rows changes nothing.
+    used = used[np.lexsort((failed[used], probability[used], *points_m[used].T))]
+    survey = _Survey(points_m[used], failed[used], probability[used], seed, source)
+
+    twins = len(np.unique(survey.pairs[survey.distance_m < _TWIN_M]))
+    if twins > _USUAL_TWIN_SHARE * len(used):
+        text = (
+            f"{twins:,} poles are within {_TWIN_M:g} m of another. If they are one structure "
+            "listed twice, their agreement passes for correlation. Keep one row for each structure."
+        )
+        notes.append(warning(text))
+
+    best_m = survey.likeliest_m()
+    low_m = _end_m(best_m, survey.shortest_m, lambda length_m: survey.rules_out(length_m, +1))
+    high_m = _end_m(best_m, survey.longest_m, lambda length_m: survey.rules_out(length_m, -1))
+    if best_m == survey.longest_m or (low_m is None and high_m is None):
+        raise _unidentified(
+            source,
+            "Its failures fit no one length scale better than all longer ones.",
+            "Survey an area many times wider than the patches of damage.",
+        )
+    if high_m is None:
+        text = "The survey is too small to rule out any longer length scale. Survey a wider area."
+        notes.append(warning(text))
+    return LengthScale(
+        length_m=0.0 if best_m == survey.shortest_m else best_m,
+        low_m=low_m or 0.0,
+        high_m=high_m or math.inf,
+        poles=len(used),
+        failed=int(survey.failed.sum()),
+        notes=tuple(notes),
+    )
+
+
+class _Survey:
+    """A survey's pairs, and what each length scale makes of them."""
+
+    def __init__(
+        self, points_m: Floats, failed: Bools, probability: Floats, seed: int, source: str
+    ) -> None:
+        _check_counts(failed, source)
+        self.points_m, self.failed = points_m, failed
+        self.threshold = _thresholds(probability, failed.mean())
+        self.pairs, self.distance_m = _neighbouring_pairs(points_m)
+        if len(self.pairs) < len(failed) / 2:
+            raise _unidentified(
+                source,
+                "Most of its poles share their position with many others.",
+                "Give each pole's own position, to a few metres.",
+            )
+        self.shortest_m = float(np.quantile(self.distance_m, 0.1)) / 8
+        self.longest_m = float(np.hypot(*np.ptp(points_m, axis=0))) * 4
+        self.keys = name_keys(map(str, range(len(failed))))
+        streams = [stream_key(seed, each, "survey") for each in range(_SIMULATIONS)]
+        self.streams = np.array(streams, np.uint64)
+
+    def likeliest_m(self) -> float:
+        """Return the length of greatest pairwise likelihood, from a scan and then a search."""
+        first, second = self.failed[self.pairs.T]
+        seen = np.arange(len(first)), 2 * first + second
+
+        def misfit(length_m: float) -> float:
+            return -float(self._log_likelihoods(length_m)[seen].sum())
+
+        scan_m = np.geomspace(self.shortest_m, self.longest_m, 12)
+        best = int(np.argmin([misfit(length_m) for length_m in scan_m]))
+        bounds = scan_m[max(best - 1, 0)], scan_m[min(best + 1, len(scan_m) - 1)]
+        found = optimize.minimize_scalar(
+            misfit, bounds=bounds, method="bounded", options={"xatol": scan_m[best] / 1000}
+        )
+        return float(found.x if found.fun < misfit(scan_m[best]) else scan_m[best])
+
+    def rules_out(self, length_m: float, side: int) -> bool:
+        """Return whether the failures are too clustered (side 1) or scattered (-1) for a length."""
+        score = self._log_likelihoods(length_m * _SCORE_STEP)
+        score -= self._log_likelihoods(length_m / _SCORE_STEP)
+        seen = _total_scores(score, self.pairs, self.failed[None, :])[0]
+        x_m, y_m = self.points_m.T
+        field = latent_field(x_m, y_m, self.keys, length_m, 0.5)
+        rows, as_extreme = np.argsort(field.order), 0
+        for start in range(0, _SIMULATIONS, _SIMULATIONS_AT_ONCE):
+            streams = self.streams[start : start + _SIMULATIONS_AT_ONCE]
+            values = white_noise(self.keys[field.order], streams)
+            field.correlate(values)
+            simulated = _total_scores(score, self.pairs, self._weakest(values[rows]))
+            as_extreme += int(np.sum(side * simulated >= side * seen))
+            if as_extreme > _MOST_AS_EXTREME:
+                return False
+        return True
+
+    def _weakest(self, values: Singles) -> Bools:
+        """Return which poles fail, [fields, poles], if each storm fells as many as the survey's."""
+        margin = np.ascontiguousarray(values.T) - self.threshold
+        last = self.failed.sum() - 1
+        return np.asarray(margin <= np.partition(margin, last, axis=1)[:, last, None])
+
+    def _log_likelihoods(self, length_m: float) -> Floats:
+        """Return each pair's for neither failing, only the second, only the first, and both."""
+        h, k = self.threshold[self.pairs.T]
+        latent = kernel_correlation(self.distance_m, CorrelationSettings(length_m=length_m))
+        p, q = special.ndtr(self.threshold)[self.pairs.T]
+        joint = np.column_stack(((1 - p) * (1 - q), (1 - p) * q, p * (1 - q), p * q))
+        joint += np.outer(event_covariances(h, k, latent), (1, -1, -1, 1))
+        return np.asarray(np.log(np.maximum(joint, _LEAST_LIKELIHOOD)))
+
+
+def _end_m(start_m: float, limit_m: float, ruled_out: Callable[[float], bool]) -> float | None:
+    """Return the first length ruled out on the way to a limit, or None if none is."""
+    inside_m, factor = start_m, 1.5
+    while inside_m != limit_m:
+        outside_m = float(np.clip(limit_m, inside_m / factor, inside_m * factor))
+        if ruled_out(outside_m):
+            while max(outside_m / inside_m, inside_m / outside_m) > _END_PRECISION:
+                middle_m = math.sqrt(inside_m * outside_m)
+                inside_m, outside_m = (
+                    (inside_m, middle_m) if ruled_out(middle_m) else (middle_m, outside_m)
+                )
+            return math.sqrt(inside_m * outside_m)
+        inside_m, factor = outside_m, 2.0
+    return None
+
+
+def _thresholds(probability: Floats, share_failed: float) -> Floats:
+    """Return the probits of the probabilities, shifted so that they expect the share seen."""
+    given = special.ndtri(probability)
+    shift = optimize.brentq(lambda by: special.ndtr(given + by).mean() - share_failed, -50, 50)
+    return np.asarray(given + shift)
+
+
+def _neighbouring_pairs(points_m: Floats) -> tuple[Ints, Floats]:
+    """Return each pair of a pole and one of its nearest, once, and their distances."""
+    nearest = KDTree(points_m).query(points_m, _PARTNERS + 1)[1]
+    own = np.repeat(np.arange(len(points_m)), _PARTNERS + 1)
+    pairs = np.unique(np.sort(np.column_stack((own, nearest.ravel()))), axis=0)
+    distance_m = np.hypot(*(points_m[pairs[:, 0]] - points_m[pairs[:, 1]]).T)
+    apart = distance_m > _SAME_PLACE_M
+    return pairs[apart], distance_m[apart]
+
+
+def _check_counts(failed: Bools, source: str) -> None:
+    if len(failed) > MOST_POLES:
+        message = f"{len(failed):,} poles are more than {MOST_POLES:,}. Give one district's."
+        raise InputError(Problem(source, "", message))
+    if min(failed.sum(), (~failed).sum()) < _FEWEST_OF_EACH:
+        raise _unidentified(
+            source,
+            f"It has {failed.sum():,} failed and {(~failed).sum():,} standing poles.",
+            f"List at least {_FEWEST_OF_EACH} of each, and every pole in the area surveyed.",
+        )
+
+
+def _unidentified(source: str, cause: str, remedy: str) -> InputError:
+    message = f"This survey cannot identify a length scale. {cause} {remedy}"
+    return InputError(Problem(source, "", message))
+
+
+@kernel
+def _total_scores(score: Floats, pairs: Ints, failed: Bools) -> Floats:
+    totals = np.zeros(len(failed))
+    for survey, down in enumerate(failed):
+        total = 0.0
+        for pair in range(len(pairs)):
+            total += score[pair, 2 * down[pairs[pair, 0]] + down[pairs[pair, 1]]]
+        totals[survey] = total
+    return totals

@@ -1,101 +1,363 @@
-"""A reduced model with the fibre model's results behind it, and its form as JSON."""
+"""A tower's calibration: fit the reduced model to the fibre model, test it, or load one."""
 
-import json
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import ValidationError
 
-from resim.studies.towers.loads import Exposure
-from resim.studies.towers.reduced import ReducedTower
+from resim.core.arrays import Floats
+from resim.core.errors import InputError, Note, Problem, ResimError, assumed, key_problem, warning
+from resim.core.needs import Situation
+from resim.core.streams import generator
+from resim.core.validation import idle_key_notes
+from resim.output.provenance import note_records, study_folder
+from resim.output.tables import write_csv
+from resim.readers.files import read_text
+from resim.scenario.model import Scenario
+from resim.scenario.tower import LatticeFiles, TowerSettings, TurbulenceSettings
+from resim.studies.towers import fibre_model, reduced_model
+from resim.studies.towers.fibre_model import Lattice
+from resim.studies.towers.lattice import read_lattice
+from resim.studies.towers.loads import STEP_S, LoadGroups, forces_n, profile, simulate_gusts
+from resim.studies.towers.records import INTERVAL_S
+from resim.studies.towers.reduced_model import SHIPPED, Calibration, ReducedTower
 
-SHIPPED = Path(__file__).with_name("data")
-"""The folder of resim's own tower: its four tables, and ``calibration.json``."""
+_STEPS_BEFORE, _STEPS_AFTER = 45, 15
+_RISE_STEPS = 20  # A static start under the full wind could buckle a brace, and so find no balance.
+_SEARCH_RATIO = 1.1
+_SEARCH_MS = (1.0, 400.0)
+
+Progress = Callable[[int, int], None]
+
+PUSHOVER_YAWS_DEG = (0.0, 22.5, 45.0, 67.5, 90.0)
+_PUSH_FROM_MS = 25.0
+_YIELD_RATIO = 1.05  # A tower has yielded once it moves this much more than it would elastically.
+_BEFORE_YIELD = 0.9  # The share of the yield load at which elastic peaks are compared.
+_STEADY_PER_MEAN = 1.5  # Roughly; it only sets the speed at which a window's gusts are drawn.
+_DUCTILITIES = np.linspace(1, 5, 81)
+
+_MOST_CALIBRATION_BYTES = 1024**2
+
+_OWN_TOWER = assumed("The tower is resim's own 138 kV design, which stands for no real line.")
+
+_LIMITS = {"peak_error": ("peak displacement", 0.10), "failure_error": ("failure speed", 0.15)}
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    """A reduced model, and the fibre model's results behind it.
+class FibreStudy:
+    """A tower's calibration, and if asked for, the two models compared on held-out windows."""
+
+    scenario: Scenario
+    calibration: Calibration
+    validation: pd.DataFrame | None
+    notes: tuple[Note, ...]
+
+    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+        """Write ``calibration.json``, and ``validation.csv`` if there is a validation.
+
+        Args:
+            folder: Where to write them.
+            inputs: The input files' hashes from before the study. By default they are taken now.
+        """
+        tower = self.calibration.tower
+        summary = {
+            "periods_s": tower.periods_s,
+            "ductility": tower.ductility,
+            "notes": note_records(self.notes),
+        }
+        with study_folder(
+            Path(folder), "tower calibration", self.scenario, summary, inputs
+        ) as staging:
+            (staging / "calibration.json").write_bytes(self.calibration.to_json().encode())
+            if self.validation is not None:
+                write_csv(self.validation, staging / "validation.csv")
+
+
+def fibre_study(
+    scenario: Scenario,
+    *,
+    calibrate: bool = True,
+    validate: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> FibreStudy:
+    """Run a tower's fibre model, which needs OpenSeesPy and takes minutes.
+
+    Args:
+        calibrate: Whether to calibrate afresh, rather than take the scenario's calibration.
+        validate: Whether to compare the reduced model with the fibre model.
+        progress: Told the pushovers and windows done, and their number.
+    """
+    settings, report = scenario.tower or TowerSettings(), progress or (lambda done, total: None)
+    lattice, notes = load_lattice(settings)
+    if calibrate:
+        calibration = _calibrate(lattice, settings.calibration_yaws_deg, report)
+    else:
+        calibration = load_calibration(settings)[0]
+        _check_match(calibration, lattice)
+    notes += _misfit_notes(calibration)
+    validation = None
+    if validate:
+        validation = _validate(lattice, calibration, settings.validation_yaws_deg, report)
+        notes += [
+            warning(f"The reduced model's {name} is more than {limit:.0%} off in some windows.")
+            for column, (name, limit) in _LIMITS.items()
+            if not (validation[column].abs() <= limit).all()
+        ]
+    asked = [Situation("tower --calibrate")] if calibrate else []
+    if validate:
+        asked.append(Situation("tower --validate"))
+    notes += idle_key_notes(scenario, *asked)
+    return FibreStudy(scenario, calibration, validation, tuple(notes))
+
+
+def load_lattice(settings: TowerSettings) -> tuple[Lattice, list[Note]]:
+    """Return the tower of a scenario's tables, or else resim's own."""
+    if settings.lattice:
+        return read_lattice(settings.lattice)
+    files = LatticeFiles(**{name: SHIPPED / f"{name}.csv" for name in LatticeFiles.model_fields})
+    return read_lattice(files)[0], [_OWN_TOWER]
+
+
+def load_calibration(settings: TowerSettings) -> tuple[Calibration, list[Note]]:
+    """Return a scenario's calibration, or else that of resim's own tower."""
+    if settings.calibration is None:
+        if settings.lattice:
+            message = (
+                "The tower in tower.lattice has no calibration. Run `resim tower --calibrate`, "
+                "and name the calibration.json that it writes."
+            )
+            raise InputError(key_problem("tower.calibration", message))
+        return read_calibration(SHIPPED / "calibration.json"), [_OWN_TOWER]
+    calibration = read_calibration(settings.calibration)
+    if settings.lattice:
+        _check_match(calibration, read_lattice(settings.lattice)[0])
+    return calibration, _misfit_notes(calibration)
+
+
+def read_calibration(path: Path) -> Calibration:
+    """Read a ``calibration.json``."""
+    try:
+        return Calibration.from_json(read_text(path, _MOST_CALIBRATION_BYTES))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = f"key {first['loc'][0]}" if first["loc"] else ""
+        remedy = "Name a calibration.json as `resim tower --calibrate` wrote it."
+        raise InputError(Problem(str(path), place, f"{first['msg']}. {remedy}")) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Three seconds of wind from one direction, which rises from calm in the first.
 
     Attributes:
-        fingerprint: That of the lattice.
-        pushovers: ``yaw_deg``, and the steady speeds at 10 m of ``yield_ms`` and ``collapse_ms``.
-        windows: Those that fixed the ductility: ``yaw_deg``, the mean speeds ``fibre_stands_ms``
-            and ``fibre_falls_ms``, and the reduced model's ``reduced_falls_ms``.
+        gusts: [step, group]: speeds over the mean at 10 m. A window is scaled as a whole, so that
+            a higher mean speed always loads the tower more.
+        drawn_ms: The mean speed at which the gusts were simulated.
     """
 
-    tower: ReducedTower
-    fingerprint: str
-    pushovers: pd.DataFrame
-    windows: pd.DataFrame
-
-    def to_json(self) -> str:
-        """Return the text of ``calibration.json``, one key to a line."""
-        tower = self.tower
-        stored = _Stored(
-            format_version=1,
-            fingerprint=self.fingerprint,
-            heights_m=tower.exposure.heights_m.tolist(),
-            drag_m2=tower.exposure.drag_m2.tolist(),
-            flexibility_m_per_n=tower.flexibility_m_per_n.tolist(),
-            periods_s=tower.periods_s.tolist(),
-            damping=tower.damping.tolist(),
-            strength_m=tower.strength_m.tolist(),
-            ductility=tower.ductility,
-            pushovers=self.pushovers.to_dict("records"),
-            windows=self.windows.to_dict("records"),
-        )
-        lines = (f'  "{key}": {json.dumps(value)}' for key, value in stored.model_dump().items())
-        return "{\n" + ",\n".join(lines) + "\n}\n"
-
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        """Undo :meth:`to_json`, or raise pydantic's ``ValidationError``."""
-        stored = _Stored.model_validate_json(text)
-        tower = ReducedTower(
-            exposure=Exposure(np.array(stored.heights_m), np.array(stored.drag_m2)),
-            periods_s=np.array(stored.periods_s),
-            damping=np.array(stored.damping),
-            flexibility_m_per_n=np.array(stored.flexibility_m_per_n),
-            strength_m=np.array(stored.strength_m),
-            ductility=stored.ductility,
-        )
-        pushovers = pd.DataFrame([pushover.model_dump() for pushover in stored.pushovers])
-        return cls(tower, stored.fingerprint, pushovers, pd.DataFrame(stored.windows))
-
-
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-
-class _Pushover(_Strict):
+    load_groups: LoadGroups
     yaw_deg: float
-    yield_ms: PositiveFloat
-    collapse_ms: PositiveFloat
+    gusts: Floats
+    drawn_ms: float
+
+    def force_n(self, mean_ms: float) -> Floats:
+        """Return [step, group, 2]: the forces at a mean speed."""
+        return forces_n(self.load_groups, mean_ms * self.gusts, self.yaw_deg)
 
 
-class _Stored(_Strict):
-    format_version: Literal[1]
-    fingerprint: str
-    heights_m: Annotated[list[float], Field(min_length=1, max_length=100)]
-    drag_m2: list[tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]]
-    flexibility_m_per_n: list[tuple[float, float]]
-    periods_s: tuple[PositiveFloat, PositiveFloat]
-    damping: tuple[PositiveFloat, PositiveFloat]
-    strength_m: Annotated[list[tuple[NonNegativeFloat, NonNegativeFloat]], Field(min_length=2)]
-    ductility: Annotated[float, Field(ge=1)]
-    pushovers: list[_Pushover]
-    windows: list[dict[str, float]]
+def worst_window(
+    tower: ReducedTower, yaw_deg: float, mean_ms: float, rng: np.random.Generator
+) -> Window:
+    """Return the window of ten minutes' wind that takes most of an elastic tower's strength."""
+    from scipy.signal import lfilter  # It is slow to import, and only a calibration needs it.
 
-    @model_validator(mode="after")
-    def _rows_agree(self) -> Self:
-        if not len(self.heights_m) == len(self.drag_m2) == len(self.flexibility_m_per_n):
-            raise ValueError("heights_m, drag_m2 and flexibility_m_per_n differ in length")
-        x_m, y_m = np.array(self.strength_m).T
-        turning = np.all(np.diff(np.arctan2(y_m, x_m)) > 0) and np.all(x_m + y_m > 0)
-        if not turning or len(self.strength_m) != len(self.pushovers):
-            raise ValueError("strength_m does not turn from x to y, with a row for each pushover")
-        return self
+    heights_m, steps = tower.load_groups.heights_m, round(INTERVAL_S / STEP_S)
+    simulated = simulate_gusts(heights_m, np.array([mean_ms]), steps, TurbulenceSettings(), rng)
+    gusts = simulated[0].T.astype(np.float64)
+    whole = Window(tower.load_groups, yaw_deg, gusts, mean_ms)
+    moved_m = tower.static_m(whole.force_n(mean_ms))
+    for axis_m, (g, a, b) in zip(moved_m, tower.recurrence, strict=True):
+        axis_m[:] = axis_m[0] + lfilter([g, 2 * g, g], [1, -a, -b], axis_m - axis_m[0])
+    first = int(tower.usage(moved_m)[_STEPS_BEFORE:-_STEPS_AFTER].argmax())
+    steps_in = np.arange(_STEPS_BEFORE + _STEPS_AFTER + 1)
+    rise = np.sin(np.pi / 2 * np.minimum(steps_in / _RISE_STEPS, 1))
+    return replace(whole, gusts=gusts[first + steps_in] * rise[:, None])
+
+
+def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) -> Calibration:
+    """Take stiffness from the fibre model's modes, strength from pushovers, ductility from windows.
+
+    Args:
+        yaws_deg: The yaw of each window.
+        progress: Told the pushovers and windows done, and their number.
+    """
+    tasks = len(PUSHOVER_YAWS_DEG) + len(yaws_deg)
+    elastic = fibre_model.elastic_properties(lattice)
+    pushed = []
+    for done, yaw_deg in enumerate(PUSHOVER_YAWS_DEG):
+        progress(done, tasks)
+        pushed.append(_push(lattice, elastic, yaw_deg))
+    pushovers = pd.DataFrame([row for row, _ in pushed])
+    brittle = ReducedTower(
+        load_groups=lattice.load_groups,
+        periods_s=elastic.periods_s,
+        damping=fibre_model.DAMPING * elastic.longest_period_s / elastic.periods_s,
+        flexibility_m_per_n=elastic.flexibility_m_per_n,
+        strength_m=np.array([strength_m for _, strength_m in pushed]),
+        ductility=1.0,
+    )
+    windows, brackets = [], []
+    for done, yaw_deg in enumerate(yaws_deg, len(pushed)):
+        progress(done, tasks)
+        windows.append(_window(brittle, pushovers, yaw_deg, "calibration"))
+        brackets.append(_fibre_bracket_ms(lattice, elastic, brittle, windows[-1]))
+
+    towers = [
+        replace(brittle, ductility=round(ductility, 2)) for ductility in _DUCTILITIES.tolist()
+    ]
+    falls_ms = np.array([[reduced_failure_ms(one, window) for window in windows] for one in towers])
+    best = int(((np.log(falls_ms) - np.log(brackets).mean(axis=1)) ** 2).sum(axis=1).argmin())
+    table = pd.DataFrame(
+        np.c_[yaws_deg, brackets, falls_ms[best]],
+        columns=["yaw_deg", "fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"],
+    )
+    return Calibration(towers[best], lattice.fingerprint, pushovers, table)
+
+
+def _validate(
+    lattice: Lattice, calibration: Calibration, yaws_deg: Sequence[float], progress: Progress
+) -> pd.DataFrame:
+    """Compare the two models on windows whose gusts the calibration never saw.
+
+    Returns:
+        A row for each window: both peak displacements at a mean speed ``elastic_ms`` just short of
+        yield, and both failure speeds. Errors are the reduced model's, as shares of the fibre
+        model's figure, which for failure is the middle of its bracket.
+    """
+    tower, pushovers = calibration.tower, calibration.pushovers
+    elastic = fibre_model.elastic_properties(lattice)
+    rows = []
+    for done, yaw_deg in enumerate(yaws_deg):
+        progress(done, len(yaws_deg))
+        window = _window(tower, pushovers, yaw_deg, "validation")
+        yielding = _at_yaw(pushovers["yield_ms"] / pushovers["collapse_ms"], yaw_deg)
+        elastic_ms = _full_strength_ms(tower, window) * yielding * np.sqrt(_BEFORE_YIELD)
+        fibre_m = fibre_model.window_peak_m(lattice, elastic, window.force_n(elastic_ms))
+        reduced_m = reduced_model.window_peak_m(tower, window.force_n(elastic_ms))
+        stands_ms, falls_ms = _fibre_bracket_ms(lattice, elastic, tower, window)
+        reduced_ms = reduced_failure_ms(tower, window)
+        rows.append(
+            {
+                "yaw_deg": yaw_deg,
+                "elastic_ms": elastic_ms,
+                "fibre_peak_m": fibre_m,
+                "reduced_peak_m": reduced_m,
+                "peak_error": reduced_m / fibre_m - 1,
+                "fibre_stands_ms": stands_ms,
+                "fibre_falls_ms": falls_ms,
+                "reduced_falls_ms": reduced_ms,
+                "failure_error": reduced_ms / np.sqrt(stands_ms * falls_ms) - 1,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def failure_bracket_ms(
+    peak_m: Callable[[Floats], float], window: Window, guess_ms: float, halvings: int
+) -> tuple[float, float]:
+    """Return mean speeds at which a model stands and collapses: 10% apart, and then halved.
+
+    Args:
+        peak_m: The model: its peak displacement under forces, or inf for a collapse.
+    """
+    stands_ms, falls_ms, speed_ms = 0.0, np.inf, guess_ms
+    while _SEARCH_MS[0] < speed_ms < _SEARCH_MS[1]:
+        if np.isfinite(peak_m(window.force_n(speed_ms))):
+            stands_ms = speed_ms
+        else:
+            falls_ms = speed_ms
+        if stands_ms == 0 or falls_ms == np.inf:
+            speed_ms *= _SEARCH_RATIO if stands_ms else 1 / _SEARCH_RATIO
+        elif halvings:
+            speed_ms, halvings = float(np.sqrt(stands_ms * falls_ms)), halvings - 1
+        else:
+            return stands_ms, falls_ms
+    raise ResimError(
+        f"At a yaw of {window.yaw_deg:g}° the tower has no failure speed from {_SEARCH_MS[0]:g} to "
+        f"{_SEARCH_MS[1]:g} m/s. Check the units of its sections and areas."
+    )
+
+
+def reduced_failure_ms(tower: ReducedTower, window: Window) -> float:
+    """Return the mean speed at which the reduced model collapses in a window."""
+    model = partial(reduced_model.window_peak_m, tower)
+    return failure_bracket_ms(model, window, window.drawn_ms, halvings=10)[1]
+
+
+def _push(
+    lattice: Lattice, elastic: fibre_model.Elastic, yaw_deg: float
+) -> tuple[dict[str, float], Floats]:
+    """Return a pushover's row, and its collapse load as static displacements."""
+    shape = profile(lattice.load_groups.heights_m, TurbulenceSettings().roughness_m)
+    force_n = forces_n(lattice.load_groups, _PUSH_FROM_MS * shape, yaw_deg)
+    static_m = np.abs((force_n * elastic.flexibility_m_per_n).sum(axis=0))
+    factor, top_m = fibre_model.pushover(lattice, elastic, force_n)
+    linear = factor[top_m <= _YIELD_RATIO * factor * np.hypot(*static_m)]
+    if not linear.any():
+        raise ResimError(
+            f"The tower gives way in a steady wind of {_PUSH_FROM_MS:g} m/s at a yaw of "
+            f"{yaw_deg:g}°. Check its bracing, and the units of its sections and areas."
+        )
+    yield_ms, collapse_ms = _PUSH_FROM_MS * np.sqrt([linear[-1], factor[-1]])
+    row = {"yaw_deg": yaw_deg, "yield_ms": yield_ms, "collapse_ms": collapse_ms}
+    return row, factor[-1] * static_m
+
+
+def _at_yaw(by_pushover: pd.Series, yaw_deg: float) -> float:
+    return float(np.interp(abs((yaw_deg + 90) % 180 - 90), PUSHOVER_YAWS_DEG, by_pushover))
+
+
+def _window(tower: ReducedTower, pushovers: pd.DataFrame, yaw_deg: float, purpose: str) -> Window:
+    mean_ms = float(round(_at_yaw(pushovers["collapse_ms"], yaw_deg) / _STEADY_PER_MEAN))
+    return worst_window(tower, yaw_deg, mean_ms, generator(0, f"tower {purpose} at {yaw_deg:g}"))
+
+
+def _full_strength_ms(tower: ReducedTower, window: Window) -> float:
+    """Return the mean speed at which an elastic tower just reaches its pushover strength."""
+    return reduced_failure_ms(replace(tower, ductility=1.0), window)
+
+
+def _fibre_bracket_ms(
+    lattice: Lattice, elastic: fibre_model.Elastic, tower: ReducedTower, window: Window
+) -> tuple[float, float]:
+    model = partial(fibre_model.window_peak_m, lattice, elastic)
+    return failure_bracket_ms(model, window, _full_strength_ms(tower, window), halvings=1)
+
+
+def _misfit_notes(calibration: Calibration) -> list[Note]:
+    """Warn if the reduced model misses even the windows that its ductility was fitted to."""
+    speeds = ["fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"]
+    stands_ms, falls_ms, reduced_ms = calibration.windows.reindex(columns=speeds).to_numpy().T
+    errors = np.abs(reduced_ms / np.sqrt(stands_ms * falls_ms) - 1)
+    if not (errors > _LIMITS["failure_error"][1]).any():
+        return []
+    return [
+        warning(
+            f"The reduced model's failure speed is up to {np.nanmax(errors):.0%} off in the very "
+            "windows that it was fitted to, so its curves are not to be trusted. Run the IDA in "
+            "another solver, and name the results in tower.ida."
+        )
+    ]
+
+
+def _check_match(calibration: Calibration, lattice: Lattice) -> None:
+    if not lattice.has_fingerprint(calibration.fingerprint):
+        message = (
+            "It was made for another tower, or the tables have changed since. Name its tables in "
+            "tower.lattice, or run `resim tower --calibrate` again."
+        )
+        raise InputError(key_problem("tower.calibration", message))

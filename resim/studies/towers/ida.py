@@ -20,7 +20,7 @@ from resim.studies.towers.loads import (
     yaw_of_deg,
 )
 from resim.studies.towers.records import INTERVAL_S, Record
-from resim.studies.towers.reduced import Motion, ReducedTower
+from resim.studies.towers.reduced_model import Motion, ReducedTower
 
 ORIENTATIONS_DEG: Floats = np.linspace(0, 157.5, 8)
 """Bearings of the line. Half a turn is enough for a symmetric tower, but a quarter is not."""
@@ -86,9 +86,9 @@ def load_pattern(
     The first six rows are the static displacements along x and y of the three drags, before their
     yaw factors. The last is the speed at 10 m.
     """
-    heights_m = np.r_[tower.exposure.heights_m, REFERENCE_HEIGHT_M]
+    heights_m = np.r_[tower.load_groups.heights_m, REFERENCE_HEIGHT_M]
     gusts = simulate_gusts(heights_m, _PATTERN_MS, _PATTERN_STEPS, turbulence, rng)
-    weights = np.einsum("gd,ga->dag", tower.exposure.drag_m2, tower.flexibility_m_per_n)
+    weights = np.einsum("gd,ga->dag", tower.load_groups.drag_m2, tower.flexibility_m_per_n)
     weights = (HALF_AIR_DENSITY_KG_M3 * weights.reshape(6, -1)).astype(np.float32)
     return np.hstack((weights @ (gusts[:, :-1] * np.abs(gusts[:, :-1])), gusts[:, -1:]))
 

@@ -1,21 +1,25 @@
-"""Read what a tower study may be given: a calibration, wind records, or another solver's IDA."""
+"""Read the tables that a tower study may be given: wind records, or another solver's IDA."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from resim.core.columns import Column, Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, warning
 from resim.core.text import counted
 from resim.core.units import S_PER_H
-from resim.readers.files import read_text
 from resim.readers.tables.positions import degree_problems
 from resim.readers.tables.reading import read_table
-from resim.studies.towers.calibration import Calibration
-from resim.studies.towers.records import INTERVAL_S, CellRecords, Record
+from resim.scenario.tower import TowerSettings
+from resim.studies.towers.records import (
+    INTERVAL_S,
+    CellRecords,
+    Record,
+    choose_records,
+    draw_records,
+)
 
 _CELL_COLUMNS = (
     Column("cell", "text", "the name of the grid cell", aliases=("grid", "site")),
@@ -29,53 +33,78 @@ RECORD_COLUMNS = (
     Column("time_h", "number", "hours from any start"),
     Column("time_utc", "time", "the time instead", aliases=("datetime", "timestamp")),
     Column(
-        "speed_ms", "number", "the 10-minute mean speed at 10 m", required=True,
-        minimum=0, maximum=150, aliases=("wind_speed_ms", "mean_speed_ms"),
+        "speed_ms",
+        "number",
+        "the 10-minute mean speed at 10 m",
+        required=True,
+        minimum=0,
+        maximum=150,
+        aliases=("wind_speed_ms", "mean_speed_ms"),
     ),
     Column(
-        "from_deg", "number", "where the wind blows from, clockwise from north", required=True,
-        minimum=-360, maximum=360, aliases=("direction_deg", "wind_direction_deg"),
+        "from_deg",
+        "number",
+        "where the wind blows from, clockwise from north",
+        required=True,
+        minimum=-360,
+        maximum=360,
+        aliases=("direction_deg", "wind_direction_deg"),
     ),
-)  # fmt: skip
+)
 
 IDA_COLUMNS = (
     *_CELL_COLUMNS,
     Column(
-        "orientation_deg", "number", "the line's bearing, clockwise from north",
-        minimum=-360, maximum=360,
+        "orientation_deg",
+        "number",
+        "the line's bearing, clockwise from north",
+        minimum=-360,
+        maximum=360,
     ),
     Column("level_ms", "number", "the run's peak 10-minute mean, kept for reference", minimum=0),
     Column(
-        "gust_ms", "number", "the storm's highest 3-second gust at 10 m", required=True,
-        minimum=0.1, maximum=500,
+        "gust_ms",
+        "number",
+        "the storm's highest 3-second gust at 10 m",
+        required=True,
+        minimum=0.1,
+        maximum=500,
     ),
     Column(
-        "top_m", "number", "the peak displacement of the top", minimum=0,
+        "top_m",
+        "number",
+        "the peak displacement of the top",
+        minimum=0,
         aliases=("displacement_m", "top_displacement_m", "peak_displacement_m"),
     ),
     Column(
-        "outcome", "text", "how the run ended", choices=("stood", "collapsed", "nonconverged"),
+        "outcome",
+        "text",
+        "how the run ended",
+        choices=("stood", "collapsed", "nonconverged"),
         aliases=("status",),
     ),
-)  # fmt: skip
+)
 
 _ONLY_CELL = "site"
 _INTERVAL_H = INTERVAL_S / S_PER_H
 _SLACK_H = 0.02  # Times in hours are often rounded to two places.
 _LONGEST_GAP_H = 6.0
 _LONGEST_RECORD_H = 480.0
-_MOST_CALIBRATION_BYTES = 1024**2
 
 
-def read_calibration(path: Path) -> Calibration:
-    """Read a ``calibration.json``."""
-    try:
-        return Calibration.from_json(read_text(path, _MOST_CALIBRATION_BYTES))
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = f"key {first['loc'][0]}" if first["loc"] else ""
-        remedy = "Name a calibration.json as `resim tower --calibrate` wrote it."
-        raise InputError(Problem(str(path), place, f"{first['msg']}. {remedy}")) from None
+def all_records(settings: TowerSettings, seed: int) -> tuple[Iterable[CellRecords], list[Note]]:
+    """Return every record of each cell: those of the scenario's table, or else drawn ones."""
+    if settings.records:
+        return read_records(settings.records)
+    return draw_records(settings, seed)
+
+
+def chosen_records(settings: TowerSettings, seed: int) -> tuple[list[CellRecords], list[Note]]:
+    """Return the records to analyse in each cell."""
+    cells, notes = all_records(settings, seed)
+    chosen, choice_notes = choose_records(cells, settings, seed)
+    return chosen, [*notes, *choice_notes]
 
 
 def read_records(path: Path) -> tuple[list[CellRecords], list[Note]]:

@@ -1,25 +1,20 @@
-"""A lattice tower, from the four tables that describe it."""
+"""Read and check the four tables that describe a lattice tower."""
 
-import hashlib
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from resim.core.arrays import Bools, Floats, Ints
+from resim.core.arrays import Floats, Ints
 from resim.core.columns import Column, Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse
 from resim.core.text import counted, did_you_mean
 from resim.readers.tables.reading import read_table
 from resim.scenario.tower import LatticeFiles
-from resim.studies.towers.loads import Exposure
-
-_STRIPS = 8
-_PEAK_RESIDUAL = 0.3
+from resim.studies.towers.fibre_model import Lattice, angle_section
+from resim.studies.towers.loads import LoadGroups
 
 JOINT_COLUMNS = (
     Column("joint", "text", "a name that no other joint has", required=True, aliases=("id",)),
@@ -28,15 +23,23 @@ JOINT_COLUMNS = (
     Column("z_m", "number", "metres above the ground", required=True, minimum=-10, maximum=500),
     Column("fixed", "flag", "yes for a support", default=0),
     Column(
-        "weight_n", "number", "the weight of steel and wires at the joint in newtons", default=0,
-        minimum=0, maximum=1e8, aliases=("lumped_weight_n",),
+        "weight_n",
+        "number",
+        "the weight of steel and wires at the joint in newtons",
+        default=0,
+        minimum=0,
+        maximum=1e8,
+        aliases=("lumped_weight_n",),
     ),
     Column("load_group", "text", "the panel or wire whose wind force the joint takes"),
     Column(
-        "load_share", "number", "the share of one panel's or one wire's force that it takes",
-        minimum=0, maximum=100,
+        "load_share",
+        "number",
+        "the share of one panel's or one wire's force that it takes",
+        minimum=0,
+        maximum=100,
     ),
-)  # fmt: skip
+)
 
 MEMBER_COLUMNS = (
     Column("joint_i", "text", "the joint at one end", required=True, aliases=("from",)),
@@ -59,20 +62,30 @@ SECTION_COLUMNS = (
 LOAD_COLUMNS = (
     Column("load_group", "text", "a name that no other group has", required=True),
     Column(
-        "force_coefficient", "number", "about 3 for a lattice panel, and 1 for a wire",
-        required=True, minimum=0.1, maximum=10,
+        "force_coefficient",
+        "number",
+        "about 3 for a lattice panel, and 1 for a wire",
+        required=True,
+        minimum=0.1,
+        maximum=10,
     ),
     Column(
-        "transverse_area_m2", "number", "the area of a panel's face in wind across the line in m²",
-        minimum=0, maximum=1000,
+        "transverse_area_m2",
+        "number",
+        "the area of a panel's face in wind across the line in m²",
+        minimum=0,
+        maximum=1000,
     ),
     Column(
-        "longitudinal_area_m2", "number", "the area of its face in wind along the line in m²",
-        minimum=0, maximum=1000,
+        "longitudinal_area_m2",
+        "number",
+        "the area of its face in wind along the line in m²",
+        minimum=0,
+        maximum=1000,
     ),
     Column("diameter_mm", "number", "a wire's diameter in mm", minimum=1, maximum=500),
     Column("span_m", "number", "a wire's wind span in metres", minimum=1, maximum=5000),
-)  # fmt: skip
+)
 
 _VECTOR = ["vecxz_x", "vecxz_y", "vecxz_z"]
 _PANEL = ["transverse_area_m2", "longitudinal_area_m2"]
@@ -80,115 +93,23 @@ _WIRE = ["diameter_mm", "span_m"]
 _MOST_ROWS = {"joint": 5_000, "member": 10_000, "section": 1_000, "load group": 100}
 
 
-@dataclass(frozen=True, eq=False)
-class Angle:
-    """A thin-walled angle, in principal axes through its centroid.
-
-    The heel, which is the shear centre, lies towards -y, the longer leg runs towards -z, and z is
-    the weak axis.
-
-    Attributes:
-        y_m, z_m, area_m2: Each fibre's position and area.
-        residual: Each fibre's rolling stress over the yield stress; tension is positive.
-        heel_m: The heel's y and z.
-        torsion_m4: St Venant's torsion constant.
-    """
-
-    y_m: Floats
-    z_m: Floats
-    area_m2: Floats
-    residual: Floats
-    heel_m: tuple[float, float]
-    torsion_m4: float
-    yield_pa: float
-
-
-def angle_section(leg1_m: float, leg2_m: float, thickness_m: float, yield_pa: float) -> Angle:
-    """Cut each leg's midline into strips.
-
-    The residual stress runs linearly from compression at the heel, to tension at mid-leg, to
-    compression at the tip, as in the tower model of Du and Hajjar. It balances within each leg.
-    """
-    long_m, short_m = np.sort([leg1_m, leg2_m])[::-1] - thickness_m / 2
-    along = (np.arange(_STRIPS) + 0.5) / _STRIPS
-    from_heel_m = np.vstack((np.outer(along * long_m, [1, -1]), np.outer(along * short_m, [1, 1])))
-    from_heel_m /= np.sqrt(2)
-    area_m2 = np.repeat([long_m, short_m], _STRIPS) * thickness_m / _STRIPS
-    centroid_m = np.average(from_heel_m, axis=0, weights=area_m2)
-
-    (yy, yz), (_, zz) = np.cov(from_heel_m.T, aweights=area_m2, bias=True)
-    turn = np.arctan2(-2 * yz, zz - yy) / 2
-    to_principal = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
-    y_m, z_m = ((from_heel_m - centroid_m) @ to_principal).T
-    heel_y_m, heel_z_m = -centroid_m @ to_principal
-    return Angle(
-        y_m=y_m,
-        z_m=z_m,
-        area_m2=area_m2,
-        residual=np.tile(_PEAK_RESIDUAL * (1 - np.abs(4 * along - 2)), 2),
-        heel_m=(float(heel_y_m), float(heel_z_m)),
-        torsion_m4=float((long_m + short_m) * thickness_m**3 / 3),
-        yield_pa=yield_pa,
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """A tower of rigidly joined steel angles. x is across the line, y along it and z up.
-
-    Attributes:
-        xyz_m: [joint, 3].
-        fixed: Whether each joint is a support.
-        weight_n: The weight at each joint, which is also the tower's only mass.
-        ends: [member, 2]: its joints.
-        local_z: [member, 3]: a vector in the plane of the member and its weak axis.
-        section_of: Each member's index in ``sections``.
-        shares: [group, joint]: the share of a load group's force that each joint takes.
-    """
-
-    xyz_m: Floats
-    fixed: Bools
-    weight_n: Floats
-    ends: Ints
-    local_z: Floats
-    section_of: Ints
-    sections: tuple[Angle, ...]
-    shares: Floats
-    exposure: Exposure
-
-    @property
-    def top_joints(self) -> Ints:
-        """The highest joints, whose mean displacement is the tower's."""
-        return np.flatnonzero(self.xyz_m[:, 2] > self.xyz_m[:, 2].max() - 0.01)
-
-    @property
-    def height_m(self) -> float:
-        """From the lowest joint to the highest."""
-        return float(np.ptp(self.xyz_m[:, 2]))
-
-    @property
-    def fingerprint(self) -> str:
-        """Two hashes that tell whether a calibration belongs to this tower.
-
-        The second is of the sections' shapes, since angles of one area can differ in stiffness.
-        """
-        sections = [(angle.area_m2.sum(), angle.yield_pa / 1e6) for angle in self.sections]
-        parts = (
-            self.xyz_m, self.fixed, self.weight_n, self.ends, self.local_z, self.section_of,
-            np.array(sections) * (1e6, 1), self.shares, self.exposure.drag_m2,
-        )  # fmt: skip
-        fibres_mm = [1e3 * np.append(angle.y_m, angle.z_m) for angle in self.sections]
-        return f"{_hash(parts)}-{_hash(fibres_mm)}"
-
-    def has_fingerprint(self, fingerprint: str) -> bool:
-        """Return whether a fingerprint is this tower's. Those of resim 0.1.0 have only one hash."""
-        return fingerprint in (self.fingerprint, self.fingerprint.partition("-")[0])
-
-
-def _hash(parts: Iterable[ArrayLike]) -> str:
-    # Rounding hides differences between machines in the last bits.
-    numbers = np.concatenate([np.ravel(part) for part in parts]) * 1e3 * np.pi
-    return hashlib.sha256(numbers.round().astype("<i8").tobytes()).hexdigest()[:16]
+def read_lattice(files: LatticeFiles) -> tuple[Lattice, list[Note]]:
+    """Return a tower and what was assumed of it, or raise the problems of all four tables."""
+    tables: list[Table] = []
+    problems: list[Problem] = []
+    for path, columns in (
+        (files.joints, JOINT_COLUMNS),
+        (files.members, MEMBER_COLUMNS),
+        (files.sections, SECTION_COLUMNS),
+        (files.loads, LOAD_COLUMNS),
+    ):
+        try:
+            tables.append(read_table(path, columns))
+        except InputError as error:
+            problems += error.problems
+    refuse(problems)
+    lattice, notes = build_lattice(*tables)
+    return lattice, [note for table in tables for note in table.notes] + notes
 
 
 def build_lattice(
@@ -232,7 +153,7 @@ def build_lattice(
         section_of=_rows(members, "section", sections, "section"),
         sections=tuple(angle_section(*row) for row in np.c_[sizes_m, yield_pa].tolist()),
         shares=shares / units,
-        exposure=Exposure(shares / units @ xyz_m[:, 2], drag_m2),
+        load_groups=LoadGroups(shares / units @ xyz_m[:, 2], drag_m2),
     )
     blank = counted(int((~given).sum()), "member")
     return lattice, [] if given.all() else [
@@ -351,22 +272,3 @@ def _load_problems(
             goal = "1" if panel[row] else "the number of wires"
             message = f"Its shares in {joints.source} add to {total:g}. Make them add to {goal}."
             yield loads.problem(row, "", message)
-
-
-def read_lattice(files: LatticeFiles) -> tuple[Lattice, list[Note]]:
-    """Return a tower and what was assumed of it, or raise the problems of all four tables."""
-    tables: list[Table] = []
-    problems: list[Problem] = []
-    for path, columns in (
-        (files.joints, JOINT_COLUMNS),
-        (files.members, MEMBER_COLUMNS),
-        (files.sections, SECTION_COLUMNS),
-        (files.loads, LOAD_COLUMNS),
-    ):
-        try:
-            tables.append(read_table(path, columns))
-        except InputError as error:
-            problems += error.problems
-    refuse(problems)
-    lattice, notes = build_lattice(*tables)
-    return lattice, [note for table in tables for note in table.notes] + notes

@@ -27,7 +27,7 @@ _COHERENCE_BANDS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Exposure:
+class LoadGroups:
     """What a tower shows to the wind, by load group: a panel, or the wires at one height.
 
     Attributes:
@@ -56,10 +56,10 @@ def yaw_factors(yaw_deg: Floats | float) -> Floats:
     return np.moveaxis(np.array(factors), (0, 1), (-2, -1))
 
 
-def forces_n(exposure: Exposure, speed_ms: Floats, yaw_deg: float) -> Floats:
+def forces_n(load_groups: LoadGroups, speed_ms: Floats, yaw_deg: float) -> Floats:
     """Return [..., group, 2]: x and y forces, for instantaneous speeds [..., group]."""
     pressure_pa = HALF_AIR_DENSITY_KG_M3 * speed_ms * np.abs(speed_ms)
-    return pressure_pa[..., None] * (exposure.drag_m2 @ yaw_factors(yaw_deg))
+    return pressure_pa[..., None] * (load_groups.drag_m2 @ yaw_factors(yaw_deg))
 
 
 def yaw_of_deg(from_deg: Floats, orientation_deg: Floats) -> Floats:

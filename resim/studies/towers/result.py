@@ -3,22 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from resim.core.errors import Note, ResimError
 from resim.core.text import listed
 from resim.fragility.curves import LognormalCurve
-from resim.output.figures.fragility import fragility_curves
-from resim.output.figures.style import COLOURS, detached_axes, literal, save_figure, styled
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.scenario.model import Scenario
 from resim.scenario.tower import TowerSettings
-from resim.studies.towers.fibre_studies import FibreStudy
 from resim.studies.towers.ida import curve_top_m, standing_runs
+
+# Matplotlib is slow to import, so only the functions that draw import it.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _TAIL_BETAS = 3.5
 
@@ -49,16 +50,43 @@ class TowerFragility:
     notes: tuple[Note, ...]
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the folder that the command would.
+        """Write ``curves.csv``, the tables behind it, and plots of the first few cells.
 
         Args:
-            inputs: The input files' hashes from before the study; by default they are taken now.
+            folder: Where to write them.
+            inputs: The input files' hashes from before the study. By default they are taken now.
         """
-        save_tower(self, Path(folder), inputs)
+        from resim.output.figures.style import detached_axes, save_figure
+
+        cells = self.curves["cell"].unique().tolist()
+        summary = {
+            "model": self.model,
+            "cells": len(cells),
+            "curves": len(self.curves),
+            "runs": len(self.ida),
+            "notes": note_records(self.notes),
+        }
+        with study_folder(Path(folder), "tower", self.scenario, summary, inputs) as staging:
+            write_csv(self.curves, staging / "curves.csv")
+            write_csv(self.capacities, staging / "capacities.csv")
+            write_csv(self.ida, staging / "ida.csv")
+            if self.records is not None:
+                write_csv(self.records, staging / "records.csv")
+            for number, cell in enumerate(cells[:_MOST_CELLS_PLOTTED], 1):
+                suffix = ".png" if number == 1 else f"_{number}.png"
+                save_figure(
+                    tower_curves(self, cell, detached_axes()), staging / f"fragility{suffix}"
+                )
+                save_figure(ida_curves(self, cell, ax=detached_axes()), staging / f"ida{suffix}")
 
 
-def tower_curves(result: TowerFragility, cell: str | None = None, ax: Axes | None = None) -> Axes:
+def tower_curves(
+    result: TowerFragility, cell: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Plot a cell's fragility curves, one for each bearing of the line; by default the first's."""
+    from resim.output.figures.fragility import fragility_curves
+    from resim.output.figures.style import literal
+
     rows = _rows_of(result.curves, "cell", cell)
     curves = {
         f"{row.orientation_deg:g}°": LognormalCurve(row.median_ms, row.beta)
@@ -79,9 +107,11 @@ def ida_curves(
     result: TowerFragility,
     cell: str | None = None,
     orientation_deg: float | None = None,
-    ax: Axes | None = None,
-) -> Axes:
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Plot each record's IDA curve and capacity; by default for the first cell and orientation."""
+    from resim.output.figures.style import COLOURS, literal, styled
+
     ax, settings = styled(ax), result.settings
     curve = _rows_of(_rows_of(result.curves, "cell", cell), "orientation_deg", orientation_deg)
     keys = curve[["cell", "orientation_deg"]]
@@ -97,7 +127,7 @@ def ida_curves(
             line_m[:-1], at_ms[:-1], color=COLOURS[0], linewidth=0.7, alpha=0.6, label="One record"
         )
         ax.plot(top_m, gust_ms, ".", color=COLOURS[0], markersize=3, label="Run that stood")
-        marker, colour, label = _ending(lower_ms, upper_ms)
+        marker, colour, label = _capacity_marker(lower_ms, upper_ms)
         ax.plot(line_m[-1], lower_ms, marker, color=colour, zorder=3, label=label)
     ax.set(xlabel="Peak displacement of the top (m)", xlim=(0, None), ylim=(0, None))
     ax.set_ylabel("The storm's highest 3-second gust at 10 m (m/s)")
@@ -109,7 +139,10 @@ def ida_curves(
     return ax
 
 
-def _ending(lower_ms: float, upper_ms: float) -> tuple[str, str, str]:
+def _capacity_marker(lower_ms: float, upper_ms: float) -> tuple[str, str, str]:
+    """Return the marker, colour and label of the point at which a record's curve ends."""
+    from resim.output.figures.style import COLOURS
+
     if lower_ms == upper_ms:
         return "*", COLOURS[1], "Capacity by the 20% slope rule"
     if np.isnan(upper_ms):
@@ -123,43 +156,3 @@ def _rows_of(curves: pd.DataFrame, column: str, value: object) -> pd.DataFrame:
         known = listed(curves[column].unique().tolist(), "or")
         raise ResimError(f'No curve has the {column} "{value}". Use {known}.')
     return rows
-
-
-def save_tower(
-    result: TowerFragility, folder: Path, inputs: Mapping[str, str] | None = None
-) -> None:
-    """Write ``curves.csv``, the tables behind it, and plots of the first few cells."""
-    cells = result.curves["cell"].unique().tolist()
-    summary = {
-        "model": result.model,
-        "cells": len(cells),
-        "curves": len(result.curves),
-        "runs": len(result.ida),
-        "notes": note_records(result.notes),
-    }
-    with study_folder(folder, "tower", result.scenario, summary, inputs) as staging:
-        write_csv(result.curves, staging / "curves.csv")
-        write_csv(result.capacities, staging / "capacities.csv")
-        write_csv(result.ida, staging / "ida.csv")
-        if result.records is not None:
-            write_csv(result.records, staging / "records.csv")
-        for number, cell in enumerate(cells[:_MOST_CELLS_PLOTTED], 1):
-            suffix = ".png" if number == 1 else f"_{number}.png"
-            save_figure(tower_curves(result, cell, detached_axes()), staging / f"fragility{suffix}")
-            save_figure(ida_curves(result, cell, ax=detached_axes()), staging / f"ida{suffix}")
-
-
-def save_fibre_study(
-    study: FibreStudy, folder: Path, inputs: Mapping[str, str] | None = None
-) -> None:
-    """Write ``calibration.json``, and ``validation.csv`` if there is a validation."""
-    tower = study.calibration.tower
-    summary = {
-        "periods_s": tower.periods_s,
-        "ductility": tower.ductility,
-        "notes": note_records(study.notes),
-    }
-    with study_folder(folder, "tower calibration", study.scenario, summary, inputs) as staging:
-        (staging / "calibration.json").write_bytes(study.calibration.to_json().encode())
-        if study.validation is not None:
-            write_csv(study.validation, staging / "validation.csv")

@@ -14,13 +14,12 @@ from resim.core.validation import idle_key_notes
 from resim.scenario.model import Scenario
 from resim.scenario.tower import TowerSettings, TurbulenceSettings
 from resim.simulation.pool import open_pool
-from resim.studies.towers.fibre_studies import load_calibration, load_lattice
+from resim.studies.towers.calibration import load_calibration, load_lattice
 from resim.studies.towers.ida import capacity_bounds_ms, fit_curve, run_ida
-from resim.studies.towers.inputs import read_ida
-from resim.studies.towers.records import CellRecords
-from resim.studies.towers.reduced import ReducedTower
+from resim.studies.towers.inputs import all_records, chosen_records, read_ida
+from resim.studies.towers.records import CellRecords, records_table
+from resim.studies.towers.reduced_model import ReducedTower
 from resim.studies.towers.result import TowerFragility
-from resim.studies.towers.storms import all_records, chosen_records, records_table
 
 _CURVE = ["cell", "orientation_deg"]
 _MOST_CURVES_NAMED = 3

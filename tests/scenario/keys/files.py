@@ -5,7 +5,7 @@ import json
 import pandas as pd
 
 from resim.fragility.surface import published_surface
-from resim.studies.towers.calibration import SHIPPED
+from resim.studies.towers.reduced_model import SHIPPED
 from tests.hazard.storms import hurdat
 from tests.readers.networks.test_gis import geojson
 from tests.studies.towers.models import MAST

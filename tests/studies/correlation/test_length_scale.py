@@ -10,7 +10,8 @@ from scipy import special, stats
 import resim
 from resim.core.geometry import LocalMap
 from resim.network.settings import TableOptions
-from resim.studies.correlation.length_scale import estimate_length_scale, read_survey
+from resim.studies.correlation.length_scale import estimate_length_scale
+from resim.studies.correlation.survey import read_survey
 from tests.damage.samples import district, simulated_surveys
 
 

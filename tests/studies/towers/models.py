@@ -3,9 +3,9 @@
 import numpy as np
 
 from resim.scenario.tower import LatticeFiles
-from resim.studies.towers.loads import Exposure
+from resim.studies.towers.loads import LoadGroups
 from resim.studies.towers.records import Record
-from resim.studies.towers.reduced import ReducedTower
+from resim.studies.towers.reduced_model import ReducedTower
 
 MAST = {
     "joints": "joint,x_m,y_m,z_m,fixed,weight_n,load_group,load_share\n"
@@ -30,7 +30,7 @@ def simple_tower(strength_m=0.1, ductility=2.0):
     """Return a reduced tower of one panel and one wire, as strong in every direction."""
     turn = np.radians(np.linspace(0, 90, 5))
     return ReducedTower(
-        exposure=Exposure(np.array([8.0, 15.0]), np.array([[30.0, 25.0, 0], [0, 0, 20.0]])),
+        load_groups=LoadGroups(np.array([8.0, 15.0]), np.array([[30.0, 25.0, 0], [0, 0, 20.0]])),
         periods_s=np.array([0.6, 0.4]),
         damping=np.array([0.02, 0.03]),
         flexibility_m_per_n=np.array([[3e-7, 4e-7], [8e-7, 9e-7]]),

@@ -6,8 +6,8 @@ import pytest
 
 from resim.core.errors import InputError
 from resim.scenario.tower import LatticeFiles, TowerSettings
-from resim.studies.towers import fibre
-from resim.studies.towers.fibre_studies import load_calibration, load_lattice
+from resim.studies.towers import fibre_model
+from resim.studies.towers.calibration import load_calibration, load_lattice
 from resim.studies.towers.lattice import read_lattice
 from tests.studies.towers.models import MAST, write_lattice
 
@@ -43,18 +43,20 @@ def test_angles_match_the_fibre_sections_of_the_115_kv_tower(data, tower115):
 
 @pytest.mark.usefixtures("opensees")
 def test_the_115_kv_tower_has_its_periods(tower115):
-    assert fibre.elastic_properties(tower115).periods_s == pytest.approx([0.637, 0.376], rel=0.02)
+    assert fibre_model.elastic_properties(tower115).periods_s == pytest.approx(
+        [0.637, 0.376], rel=0.02
+    )
 
 
 def test_wires_count_once_for_each_share(tower115):
-    assert tower115.exposure.drag_m2[-2:, 2] == pytest.approx([3 * 8.4, 2 * 3.0])
-    assert tower115.exposure.heights_m[-2:] == pytest.approx([13.4112, 17.9832])
+    assert tower115.load_groups.drag_m2[-2:, 2] == pytest.approx([3 * 8.4, 2 * 3.0])
+    assert tower115.load_groups.heights_m[-2:] == pytest.approx([13.4112, 17.9832])
 
 
 @pytest.mark.usefixtures("opensees")
 def test_a_mast_bends_sways_and_yields_as_a_cantilever(tmp_path):
     mast = read_lattice(write_lattice(tmp_path))[0]
-    elastic = fibre.elastic_properties(mast)
+    elastic = fibre_model.elastic_properties(mast)
     flexibility = 3**3 / (3 * STIFFNESS_NM2)
     assert elastic.flexibility_m_per_n[0, 0] == pytest.approx(flexibility[0], rel=0.02)
     assert elastic.periods_s[0] == pytest.approx(
@@ -63,13 +65,13 @@ def test_a_mast_bends_sways_and_yields_as_a_cantilever(tmp_path):
 
     # The plastic moment about the weak axis is fy t b² / (2 √2); hardening adds a little.
     plastic_n = 250e6 * 0.02 * 0.2**2 / 8**0.5 / 3
-    factor, _ = fibre.pushover(mast, elastic, np.array([[plastic_n / 10, 0]]))
+    factor, _ = fibre_model.pushover(mast, elastic, np.array([[plastic_n / 10, 0]]))
     assert 10 < factor[-1] < 12
 
     slowly_n = np.linspace(0, 1, 40)[:, None, None] * [plastic_n, 0]
-    peak_m = fibre.window_peak_m(mast, elastic, 0.3 * slowly_n)
+    peak_m = fibre_model.window_peak_m(mast, elastic, 0.3 * slowly_n)
     assert peak_m == pytest.approx(0.3 * plastic_n * flexibility[0], rel=0.03)
-    assert fibre.window_peak_m(mast, elastic, 1.5 * slowly_n) == np.inf
+    assert fibre_model.window_peak_m(mast, elastic, 1.5 * slowly_n) == np.inf
 
 
 def test_the_shipped_calibration_is_that_of_the_shipped_tables():

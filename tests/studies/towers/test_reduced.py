@@ -7,7 +7,7 @@ from resim.scenario.tower import TurbulenceSettings
 from resim.studies.towers.ida import capacity_bounds_ms, load_pattern, respond, run_ida
 from resim.studies.towers.loads import STEP_S, forces_n, simulate_gusts
 from resim.studies.towers.records import Record
-from resim.studies.towers.reduced import Motion, window_peak_m
+from resim.studies.towers.reduced_model import Motion, window_peak_m
 from tests.studies.towers.models import passing_storm, simple_tower
 
 WIND = TurbulenceSettings()
@@ -63,7 +63,7 @@ def test_a_whole_record_matches_the_same_wind_applied_force_by_force():
     # The record blends gusts made at 41 and 66 m/s, where these are made at its own speed.
     assert gust_ms == pytest.approx(np.convolve(speed_ms[:, 2], np.ones(60) / 60).max(), rel=0.003)
     direct_m = [
-        window_peak_m(tower, forces_n(tower.exposure, speed_ms[:, :2], yaw)) for yaw in (30, 75)
+        window_peak_m(tower, forces_n(tower.load_groups, speed_ms[:, :2], yaw)) for yaw in (30, 75)
     ]
     assert top_m == pytest.approx(direct_m, rel=0.005)
 

@@ -8,10 +8,10 @@ import pytest
 from resim.core.errors import InputError, ResimError
 from resim.scenario.load import load_scenario
 from resim.scenario.tower import TowerSettings
-from resim.studies.towers.calibration import SHIPPED
-from resim.studies.towers.fibre_studies import load_calibration, load_lattice
+from resim.studies.towers.calibration import load_calibration, load_lattice
+from resim.studies.towers.inputs import chosen_records
 from resim.studies.towers.lattice import read_lattice
-from resim.studies.towers.storms import chosen_records
+from resim.studies.towers.reduced_model import SHIPPED
 from resim.studies.towers.study import check_inputs, tower
 from tests.studies.towers.models import MAST, write_lattice
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from resim.scenario.tower import TurbulenceSettings
-from resim.studies.towers.loads import STEP_S, Exposure, forces_n, simulate_gusts, yaw_of_deg
+from resim.studies.towers.loads import STEP_S, LoadGroups, forces_n, simulate_gusts, yaw_of_deg
 
 HEIGHTS_M = np.array([10.0, 13.0, 25.0])
 SEGMENT = 2048
@@ -60,7 +60,7 @@ def test_points_at_one_height_share_their_gusts():
 
 
 # A panel with Cf 3.2 on 2 m² across the line and 3 m² along it, and a 28 mm wire on a 300 m span.
-EXPOSURE = Exposure(np.array([10.0, 10.0]), np.array([[6.4, 9.6, 0], [0, 0, 8.4]]))
+EXPOSURE = LoadGroups(np.array([10.0, 10.0]), np.array([[6.4, 9.6, 0], [0, 0, 8.4]]))
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""Observed curves of customers without power."""
+"""Read an observed curve of customers without power, and put it on the storm's clock."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -20,32 +20,46 @@ from resim.core.errors import (
     warning,
 )
 from resim.core.text import counted, listed
+from resim.damage.exposure import Exposure
 from resim.readers.tables.cells import squashed
 from resim.readers.tables.reading import read_table
+from resim.scenario.calibrate import CalibrateSettings
 
 OUTAGE_COLUMNS = (
     Column(
-        "time_utc", "time", "the time of the reading",
+        "time_utc",
+        "time",
+        "the time of the reading",
         aliases=("datetime", "timestamp", "run_start_time"),
     ),
     Column("time_h", "number", "hours from the hazard's time 0"),
     Column(
-        "customers_out", "number", "the customers without power (0 or more)", minimum=0,
+        "customers_out",
+        "number",
+        "the customers without power (0 or more)",
+        minimum=0,
         aliases=("out", "customers_without_power"),
     ),
     Column(
-        "customers_served", "number", "the customers in the area (1 or more)", minimum=1,
+        "customers_served",
+        "number",
+        "the customers in the area (1 or more)",
+        minimum=1,
         aliases=("served", "customers_tracked", "total_customers"),
     ),
     Column("share_out", "number", "the share without power (0 to 1)", minimum=0, maximum=1),
     Column("storm_id", "text", "the storm's id"),
     Column("storm_name", "text", "the storm's name", aliases=("storm",)),
     Column("county", "text", "the area that the reading is for", aliases=("parish", "region")),
-)  # fmt: skip
+)
 
 # Counts of customers served are often a little out of date.
 _MOST_SHARE = 1.05
 _SAME_STORM = pd.Timedelta(days=5)
+
+_FEWEST_READINGS = 3
+
+_MOST_READINGS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +73,41 @@ class Outages:
     readings: pd.DataFrame
     source: str
     notes: tuple[Note, ...]
+
+
+def readings_to_fit(
+    settings: CalibrateSettings, storm: Exposure, horizon_h: float
+) -> tuple[pd.DataFrame, datetime | None, list[Note]]:
+    """Return the readings within the horizon in the storm's own hours, time 0, and notes."""
+    if storm.wind.start and settings.start_utc:
+        message = "The hazard has dates of its own. Remove this key."
+        raise InputError(key_problem("calibrate.start_utc", message))
+    start = storm.wind.start or settings.start_utc
+    outages = read_outages(
+        settings.path, settings.storm, settings.county, settings.customers_served, near=start
+    )
+    readings, notes = outages.readings.rename(columns={"share_out": "observed"}), [*outages.notes]
+    if "time_utc" in readings and len(readings):
+        if start is None:
+            strongest_h = float(storm.wind.times_h[storm.strongest_ms.argmax()])
+            peak = readings["time_utc"].iat[readings["observed"].argmax()].to_pydatetime()
+            start = peak - timedelta(hours=strongest_h)
+            text = f"Time 0 is {start:%Y-%m-%d %H:%M} UTC, to put the strongest wind at the peak."
+            notes.append(assumed(f"{text} Set calibrate.start_utc if you know better."))
+        readings.insert(0, "time_h", (readings.pop("time_utc") - start) / pd.Timedelta(hours=1))
+    within = readings[readings["time_h"].between(0, horizon_h)] if len(readings) else readings
+    if len(within) < _FEWEST_READINGS or not within["observed"].any():
+        raise unreadable(outages.source, _why_unusable(outages, len(within), start, horizon_h))
+    if outside := len(readings) - len(within):
+        text = f"The fit leaves out {counted(outside, 'reading')} before time 0 or after horizon_h."
+        notes.append(assumed(text))
+    if within["observed"].iat[0] > 0.95 * within["observed"].max() and within["time_h"].iat[0] > 0:
+        text = "The readings start near or after their peak, so the fit cannot check the onset."
+        notes.append(warning(text))
+    every = -(-len(within) // _MOST_READINGS)
+    if every > 1:
+        notes.append(assumed(f"One reading in {every} is enough for the fit."))
+    return within.iloc[::every].reset_index(drop=True), start, notes
 
 
 def read_outages(
@@ -161,3 +210,15 @@ def _problems(table: Table, clock: str) -> Iterator[Problem]:
             f"{out:,.0f} is more than the {served:,.0f} customers served. Correct one of them."
         )
         yield table.problem(int(row), "customers_out", message)
+
+
+def _why_unusable(outages: Outages, within: int, start: datetime | None, horizon_h: float) -> str:
+    times = outages.readings.iloc[:, 0]
+    if within >= _FEWEST_READINGS:
+        return "Nobody is without power in any reading. Check the storm and the county."
+    span = f" They run from {times.min()} to {times.max()}." if len(times) else ""
+    zero = f" ({start:%Y-%m-%d %H:%M} UTC)" if start else ""
+    return (
+        f"A fit needs {_FEWEST_READINGS} readings in the {horizon_h:g} h after time 0{zero}, and "
+        f"has {within}.{span} Check that they are of the hazard's storm."
+    )

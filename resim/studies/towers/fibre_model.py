@@ -1,21 +1,22 @@
-"""Analyses of a lattice tower's fibre model in OpenSees: modes, pushovers and short windows.
+"""A lattice tower's fibre model, and its analyses in OpenSees: modes, pushovers and short windows.
 
 OpenSees holds one model in a process, so each analysis builds its own, and no two may run at once
 in threads.
 """
 
+import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count, pairwise
 from types import ModuleType
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from resim.core.arrays import Floats
+from resim.core.arrays import Bools, Floats, Ints
 from resim.core.errors import ResimError, import_extra
-from resim.studies.towers.lattice import Lattice
-from resim.studies.towers.loads import STEP_S
+from resim.studies.towers.loads import STEP_S, LoadGroups
 
 DAMPING = 0.02
 """Share of critical damping in the first mode, proportional to stiffness."""
@@ -30,6 +31,122 @@ _TOLERANCE = 2e-3  # On the norm of all corrections, in metres and radians.
 _FINEST_STEP_S = STEP_S / 16
 _COLLAPSE_DRIFT = 0.03
 _PUSH_S = 5.0  # The load grows by a factor of e each second, so the wind speed by 12 in all.
+
+_STRIPS = 8
+
+_PEAK_RESIDUAL = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Angle:
+    """A thin-walled angle, in principal axes through its centroid.
+
+    The heel, which is the shear centre, lies towards -y, the longer leg runs towards -z, and z is
+    the weak axis.
+
+    Attributes:
+        y_m, z_m, area_m2: Each fibre's position and area.
+        residual: Each fibre's rolling stress over the yield stress; tension is positive.
+        heel_m: The heel's y and z.
+        torsion_m4: St Venant's torsion constant.
+    """
+
+    y_m: Floats
+    z_m: Floats
+    area_m2: Floats
+    residual: Floats
+    heel_m: tuple[float, float]
+    torsion_m4: float
+    yield_pa: float
+
+
+def angle_section(leg1_m: float, leg2_m: float, thickness_m: float, yield_pa: float) -> Angle:
+    """Cut each leg's midline into strips.
+
+    The residual stress runs linearly from compression at the heel, to tension at mid-leg, to
+    compression at the tip, as in the tower model of Du and Hajjar. It balances within each leg.
+    """
+    long_m, short_m = np.sort([leg1_m, leg2_m])[::-1] - thickness_m / 2
+    along = (np.arange(_STRIPS) + 0.5) / _STRIPS
+    from_heel_m = np.vstack((np.outer(along * long_m, [1, -1]), np.outer(along * short_m, [1, 1])))
+    from_heel_m /= np.sqrt(2)
+    area_m2 = np.repeat([long_m, short_m], _STRIPS) * thickness_m / _STRIPS
+    centroid_m = np.average(from_heel_m, axis=0, weights=area_m2)
+
+    (yy, yz), (_, zz) = np.cov(from_heel_m.T, aweights=area_m2, bias=True)
+    turn = np.arctan2(-2 * yz, zz - yy) / 2
+    to_principal = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+    y_m, z_m = ((from_heel_m - centroid_m) @ to_principal).T
+    heel_y_m, heel_z_m = -centroid_m @ to_principal
+    return Angle(
+        y_m=y_m,
+        z_m=z_m,
+        area_m2=area_m2,
+        residual=np.tile(_PEAK_RESIDUAL * (1 - np.abs(4 * along - 2)), 2),
+        heel_m=(float(heel_y_m), float(heel_z_m)),
+        torsion_m4=float((long_m + short_m) * thickness_m**3 / 3),
+        yield_pa=yield_pa,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """A tower of rigidly joined steel angles. x is across the line, y along it and z up.
+
+    Attributes:
+        xyz_m: [joint, 3].
+        fixed: Whether each joint is a support.
+        weight_n: The weight at each joint, which is also the tower's only mass.
+        ends: [member, 2]: its joints.
+        local_z: [member, 3]: a vector in the plane of the member and its weak axis.
+        section_of: Each member's index in ``sections``.
+        shares: [group, joint]: the share of a load group's force that each joint takes.
+    """
+
+    xyz_m: Floats
+    fixed: Bools
+    weight_n: Floats
+    ends: Ints
+    local_z: Floats
+    section_of: Ints
+    sections: tuple[Angle, ...]
+    shares: Floats
+    load_groups: LoadGroups
+
+    @property
+    def top_joints(self) -> Ints:
+        """The highest joints, whose mean displacement is the tower's."""
+        return np.flatnonzero(self.xyz_m[:, 2] > self.xyz_m[:, 2].max() - 0.01)
+
+    @property
+    def height_m(self) -> float:
+        """From the lowest joint to the highest."""
+        return float(np.ptp(self.xyz_m[:, 2]))
+
+    @property
+    def fingerprint(self) -> str:
+        """Two hashes that tell whether a calibration belongs to this tower.
+
+        The second is of the sections' shapes, since angles of one area can differ in stiffness.
+        """
+        sections = [(angle.area_m2.sum(), angle.yield_pa / 1e6) for angle in self.sections]
+        parts = (
+            self.xyz_m,
+            self.fixed,
+            self.weight_n,
+            self.ends,
+            self.local_z,
+            self.section_of,
+            np.array(sections) * (1e6, 1),
+            self.shares,
+            self.load_groups.drag_m2,
+        )
+        fibres_mm = [1e3 * np.append(angle.y_m, angle.z_m) for angle in self.sections]
+        return f"{_hash(parts)}-{_hash(fibres_mm)}"
+
+    def has_fingerprint(self, fingerprint: str) -> bool:
+        """Return whether a fingerprint is this tower's. Those of resim 0.1.0 have only one hash."""
+        return fingerprint in (self.fingerprint, self.fingerprint.partition("-")[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,3 +351,9 @@ def _add_members(ops: ModuleType, lattice: Lattice) -> None:
             ops.node(chain[-1], *xyz_m)
         for ends in pairwise([*chain, end + 1]):
             ops.element("dispBeamColumnAsym", next(elements), *ends, member + 1, section + 1, *heel)
+
+
+def _hash(parts: Iterable[ArrayLike]) -> str:
+    # Rounding hides differences between machines in the last bits.
+    numbers = np.concatenate([np.ravel(part) for part in parts]) * 1e3 * np.pi
+    return hashlib.sha256(numbers.round().astype("<i8").tobytes()).hexdigest()[:16]

@@ -1,18 +1,27 @@
 """The reduced model: two oscillators, across and along the line, that yield together.
 
 Forces are carried as *static displacements*: how far they would move the top of an elastic tower.
+A calibration is a reduced model together with the results that it was fitted to.
 """
 
+import json
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
 
 import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from resim.core.arrays import Floats
 from resim.core.kernels import kernel
-from resim.studies.towers.loads import STEP_S, Exposure, Series
+from resim.studies.towers.loads import STEP_S, LoadGroups, Series
 
 SOFTENING = 0.2
 """Assumed: the share of strength lost for each yield displacement of plastic motion."""
+
+SHIPPED = Path(__file__).with_name("data")
+"""The folder of resim's own tower: its four tables, and ``calibration.json``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +36,7 @@ class ReducedTower:
         ductility: One more than the plastic motion that it survives, in yield displacements.
     """
 
-    exposure: Exposure
+    load_groups: LoadGroups
     periods_s: Floats
     damping: Floats
     flexibility_m_per_n: Floats
@@ -72,6 +81,57 @@ class ReducedTower:
         spring, damper = turn**2 / 4, self.damping * turn
         weights = np.c_[spring, 2 - 2 * spring, damper - spring - 1]
         return np.asarray(weights / (1 + damper + spring)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A reduced model, and the fibre model's results behind it.
+
+    Attributes:
+        fingerprint: That of the lattice.
+        pushovers: ``yaw_deg``, and the steady speeds at 10 m of ``yield_ms`` and ``collapse_ms``.
+        windows: Those that fixed the ductility: ``yaw_deg``, the mean speeds ``fibre_stands_ms``
+            and ``fibre_falls_ms``, and the reduced model's ``reduced_falls_ms``.
+    """
+
+    tower: ReducedTower
+    fingerprint: str
+    pushovers: pd.DataFrame
+    windows: pd.DataFrame
+
+    def to_json(self) -> str:
+        """Return the text of ``calibration.json``, one key to a line."""
+        tower = self.tower
+        stored = _Stored(
+            format_version=1,
+            fingerprint=self.fingerprint,
+            heights_m=tower.load_groups.heights_m.tolist(),
+            drag_m2=tower.load_groups.drag_m2.tolist(),
+            flexibility_m_per_n=tower.flexibility_m_per_n.tolist(),
+            periods_s=tower.periods_s.tolist(),
+            damping=tower.damping.tolist(),
+            strength_m=tower.strength_m.tolist(),
+            ductility=tower.ductility,
+            pushovers=self.pushovers.to_dict("records"),
+            windows=self.windows.to_dict("records"),
+        )
+        lines = (f'  "{key}": {json.dumps(value)}' for key, value in stored.model_dump().items())
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        """Undo :meth:`to_json`, or raise pydantic's ``ValidationError``."""
+        stored = _Stored.model_validate_json(text)
+        tower = ReducedTower(
+            load_groups=LoadGroups(np.array(stored.heights_m), np.array(stored.drag_m2)),
+            periods_s=np.array(stored.periods_s),
+            damping=np.array(stored.damping),
+            flexibility_m_per_n=np.array(stored.flexibility_m_per_n),
+            strength_m=np.array(stored.strength_m),
+            ductility=stored.ductility,
+        )
+        pushovers = pd.DataFrame([pushover.model_dump() for pushover in stored.pushovers])
+        return cls(tower, stored.fingerprint, pushovers, pd.DataFrame(stored.windows))
 
 
 class Motion:
@@ -146,3 +206,37 @@ def _advance(
     history = x, y, last_x, last_y, load_x, load_y, last_load_x, last_load_y
     for index, value in enumerate((*history, set_x, set_y, damage, np.sqrt(peak_squared))):
         state[index] = value
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class _Pushover(_Strict):
+    yaw_deg: float
+    yield_ms: PositiveFloat
+    collapse_ms: PositiveFloat
+
+
+class _Stored(_Strict):
+    format_version: Literal[1]
+    fingerprint: str
+    heights_m: Annotated[list[float], Field(min_length=1, max_length=100)]
+    drag_m2: list[tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]]
+    flexibility_m_per_n: list[tuple[float, float]]
+    periods_s: tuple[PositiveFloat, PositiveFloat]
+    damping: tuple[PositiveFloat, PositiveFloat]
+    strength_m: Annotated[list[tuple[NonNegativeFloat, NonNegativeFloat]], Field(min_length=2)]
+    ductility: Annotated[float, Field(ge=1)]
+    pushovers: list[_Pushover]
+    windows: list[dict[str, float]]
+
+    @model_validator(mode="after")
+    def _rows_agree(self) -> Self:
+        if not len(self.heights_m) == len(self.drag_m2) == len(self.flexibility_m_per_n):
+            raise ValueError("heights_m, drag_m2 and flexibility_m_per_n differ in length")
+        x_m, y_m = np.array(self.strength_m).T
+        turning = np.all(np.diff(np.arctan2(y_m, x_m)) > 0) and np.all(x_m + y_m > 0)
+        if not turning or len(self.strength_m) != len(self.pushovers):
+            raise ValueError("strength_m does not turn from x to y, with a row for each pushover")
+        return self
