@@ -1,1 +1,1 @@
-"""The radial network and its protection zones."""
+"""The radial network: its model, and how it is built from tables, feeder models and drawings."""

@@ -11,8 +11,9 @@ from resim.core.errors import InputError, Note, Problem, assumed, key_problem, r
 from resim.core.geometry import LocalMap
 from resim.core.streams import name_keys
 from resim.core.text import counted, listed
-from resim.network.checks import cell_problems, position_columns, structure_problems, trace
+from resim.network.checks import cell_problems, structure_problems, trace
 from resim.network.model import Network, Tree
+from resim.network.positions import position_columns
 from resim.network.runs import find_runs
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, TRIPPING_DEVICES, NetworkTables
 
@@ -22,6 +23,52 @@ PEAK_KW_PER_CUSTOMER = 5.0
 """Assumed: a home's share of the peak load that feeder models hold."""
 
 _MOST_MISFIT = 2.0  # Of lengths over distances: feet for metres make it 3.3.
+
+
+def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Network:
+    """Check tables, fill their blanks and compile the topology.
+
+    Args:
+        tables: The network as given. It is not changed.
+        centre: Where on the map to put the middle of the poles of a network given in metres.
+
+    Raises:
+        InputError: With every problem found.
+    """
+    problems = list(cell_problems(tables))
+    if untraceable := list(structure_problems(tables)):
+        raise InputError(*untraceable, *problems)
+    nodes = with_columns(tables.nodes.frame, NODE_COLUMNS)
+    spans = with_columns(tables.spans.frame, SPAN_COLUMNS)
+    node_keys = name_keys(nodes["id"].tolist())
+    index = pd.Index(nodes["id"])
+    ends = np.column_stack((index.get_indexer(spans["from"]), index.get_indexer(spans["to"])))
+    closed = (spans["device"] != "tie").to_numpy()
+    try:
+        tree = trace(tables, ends, closed, (nodes["kind"] == "source").to_numpy(), node_keys)
+    except InputError as error:
+        raise InputError(*problems, *error.problems) from None
+    refuse(problems)
+
+    notes = [*tables.notes, *tables.nodes.notes, *tables.spans.notes]
+    notes += fill_nodes(nodes) + fill_spans(spans)
+    if not nodes["customers"].any():
+        message = "Every node has 0 customers. Enter a count for the nodes that serve any."
+        raise InputError(Problem(tables.nodes.source, "column customers", message))
+    _place(nodes, centre)
+    _orient(spans, nodes, ends, tree)
+    notes += _add_breakers(spans, tree)
+    notes += clear_tower_lines(nodes, spans)
+    notes += _idle_limits(spans) + _misfit_lengths(nodes, spans)
+    return Network(
+        nodes=nodes,
+        spans=spans,
+        notes=tuple(dict.fromkeys(notes)),
+        tables=tables,
+        tree=tree,
+        zones=tree.partition(spans["device"].isin(TRIPPING_DEVICES).to_numpy()),
+        asset_keys=np.concatenate((node_keys, _span_keys(node_keys[ends], closed))),
+    )
 
 
 def with_columns(frame: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
@@ -125,52 +172,6 @@ def _fill_demand(nodes: pd.DataFrame, poles: pd.Series) -> list[Note]:
         )
     nodes["load_kw"] = nodes["load_kw"].fillna(nodes["customers"] * MEAN_KW_PER_CUSTOMER)
     return notes
-
-
-def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Network:
-    """Check tables, fill their blanks and compile the topology.
-
-    Args:
-        tables: The network as given. It is not changed.
-        centre: Where on the map to put the middle of the poles of a network given in metres.
-
-    Raises:
-        InputError: With every problem found.
-    """
-    problems = list(cell_problems(tables))
-    if untraceable := list(structure_problems(tables)):
-        raise InputError(*untraceable, *problems)
-    nodes = with_columns(tables.nodes.frame, NODE_COLUMNS)
-    spans = with_columns(tables.spans.frame, SPAN_COLUMNS)
-    node_keys = name_keys(nodes["id"].tolist())
-    index = pd.Index(nodes["id"])
-    ends = np.column_stack((index.get_indexer(spans["from"]), index.get_indexer(spans["to"])))
-    closed = (spans["device"] != "tie").to_numpy()
-    try:
-        tree = trace(tables, ends, closed, (nodes["kind"] == "source").to_numpy(), node_keys)
-    except InputError as error:
-        raise InputError(*problems, *error.problems) from None
-    refuse(problems)
-
-    notes = [*tables.notes, *tables.nodes.notes, *tables.spans.notes]
-    notes += fill_nodes(nodes) + fill_spans(spans)
-    if not nodes["customers"].any():
-        message = "Every node has 0 customers. Enter a count for the nodes that serve any."
-        raise InputError(Problem(tables.nodes.source, "column customers", message))
-    _place(nodes, centre)
-    _orient(spans, nodes, ends, tree)
-    notes += _add_breakers(spans, tree)
-    notes += clear_tower_lines(nodes, spans)
-    notes += _idle_limits(spans) + _misfit_lengths(nodes, spans)
-    return Network(
-        nodes=nodes,
-        spans=spans,
-        notes=tuple(dict.fromkeys(notes)),
-        tables=tables,
-        tree=tree,
-        zones=tree.partition(spans["device"].isin(TRIPPING_DEVICES).to_numpy()),
-        asset_keys=np.concatenate((node_keys, _span_keys(node_keys[ends], closed))),
-    )
 
 
 def _place(nodes: pd.DataFrame, centre: LocalMap | None) -> None:

@@ -7,12 +7,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from resim.core.arrays import Bools, Floats, Ints, Keys
+from resim.core.arrays import Bools, Ints, Keys
 from resim.core.columns import Table, value_problems
 from resim.core.errors import Problem, refuse
-from resim.core.geometry import LocalMap
 from resim.core.text import counted, did_you_mean, listed
 from resim.network.model import Tree
+from resim.network.positions import position_columns
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
 
 _GRID = -1  # A stand-in node that feeds every source, so that two joined sources form a loop.
@@ -44,10 +44,10 @@ def cell_problems(tables: NetworkTables) -> Iterator[Problem]:
     yield from _missing_positions(tables.nodes)
 
 
-def position_columns(nodes: pd.DataFrame) -> list[str]:
-    """Return the pair of columns that places the nodes: the fuller, and degrees if they tie."""
-    pairs = [["lon", "lat"], ["x_m", "y_m"]]
-    return max(pairs, key=lambda pair: nodes.reindex(columns=pair).notna().sum().sum())
+def is_sound(tables: NetworkTables) -> bool:
+    """Return whether tables can be traced: nothing is wrong in them, but perhaps no source."""
+    problems = (*structure_problems(tables), *cell_problems(tables))
+    return all(problem.place == "column kind" for problem in problems)
 
 
 def _missing_positions(nodes: Table) -> Iterator[Problem]:
@@ -86,21 +86,6 @@ def _unknown_ends(spans: Table, nodes: Table) -> Iterator[Problem]:
         if pd.notna(name := spans.frame["to"].iat[position]):
             message = f'The span is a loop from "{name}" to itself. Correct one end or remove it.'
             yield spans.problem(int(position), "to", message)
-
-
-def is_placed(nodes: pd.DataFrame) -> Bools:
-    """Return whether each row has both coordinates."""
-    points = nodes.reindex(columns=position_columns(nodes)).to_numpy(np.float64)
-    return np.asarray(np.isfinite(points).all(axis=1))
-
-
-def metres(nodes: pd.DataFrame) -> Floats:
-    """Return each node's metres east and north, as two columns."""
-    pair = position_columns(nodes)
-    points: Floats = nodes[pair].to_numpy(np.float64)
-    if pair[0] == "x_m":
-        return points
-    return np.column_stack(LocalMap.around(*points.T).to_metres(*points.T))
 
 
 def trace(tables: NetworkTables, ends: Ints, closed: Bools, is_source: Bools, keys: Keys) -> Tree:

@@ -55,6 +55,52 @@ class StreetPlan:
     gaps: Ints
 
 
+def synthetic_tables(
+    poles: int, sources: int | None = None, devices: int | None = None, seed: int = 0
+) -> NetworkTables:
+    """Return a town's network: trunks on main roads, fused laterals, and ties between feeders.
+
+    Args:
+        poles: The exact number of poles.
+        sources: The number of substations; by default one for about 2,350 poles.
+        devices: The exact number of tripping devices, breakers included, placed where they
+            protect most. By default every lateral has a fuse.
+        seed: Chooses the town.
+    """
+    sources = sources or max(1, round(poles / _POLES_PER_SOURCE))
+    _check_sizes(poles, sources, devices)
+    rng = generator(seed, "synthetic network")
+    feeders = min(_FEEDERS_PER_SOURCE, (devices or poles) // sources)
+    plan = plan_streets(poles, sources, feeders, rng)
+    size, depth, feeder, trunk = _trace(plan, sources)
+
+    ids = np.array(
+        [f"S{number + 1}" for number in range(sources)]
+        + [f"P{number + 1}" for number in range(poles)],
+        dtype=object,
+    )
+    nodes = pd.DataFrame({"id": ids, "kind": "source", "x_m": plan.x_m, "y_m": plan.y_m})
+    nodes.loc[sources:, "kind"] = "pole"
+    nodes = nodes.join(_poles(trunk[sources:], rng).set_axis(nodes.index[sources:]))
+
+    ties = _ties(plan.gaps, feeder, trunk)
+    heavy = np.concatenate((trunk[sources:], np.ones(len(ties), bool)))
+    device = _devices(plan.parent, size, depth, trunk, devices)[sources:]
+    spans = pd.DataFrame(
+        {
+            "from": ids[np.concatenate((plan.parent[sources:], ties[:, 0]))],
+            "to": np.concatenate((ids[sources:], ids[ties[:, 1]])),
+            "device": np.concatenate((device, np.full(len(ties), "tie", object))),
+            # Three phases of 18.3 mm and an 11.8 mm neutral, or one light phase and its neutral.
+            "conductors": np.where(heavy, 4.0, 2.0),
+            "conductor_diameter_mm": np.where(heavy, 16.7, 11.8),
+            "underground": 0.0,
+        }
+    )
+    note = assumed("The network is synthetic: its layout, poles and customers are made up.")
+    return NetworkTables(Table(nodes, _SOURCE, ""), Table(spans, _SOURCE, "span"), (note,))
+
+
 def plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generator) -> StreetPlan:
     """Wire the ``poles`` street points that are cheapest to reach, by ``feeders`` a source."""
     radius = np.sqrt(poles / _STREET_SHARE / np.pi)
@@ -125,52 +171,6 @@ def _positions_m(column: Ints, row: Ints, rng: np.random.Generator) -> tuple[Flo
     place = _SPAN_M * place * np.exp(1j * _TURN_RAD)
     x_m, y_m = rng.normal((place.real, place.imag), 1).round(1)
     return x_m, y_m
-
-
-def synthetic_tables(
-    poles: int, sources: int | None = None, devices: int | None = None, seed: int = 0
-) -> NetworkTables:
-    """Return a town's network: trunks on main roads, fused laterals, and ties between feeders.
-
-    Args:
-        poles: The exact number of poles.
-        sources: The number of substations; by default one for about 2,350 poles.
-        devices: The exact number of tripping devices, breakers included, placed where they
-            protect most. By default every lateral has a fuse.
-        seed: Chooses the town.
-    """
-    sources = sources or max(1, round(poles / _POLES_PER_SOURCE))
-    _check_sizes(poles, sources, devices)
-    rng = generator(seed, "synthetic network")
-    feeders = min(_FEEDERS_PER_SOURCE, (devices or poles) // sources)
-    plan = plan_streets(poles, sources, feeders, rng)
-    size, depth, feeder, trunk = _trace(plan, sources)
-
-    ids = np.array(
-        [f"S{number + 1}" for number in range(sources)]
-        + [f"P{number + 1}" for number in range(poles)],
-        dtype=object,
-    )
-    nodes = pd.DataFrame({"id": ids, "kind": "source", "x_m": plan.x_m, "y_m": plan.y_m})
-    nodes.loc[sources:, "kind"] = "pole"
-    nodes = nodes.join(_poles(trunk[sources:], rng).set_axis(nodes.index[sources:]))
-
-    ties = _ties(plan.gaps, feeder, trunk)
-    heavy = np.concatenate((trunk[sources:], np.ones(len(ties), bool)))
-    device = _devices(plan.parent, size, depth, trunk, devices)[sources:]
-    spans = pd.DataFrame(
-        {
-            "from": ids[np.concatenate((plan.parent[sources:], ties[:, 0]))],
-            "to": np.concatenate((ids[sources:], ids[ties[:, 1]])),
-            "device": np.concatenate((device, np.full(len(ties), "tie", object))),
-            # Three phases of 18.3 mm and an 11.8 mm neutral, or one light phase and its neutral.
-            "conductors": np.where(heavy, 4.0, 2.0),
-            "conductor_diameter_mm": np.where(heavy, 16.7, 11.8),
-            "underground": 0.0,
-        }
-    )
-    note = assumed("The network is synthetic: its layout, poles and customers are made up.")
-    return NetworkTables(Table(nodes, _SOURCE, ""), Table(spans, _SOURCE, "span"), (note,))
 
 
 def _check_sizes(poles: int, sources: int, devices: int | None) -> None:

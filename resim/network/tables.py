@@ -51,6 +51,7 @@ NODE_COLUMNS = (
         minimum=0, maximum=1,
     ),
 )  # fmt: skip
+OPTIONAL_NODE_COLUMNS = tuple(column for column in NODE_COLUMNS if not column.required)
 
 SPAN_COLUMNS = (
     Column("from", "text", "the id of the node at one end", required=True),

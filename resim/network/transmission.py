@@ -12,7 +12,8 @@ from resim.core.geometry import LocalMap
 from resim.core.limits import MOST_ROWS
 from resim.core.text import counted, listed
 from resim.core.units import M_PER_KM
-from resim.network.checks import cell_problems, position_columns, structure_problems
+from resim.network.checks import cell_problems, structure_problems
+from resim.network.positions import position_columns
 from resim.network.settings import TransmissionSettings
 from resim.network.tables import NetworkTables
 

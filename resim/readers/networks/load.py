@@ -1,7 +1,10 @@
-"""Any supported source to a checked network. Each format's reader loads only when it is needed."""
+"""Load a network from any supported source: read it, mend it and check it.
+
+Readers and optional steps are imported where they are used, so that a run from plain tables does
+not wait for Shapely, pyproj and the like.
+"""
 
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +16,9 @@ from resim.network.model import Network
 from resim.network.settings import NetworkSettings
 from resim.network.tables import NetworkTables
 from resim.readers.networks.formats import identify
+from resim.readers.networks.tables import read_network_tables, read_poles
 
-_READERS = {
-    "opendss": ("opendss.reader", "read_opendss"),
-    "pandapower": ("pandapower", "read_pandapower"),
-    "gis": ("gis.reader", "read_gis"),
-    "osm": ("gis.osm", "read_osm"),
-}
+_ALWAYS_MENDED = ("opendss", "pandapower", "gis", "osm")
 _FUSED_BY_DEFAULT = ("opendss", "pandapower", "osm")
 _MENDING_KEYS = ("sources", "customers", "open_loops", "drop_islands", "drop_lumped_loads")
 
@@ -46,20 +45,19 @@ def read_network(settings: NetworkSettings) -> Network:
     tables = _read(kind, settings)
     idle = idle_key_notes(settings, Situation(network_format=kind), name="network")
     tables = replace(tables, notes=(*tables.notes, *idle))
-    if kind in _READERS or any(getattr(settings, key) for key in _MENDING_KEYS):
-        from resim.network.mending.steps import mend
+    if kind in _ALWAYS_MENDED or any(getattr(settings, key) for key in _MENDING_KEYS):
+        from resim.network.mending import mend
 
         tables = mend(tables, settings, kind)
     if settings.inventory is not None:
-        from resim.readers.networks.poles import join_inventory
+        from resim.network.inventory import join_inventory
 
+        options = settings.model_copy(update={"columns": settings.inventory_columns})
         tables = join_inventory(
             tables,
-            settings.inventory,
-            settings,
+            read_poles(settings.inventory, options),
             match=settings.inventory_match,
             within_m=settings.inventory_within_m or settings.span_m / 2,
-            columns=settings.inventory_columns,
         )
     if settings.transmission is not None:
         from resim.network.transmission import with_transmission
@@ -70,7 +68,7 @@ def read_network(settings: NetworkSettings) -> Network:
         centre = LocalMap(settings.centre_lon, settings.centre_lat)
     network = build_network(tables, centre)
     if settings.lateral_fuses or (settings.lateral_fuses is None and kind in _FUSED_BY_DEFAULT):
-        from resim.network.mending.steps import fuse_laterals
+        from resim.network.protection import fuse_laterals
 
         if fused := fuse_laterals(network, even_if_protected=bool(settings.lateral_fuses)):
             return build_network(fused, centre)
@@ -84,14 +82,23 @@ def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
         return synthetic_tables(**settings.synthetic.model_dump())
     assert settings.path is not None
     if kind == "tables":
-        from resim.readers.networks.tables import read_network_tables
-
         return read_network_tables(settings.path, settings)
     if kind == "poles":
-        from resim.readers.networks.poles import read_pole_list
+        from resim.network.infer import infer_from_poles
 
-        return read_pole_list(settings.path, settings.sources, settings)
-    module, name = _READERS[kind]
-    reader = getattr(import_module(f"resim.readers.networks.{module}"), name)
-    tables: NetworkTables = reader(settings.path, settings)
-    return tables
+        return infer_from_poles(read_poles(settings.path, settings), settings.sources)
+    if kind == "opendss":
+        from resim.readers.networks.opendss.reader import read_opendss
+
+        return read_opendss(settings.path, settings)
+    if kind == "pandapower":
+        from resim.readers.networks.pandapower import read_pandapower
+
+        return read_pandapower(settings.path, settings)
+    if kind == "osm":
+        from resim.readers.networks.osm import read_osm
+
+        return read_osm(settings.path, settings)
+    from resim.readers.networks.gis import read_gis
+
+    return read_gis(settings.path, settings)

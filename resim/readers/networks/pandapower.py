@@ -14,10 +14,7 @@ from typing import Any
 from resim.core.errors import assumed, unreadable, warning
 from resim.core.text import listed
 from resim.core.units import M_PER_KM
-from resim.network.settings import NetworkSettings
-from resim.network.tables import NetworkTables
-from resim.readers.files import read_json_values
-from resim.readers.networks.feeder import (
+from resim.network.feeder import (
     LOW_VOLTAGE_KV,
     Branch,
     Feeder,
@@ -25,11 +22,13 @@ from resim.readers.networks.feeder import (
     Point,
     cable_notes,
     chosen_as_cable,
-    fold_secondaries,
-    merge_parallel,
 )
-from resim.readers.networks.feeder_layout import find_scale
-from resim.readers.networks.feeder_tables import feeder_tables
+from resim.network.feeder_layout import find_scale
+from resim.network.feeder_reduction import fold_secondaries, merge_parallel
+from resim.network.feeder_tables import feeder_tables
+from resim.network.settings import NetworkSettings
+from resim.network.tables import NetworkTables
+from resim.readers.files import read_json_values
 
 _Rows = dict[Any, dict[str, Any]]
 _JOINING = {

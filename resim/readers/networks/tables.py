@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from resim.core.columns import WORKBOOK_SUFFIXES, Table
+from resim.core.columns import WORKBOOK_SUFFIXES, Table, value_problems
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
 from resim.core.text import counted, listed
 from resim.core.units import M_PER_FT
 from resim.core.validation import validated
 from resim.network.build import build_network
-from resim.network.checks import is_placed, metres, position_columns
 from resim.network.model import Network
+from resim.network.positions import is_placed, metres, position_columns
 from resim.network.settings import TableOptions
-from resim.network.tables import NetworkTables
+from resim.network.tables import OPTIONAL_NODE_COLUMNS, NetworkTables
 from resim.readers.files import read_bytes
 from resim.readers.networks.rows import node_vocabulary, read_nodes, read_spans, span_vocabulary
 from resim.readers.tables.cells import squashed
@@ -299,3 +299,11 @@ def _network(nodes: Grid, spans: Grid, options: TableOptions) -> Network:
     return build_network(
         tables_from_grids(lambda: as_given(nodes), lambda: as_given(spans), options)
     )
+
+
+def read_poles(path: Path, options: TableOptions) -> Table:
+    """Read and check a table of poles, in which any column may be absent."""
+    reading = read_nodes(read_grid(path, node_vocabulary(options.columns), options.sheet), options)
+    reading.demand_rows()
+    refuse(reading.all_problems(value_problems(reading.table(), OPTIONAL_NODE_COLUMNS)))
+    return with_unused_noted(reading)

@@ -10,7 +10,7 @@ import pytest
 
 from resim.core.errors import InputError
 from resim.readers.networks.load import load_network
-from resim.readers.networks.opendss import process
+from resim.readers.networks.opendss import engine
 from tests.readers.networks.helpers import devices, lost_kw, said, storm
 
 pytest.importorskip("opendssdirect")
@@ -144,7 +144,7 @@ def test_a_crash_or_hang_of_the_engine_is_an_error(model, monkeypatch, body, wor
     stand_in = model(f"#!/bin/sh\n{body}\n", "python")
     stand_in.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(stand_in))
-    monkeypatch.setattr(process, "PATIENCE_S", 0.2 if words == "stopped" else 60)
+    monkeypatch.setattr(engine, "PATIENCE_S", 0.2 if words == "stopped" else 60)
     assert f"OpenDSS {words}" in refusal(model(HEAD + TEE))
 
 

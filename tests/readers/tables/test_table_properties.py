@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from resim.core.columns import Column
 from resim.core.errors import ResimError
 from resim.network.build import build_network
+from resim.network.infer import infer_from_poles
+from resim.network.inventory import join_inventory
 from resim.network.settings import TableOptions
 from resim.readers.damage import read_damage
-from resim.readers.networks.poles import join_inventory, read_pole_list
-from resim.readers.networks.tables import read_network_tables
+from resim.readers.networks.tables import read_network_tables, read_poles
 from resim.readers.tables.reading import read_table
 from tests.networks import network_of
 from tests.readers.tables.test_table import CLEAN, COLUMNS
@@ -80,10 +81,11 @@ def test_any_pole_list_inventory_or_damage_gives_a_result_or_an_error(folder, po
     (path := folder / "list.csv").write_bytes(poles)
     network = network_of(("S", "a"), ("a", "b"), b=1)
     with suppress(ResimError):
-        inferred = build_network(read_pole_list(path, ["-80.3,25.8"], TableOptions()))
+        inferred = build_network(infer_from_poles(read_poles(path, TableOptions()), ["-80.3,25.8"]))
         assert len(inferred.spans) == (inferred.nodes["kind"] != "source").sum()
     with suppress(ResimError):
-        assert len(build_network(join_inventory(network.tables, path, TableOptions())).nodes) == 3
+        joined = join_inventory(network.tables, read_poles(path, TableOptions()))
+        assert len(build_network(joined).nodes) == 3
     path.write_bytes(damage)
     with suppress(ResimError):
         assert (read_damage(path, network)[0].assets < 5).all()

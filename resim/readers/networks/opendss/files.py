@@ -9,7 +9,7 @@ from typing import Any
 
 from resim.core.errors import InputError
 from resim.readers.files import read_text
-from resim.readers.networks.opendss.records import Point
+from resim.readers.networks.opendss.circuit import Point
 
 Words = list[tuple[str, str]]
 """A statement as (name, value) pairs. The name is empty for a value given by position."""

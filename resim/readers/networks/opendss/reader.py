@@ -12,32 +12,34 @@ import networkx as nx
 
 from resim.core.errors import InputError, Note, Problem, assumed, unreadable, warning
 from resim.core.text import counted, listed
-from resim.network.settings import NetworkSettings, option
-from resim.network.tables import TRIPPING_DEVICES, NetworkTables
-from resim.readers.files import read_text
-from resim.readers.networks.feeder import (
-    LOW_VOLTAGE_KV,
-    Branch,
-    Feeder,
-    Load,
-    cable_notes,
-    chosen_as_cable,
+from resim.network.feeder import LOW_VOLTAGE_KV, Branch, Feeder, Load, cable_notes, chosen_as_cable
+from resim.network.feeder_layout import find_scale
+from resim.network.feeder_reduction import (
+    count_premises,
     fold_secondaries,
     join_open_pairs,
     merge_parallel,
+    split_phase_loops,
 )
-from resim.readers.networks.feeder_layout import find_scale
-from resim.readers.networks.feeder_tables import feeder_tables
-from resim.readers.networks.opendss import lines
-from resim.readers.networks.opendss.lines import split_phase_loops
-from resim.readers.networks.opendss.process import compile_circuit
-from resim.readers.networks.opendss.records import Circuit, Control, Element, Terminal
+from resim.network.feeder_tables import feeder_tables
+from resim.network.settings import NetworkSettings, option
+from resim.network.tables import TRIPPING_DEVICES, NetworkTables
+from resim.readers.files import read_text
+from resim.readers.networks.opendss.circuit import (
+    Circuit,
+    Control,
+    Element,
+    Terminal,
+    is_cable,
+    lacks_length,
+    line_length_m,
+    named_device,
+)
+from resim.readers.networks.opendss.engine import compile_circuit
 
 _CONTROL_DEVICES = {"swtcontrol": "switch", "relay": "breaker"}
 _SUBSTATION_KV = 40.0  # A transformer from above this to a lower primary voltage feeds feeders.
 _OPEN_OHM = 1e5
-_PREMISES_PER_TRANSFORMER = 1.2  # With more, the model draws each customer's own service.
-_LARGEST_PREMISES_KW = 500.0
 _PROTECTION = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?(fuse|recloser|relay)\.", re.I | re.M)
 
 
@@ -51,7 +53,7 @@ def read_opendss(path: Path, settings: NetworkSettings) -> NetworkTables:
     join_open_pairs(feeder)
     split_phase_loops(feeder)
     if not circuit.counts_customers:
-        _count_premises(feeder)
+        count_premises(feeder)
     fold_secondaries(feeder)
     scale, notes = find_scale(feeder, settings.crs)
     codes = {name: line.construction.name for name, line in circuit.lines.items()}
@@ -112,7 +114,7 @@ def _open_in_effect(circuit: Circuit) -> None:
 def _lengths_m(
     name: str, circuit: Circuit, voltages: dict[str, float], settings: NetworkSettings
 ) -> dict[str, float]:
-    found = {key: lines.length_m(line, settings.line_units) for key, line in circuit.lines.items()}
+    found = {key: line_length_m(line, settings.line_units) for key, line in circuit.lines.items()}
     enabled = {e.name: e.terminals[0].bus for e in circuit.elements if e.enabled}
     primary = {key for key, bus in enabled.items() if voltages.get(bus, math.inf) >= LOW_VOLTAGE_KV}
     # Secondaries are folded away, unless they are all that there is.
@@ -125,7 +127,7 @@ def _lengths_m(
         )
         raise InputError(Problem(name, "", message))
     bare = [key for key in sorted(needed) if found.get(key) == 0]
-    if bare := [key for key in bare if lines.lacks_length(circuit.lines[key])]:
+    if bare := [key for key in bare if lacks_length(circuit.lines[key])]:
         text = (
             f"No length is stated for {counted(len(bare), 'line')}: {listed(bare, most=3)}. Each "
             "only joins its buses, and has no poles. If that is wrong, add length and units."
@@ -177,12 +179,12 @@ def _as_line(branch: Branch, circuit: Circuit, metres: float, settings: NetworkS
     line = circuit.lines[branch.id]
     cable = chosen_as_cable([branch.line, branch.id, line.construction.name], settings)
     if cable is None:
-        cable = lines.is_cable(branch.line, line, metres, circuit.frequency_hz)
+        cable = is_cable(branch.line, line, metres, circuit.frequency_hz)
     return replace(
         branch,
         length_m=metres,
         underground=cable,
-        device=lines.named_device(branch.line, line, metres),
+        device=named_device(branch.line, line, metres),
         conductors=line.construction.conductors or len(branch.phases) + 1,  # With a neutral.
         diameter_mm=line.construction.diameter_mm,
     )
@@ -233,29 +235,6 @@ def _join_dummy_ties(feeder: Feeder) -> None:
         names = listed([tie.line for tie in ties.values()])
         text = f'The switches {names} end at dummy buses named "..._open", and are open ties.'
         feeder.notes.append(assumed(text))
-
-
-def _count_premises(feeder: Feeder) -> None:
-    """Count a customer at each low-voltage bus with load, if transformers serve several each."""
-    low = feeder.is_low_voltage
-    bus_kw: dict[str, float] = defaultdict(float)
-    for load in feeder.loads:
-        bus_kw[load.bus] += load.kw
-    premises = {bus for bus, kw in bus_kw.items() if low(bus) and kw <= _LARGEST_PREMISES_KW}
-    transformers = sum(low(branch.start) != low(branch.end) for branch in feeder.branches)
-    if not transformers or len(premises) < _PREMISES_PER_TRANSFORMER * transformers:
-        return
-    first = {load.bus: place for place, load in reversed(list(enumerate(feeder.loads)))}
-    feeder.loads = [
-        replace(load, customers=float(first[load.bus] == place)) if load.bus in premises else load
-        for place, load in enumerate(feeder.loads)
-    ]
-    feeder.notes.append(
-        assumed(
-            f"The model counts no customers but draws their services, so each of {len(premises):,} "
-            f"low-voltage buses with load is one. To give their number, use {option('customers')}."
-        )
-    )
 
 
 def _device_notes(feeder: Feeder, circuit: Circuit) -> Iterator[Note]:

@@ -12,8 +12,8 @@ from typing import Any
 
 from resim.core.errors import InputError, Note, Problem, assumed, warning
 from resim.core.text import did_you_mean, listed
+from resim.readers.networks.opendss.circuit import Circuit
 from resim.readers.networks.opendss.files import Words, find, read_coordinates, statements
-from resim.readers.networks.opendss.records import Circuit
 
 CONTROLS = ("swtcontrol", "fuse", "recloser", "relay")
 _CLASSES = (
@@ -37,6 +37,18 @@ _MOST_FILES = 20_000
 _MOST_NESTED = 50
 _MOST_PROBLEMS = 100
 _LONGEST_VALUE = 100_000
+
+
+_NOT_RUN = "Commands that write files or start programs were not run: {}."
+_NOT_APPLIED = (
+    "The commands {} were not run, so the circuit and its loads are as defined before them. "
+    "To include their effect, use Save Circuit in OpenDSS and import what it saves."
+)
+_ACTUAL_SHAPES = "Each load keeps its own kW, though the shapes {} hold actual values."
+_MULTIPLIED = "Each load keeps its own kW, though the model sets LoadMult to {}."
+_DEFINED_TWICE = "The model defines {} twice. The second definition edits the first."
+_NO_COORDINATES = "The coordinate file {} is missing."
+_UNPLACED = "OpenDSS could not put {} on a line or transformer, so no device stands for it."
 
 
 class StatementError(Exception):
@@ -262,18 +274,6 @@ class Script:
                 raise StatementError(_explained(message)) from None
             self._remark(_UNPLACED, ".".join(self._active))
         return True
-
-
-_NOT_RUN = "Commands that write files or start programs were not run: {}."
-_NOT_APPLIED = (
-    "The commands {} were not run, so the circuit and its loads are as defined before them. "
-    "To include their effect, use Save Circuit in OpenDSS and import what it saves."
-)
-_ACTUAL_SHAPES = "Each load keeps its own kW, though the shapes {} hold actual values."
-_MULTIPLIED = "Each load keeps its own kW, though the model sets LoadMult to {}."
-_DEFINED_TWICE = "The model defines {} twice. The second definition edits the first."
-_NO_COORDINATES = "The coordinate file {} is missing."
-_UNPLACED = "OpenDSS could not put {} on a line or transformer, so no device stands for it."
 
 
 def _property_names(dss: Any) -> dict[str, list[str]]:

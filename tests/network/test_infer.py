@@ -9,9 +9,9 @@ from scipy.spatial import distance_matrix
 from resim.core.columns import Table
 from resim.core.errors import InputError
 from resim.network.build import build_network
-from resim.network.infer import MOST_POLES_ON_A_FUSE, infer_tables
+from resim.network.infer import MOST_POLES_ON_A_FUSE, infer_from_poles, infer_tables
 from resim.network.settings import TableOptions
-from resim.readers.networks.poles import read_pole_list
+from resim.readers.networks.tables import read_poles
 
 
 def poles_at(points):
@@ -27,7 +27,9 @@ def inferred(frame, *sources):
 def read(tmp_path):
     def read(text, *sources):
         (tmp_path / "list.csv").write_text(text)
-        return build_network(read_pole_list(tmp_path / "list.csv", sources, TableOptions()))
+        return build_network(
+            infer_from_poles(read_poles(tmp_path / "list.csv", TableOptions()), sources)
+        )
 
     return read
 
@@ -99,6 +101,6 @@ def test_a_missing_or_misplaced_substation_is_refused(read, sources, cause):
 
 def test_the_seattle_list_has_its_1991_poles_less_two_with_no_position(data):
     path = data / "poles" / "seattle_city_light_joint_use_2021.csv"
-    network = build_network(read_pole_list(path, ["-122.33,47.62"], TableOptions()))
+    network = build_network(infer_from_poles(read_poles(path, TableOptions()), ["-122.33,47.62"]))
     assert (network.nodes["kind"] == "pole").sum() == 1989
     assert "age_years" not in network.tables.nodes.frame  # Its dates are the attachments'.

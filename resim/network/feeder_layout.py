@@ -14,8 +14,8 @@ from resim.core.errors import Note, assumed, warning
 from resim.core.geometry import LocalMap
 from resim.core.text import counted, listed
 from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
-from resim.readers.networks.feeder import Branch, Feeder
-from resim.readers.networks.gis.layers import crs_of, to_degrees
+from resim.network.feeder import Branch, Feeder
+from resim.network.positions import crs_of, to_degrees
 
 _UNITS = {
     "metres": 1.0, "feet": M_PER_FT, "kilometres": M_PER_KM, "miles": M_PER_MI,
@@ -28,6 +28,10 @@ _MOST_DETOUR = 3.0  # Of length over distance, in degrees: no other unit comes n
 _Walk = list[tuple[str, Branch | None]]
 _MISFIT_M = 50.0  # About a span, below which a misplaced bus moves no pole far.
 _STRAY_M = 1000.0  # Beyond ten times its lines' lengths, for a bus to be out of place.
+
+
+_LAID_OUT = "The buses are laid out from the lines' lengths."
+_ONLY_ROUGH = "Wind angles and distances between lines are therefore only rough."
 
 
 @dataclass(frozen=True)
@@ -56,28 +60,6 @@ class Scale:
         return np.column_stack(self.on_map.to_metres(lon, lat))
 
 
-def _drop_unset_points(feeder: Feeder) -> None:
-    """Forget coordinates of unknown buses, and (0, 0) where it stands for "not known"."""
-    points = {bus: feeder.points[bus] for bus in feeder.buses() if bus in feeder.points}
-    others = {bus: point for bus, point in points.items() if any(point)}
-    spread = np.array(list(others.values()) or [(0.0, 0.0)])
-    far_from_origin = np.abs(spread).max(axis=1).min() > np.ptp(spread, axis=0).max()
-    unset = len(points) - len(others) > max(3, len(others) / 20)
-    if unset or (far_from_origin and len(others) > 1 and not _origin_fits(feeder, others)):
-        points = others
-    feeder.points = points
-
-
-def _origin_fits(feeder: Feeder, others: dict[str, tuple[float, float]]) -> bool:
-    """Return whether the lines to (0, 0) are drawn to the scale of the rest."""
-    at_origin = [b for b in feeder.branches if not {b.start, b.end} <= others.keys()]
-    own = _ratios(replace(feeder, branches=at_origin), Scale())
-    rest = _ratios(replace(feeder, points=others), Scale())
-    if not (len(own) and len(rest)):
-        return False
-    return bool(abs(math.log(np.median(own) / np.median(rest))) < math.log(_MOST_SPREAD))
-
-
 def find_scale(feeder: Feeder, crs: str | None) -> tuple[Scale, list[Note]]:
     """Return the scale of the coordinates, which need not be worked out if ``crs`` is given."""
     _drop_unset_points(feeder)
@@ -104,8 +86,48 @@ def find_scale(feeder: Feeder, crs: str | None) -> tuple[Scale, list[Note]]:
     return Scale(median), [assumed(text)]
 
 
-_LAID_OUT = "The buses are laid out from the lines' lengths."
-_ONLY_ROUGH = "Wind angles and distances between lines are therefore only rough."
+def position_buses(feeder: Feeder, scale: Scale) -> dict[str, complex]:
+    """Return positions: as given where they are to scale, and otherwise from lines' lengths."""
+    buses = [bus for bus in feeder.buses() if bus in feeder.points]
+    metres = scale.to_metres(np.array([feeder.points[bus] for bus in buses]).reshape(-1, 2))
+    given = {bus: complex(x, y) for bus, (x, y) in zip(buses, metres, strict=True)}
+    walk = list(feeder.walk())
+    if not scale.true_to_scale:
+        return _lay_out(walk, {}, given)
+    if strays := _strays(feeder, given):
+        text = f"The coordinates of {listed(strays)} are far from their lines, and are not used."
+        feeder.notes.append(warning(text))
+        given = {bus: given[bus] for bus in given.keys() - set(strays)}
+    if missing := len(walk) - len(given):
+        text = f"Lines' lengths place {counted(missing, 'bus', 'buses')} with no coordinates."
+        feeder.notes.append(assumed(text))
+    if uneven := _misspaced(feeder, walk, given):
+        text = f"{counted(len(uneven), 'bus', 'buses')} move along their lines to fit the lengths."
+        feeder.notes.append(assumed(text))
+        given = {bus: position for bus, position in given.items() if bus not in uneven}
+    return _lay_out(walk, given, given)
+
+
+def _drop_unset_points(feeder: Feeder) -> None:
+    """Forget coordinates of unknown buses, and (0, 0) where it stands for "not known"."""
+    points = {bus: feeder.points[bus] for bus in feeder.buses() if bus in feeder.points}
+    others = {bus: point for bus, point in points.items() if any(point)}
+    spread = np.array(list(others.values()) or [(0.0, 0.0)])
+    far_from_origin = np.abs(spread).max(axis=1).min() > np.ptp(spread, axis=0).max()
+    unset = len(points) - len(others) > max(3, len(others) / 20)
+    if unset or (far_from_origin and len(others) > 1 and not _origin_fits(feeder, others)):
+        points = others
+    feeder.points = points
+
+
+def _origin_fits(feeder: Feeder, others: dict[str, tuple[float, float]]) -> bool:
+    """Return whether the lines to (0, 0) are drawn to the scale of the rest."""
+    at_origin = [b for b in feeder.branches if not {b.start, b.end} <= others.keys()]
+    own = _ratios(replace(feeder, branches=at_origin), Scale())
+    rest = _ratios(replace(feeder, points=others), Scale())
+    if not (len(own) and len(rest)):
+        return False
+    return bool(abs(math.log(np.median(own) / np.median(rest))) < math.log(_MOST_SPREAD))
 
 
 def _degrees(feeder: Feeder, points: Floats) -> Scale | None:
@@ -133,28 +155,6 @@ def _ratios(feeder: Feeder, scale: Scale) -> Floats:
     distance = np.hypot(*(ends - starts).T)
     length_m = np.array([line.length_m for line in lines])
     return np.asarray(length_m[distance > 0] / distance[distance > 0])
-
-
-def position_buses(feeder: Feeder, scale: Scale) -> dict[str, complex]:
-    """Return positions: as given where they are to scale, and otherwise from lines' lengths."""
-    buses = [bus for bus in feeder.buses() if bus in feeder.points]
-    metres = scale.to_metres(np.array([feeder.points[bus] for bus in buses]).reshape(-1, 2))
-    given = {bus: complex(x, y) for bus, (x, y) in zip(buses, metres, strict=True)}
-    walk = list(feeder.walk())
-    if not scale.true_to_scale:
-        return _lay_out(walk, {}, given)
-    if strays := _strays(feeder, given):
-        text = f"The coordinates of {listed(strays)} are far from their lines, and are not used."
-        feeder.notes.append(warning(text))
-        given = {bus: given[bus] for bus in given.keys() - set(strays)}
-    if missing := len(walk) - len(given):
-        text = f"Lines' lengths place {counted(missing, 'bus', 'buses')} with no coordinates."
-        feeder.notes.append(assumed(text))
-    if uneven := _misspaced(feeder, walk, given):
-        text = f"{counted(len(uneven), 'bus', 'buses')} move along their lines to fit the lengths."
-        feeder.notes.append(assumed(text))
-        given = {bus: position for bus, position in given.items() if bus not in uneven}
-    return _lay_out(walk, given, given)
 
 
 def _misspaced(feeder: Feeder, walk: _Walk, given: dict[str, complex]) -> set[str]:

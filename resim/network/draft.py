@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.errors import Note
 from resim.core.geometry import LocalMap
-from resim.network.checks import position_columns
+from resim.network.positions import position_columns
 from resim.network.tables import NetworkTables
 
 _LEAST_M = 1e-3  # Keeps a span of no length in the graph, and its ends in order.

@@ -5,9 +5,10 @@ import pytest
 from resim.fragility.spans import exposed_km
 from resim.fragility.wires import network_poles
 from resim.network.build import build_network
-from resim.readers.networks.feeder import Branch, Feeder, Load, merge_parallel
-from resim.readers.networks.feeder_layout import Scale
-from resim.readers.networks.feeder_tables import feeder_tables
+from resim.network.feeder import Branch, Feeder, Load
+from resim.network.feeder_layout import Scale
+from resim.network.feeder_reduction import merge_parallel
+from resim.network.feeder_tables import feeder_tables
 from tests.readers.networks.helpers import said
 
 

@@ -1,6 +1,6 @@
-"""Lists of poles, as a network of their own or as an inventory joined to one."""
+"""Join a utility's inventory of poles to a network, by id or by position."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -10,20 +10,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from resim.core.arrays import Floats, Ints
-from resim.core.columns import Table, value_problems
-from resim.core.errors import Note, Problem, assumed, refuse, unreadable, warning
+from resim.core.columns import Table
+from resim.core.errors import Note, assumed, unreadable, warning
 from resim.core.text import counted, listed
-from resim.network.checks import is_placed, metres, position_columns
-from resim.network.infer import infer_tables
-from resim.network.settings import TableOptions
+from resim.network.infer import one_row_per_pole
+from resim.network.positions import is_placed, metres, position_columns
 from resim.network.tables import NODE_COLUMNS, NetworkTables
-from resim.readers.networks.rows import node_vocabulary, read_nodes
-from resim.readers.networks.tables import with_unused_noted
-from resim.readers.tables.grid import read_grid
-
-_SAME_POLE_M = 10.0  # Two surveys of one pole differ by less, and two poles by more.
-_POSITIONS = ("x_m", "y_m", "lon", "lat")
-_OPTIONAL = [column for column in NODE_COLUMNS if not column.required]
 
 _JOINED = [
     column.name
@@ -35,99 +27,12 @@ _CANDIDATES = 4
 _NAMESAKE_M = 250.0  # Farther apart than this, a shared id may be chance.
 
 
-def read_pole_list(path: Path, sources: Sequence[str], options: TableOptions) -> NetworkTables:
-    """Return a network inferred from a table of poles, as :func:`infer_from_poles` does."""
-    return infer_from_poles(read_poles(path, options), sources)
-
-
-def read_poles(path: Path, options: TableOptions) -> Table:
-    """Read and check a table of poles, in which any column may be absent."""
-    reading = read_nodes(read_grid(path, node_vocabulary(options.columns), options.sheet), options)
-    reading.demand_rows()
-    refuse(reading.all_problems(value_problems(reading.table(), _OPTIONAL)))
-    return with_unused_noted(reading)
-
-
-def infer_from_poles(poles: Table, sources: Sequence[str]) -> NetworkTables:
-    """Infer a network, after joining rows of one pole and dropping those with no position.
-
-    Args:
-        poles: Typed rows, with the columns of ``nodes.csv``.
-        sources: Substations, each a pole's id, or "LON,LAT" (or "X,Y" in metres).
-    """
-    refuse(value_problems(poles, _OPTIONAL))
-    if not is_placed(poles.frame).any():
-        message = (
-            "No row has a position. Add the columns lon and lat, or x_m and y_m, or map them. "
-            f"The columns are {listed(list(poles.frame), most=12)}."
-        )
-        refuse([Problem(poles.source, "", message)])
-    poles = one_row_per_pole(poles)
-    frame, notes, file = poles.frame, list(poles.notes), Path(poles.source).name
-    if not (placed := is_placed(frame)).all():
-        rows = [poles.locate(row) for row in np.flatnonzero(~placed)[:8]]
-        notes.append(
-            warning(
-                f"Left out for want of a position: {counted(int((~placed).sum()), 'pole')} of "
-                f"{file} ({', '.join(rows)}{' and more' * int((~placed).sum() > 8)})."
-            )
-        )
-        frame = frame[placed]
-    return infer_tables(replace(poles, frame=frame, notes=tuple(notes)), sources)
-
-
-def one_row_per_pole(poles: Table) -> Table:
-    """Join the rows that share an id and a place, and name each pole that has no id of its own."""
-    frame, notes = poles.frame.reset_index(drop=True), list(poles.notes)
-    file = Path(poles.source).name
-    ids = frame.get("id", pd.Series(np.nan, frame.index)).astype(object)
-    by_row = f"{poles.row_word or 'row'}_" + poles.frame.index.astype(str).to_numpy(object)
-    if unnamed := int(ids.isna().sum()):
-        text = f"{counted(unnamed, 'pole')} with no id in {file}"
-        notes.append(assumed(f'Ids such as "{by_row[ids.isna()][0]}" stand for {text}.'))
-    ids = ids.where(ids.notna(), by_row)
-    if (elsewhere := _far_from_first(frame, ids)).any():
-        shared = ids[elsewhere].unique()
-        text = f"In {file}, poles in different places share the id {listed(shared)}."
-        notes.append(warning(f"{text} Each is kept, with its row added to its id."))
-        places = frame[elsewhere].groupby([ids[elsewhere], *position_columns(frame)]).ngroup()
-        ids[elsewhere] += "_" + pd.Series(by_row[elsewhere], places.index).groupby(
-            places
-        ).transform("first")
-    frame["id"] = ids
-
-    repeated = ids.duplicated(keep=False)
-    if repeated.any():
-        groups = frame[repeated].groupby(ids[repeated], sort=False)
-        text = f"{int(repeated.sum()):,} rows of {file} are {counted(len(groups), 'pole')}"
-        notes.append(assumed(f"{text}, as they repeat an id."))
-        for name in (c.name for c in _OPTIONAL if c.name in frame and c.name not in _POSITIONS):
-            if len(disputed := (counts := groups[name].nunique()).index[counts > 1]):
-                text = f"In {file}, the rows of {listed(disputed)} differ in {name}."
-                notes.append(warning(f"{text} The first is used."))
-        firsts = frame.index[repeated & ~ids.duplicated()]
-        frame.loc[firsts] = groups.first().set_axis(firsts)
-    kept = ~ids.duplicated().to_numpy()
-    return replace(poles, frame=frame.set_axis(poles.frame.index)[kept], notes=tuple(notes))
-
-
-def _far_from_first(frame: pd.DataFrame, ids: pd.Series) -> np.ndarray:
-    far = np.zeros(len(frame), bool)
-    if (rows := is_placed(frame) & ids.duplicated(keep=False).to_numpy()).any():
-        points = pd.DataFrame(metres(frame[rows]))
-        step = points - points.groupby(ids.to_numpy()[rows]).transform("first")
-        far[rows] = np.hypot(step[0], step[1]) > _SAME_POLE_M
-    return far
-
-
 def join_inventory(
     tables: NetworkTables,
-    path: Path,
-    options: TableOptions,
+    given: Table,
     *,
     match: Literal["auto", "id", "position"] = "auto",
     within_m: float = 25.0,
-    columns: Mapping[str, str] | None = None,
 ) -> NetworkTables:
     """Return the network with an inventory's values in place of its own, where it has any.
 
@@ -136,15 +41,12 @@ def join_inventory(
 
     Args:
         tables: The network. It is not changed.
-        path: A table with ids or positions, and any other columns of ``nodes.csv``.
-        options: How to read it, but for ``columns``.
+        given: The inventory: rows with ids or positions, and other columns of ``nodes.csv``.
         match: By default, by id unless more rows match by position.
         within_m: The farthest that a row lies from its pole, when matching by position.
-        columns: The inventory's column map.
     """
     if "id" not in tables.nodes.frame:
         return tables  # Building the network says so.
-    given = read_poles(path, options.model_copy(update={"columns": dict(columns or {})}))
     names = [name for name in _JOINED if name in given.frame and given.frame[name].notna().any()]
     if not names:
         message = f"No column can be joined. Add or map one of {listed(_JOINED, 'or', most=20)}."
@@ -159,7 +61,7 @@ def join_inventory(
     by_id = np.where(has_id, _by_id(inventory.frame["id"], nodes["id"]), -1)
     node_of, notes = _match(inventory, nodes, by_id, is_pole.to_numpy(), match, within_m, names)
 
-    rows, file = np.flatnonzero(node_of >= 0), path.name
+    rows, file = np.flatnonzero(node_of >= 0), Path(given.source).name
     joined = nodes.reset_index(drop=True)
     for name, column in (*zip(names, names, strict=True), ("inventory_id", "id")):
         values = inventory.frame[column].iloc[rows].set_axis(node_of[rows]).reindex(joined.index)

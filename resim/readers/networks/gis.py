@@ -1,35 +1,26 @@
-"""Sort the features of GIS layers into lines, nodes, devices and customers, with their demand."""
+"""Read GIS layers as a network, sorting their features into lines, nodes, devices and customers."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import shapely
 
-from resim.core.arrays import Ints
-from resim.core.columns import Table, value_problems
+from resim.core.columns import Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, warning
 from resim.core.text import counted, listed
-from resim.network.build import MEAN_KW_PER_CUSTOMER, customers_from_load
-from resim.network.mending.draft import Draft, appended
+from resim.network.drawing import BESIDE_LINES, Drawing, drawing_tables
+from resim.network.feeder import chosen_as_cable
 from resim.network.settings import NetworkSettings, option
-from resim.network.tables import NODE_COLUMNS
+from resim.network.tables import NetworkTables
 from resim.readers.networks import spellings
-from resim.readers.networks.feeder import chosen_as_cable
-from resim.readers.networks.gis.layers import Layer
+from resim.readers.networks.gis_layers import Layer, read_layers
 from resim.readers.networks.tables import type_nodes, type_spans
 from resim.readers.tables.cells import UnreadableCellError, as_plain, squashed
 
-_DEMAND = ["customers", "load_kw", "priority"]
-_LEAST_REACH_M = 0.05
-_LEAST_SHARE_METERED = 0.9  # Assumed: two counts of the same customers differ by less than a tenth.
-_LEAST_SHARE_OF_USUAL_LOAD = 0.5  # Assumed: less than this is the load of only a few customers.
-
-DEVICES = ("breaker", "recloser", "sectionalizer", "fuse", "switch", "tie")
-BESIDE_LINES = ("customer", "transformer", "device")
-"""The kinds of points that are not nodes themselves."""
+_DEVICES = ("breaker", "recloser", "sectionalizer", "fuse", "switch", "tie")
 _ROLE_WORDS = {
     "pole": r"pole(?!.?(mount|top))|structure|support",
     "tower": r"tower|pylon",
@@ -63,142 +54,21 @@ _OPEN_HEADER = re.compile(r"(is|normally)?open")
 _CABLE_LAYER = re.compile(r"(?<![a-z])ug(?![a-z])|underground|cable|^(pri|sec)ug")
 
 
-def put_demand(
-    draft: Draft, points: pd.DataFrame, is_node: pd.Series, shapes: np.ndarray, service_m: float
-) -> Draft:
-    """Add the demand of each point that is not a node: a meter, a transformer or a stray pole."""
-    demand = points.reindex(columns=_DEMAND).astype(float)
-    is_meter = points["kind"] == "customer"
-    beside = ~is_node & (points["kind"] != "source")
-    # The network checks only its nodes, by when a negative figure would be hidden in a sum.
-    columns = [column for column in NODE_COLUMNS if column.name in _DEMAND]
-    refuse(value_problems(Table(points[beside], draft.tables.nodes.source, ""), columns))
-    if is_meter.any():
-        draft, demand = _counted_by_meters(draft, demand, points["kind"], beside)
-    served = points.assign(**demand)[beside & (demand > 0).any(axis=1)]
-    if served.empty:
-        return draft
-    on_nodes, joining = demand["customers"][is_node & ~is_meter].sum(), served["customers"].sum()
-    if on_nodes and demand["customers"][beside & (points["kind"] != "pole")].any():
-        text = (
-            f"Poles and other nodes have {counted(int(on_nodes), 'customer')}, and the points "
-            f"beside the lines add {joining:,.0f}. If those are the same customers, they are "
-            "counted twice: remove one of the two counts."
-        )
-        draft = draft.changed(warning(text))
-    return _put_on_nearest(draft, served, shapes, service_m)
+def read_gis(path: Path, settings: NetworkSettings) -> NetworkTables:
+    """Return the tables of a GIS file or folder, with ``settings.sources`` added."""
+    layers, in_degrees, notes = read_layers(path, settings)
+    lines, points = _sort_features(layers, settings, notes)
+    is_shapefile = path.suffix.lower() == ".shp"
+    if lines.empty and is_shapefile and len(list(path.parent.glob("*.[sS][hH][pP]"))) > 1:
+        notes.append(warning(f"Only {path.name} is read. To read every layer, name its folder."))
+    return drawing_tables(Drawing(lines, points, in_degrees, tuple(notes)), path, settings)
 
 
-def _counted_by_meters(
-    draft: Draft, demand: pd.DataFrame, kinds: pd.Series, beside: pd.Series
-) -> tuple[Draft, pd.DataFrame]:
-    """Let customers' own points give the count, and the load too if any of them has one."""
-    is_meter, is_transformer = kinds == "customer", beside & (kinds == "transformer")
-    demand = demand.copy()
-    meters, transformers = demand[is_meter].sum(), demand[is_transformer].sum()
-    notes = _count_notes(int(meters["customers"]), int(transformers["customers"]))
-    demand.loc[is_transformer, "customers"] = 0.0
-    if meters["load_kw"] and transformers["load_kw"]:
-        demand.loc[is_transformer, "load_kw"] = 0.0
-        text = (
-            f"The load is the {meters['load_kw']:,.0f} kW of the customers' own points, and not "
-            f"the transformers' {transformers['load_kw']:,.0f} kW."
-        )
-        notes.append(assumed(text))
-    elif not meters["load_kw"] and (others_kw := demand["load_kw"].sum()):
-        usual_kw = meters["customers"] * MEAN_KW_PER_CUSTOMER
-        text = f"The customers' own points state no load, and other points have {others_kw:,.0f} kW"
-        if transformers["load_kw"] or others_kw >= _LEAST_SHARE_OF_USUAL_LOAD * usual_kw:
-            demand.loc[is_meter, "load_kw"] = 0.0
-            level = assumed if transformers["load_kw"] else warning
-            text += ", which is taken to include theirs. If it does not, give them a load_kw."
-            notes.append(level(text))
-        else:
-            text += f", too little to include theirs. Each adds {MEAN_KW_PER_CUSTOMER:g} kW."
-            notes.append(assumed(text))
-    # The meters stand for everyone, so no further customers are estimated from a node's load.
-    nodes = draft.nodes.assign(customers=draft.amounts("customers"))
-    return draft.changed(*notes, nodes=nodes), demand
-
-
-def _count_notes(by_meters: int, by_transformers: int) -> list[Note]:
-    if not by_transformers:
-        return []
-    text = (
-        f"The {counted(by_meters, 'customer')} with their own points are counted, and not the "
-        f"transformers' {by_transformers:,}."
-    )
-    if by_meters >= _LEAST_SHARE_METERED * by_transformers:
-        return [assumed(text)]
-    return [warning(f"{text} To count those, leave the customers out with {option('layers')}.")]
-
-
-def _put_on_nearest(
-    draft: Draft, served: pd.DataFrame, shapes: np.ndarray, service_m: float
-) -> Draft:
-    """Add each row's demand to the nearer node of its nearest span.
-
-    A row with no span within ``service_m`` becomes an island, to be refused or left out as such.
-    """
-    points = shapely.centroid(served["geometry"].to_numpy())
-    near, span = shapely.STRtree(shapes).query_nearest(
-        points, max(service_m, _LEAST_REACH_M), all_matches=False
-    )
-    ends = draft.ends[span]
-    gaps_m = np.linalg.norm(
-        draft.xy_m[ends] - shapely.get_coordinates(points[near])[:, None], axis=2
-    )
-    gaps_m[draft.kinds[ends] == "source"] = np.inf
-    node = ends[np.arange(len(near)), gaps_m.argmin(axis=1)]
-
-    own = draft.nodes.reindex(columns=_DEMAND).astype(float)
-    rows = pd.concat([own, served[_DEMAND].iloc[near]], ignore_index=True)
-    totals = _by_node(rows, np.concatenate((np.arange(len(own)), node)))
-    given = [name for name in _DEMAND if name in draft.nodes or served[name].notna().any()]
-    nodes = draft.nodes.assign(**{name: totals[name].to_numpy() for name in given})
-    far = served.drop(served.index[near]).drop(columns="geometry").assign(kind="junction")
-    text = f"{counted(len(near), 'point')} with customers or load join the nearest line."
-    return draft.changed(
-        assumed(text), nodes=appended(nodes, far[far.columns.intersection(nodes.columns)])
-    )
-
-
-def _by_node(rows: pd.DataFrame, node: Ints) -> pd.DataFrame:
-    """Add up the rows of each node, estimating a row's blank count or load from the other.
-
-    Where no row of a node gives the figure it stays blank, for the network to estimate and note.
-    """
-    estimates = pd.DataFrame(
-        {
-            "customers": customers_from_load(rows["load_kw"]),
-            "load_kw": rows["customers"] * MEAN_KW_PER_CUSTOMER,
-        }
-    )
-    given = rows[estimates.columns]
-    totals = given.fillna(estimates).groupby(node).sum()
-    totals = totals.mask((given.groupby(node).count() == 0) & (totals > 0))
-    return totals.assign(priority=rows["priority"].groupby(node).max().fillna(0.0))
-
-
-@dataclass
-class Features:
-    """Typed frames, each with a ``geometry`` column.
-
-    Attributes:
-        lines: The columns of ``spans.csv`` that were given, and a name for each in ``feature``.
-        points: The columns of ``nodes.csv``. ``kind`` may also be "customer", "transformer" or
-            "device", and ``device`` names any device at the point.
-    """
-
-    lines: pd.DataFrame
-    points: pd.DataFrame
-    notes: list[Note] = field(default_factory=list)
-
-
-def sort_features(layers: list[Layer], settings: NetworkSettings) -> Features:
-    """Type every layer, raising the problems of all of them at once."""
+def _sort_features(
+    layers: list[Layer], settings: NetworkSettings, notes: list[Note]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the typed lines and points, or raise the problems of every layer at once."""
     lines, points = [], []
-    notes: list[Note] = []
     problems: list[Problem] = []
     if not settings.layers:
         layers = _without_background(layers, notes)
@@ -216,7 +86,7 @@ def sort_features(layers: list[Layer], settings: NetworkSettings) -> Features:
             problems += error.problems
     refuse(problems)
     notes += [note for table in (*lines, *points) for note in table.notes]
-    return Features(_joined(lines), _joined(sorted(points, key=_claim_to_ids)), notes)
+    return _joined(lines), _joined(sorted(points, key=_claim_to_ids))
 
 
 def _claim_to_ids(points: Table) -> int:
@@ -234,7 +104,7 @@ def _without_background(layers: list[Layer], notes: list[Note]) -> list[Layer]:
         layer
         for layer in layers
         if _BACKGROUND_LAYER.search(name := layer.name.lower())
-        and not (_ELECTRIC_LAYER.search(name) or _role_named(name) in ("transformer", *DEVICES))
+        and not (_ELECTRIC_LAYER.search(name) or _role_named(name) in ("transformer", *_DEVICES))
     ]
     poles = [layer for layer in layers if _role_named(layer.name) == "pole"]
     if all(layer in background for layer in [*drawn, *poles] or layers):
@@ -295,9 +165,9 @@ def _points(layer: Layer, settings: NetworkSettings, has_poles: bool, notes: lis
     role = kind.where(kind.notna(), _role_by_type(layer)).fillna(default or "")
     device = _first_of(layer.frame, _DEVICE_HEADERS, spellings.device_of)
     named = _first_of(layer.frame, _ROLE_HEADERS, _role_of).fillna(default or "")
-    device = device.where(device.notna() | ~named.isin(DEVICES), named)
+    device = device.where(device.notna() | ~named.isin(_DEVICES), named)
     device = device.mask(device.notna() & _is_open(layer.frame), "tie")
-    role = role.mask(role.isin(DEVICES), "device")
+    role = role.mask(role.isin(_DEVICES), "device")
     if not has_poles or "node" in layer.name.lower():
         role = role.mask((role == "") & ~is_area, "pole")
     role = role.mask((role == "") & device.notna(), "device")
@@ -343,10 +213,10 @@ def _role_by_type(layer: Layer) -> pd.Series:
     def parse(cell: str) -> str | None:
         role = _role_of(cell)
         if roles == {"pole"} and "pole" in name:
-            is_use = role in (*BESIDE_LINES, *DEVICES) or squashed(cell) in _POLE_USES
+            is_use = role in (*BESIDE_LINES, *_DEVICES) or squashed(cell) in _POLE_USES
             return None if is_use else role
         if roles and roles <= {"customer", "transformer"}:
-            return role if role in (*BESIDE_LINES, *DEVICES) else None
+            return role if role in (*BESIDE_LINES, *_DEVICES) else None
         return role
 
     return _first_of(layer.frame, _TYPE_HEADERS, parse)

@@ -9,8 +9,8 @@ import shapely
 
 from resim.core.errors import InputError, Problem, assumed, refuse
 from resim.core.text import counted, did_you_mean, listed
-from resim.network.checks import position_columns
-from resim.network.mending.draft import Draft, appended
+from resim.network.draft import Draft, appended
+from resim.network.positions import position_columns
 from resim.network.settings import option
 
 YARD_M = 150.0

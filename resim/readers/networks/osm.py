@@ -13,13 +13,13 @@ import shapely
 from resim.core.columns import Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
 from resim.core.text import counted, listed
-from resim.network.mending.draft import Draft, appended
-from resim.network.mending.sources import add_sources, link_sources
+from resim.network.attaching import put_devices, span_shapes
+from resim.network.draft import Draft, appended
+from resim.network.infer import infer_from_poles
 from resim.network.settings import NetworkSettings
+from resim.network.sources import add_sources, link_sources
 from resim.network.tables import NetworkTables
 from resim.readers.files import read_text
-from resim.readers.networks.gis.reader import put_devices, span_shapes
-from resim.readers.networks.poles import infer_from_poles
 from resim.readers.networks.spellings import known_material
 
 _Tags = dict[str, str]
@@ -47,6 +47,37 @@ class Extract:
     points: dict[str, tuple[float, float]] = field(default_factory=dict)
     node_tags: dict[str, _Tags] = field(default_factory=dict)
     ways: dict[str, Way] = field(default_factory=dict)
+
+
+def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
+    """Return an extract's distribution lines, or its transmission lines if it has no others."""
+    extract = read_extract(path)
+    ways, notes = _chosen_ways(extract)
+    spans = _spans(ways, extract, notes)
+    if spans.empty:
+        poles = [node for node, tags in extract.node_tags.items() if tags["power"] == "pole"]
+        if not (poles := [node for node in poles if node in extract.points]):
+            message = "There are no power lines or poles with positions. Export power=* with nodes."
+            raise unreadable(path, message)
+        table = Table(_nodes(poles, set(poles), extract, notes), str(path), "", tuple(notes))
+        return infer_from_poles(table, settings.sources)
+
+    ends = spans[["from", "to"]].to_numpy()
+    overhead = set(ends[spans["underground"] == 0].ravel())
+    nodes = _nodes(list(dict.fromkeys(ends.ravel())), overhead, extract, notes)
+    used = set(nodes["id"])
+    if loose := [
+        n for n, tags in extract.node_tags.items() if tags["power"] == "pole" and n not in used
+    ]:
+        notes.append(warning(f"Left out, as they are on no line: {counted(len(loose), 'pole')}."))
+    draft = Draft(
+        NetworkTables(Table(nodes, str(path), ""), Table(spans, str(path), ""), (*notes,))
+    )
+    if settings.sources:
+        draft = add_sources(draft, settings.sources)
+    else:
+        draft = _link_substations(draft, extract, settings.attach_m)
+    return _put_switches(draft, extract).tables
 
 
 def read_extract(path: Path) -> Extract:
@@ -115,37 +146,6 @@ class _Reader:
 
     def _complain(self, message: str) -> None:
         self.problems.append(Problem(self.source, f"line {self.parser.CurrentLineNumber}", message))
-
-
-def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
-    """Return an extract's distribution lines, or its transmission lines if it has no others."""
-    extract = read_extract(path)
-    ways, notes = _chosen_ways(extract)
-    spans = _spans(ways, extract, notes)
-    if spans.empty:
-        poles = [node for node, tags in extract.node_tags.items() if tags["power"] == "pole"]
-        if not (poles := [node for node in poles if node in extract.points]):
-            message = "There are no power lines or poles with positions. Export power=* with nodes."
-            raise unreadable(path, message)
-        table = Table(_nodes(poles, set(poles), extract, notes), str(path), "", tuple(notes))
-        return infer_from_poles(table, settings.sources)
-
-    ends = spans[["from", "to"]].to_numpy()
-    overhead = set(ends[spans["underground"] == 0].ravel())
-    nodes = _nodes(list(dict.fromkeys(ends.ravel())), overhead, extract, notes)
-    used = set(nodes["id"])
-    if loose := [
-        n for n, tags in extract.node_tags.items() if tags["power"] == "pole" and n not in used
-    ]:
-        notes.append(warning(f"Left out, as they are on no line: {counted(len(loose), 'pole')}."))
-    draft = Draft(
-        NetworkTables(Table(nodes, str(path), ""), Table(spans, str(path), ""), (*notes,))
-    )
-    if settings.sources:
-        draft = add_sources(draft, settings.sources)
-    else:
-        draft = _link_substations(draft, extract, settings.attach_m)
-    return _put_switches(draft, extract).tables
 
 
 def _chosen_ways(extract: Extract) -> tuple[list[Way], list[Note]]:

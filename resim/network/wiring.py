@@ -1,4 +1,7 @@
-"""Cut drawn lines into spans where they meet and where poles stand. Geometry is in metres."""
+"""Cut lines into spans where they meet and where poles stand, and place any poles that they lack.
+
+All geometry here is in metres.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -12,10 +15,10 @@ from scipy.sparse.csgraph import connected_components
 from shapely.ops import substring
 
 from resim.core.arrays import Floats, Ints
-from resim.core.errors import Note, assumed, warning
+from resim.core.errors import Note, assumed, unreadable, warning
+from resim.core.limits import MOST_ROWS
 from resim.core.text import counted, listed
 from resim.network.oddities import LONG_SPAN_M
-from resim.network.placing import place_poles, span_counts
 from resim.network.settings import NetworkSettings, option
 
 _SAME_M = 0.02  # Coordinates are rounded on export, so "the same point" needs some slack.
@@ -36,6 +39,102 @@ class Joints:
     xy_m: Floats
     stops: pd.DataFrame
     gaps_m: list[float]
+
+
+def wire(
+    lines: pd.DataFrame, points: pd.DataFrame, settings: NetworkSettings, source: str
+) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
+    """Return the nodes, the spans and notes.
+
+    Args:
+        lines: Typed lines, with ``geometry`` and ``feature``.
+        points: Typed poles, towers, junctions and sources, with ``id`` and ``geometry``.
+        settings: The tolerances, and the spacing of poles if ``points`` has none.
+        source: The file, for messages.
+
+    Returns:
+        Nodes are the points that are on a line, and new ones with ``x_m`` and ``y_m``. Each span
+        keeps its line's columns, so a line's device is on all of its spans for now. Its
+        ``geometry`` is its part of the line if that bends, and otherwise None.
+    """
+    lines, notes = _single_parts(lines)
+    routes = lines["geometry"].to_numpy()
+    joints = find_joints(routes, settings.snap_m)
+    if joints.gaps_m:
+        gaps = counted(len(joints.gaps_m), "gap")
+        notes.append(
+            assumed(f"Lines are joined across {gaps} of up to {max(joints.gaps_m):.2f} m.")
+        )
+    at_joint, seated = seat_points(
+        points["geometry"].to_numpy(), routes, joints, settings.snap_m, settings.attach_m
+    )
+    ids = points["id"].to_numpy(object)
+    new = pd.DataFrame(joints.xy_m, columns=["x_m", "y_m"]).assign(kind="junction")
+    names = np.array([f"joint.{number + 1}" for number in range(len(new))], object)
+    names[at_joint >= 0] = ids[at_joint[at_joint >= 0]]
+    new = new.assign(id=names)[at_joint < 0]
+    stops = [joints.stops.assign(node=names[joints.stops["node"]])]
+    stops.append(seated.assign(node=ids[seated["point"]]))
+
+    cable = (lines.reindex(columns=["underground"])["underground"] == 1).to_numpy()
+    has_poles = points["kind"].isin(("pole", "tower")).any()
+    if not has_poles:
+        bends = _bends(routes, ~cable, stops[0], settings.span_m / 3)
+        stops.append(bends)
+        new = pd.concat([new, bends[["x_m", "y_m"]].assign(id=bends["node"], kind="junction")])
+    pieces = _pieces(pd.concat([part for part in stops if len(part)]), routes)
+    on_lines = points[points["id"].isin(pieces["from"]) | points["id"].isin(pieces["to"])]
+    nodes = pd.concat([part for part in (on_lines, new) if len(part)], ignore_index=True)
+    if not has_poles:
+        nodes, pieces = _with_poles(nodes, pieces, cable, settings.span_m, source)
+        count = counted(int((nodes["kind"] == "pole").sum()), "pole")
+        text = f"The file has no poles, so {count} stand at the overhead lines' vertices and"
+        notes.append(assumed(f"{text} about every {settings.span_m:g} m between them."))
+    elif "tower" not in points["kind"].to_numpy():
+        notes += _missing_poles(pieces["route_m"][~cable[pieces["line"]]])
+    return nodes, _spans(lines, pieces[pieces["from"] != pieces["to"]], cable), notes
+
+
+def span_counts(length_m: Floats, span_m: float, source: str) -> Ints:
+    """Return how many equal spans of about ``span_m`` make up each length."""
+    counts = np.maximum(np.round(length_m / span_m), 1)
+    if not counts.sum() <= MOST_ROWS:
+        raise unreadable(
+            source,
+            f"The overhead lines are {length_m.sum() / 1e3:,.0f} km long, which takes over "
+            f"{MOST_ROWS:,} poles, the limit. Check the units of their lengths.",
+        )
+    return counts.astype(np.int64)
+
+
+def place_poles(
+    lines: pd.DataFrame, routes: np.ndarray, counts: Ints, names: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Divide lines into equal spans, with a new pole between each span and the next.
+
+    Args:
+        lines: Rows with ``from`` and ``to``. Each span takes a copy of its line's row.
+        routes: Each line's Shapely geometry in metres, from ``from`` to ``to``.
+        counts: The spans in each line.
+        names: Each line's name, after which its poles are "name.p1", "name.p2" and so on.
+
+    Returns:
+        The new poles, and the spans in order, with their line's index.
+    """
+    line = np.repeat(np.arange(len(lines)), counts)
+    number = np.arange(len(line)) - np.repeat(np.cumsum(counts) - counts, counts)
+    after = np.flatnonzero(number > 0)  # The spans that start at a new pole.
+    points = shapely.line_interpolate_point(
+        routes[line[after]], number[after] / counts[line[after]], normalized=True
+    )
+    ids = np.array([f"{names[line[span]]}.p{number[span]}" for span in after], object)
+    poles = pd.DataFrame(
+        {"id": ids, "kind": "pole", "x_m": shapely.get_x(points), "y_m": shapely.get_y(points)}
+    )
+    spans = lines.iloc[line]
+    starts, ends = (spans[end].to_numpy(object, copy=True) for end in ("from", "to"))
+    starts[after], ends[after - 1] = ids, ids
+    return poles, spans.assign(**{"from": starts, "to": ends})
 
 
 def find_joints(lines: np.ndarray, snap_m: float) -> Joints:
@@ -128,69 +227,6 @@ def corners(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
 def _groups(pairs: Ints, count: int) -> Ints:
     graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs.astype(np.int32))), (count, count))
     return np.asarray(connected_components(graph, directed=False)[1], np.int64)
-
-
-def wire(
-    lines: pd.DataFrame, points: pd.DataFrame, settings: NetworkSettings, source: str
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
-    """Return the nodes, the spans and notes.
-
-    Args:
-        lines: Typed lines, with ``geometry`` and ``feature``.
-        points: Typed poles, towers, junctions and sources, with ``id`` and ``geometry``.
-        settings: The tolerances, and the spacing of poles if ``points`` has none.
-        source: The file, for messages.
-
-    Returns:
-        Nodes are the points that are on a line, and new ones with ``x_m`` and ``y_m``. Each span
-        keeps its line's columns, so a line's device is on all of its spans for now. Its
-        ``geometry`` is its part of the line if that bends, and otherwise None.
-    """
-    lines, notes = _single_parts(lines)
-    routes = lines["geometry"].to_numpy()
-    joints = find_joints(routes, settings.snap_m)
-    if joints.gaps_m:
-        gaps = counted(len(joints.gaps_m), "gap")
-        notes.append(
-            assumed(f"Lines are joined across {gaps} of up to {max(joints.gaps_m):.2f} m.")
-        )
-    at_joint, seated = seat_points(
-        points["geometry"].to_numpy(), routes, joints, settings.snap_m, settings.attach_m
-    )
-    ids = points["id"].to_numpy(object)
-    new = pd.DataFrame(joints.xy_m, columns=["x_m", "y_m"]).assign(kind="junction")
-    names = np.array([f"joint.{number + 1}" for number in range(len(new))], object)
-    names[at_joint >= 0] = ids[at_joint[at_joint >= 0]]
-    new = new.assign(id=names)[at_joint < 0]
-    stops = [joints.stops.assign(node=names[joints.stops["node"]])]
-    stops.append(seated.assign(node=ids[seated["point"]]))
-
-    cable = (lines.reindex(columns=["underground"])["underground"] == 1).to_numpy()
-    has_poles = points["kind"].isin(("pole", "tower")).any()
-    if not has_poles:
-        bends = _bends(routes, ~cable, stops[0], settings.span_m / 3)
-        stops.append(bends)
-        new = pd.concat([new, bends[["x_m", "y_m"]].assign(id=bends["node"], kind="junction")])
-    pieces = _pieces(pd.concat([part for part in stops if len(part)]), routes)
-    on_lines = points[points["id"].isin(pieces["from"]) | points["id"].isin(pieces["to"])]
-    nodes = pd.concat([part for part in (on_lines, new) if len(part)], ignore_index=True)
-    if not has_poles:
-        nodes, pieces = _with_poles(nodes, pieces, cable, settings.span_m, source)
-        count = counted(int((nodes["kind"] == "pole").sum()), "pole")
-        text = f"The file has no poles, so {count} stand at the overhead lines' vertices and"
-        notes.append(assumed(f"{text} about every {settings.span_m:g} m between them."))
-    elif "tower" not in points["kind"].to_numpy():
-        notes += _missing_poles(pieces["route_m"][~cable[pieces["line"]]])
-    return nodes, _spans(lines, pieces[pieces["from"] != pieces["to"]], cable), notes
-
-
-def stray_note(names: list[str], what: str, key: str, reach_m: float) -> list[Note]:
-    """Return a warning, if any, on points that are too far from every line."""
-    text = (
-        f"Left out, as no line is within {reach_m:g} m: {counted(len(names), what)}, "
-        f"{listed(names)}. To reach farther, use {option(key)}."
-    )
-    return [warning(text)] if names else []
 
 
 def _missing_poles(overhead_m: pd.Series) -> list[Note]:

@@ -1,21 +1,25 @@
-"""The process that holds the engine, and copies a compiled circuit out of it.
+"""Compile a model in a process of its own, so that a crash or a hang of OpenDSS is only an error.
 
-Its arguments are a coordinate file, or an empty string, and then the scripts to run.
+:func:`compile_circuit` starts this module as that process. Its arguments are a coordinate file, or
+an empty string, and then the scripts to run. It leaves the circuit in a file.
 """
 
+import importlib.util
 import os
 import pickle
+import subprocess
 import sys
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from resim.core.errors import InputError, Note, Problem, assumed, import_extra, warning
+from resim.core.errors import InputError, Note, Problem, assumed, import_extra, refuse, warning
 from resim.core.text import counted, listed
-from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
-from resim.readers.networks.opendss.files import nearby_coordinates, read_coordinates
-from resim.readers.networks.opendss.records import (
+from resim.readers.networks.opendss.circuit import (
+    M_PER_UNIT,
+    Circuit,
     Construction,
     Control,
     Demand,
@@ -23,12 +27,9 @@ from resim.readers.networks.opendss.records import (
     Line,
     Terminal,
 )
+from resim.readers.networks.opendss.files import nearby_coordinates, read_coordinates
 from resim.readers.networks.opendss.script import CONTROLS, Script
 
-M_PER_UNIT = {
-    "mi": M_PER_MI, "kft": 1000 * M_PER_FT, "km": M_PER_KM, "m": 1.0,
-    "ft": M_PER_FT, "in": M_PER_IN, "cm": 0.01, "mm": 0.001,
-}  # fmt: skip
 _UNITS = ("", *M_PER_UNIT)  # In the order of the engine's numbers.
 _UNIT_WORDS = {
     "mile": "mi", "kf": "kft", "kilof": "kft", "km": "km", "kilom": "km", "met": "m",
@@ -42,6 +43,116 @@ _WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a wire is a stand-in such as 
 RESULT_FILE = "circuit.pickle"
 PROGRESS_FILE = "progress.txt"
 _MOST_MEMORY_BYTES = 8 * 1024**3
+
+
+PATIENCE_S = 60.0
+"""How long the engine may spend on one statement, plus a second for each megabyte in its folder."""
+
+
+def compile_circuit(scripts: Sequence[Path], coordinates: Path | None) -> Circuit:
+    """Return the circuit that the scripts define. Nothing outside a scratch folder changes.
+
+    Raises:
+        InputError: With the file and line of each statement that cannot be run.
+    """
+    if importlib.util.find_spec("opendssdirect") is None:
+        import_extra("opendssdirect", "OpenDSSDirect.py", "Reading an OpenDSS model")
+    command = [sys.executable, "-m", __name__, str(coordinates or ""), *map(str, scripts)]
+    search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    size = sum(path.stat().st_size for path in scripts[0].parent.glob("*.[dD][sS][sS]"))
+    with tempfile.TemporaryDirectory(prefix="resim-") as name:
+        scratch = Path(name)
+        with subprocess.Popen(
+            command,
+            cwd=scratch,
+            env=os.environ | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        ) as process:
+            try:
+                failure = _watch(process, scratch, PATIENCE_S + size / 1e6)
+            finally:
+                process.kill()
+        if failure:
+            source, place = _progress(scratch) or (str(scripts[0]), "")
+            message = f"OpenDSS {failure} here or soon after. Check that the model runs in OpenDSS."
+            raise InputError(Problem(source, place, message))
+        circuit: Circuit = pickle.loads((scratch / RESULT_FILE).read_bytes())
+    refuse(circuit.problems)
+    return circuit
+
+
+def _watch(process: "subprocess.Popen[bytes]", scratch: Path, patience_s: float) -> str:
+    """Wait while the engine moves on, and return how it failed, if it did."""
+    seen = None
+    while True:
+        try:
+            printed = process.communicate(timeout=patience_s)[1].decode(errors="replace").strip()
+        except subprocess.TimeoutExpired:
+            if seen == (seen := _progress(scratch)):
+                return "stopped responding"
+        else:
+            last_words = f" ({printed.splitlines()[-1][:200]})" if printed else ""
+            return f"crashed{last_words}" if process.returncode else ""
+
+
+def _progress(scratch: Path) -> tuple[str, ...]:
+    path = scratch / PROGRESS_FILE
+    return tuple(path.read_text("utf-8", "replace").splitlines()[:2]) if path.exists() else ()
+
+
+def _main(coordinates: str, *scripts: str) -> None:
+    if sys.platform == "linux":
+        import resource
+
+        most = resource.getrlimit(resource.RLIMIT_DATA)[0]
+        if not 0 <= most <= _MOST_MEMORY_BYTES:  # The engine allocates whatever a model asks.
+            resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
+    sys.modules["pandas"] = None  # type: ignore[assignment]  # Optional there, and slow to load.
+    dss = import_extra("opendssdirect", "OpenDSSDirect.py", "Reading an OpenDSS model")
+    for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
+        getattr(dss.Basic, allow)(False)
+
+    with Path(PROGRESS_FILE).open("wb", buffering=0) as progress:
+
+        def report(source: str, place: str) -> None:
+            progress.seek(0)
+            progress.write(f"{source}\n{place}\n".encode(errors="replace"))
+
+        script = Script(dss, report)
+        try:
+            _compile(script, [Path(name) for name in scripts], coordinates)
+        except InputError as error:
+            script.circuit.problems += error.problems
+    Path(RESULT_FILE).write_bytes(pickle.dumps(script.circuit))
+
+
+def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
+    dss, circuit, master = script.dss, script.circuit, scripts[0]
+    for path in scripts:
+        script.run(path)
+    if not dss.Basic.NumCircuits():
+        message = 'The file has no "New Circuit". Name the model\'s master file, not a part.'
+        circuit.problems[:] = [
+            *(problem for problem in circuit.problems if "OpenDSS says" not in problem.message),
+            Problem(str(master), "", message),
+        ]
+    if circuit.problems:
+        return
+    extract(script)
+    circuit.notes += script.notes()
+    buses = {terminal.bus for element in circuit.elements for terminal in element.terminals}
+    if coordinates:
+        circuit.coordinates = read_coordinates(Path(coordinates), dss.Parser)
+        if not buses & circuit.coordinates.keys():
+            message = "No line places a bus of the model. Write each as: name, x, y."
+            circuit.problems.append(Problem(coordinates, "", message))
+    elif not circuit.coordinates and (near := nearby_coordinates(master.parent, buses, dss.Parser)):
+        path, circuit.coordinates = near
+        circuit.notes.append(
+            assumed(f"The model loads no coordinates, so they come from {path.name} beside it.")
+        )
 
 
 def extract(script: Script) -> None:
@@ -189,59 +300,6 @@ def _control(dss: Any, kind: str) -> Control:
 
 def _items(text: str) -> list[str]:
     return text.strip("[]() ").replace(",", " ").replace('"', " ").split()
-
-
-def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
-    dss, circuit, master = script.dss, script.circuit, scripts[0]
-    for path in scripts:
-        script.run(path)
-    if not dss.Basic.NumCircuits():
-        message = 'The file has no "New Circuit". Name the model\'s master file, not a part.'
-        circuit.problems[:] = [
-            *(problem for problem in circuit.problems if "OpenDSS says" not in problem.message),
-            Problem(str(master), "", message),
-        ]
-    if circuit.problems:
-        return
-    extract(script)
-    circuit.notes += script.notes()
-    buses = {terminal.bus for element in circuit.elements for terminal in element.terminals}
-    if coordinates:
-        circuit.coordinates = read_coordinates(Path(coordinates), dss.Parser)
-        if not buses & circuit.coordinates.keys():
-            message = "No line places a bus of the model. Write each as: name, x, y."
-            circuit.problems.append(Problem(coordinates, "", message))
-    elif not circuit.coordinates and (near := nearby_coordinates(master.parent, buses, dss.Parser)):
-        path, circuit.coordinates = near
-        circuit.notes.append(
-            assumed(f"The model loads no coordinates, so they come from {path.name} beside it.")
-        )
-
-
-def _main(coordinates: str, *scripts: str) -> None:
-    if sys.platform == "linux":
-        import resource
-
-        most = resource.getrlimit(resource.RLIMIT_DATA)[0]
-        if not 0 <= most <= _MOST_MEMORY_BYTES:  # The engine allocates whatever a model asks.
-            resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY_BYTES, _MOST_MEMORY_BYTES))
-    sys.modules["pandas"] = None  # type: ignore[assignment]  # Optional there, and slow to load.
-    dss = import_extra("opendssdirect", "OpenDSSDirect.py", "Reading an OpenDSS model")
-    for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
-        getattr(dss.Basic, allow)(False)
-
-    with Path(PROGRESS_FILE).open("wb", buffering=0) as progress:
-
-        def report(source: str, place: str) -> None:
-            progress.seek(0)
-            progress.write(f"{source}\n{place}\n".encode(errors="replace"))
-
-        script = Script(dss, report)
-        try:
-            _compile(script, [Path(name) for name in scripts], coordinates)
-        except InputError as error:
-            script.circuit.problems += error.problems
-    Path(RESULT_FILE).write_bytes(pickle.dumps(script.circuit))
 
 
 if __name__ == "__main__":

@@ -4,8 +4,9 @@ import pytest
 
 from resim.core.errors import InputError
 from resim.network.build import build_network
+from resim.network.inventory import join_inventory
 from resim.network.settings import TableOptions
-from resim.readers.networks.poles import join_inventory
+from resim.readers.networks.tables import read_poles
 from tests.networks import network_of
 
 
@@ -17,9 +18,8 @@ def join(tmp_path):
 
     def join(text, **options):
         (path := tmp_path / "poles.csv").write_text(text)
-        network = build_network(
-            join_inventory(tables, path, TableOptions(reference_year=2025), **options)
-        )
+        reading = TableOptions(reference_year=2025, columns=options.pop("columns", {}))
+        network = build_network(join_inventory(tables, read_poles(path, reading), **options))
         assert tables.nodes.frame["age_years"].tolist()[1:] == [9, 9, 9]
         warnings = " ".join(note.text for note in network.notes if note.level == "warning")
         return network.nodes[1:], warnings

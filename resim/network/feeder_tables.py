@@ -11,12 +11,12 @@ from resim.core.columns import Table
 from resim.core.errors import Note, assumed, unreadable, warning
 from resim.core.text import counted
 from resim.network.build import PEAK_KW_PER_CUSTOMER, customers_from_load
-from resim.network.placing import place_poles, span_counts
+from resim.network.feeder import Branch, Feeder
+from resim.network.feeder_layout import Scale, position_buses
 from resim.network.runs import LINK_M
 from resim.network.settings import option
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
-from resim.readers.networks.feeder import Branch, Feeder
-from resim.readers.networks.feeder_layout import Scale, position_buses
+from resim.network.wiring import place_poles, span_counts
 
 _YARD_M = 15.0  # Assumed: shorter lines that follow on from a source are inside its substation.
 _WIDEST_YARD_M = 50.0  # Assumed: a feeder drawn in short lines has left its substation by then.

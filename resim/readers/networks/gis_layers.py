@@ -12,11 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 from shapely.geometry import shape
 
-from resim.core.arrays import Floats
 from resim.core.errors import (
     InputError,
     Note,
@@ -29,13 +27,12 @@ from resim.core.errors import (
 )
 from resim.core.limits import MOST_FILE_BYTES, MOST_ROWS
 from resim.core.text import counted, listed
+from resim.network.positions import crs_of, to_degrees
 from resim.network.settings import NetworkSettings, option
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.files import read_bytes, read_json_values
 from resim.readers.networks.formats import GIS_SUFFIXES, suffix_of
 
-_AREA_MARGIN_DEG = 5.0
-_SOUTHMOST_DEG = -60.0  # Only Antarctica lies beyond.
 
 # GDAL goes by content, and some of its formats fetch from other files or the internet.
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
@@ -43,43 +40,6 @@ _SHAPEFILE_NAME_LENGTH = 10
 _SAME_PLACE = 1e-6  # In degrees, about 0.1 m: exports round coordinates to six decimals or more.
 _FULL_NAMES = [column.name for column in (*NODE_COLUMNS, *SPAN_COLUMNS)]
 _FULL_NAMES += ["install_year", "install_date", "normally_open"]
-
-
-def crs_of(name: str, source: str = "") -> pyproj.CRS:
-    """Return the system that a code or WKT names. Without a ``source``, the user gave it."""
-    try:
-        return pyproj.CRS.from_user_input(name)
-    except pyproj.exceptions.CRSError:
-        message = f'"{name[:80]}" is not a known coordinate system. Enter one such as "EPSG:2236"'
-        raise InputError(
-            Problem(source or "the options", "", f"{message} with {option('crs')}.")
-        ) from None
-
-
-def to_degrees(points: Floats, crs: pyproj.CRS, source: str) -> Floats:
-    """Return longitude and latitude, refusing points that cannot be in that system."""
-    try:
-        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError:
-        message = f"{crs.name} is not a system on the Earth. Name one with {option('crs')}."
-        raise unreadable(source, message) from None
-    lon, lat = transformer.transform(*points.T)
-    wrong = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
-    if not wrong.any() and crs.area_of_use and crs.is_projected:
-        west, south, east, north = crs.area_of_use.bounds
-        width = (east - west) % 360 or 360
-        outside = (lon - west + _AREA_MARGIN_DEG) % 360 > width + 2 * _AREA_MARGIN_DEG
-        outside |= (lat < south - _AREA_MARGIN_DEG) | (lat > north + _AREA_MARGIN_DEG)
-        wrong = outside & (outside.mean() > 0.5)
-    if wrong.any() or np.median(lat) < _SOUTHMOST_DEG:
-        x, y = points[np.argmax(wrong)]
-        swapped = crs.is_geographic and abs(x) <= 90 and abs(y) <= 180
-        remedy = f"Name the right coordinate system with {option('crs')}."
-        remedy = "Longitude and latitude look swapped: put longitude first." if swapped else remedy
-        raise unreadable(
-            source, f"({x:.10g}, {y:.10g}) is no place for a line in {crs.name}. {remedy}"
-        )
-    return np.column_stack((lon, lat))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""Loops and islands: refused with the option that settles them, or settled and listed."""
+"""Mend a network of any format: its loops, islands, lumped loads and count of customers.
+
+A loop or an island is refused with the option that settles it, or is settled and listed.
+"""
 
 from collections.abc import Iterator
 
@@ -7,14 +10,41 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from resim.core.arrays import Bools, Ints
+from resim.core.arrays import Bools, Floats, Ints
 from resim.core.errors import Problem, assumed, refuse, warning
 from resim.core.text import counted, listed
-from resim.network.mending.draft import Draft
-from resim.network.settings import option
+from resim.network.build import customers_from_load
+from resim.network.checks import is_sound
+from resim.network.draft import Draft
+from resim.network.settings import NetworkSettings, option
+from resim.network.sources import add_sources, demand_source
+from resim.network.tables import NetworkTables
+
+# All assumed. A lumped load is large and either inside a substation or unlike all the others.
+_LEAST_LUMP_KW = 500.0
+_SUBSTATION_M = 30.0
+_LEAST_SHARE_IN_SUBSTATION = 0.05
+_LEAST_SHARE_ELSEWHERE = 0.25
+_LEAST_TIMES_TYPICAL = 20.0
+
 
 _MOST_LISTED = 100
+
+
 _WIDEST_GAP_M = 30.0  # A wider one is no slip of the hand.
+
+
+def mend(tables: NetworkTables, settings: NetworkSettings, kind: str) -> NetworkTables:
+    """Apply the options. Unsound tables are returned as they are, for the network to refuse."""
+    if not is_sound(tables):
+        return tables
+    # Readers of maps and pole lists need the sources themselves, and have added them.
+    to_add = () if kind in ("gis", "osm", "poles") else settings.sources
+    draft = add_sources(Draft(tables), to_add)
+    demand_source(draft)
+    draft = make_radial(draft, settings.open_loops, settings.drop_islands, drawn=kind == "gis")
+    draft = settle_lumped_loads(draft, settings.drop_lumped_loads)
+    return (share_customers(draft, settings.customers) if settings.customers else draft).tables
 
 
 def make_radial(draft: Draft, open_loops: bool, drop_islands: bool, drawn: bool) -> Draft:
@@ -131,3 +161,63 @@ def _without(draft: Draft, unfed: Bools) -> Draft:
         nodes=draft.nodes[~unfed],
         spans=draft.spans[~unfed[draft.ends].any(axis=1)],
     )
+
+
+def settle_lumped_loads(draft: Draft, drop: bool) -> Draft:
+    """Warn of each load that seems to stand for other feeders, or leave it out."""
+    load_kw = draft.amounts("load_kw")
+    lumped = _lumped(draft, load_kw)
+    if not lumped.any():
+        return (
+            draft.changed(assumed("No load looks lumped, so none is left out.")) if drop else draft
+        )
+    found = (
+        f"{load_kw[lumped].sum():,.0f} kW at {listed(draft.ids[lumped].tolist(), most=100)}, "
+        f"{load_kw[lumped].sum() / load_kw.sum():.0%} of all load,"
+    )
+    if not drop:
+        text = (
+            f"{found} looks like a lumped load that stands for other feeders. It is kept, and "
+            f"weighs on every result. To leave it out, use {option('drop_lumped_loads')}."
+        )
+        return draft.changed(warning(text))
+    nodes = draft.nodes.copy()
+    nodes.loc[lumped, nodes.columns.intersection(["customers", "load_kw"])] = 0.0
+    return draft.changed(warning(f"The lumped load of {found} is left out."), nodes=nodes)
+
+
+def _lumped(draft: Draft, load_kw: Floats) -> Bools:
+    large = load_kw >= _LEAST_LUMP_KW
+    if not large.any():
+        return large
+    share = load_kw / load_kw.sum()
+    inside = (draft.distance_m <= _SUBSTATION_M) & (share >= _LEAST_SHARE_IN_SUBSTATION)
+    others_kw = load_kw[(load_kw > 0) & (share < _LEAST_SHARE_ELSEWHERE)]
+    typical_kw = np.median(others_kw) if len(others_kw) else np.inf
+    unlike = (share >= _LEAST_SHARE_ELSEWHERE) & (load_kw >= _LEAST_TIMES_TYPICAL * typical_kw)
+    lumped: Bools = large & (inside | unlike)
+    return lumped if load_kw[~lumped].any() else np.zeros_like(lumped)
+
+
+def share_customers(draft: Draft, total: int) -> Draft:
+    """Share ``total`` customers out in whole numbers: by count, by load, or evenly."""
+    given = draft.nodes.reindex(columns=["customers", "load_kw"]).astype(float)
+    counts = given["customers"]
+    if counts.any():
+        counts = counts.fillna(customers_from_load(given["load_kw"]))
+    bases = {
+        "in proportion to the counts or estimates": counts.fillna(0.0).to_numpy(),
+        "in proportion to load": draft.amounts("load_kw"),
+        "evenly among the poles": draft.kinds == "pole",
+        "evenly among the nodes": draft.kinds != "source",
+    }
+    how, weights = next(
+        ((h, w) for h, w in bases.items() if w.any()), ("evenly", draft.kinds != "")
+    )
+    # Rounding a running total spreads the remainders along the lines, whatever the rows' order.
+    order = np.lexsort((draft.ids.astype(str), draft.distance_m.round(1)))
+    running = np.cumsum(weights[order], dtype=np.float64)
+    customers = np.empty(len(order))
+    customers[order] = np.diff(np.round(running / running[-1] * total), prepend=0)
+    note = assumed(f"The {counted(total, 'customer')} given are shared out {how}.")
+    return draft.changed(note, nodes=draft.nodes.assign(customers=customers))

@@ -1,1 +1,0 @@
-"""Mend a network that is not yet radial, connected, fed or protected."""

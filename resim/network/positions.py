@@ -1,0 +1,86 @@
+"""Where nodes are: in metres, in degrees, or in a named coordinate system."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from resim.core.arrays import Bools, Floats
+from resim.core.errors import (
+    InputError,
+    Problem,
+    unreadable,
+)
+from resim.core.geometry import LocalMap
+from resim.network.settings import option
+
+if TYPE_CHECKING:
+    import pyproj
+
+
+_AREA_MARGIN_DEG = 5.0
+
+
+_SOUTHMOST_DEG = -60.0  # Only Antarctica lies beyond.
+
+
+def position_columns(nodes: pd.DataFrame) -> list[str]:
+    """Return the pair of columns that places the nodes: the fuller, and degrees if they tie."""
+    pairs = [["lon", "lat"], ["x_m", "y_m"]]
+    return max(pairs, key=lambda pair: nodes.reindex(columns=pair).notna().sum().sum())
+
+
+def is_placed(nodes: pd.DataFrame) -> Bools:
+    """Return whether each row has both coordinates."""
+    points = nodes.reindex(columns=position_columns(nodes)).to_numpy(np.float64)
+    return np.asarray(np.isfinite(points).all(axis=1))
+
+
+def metres(nodes: pd.DataFrame) -> Floats:
+    """Return each node's metres east and north, as two columns."""
+    pair = position_columns(nodes)
+    points: Floats = nodes[pair].to_numpy(np.float64)
+    if pair[0] == "x_m":
+        return points
+    return np.column_stack(LocalMap.around(*points.T).to_metres(*points.T))
+
+
+def crs_of(name: str, source: str = "") -> "pyproj.CRS":
+    """Return the system that a code or WKT names. Without a ``source``, the user gave it."""
+    import pyproj  # Slow to import, and networks in metres never need it.
+
+    try:
+        return pyproj.CRS.from_user_input(name)
+    except pyproj.exceptions.CRSError:
+        message = f'"{name[:80]}" is not a known coordinate system. Enter one such as "EPSG:2236"'
+        raise InputError(
+            Problem(source or "the options", "", f"{message} with {option('crs')}.")
+        ) from None
+
+
+def to_degrees(points: Floats, crs: "pyproj.CRS", source: str) -> Floats:
+    """Return longitude and latitude, refusing points that cannot be in that system."""
+    import pyproj
+
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        message = f"{crs.name} is not a system on the Earth. Name one with {option('crs')}."
+        raise unreadable(source, message) from None
+    lon, lat = transformer.transform(*points.T)
+    wrong = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
+    if not wrong.any() and crs.area_of_use and crs.is_projected:
+        west, south, east, north = crs.area_of_use.bounds
+        width = (east - west) % 360 or 360
+        outside = (lon - west + _AREA_MARGIN_DEG) % 360 > width + 2 * _AREA_MARGIN_DEG
+        outside |= (lat < south - _AREA_MARGIN_DEG) | (lat > north + _AREA_MARGIN_DEG)
+        wrong = outside & (outside.mean() > 0.5)
+    if wrong.any() or np.median(lat) < _SOUTHMOST_DEG:
+        x, y = points[np.argmax(wrong)]
+        swapped = crs.is_geographic and abs(x) <= 90 and abs(y) <= 180
+        remedy = f"Name the right coordinate system with {option('crs')}."
+        remedy = "Longitude and latitude look swapped: put longitude first." if swapped else remedy
+        raise unreadable(
+            source, f"({x:.10g}, {y:.10g}) is no place for a line in {crs.name}. {remedy}"
+        )
+    return np.column_stack((lon, lat))

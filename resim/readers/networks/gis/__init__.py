@@ -1,1 +1,0 @@
-"""Networks drawn as GIS layers or in OpenStreetMap."""

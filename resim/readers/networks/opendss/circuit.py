@@ -1,0 +1,213 @@
+"""What the engine reports of a circuit, and what each of its lines stands for.
+
+All names are in lower case.
+"""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+from resim.core.errors import Note, Problem
+from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
+
+Point = tuple[float, float]
+
+
+M_PER_UNIT = {
+    "mi": M_PER_MI, "kft": 1000 * M_PER_FT, "km": M_PER_KM, "m": 1.0,
+    "ft": M_PER_FT, "in": M_PER_IN, "cm": 0.01, "mm": 0.001,
+}  # fmt: skip
+
+
+_DEVICE_NAMES = {
+    "recloser": re.compile(r"reclos"),
+    "sectionalizer": re.compile(r"sectionali[sz]er"),
+    "breaker": re.compile(r"breaker|(?<![a-z])(brk|bkr|brkr|cb)(?![a-z])"),
+    "fuse": re.compile(r"(?<!re)(?<!un)fuse"),
+    "switch": re.compile(r"switch|(?<![a-z])sw(?![a-z])"),
+}
+
+
+_LONGEST_DEVICE_M = 15.0
+
+
+_JUMPER_OHM = 0.005  # A line with less impedance than this only joins two buses.
+
+
+_CABLE_SURGE_OHM = 150.0  # Overhead lines have 300 to 700 Ω, and cables under about 110 Ω.
+
+
+_LEAST_CABLE_NF_PER_KM = 25.0  # Overhead lines have about 10.
+
+
+_DEFAULT_NF = (2.8, 3.4)  # What OpenDSS supplies, per any unit, for several phases and for one.
+
+
+_OVERHEAD = re.compile(r"(?<![a-z])(oh|ohl|abc|spacer)(?![a-z])|overhead|aerial")
+
+
+_CABLE = re.compile(
+    r"(?<![a-z])(ug|ugc|urd|epr)(?![a-z])|underground|cable|xlpe|pilc|_db$|^[2-5]c_"
+)
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """A bus, and the phase of each conductor that meets it."""
+
+    bus: str
+    phases: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Element:
+    """Anything that joins buses.
+
+    Attributes:
+        name: With its class, such as "line.l1".
+        opened: For each terminal, whether all its phases are open.
+        winding_kv: A transformer's rating at each terminal.
+    """
+
+    name: str
+    terminals: tuple[Terminal, ...]
+    enabled: bool
+    opened: tuple[bool, ...]
+    winding_kv: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Construction:
+    """What a line code or geometry says of the wires.
+
+    Attributes:
+        units: The length unit of a line code; empty if it has none.
+        cable: Whether it is declared as cable or as bare wire; None if it is not declared.
+    """
+
+    name: str = ""
+    units: str = ""
+    cable: bool | None = None
+    conductors: int | None = None
+    diameter_mm: float | None = None
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line's own properties. Impedances are of its first conductor, per unit of ``length``."""
+
+    length: float
+    units: str
+    is_switch: bool
+    construction: Construction
+    resistance_ohm: float
+    reactance_ohm: float
+    capacitance_nf: float
+    typed_as_cable: bool
+    length_is_stated: bool
+
+
+@dataclass(frozen=True)
+class Control:
+    """A fuse, recloser, relay or switch control, and the terminal (from 0) that it opens."""
+
+    kind: str
+    element: str
+    terminal: int
+    is_open: bool
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A load. ``customers`` is what OpenDSS holds, which is 1 unless the model says otherwise."""
+
+    name: str
+    terminal: Terminal
+    kw: float
+    customers: int
+
+
+@dataclass
+class Circuit:
+    """A model as OpenDSS compiled it.
+
+    Attributes:
+        source_kv: The voltage of each bus that has a voltage source.
+        counts_customers: Whether any load states ``NumCust``.
+        scripts: Every file that was run.
+    """
+
+    elements: list[Element] = field(default_factory=list)
+    lines: dict[str, Line] = field(default_factory=dict)
+    controls: list[Control] = field(default_factory=list)
+    loads: list[Demand] = field(default_factory=list)
+    source_kv: dict[str, float] = field(default_factory=dict)
+    coordinates: dict[str, Point] = field(default_factory=dict)
+    frequency_hz: float = 60.0
+    counts_customers: bool = False
+    scripts: set[str] = field(default_factory=set)
+    notes: list[Note] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def line_length_m(line: Line, default_units: str | None) -> float | None:
+    """Return a line's length, which is 0 for a switch or jumper; None if its unit is unknown."""
+    if line.is_switch and line.length <= 0.001:  # switch=y resets the length, whatever the unit.
+        return 0.0
+    coded = bool(line.construction.name)
+    if not (coded or line.length_is_stated):
+        return 0.0
+    if units := line.units or line.construction.units:
+        is_stand_in = line.is_switch and not line.units
+        return 0.0 if is_stand_in else abs(line.length) * M_PER_UNIT[units]
+    if line.is_switch or line.length <= 0.001 or not line.length_is_stated:
+        return 0.0
+    impedance_ohm = math.hypot(line.resistance_ohm, line.reactance_ohm) * line.length
+    is_jumper = line.construction.conductors is None and impedance_ohm < _JUMPER_OHM
+    if default_units and (coded or not is_jumper):
+        return abs(line.length) * M_PER_UNIT[default_units]
+    return 0.0 if is_jumper else None
+
+
+def lacks_length(line: Line) -> bool:
+    """Return whether a line has an impedance too large for a jumper, but no length."""
+    impedance_ohm = math.hypot(line.resistance_ohm, line.reactance_ohm)
+    return not (line.is_switch or line.length_is_stated) and impedance_ohm >= _JUMPER_OHM
+
+
+def is_cable(name: str, line: Line, metres: float, frequency_hz: float) -> bool:
+    """Judge by the line's type or wires, then by names, and last by its surge impedance."""
+    construction = line.construction
+    if line.typed_as_cable or construction.cable:
+        return True
+    for verdict in (named_as_cable(construction.name), named_as_cable(name), construction.cable):
+        if verdict is not None:
+            return verdict
+    if line.capacitance_nf <= 0 or line.reactance_ohm <= 0 or metres == 0:
+        return False
+    m_per_unit = metres / abs(line.length)
+    nf_per_code_unit = line.capacitance_nf * M_PER_UNIT.get(construction.units, m_per_unit)
+    if any(math.isclose(nf_per_code_unit / m_per_unit, nf, rel_tol=1e-3) for nf in _DEFAULT_NF):
+        return False
+    henry = line.reactance_ohm / (math.tau * frequency_hz)
+    surge_ohm = math.sqrt(henry / (line.capacitance_nf * 1e-9))
+    nf_per_km = 1e3 * line.capacitance_nf / m_per_unit
+    return surge_ohm < _CABLE_SURGE_OHM and nf_per_km > _LEAST_CABLE_NF_PER_KM
+
+
+def named_device(name: str, line: Line, metres: float) -> str:
+    """Return the device that a short line stands for, or "" if none."""
+    if metres <= _LONGEST_DEVICE_M or line.is_switch:
+        for text in (name, line.construction.name):
+            for device, pattern in _DEVICE_NAMES.items():
+                if pattern.search(text):
+                    return device
+    return "switch" if line.is_switch else ""
+
+
+def named_as_cable(name: str) -> bool | None:
+    """Return whether a name such as "UG_1/0AL" or "3P_OH_AL" means cable; None if it is silent."""
+    name = name.lower()
+    if _CABLE.search(name) and not _OVERHEAD.search(name):
+        return True
+    return False if re.search(r"(?<![a-z])oh(?![a-z])|overhead", name) else None
