@@ -22,7 +22,7 @@ from resim.readers.storms.sites import SITE_COLUMNS
 from resim.results.metrics import METRICS
 from resim.studies.calibration.readings import OUTAGE_COLUMNS
 from resim.studies.correlation.survey import SURVEY_COLUMNS
-from resim.studies.lifecycle.climate import CLIMATE_COLUMNS
+from resim.studies.lifecycle.inputs import CLIMATE_COLUMNS
 from resim.studies.towers.inputs import IDA_COLUMNS, RECORD_COLUMNS
 from resim.studies.towers.lattice import (
     JOINT_COLUMNS,

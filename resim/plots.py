@@ -7,8 +7,8 @@ from resim.output.figures.network import network_map
 from resim.output.figures.storm import storm_map
 from resim.studies.calibration.result import calibration_curve
 from resim.studies.correlation.diagnosis import correlation_by_distance
-from resim.studies.hardening.result import benefit_curve, plan_map
-from resim.studies.lifecycle.result import (
+from resim.studies.hardening.figures import benefit_curve, plan_map
+from resim.studies.lifecycle.figures import (
     break_even_prices,
     cycle_costs,
     fleet_costs,

@@ -1,19 +1,14 @@
 """Climate pathways, built in or a user's own: each year's decay and hurricane hazard."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from resim.core.arrays import Floats, Ints
-from resim.core.columns import Column, Table
-from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
-from resim.core.text import listed
-from resim.readers.tables.reading import read_table
+from resim.core.errors import InputError, key_problem
 from resim.scenario.lifecycle import DecaySettings
 
 Section = Literal["two_sided", "one_sided"]
@@ -23,41 +18,6 @@ RAMP_YEARS = (2010, 2099)
 # The rise by 2099 in hurricanes' pressure deficit and frequency (Salman et al. 2020), and the
 # share of RCP 8.5's rise in decay (assumed).
 _RISES = {"none": (0.0, 0.0, 0.0), "rcp4.5": (0.12, 0.0, 0.5), "rcp8.5": (0.25, 0.25, 1.0)}
-BUILT_IN_CLIMATES = tuple(_RISES)
-
-_QUANTITIES = (
-    Column(
-        "rainfall_mm", "number", "the year's rainfall in mm", minimum=0, maximum=15_000,
-        aliases=("precipitation_mm", "rain_mm", "precip_mm"),
-    ),
-    Column(
-        "temperature_c", "number", "the year's mean temperature in °C", minimum=-30, maximum=40,
-        aliases=("temp_c", "mean_temperature_c"),
-    ),
-    Column("dry_months", "number", "the months with under 5 mm of rain", minimum=0, maximum=12),
-    Column(
-        "intensity_factor", "number", "storms' pressure deficit over the baseline's (1 for same)",
-        minimum=0.3, maximum=4,
-    ),
-    Column(
-        "frequency_factor", "number", "storms' number over the baseline's (1 for same)",
-        minimum=0.01, maximum=10,
-    ),
-)  # fmt: skip
-CLIMATE_COLUMNS = (
-    Column("year", "integer", "a year such as 2050", required=True, minimum=1800, maximum=2600),
-    Column(
-        "climate", "text", "the name of the pathway", default="series",
-        aliases=("pathway", "scenario"),
-    ),
-    *_QUANTITIES,
-    Column(
-        "temperature_f", "number", "the year's mean temperature in °F, instead of temperature_c",
-        minimum=-22, maximum=104, aliases=("temp_f", "mean_temperature_f"),
-    ),
-)  # fmt: skip
-_UNNAMED = "series"
-_MOST_PATHWAYS = 100
 
 
 def decay_rate_mm_per_year(
@@ -163,67 +123,3 @@ def _rate(decay: DecaySettings, series: Mapping[str, Floats]) -> Floats:
         series.get("dry_months", decay.dry_months),
         decay.wood_factor,
     )
-
-
-def read_climate_series(
-    path: Path, years: Ints, taken: Collection[str] = ()
-) -> tuple[dict[str, dict[str, Floats]], list[Note]]:
-    """Return each pathway's quantities in every one of ``years``, and notes.
-
-    Values are linear between the years given, and stay level beyond them.
-
-    Args:
-        taken: Names that a pathway may not have.
-    """
-    table = read_table(path, CLIMATE_COLUMNS, keep_other=True)
-    frame = table.frame.assign(climate=_pathway_names(table.frame))
-    if "temperature_f" in frame and "temperature_c" not in frame:
-        frame["temperature_c"] = (frame.pop("temperature_f") - 32) / 1.8
-    names = [column.name for column in _QUANTITIES if column.name in frame]
-    refuse(_problems(table, frame, names, taken))
-
-    notes = list(table.notes)
-    if others := [name for name in frame if name not in ("year", "climate", *names)]:
-        notes.append(warning(f"{path.name} has {listed(others)}, which resim does not use."))
-    pathways: dict[str, dict[str, Floats]] = {}
-    for pathway, rows in frame.groupby("climate", sort=False):
-        given = {name: rows.set_index("year")[name].dropna().sort_index() for name in names}
-        given = {name: values for name, values in given.items() if len(values)}
-        pathways[pathway] = {name: np.interp(years, v.index, v) for name, v in given.items()}
-        if short := [
-            n for n, v in given.items() if v.index[0] > years[0] or v.index[-1] < years[-1]
-        ]:
-            text = f'"{pathway}" does not give {listed(short)} for all of {years[0]} to {years[-1]}'
-            notes.append(warning(f"{text}, so the nearest year's value is kept."))
-        if absent := [column.name for column in _QUANTITIES if column.name not in given]:
-            notes.append(assumed(f'"{pathway}" keeps the baseline\'s {listed(absent)}.'))
-    return pathways, notes
-
-
-def _pathway_names(frame: pd.DataFrame) -> pd.Series | str:
-    """Return each row's pathway. Names that differ only in case are spelled as the first is."""
-    if "climate" not in frame or frame["climate"].isna().all():
-        return _UNNAMED
-    return frame["climate"].groupby(frame["climate"].str.casefold()).transform("first")
-
-
-def _problems(
-    table: Table, frame: pd.DataFrame, names: list[str], taken: Collection[str]
-) -> Iterator[Problem]:
-    if not names:
-        wanted = listed([column.name for column in _QUANTITIES], "or")
-        yield Problem(table.source, "", f"It describes no climate. Add a column {wanted}.")
-    pathway = frame["climate"]
-    if pathway.nunique() > _MOST_PATHWAYS:
-        message = f"It names {pathway.nunique():,} pathways. Keep at most {_MOST_PATHWAYS}."
-        yield Problem(table.source, "column climate", message)
-    for row in np.flatnonzero(pathway.isna()):
-        yield table.problem(int(row), "climate", "The cell is blank. Enter the pathway's name.")
-    for row in np.flatnonzero(pathway.isin(list(taken)) & ~pathway.duplicated()):
-        message = (
-            f'"{pathway.iat[row]}" is also in lifecycle.climates. Rename it, or drop it there.'
-        )
-        yield table.problem(int(row), "climate", message)
-    for row in np.flatnonzero(frame.duplicated(["climate", "year"])):
-        message = f"{frame['year'].iat[row]:g} is given twice for one pathway. Keep one row a year."
-        yield table.problem(int(row), "year", message)

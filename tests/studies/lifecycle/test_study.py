@@ -9,8 +9,9 @@ from resim.core.errors import InputError
 from resim.scenario.load import load_scenario
 from resim.simulation.model import run
 from resim.simulation.stages import scenario_network
-from resim.studies.lifecycle.climate import decay_rate_mm_per_year, read_climate_series
+from resim.studies.lifecycle.climate import decay_rate_mm_per_year
 from resim.studies.lifecycle.fleet import network_fleet
+from resim.studies.lifecycle.inputs import read_climate_series
 from resim.studies.lifecycle.study import check_inputs, project_lifecycle
 from tests.networks import network_of
 
