@@ -4,7 +4,8 @@ import time
 
 from benchmarks.measure import Figure, in_new_process
 from resim.core.units import MS_PER_MPH
-from resim.hazard.seasons import PRESETS, annual_maxima_ms, return_gusts
+from resim.hazard.climate import PRESETS
+from resim.hazard.seasons import annual_maxima_ms, return_gusts
 
 SEASONS = 200_000
 CODE_GUSTS_MPH = {300: 165, 700: 175}

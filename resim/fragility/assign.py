@@ -19,12 +19,12 @@ from resim.core.text import counted, listed, name_of
 from resim.core.units import M_PER_KM
 from resim.fragility.curves import PUBLISHED_CURVES, Curve
 from resim.fragility.model import (
+    FailureModel,
     Fragility,
     FragilityFunction,
-    Given,
+    GivenProbabilities,
     Group,
-    Model,
-    OwnCurves,
+    LognormalCurves,
     SharedCurve,
     UserFunction,
 )
@@ -43,9 +43,9 @@ _DEFAULT_TOWER = "panteli_base_tower"
 Assigned = tuple[list[Group], list[Note]]
 
 
-def tower_model(
+def _tower_model(
     towers: pd.DataFrame, bearing_deg: Floats, curves: pd.DataFrame, cell: str | None
-) -> tuple[OwnCurves, list[Note]]:
+) -> tuple[LognormalCurves, list[Note]]:
     """Return the towers' curves, each of the nearest orientation in the nearest cell.
 
     A curve is in the storm's greatest gust, and already allows for how its direction turns.
@@ -74,7 +74,7 @@ def tower_model(
             )
         )
     median_ms, beta = (curves[name].to_numpy(np.float64)[chosen] for name in ("median_ms", "beta"))
-    return OwnCurves(median_ms, beta), notes
+    return LognormalCurves(median_ms, beta), notes
 
 
 def _cells(towers: pd.DataFrame, cells: pd.DataFrame, named: str | None) -> tuple[Ints, list[Note]]:
@@ -152,7 +152,7 @@ def network_fragility(
     nodes = nodes.assign(material=np.array([plain_name(name) for name in names], object)[codes])
     given = np.concatenate([frame["failure_probability"] for frame in (nodes, spans)])
     overridden = np.flatnonzero(given > 0)
-    groups: list[Group] = [(overridden, Given(given[overridden]))]
+    groups: list[Group] = [(overridden, GivenProbabilities(given[overridden]))]
     modelled, modelled_spans = np.split(np.isnan(given), [len(nodes)])
 
     is_pole = (nodes["kind"] == "pole").to_numpy()
@@ -195,7 +195,7 @@ def network_fragility(
 
 def _own_model(
     given: Curve | FragilityFunction, nodes: pd.DataFrame, chosen: Bools, wires: Wires
-) -> Model:
+) -> FailureModel:
     poles = nodes.assign(
         conductor_area_m2=wires.at_nodes(wires.area_m2), line_bearing_deg=wires.line_bearing_deg()
     )
@@ -275,7 +275,7 @@ def _tower_groups(
         )
         return [(assets, SharedCurve(curve))], [note]
     bearing_deg = wires.line_bearing_deg()[assets]
-    model, notes = tower_model(nodes[towers], bearing_deg, user.tower_curves, settings.tower_cell)
+    model, notes = _tower_model(nodes[towers], bearing_deg, user.tower_curves, settings.tower_cell)
     return [(assets, model)], notes
 
 

@@ -25,7 +25,7 @@ _QUADRATIC_SPREAD = 0.03  # Where ln β is known this well, the curvature gives 
 
 
 @dataclass(frozen=True, eq=False)
-class Likelihood:
+class _Likelihood:
     """A function of two parameters: μ, the logarithm of the median, and ln β.
 
     Attributes:
@@ -53,7 +53,7 @@ class Likelihood:
         """Return the likeliest parameters, and their standard errors from the curvature."""
         # Rare failures make the likelihood flat, so the search takes it for each failure.
         failures = self.weight[np.isfinite(self.bounds[1])].sum()
-        cost = Likelihood(self.bounds, self.weight / failures).cost
+        cost = _Likelihood(self.bounds, self.weight / failures).cost
         with np.errstate(all="ignore"):  # The line search backs away from any overflow.
             best = optimize.minimize(cost, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x
             steps = 1e-6 * np.array([np.exp(best[1]), 1])
@@ -62,7 +62,7 @@ class Likelihood:
             determinant = by_mu * by_log_beta - cross * cross_again
             return best, np.sqrt(np.array([by_log_beta, by_mu]) / determinant)
 
-    def merged(self, log_beta: float) -> "Likelihood":
+    def merged(self, log_beta: float) -> "_Likelihood":
         """Return nearly the same likelihood, with a large survey's similar rows made one.
 
         A profile evaluates it hundreds of times. No bound moves by more than β / 400.
@@ -71,7 +71,7 @@ class Likelihood:
             return self
         step = math.exp(log_beta) / _STEPS_PER_BETA
         bounds, row = np.unique((self.bounds / step).round() * step, axis=1, return_inverse=True)
-        return Likelihood(bounds, np.bincount(row.ravel(), self.weight).astype(np.float64))
+        return _Likelihood(bounds, np.bincount(row.ravel(), self.weight).astype(np.float64))
 
     def profile_end(
         self, best: Floats, parameter: int, step: float, drop: float, farthest: float
@@ -220,7 +220,7 @@ def fit_intervals(
     # Standard units make the search the same for metres per second and for pascals.
     seen = bounds[np.isfinite(bounds)]
     centre, scale = float(seen.mean()), float(seen.std())
-    likelihood = Likelihood((bounds - centre) / scale, weight)
+    likelihood = _Likelihood((bounds - centre) / scale, weight)
     best, errors = likelihood.maximise()
 
     count, failures = round(weight.sum()), round(weight[np.isfinite(high)].sum())

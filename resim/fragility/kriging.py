@@ -37,7 +37,7 @@ def features(frame: pd.DataFrame) -> Floats:
 
 
 @dataclass(frozen=True)
-class Process:
+class GaussianProcess:
     """A Gaussian process's mean: ``offset`` + Σ weight × exp(-½ |(x - design) / scales|²)."""
 
     offset: float
@@ -65,8 +65,8 @@ class Kriging:
     """Processes for μ and σ of ln(failure gust in m/s), over :func:`features` and θ / 90°."""
 
     designs: list[list[float]]
-    mu: Process
-    sigma: Process
+    mu: GaussianProcess
+    sigma: GaussianProcess
 
     def covers(self, poles: Poles) -> Bools:
         """Return which poles are of a class that it was trained on."""
@@ -90,4 +90,4 @@ class Kriging:
 def shipped_kriging() -> Kriging:
     """Return the model that ``python -m resim.fragility.train_kriging`` made."""
     data = json.loads(files("resim.fragility").joinpath("data/kriging.json").read_bytes())
-    return Kriging(data["designs"], Process(**data["mu"]), Process(**data["sigma"]))
+    return Kriging(data["designs"], GaussianProcess(**data["mu"]), GaussianProcess(**data["sigma"]))

@@ -13,7 +13,7 @@ from resim.fragility.curves import Curve, lognormal_rows
 from resim.fragility.spans import FaultRate
 
 
-class Model(Protocol):
+class FailureModel(Protocol):
     """Probabilities of failure for a group's members, which it numbers from 0."""
 
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats, /) -> Floats: ...
@@ -22,7 +22,7 @@ class Model(Protocol):
 FragilityFunction = Callable[[pd.DataFrame, Floats, Floats], Any]
 """A user's ``f(poles, gust_ms, from_deg)``, which returns probabilities in the arrays' shape."""
 
-Group = tuple[Ints, Model]
+Group = tuple[Ints, FailureModel]
 """Some assets, and the model whose members they are, in that order."""
 
 
@@ -40,7 +40,7 @@ class Fragility:
 
     assets: Ints
     notes: tuple[Note, ...]
-    models: tuple[Model, ...]
+    models: tuple[FailureModel, ...]
     model_of: Ints
     member_of: Ints
 
@@ -48,7 +48,7 @@ class Fragility:
     def of(cls, count: int, groups: Iterable[Group], notes: Iterable[Note] = ()) -> "Fragility":
         """Join groups that share no asset, among ``count`` assets in all."""
         model_of, member_of = np.full(count, -1), np.zeros(count, np.int64)
-        models: list[Model] = []
+        models: list[FailureModel] = []
         for assets, model in groups:
             if len(assets):
                 model_of[assets], member_of[assets] = len(models), np.arange(len(assets))
@@ -97,7 +97,7 @@ class Fragility:
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class GivenProbabilities:
     """Probabilities that the user gave, which strike at each asset's peak gust."""
 
     probabilities: Floats
@@ -118,7 +118,7 @@ class SharedCurve:
 
 
 @dataclass(frozen=True, eq=False)
-class OwnCurves:
+class LognormalCurves:
     """A lognormal curve for each member, whatever the wind's direction."""
 
     median_ms: Floats
@@ -171,10 +171,10 @@ class UserFunction:
 
 
 @dataclass(frozen=True, eq=False)
-class Average:
+class AveragedModel:
     """The mean over equally likely models and turns of the wind: Darestani's Eq. 20."""
 
-    models: tuple[Model, ...]
+    models: tuple[FailureModel, ...]
     turns_deg: tuple[float, ...] = (0.0,)
 
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:

@@ -18,14 +18,14 @@ from resim.core.validation import idle_key_notes
 from resim.fragility.dimensions import POLE_CLASSES
 from resim.fragility.kriging import shipped_kriging
 from resim.fragility.mechanics import mechanics
-from resim.fragility.model import Average, Fragility, Group, Model
+from resim.fragility.model import AveragedModel, FailureModel, Fragility, Group
 from resim.fragility.settings import ENGINEERED_MATERIALS, FragilitySettings, plain_name
 from resim.fragility.statics import describe_material
 from resim.fragility.surface import Surface, published_surface
 from resim.fragility.wires import Poles, Wires
 
 _TURNS_DEG = tuple(range(0, 180, 10))  # Half a turn is enough: opposite winds load a pole alike.
-_Builder = Callable[[Poles], tuple[Model, list[Note]]]
+_Builder = Callable[[Poles], tuple[FailureModel, list[Note]]]
 
 
 def pole_materials(settings: FragilitySettings) -> list[str]:
@@ -74,10 +74,10 @@ def pole_groups(
     return groups, notes
 
 
-def _averaged(models: list[Model], settings: FragilitySettings) -> Model:
+def _averaged(models: list[FailureModel], settings: FragilitySettings) -> FailureModel:
     if settings.average_direction:
-        return Average(tuple(models), _TURNS_DEG)
-    return Average(tuple(models)) if len(models) > 1 else models[0]
+        return AveragedModel(tuple(models), _TURNS_DEG)
+    return AveragedModel(tuple(models)) if len(models) > 1 else models[0]
 
 
 def _representable(

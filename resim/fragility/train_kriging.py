@@ -6,7 +6,7 @@ import numpy as np
 
 from resim.core.arrays import Floats
 from resim.core.errors import import_extra
-from resim.fragility.kriging import CLASSES, RANGES, Kriging, Process, features
+from resim.fragility.kriging import CLASSES, RANGES, GaussianProcess, Kriging, features
 from resim.fragility.poles import Pole
 from resim.fragility.sampling import PAPER_SAMPLES, halton_designs, sample_pole
 
@@ -28,13 +28,15 @@ def train_kriging(designs: int = 1000, samples: int = PAPER_SAMPLES, seed: int =
     return Kriging(points.tolist(), mu, _fit(points, np.array([curve.beta for curve in curves])))
 
 
-def _fit(points: Floats, values: Floats) -> Process:
+def _fit(points: Floats, values: Floats) -> GaussianProcess:
     learn = import_extra("sklearn.gaussian_process", "scikit-learn", "Training the Kriging model")
     kernel = learn.kernels.ConstantKernel() * learn.kernels.RBF(np.ones(points.shape[1]))
     fitted = learn.GaussianProcessRegressor(kernel, alpha=_NUGGET, normalize_y=True)
     fitted.fit(points, values)
     weights = fitted.alpha_ * fitted.kernel_.k1.constant_value * values.std()
-    return Process(float(values.mean()), fitted.kernel_.k2.length_scale.tolist(), weights.tolist())
+    return GaussianProcess(
+        float(values.mean()), fitted.kernel_.k2.length_scale.tolist(), weights.tolist()
+    )
 
 
 if __name__ == "__main__":

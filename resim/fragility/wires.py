@@ -25,7 +25,7 @@ _POLE_COLUMNS = [
 ]  # fmt: skip
 
 
-class Hanging(NamedTuple):
+class _CarriedWire(NamedTuple):
     """Lengths of wire, in the order of the nodes that carry them.
 
     Attributes:
@@ -38,7 +38,7 @@ class Hanging(NamedTuple):
     length_m: Floats
 
 
-def hang_wires(nodes: pd.DataFrame, spans: pd.DataFrame) -> tuple[Hanging, list[Note]]:
+def _hang_wires(nodes: pd.DataFrame, spans: pd.DataFrame) -> tuple[_CarriedWire, list[Note]]:
     """Return the wire that each support carries, and notes on the spans too long to carry.
 
     Each end of a span takes half of it, and a junction passes its half on to the supports.
@@ -55,7 +55,9 @@ def hang_wires(nodes: pd.DataFrame, spans: pd.DataFrame) -> tuple[Hanging, list[
     )
     shares = _shares(runs.is_support, runs.ends[~lacks_poles], length_m[~lacks_poles])
     carried = csr_array(shares @ at_nodes_m.tocsr()).sorted_indices().tocoo()
-    return Hanging(carried.row.astype(np.int64), carried.col.astype(np.int64), carried.data), notes
+    return _CarriedWire(
+        carried.row.astype(np.int64), carried.col.astype(np.int64), carried.data
+    ), notes
 
 
 def _lacking_poles(
@@ -202,7 +204,7 @@ class Poles:
 
 def network_poles(nodes: pd.DataFrame, spans: pd.DataFrame) -> Poles:
     """Return a network's poles, with the wires of all its nodes."""
-    hanging, notes = hang_wires(nodes, spans)
+    hanging, notes = _hang_wires(nodes, spans)
     width_m = (spans["conductors"] * spans["conductor_diameter_mm"]).to_numpy(np.float64) / 1e3
     bearing = np.radians(spans["bearing_deg"].to_numpy(np.float64))[hanging.span]
     start = np.searchsorted(hanging.node, np.arange(len(nodes) + 1))

@@ -1,55 +1,55 @@
-"""A site's hurricane climate: fitting it to recorded storms, and drawing storms from it."""
+"""A site's hurricane climate: a preset, or a fit to the storms that were recorded there."""
 
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
+from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, assumed, key_problem, warning
 from resim.core.text import counted
-from resim.hazard.seasons import (
-    FEWEST_STORMS,
-    Approach,
-    Climatology,
-    draw_catalogue,
-    fitted_figures,
-    hurricane_approach,
-)
-from resim.hazard.settings import (
-    ClimatologySettings,
-    SeasonsSettings,
-)
+from resim.core.units import MS_PER_KT
+from resim.hazard.settings import HURRICANE_WIND_KT, ClimatologySettings, WindFieldSettings
+from resim.hazard.storm import Storm
 from resim.hazard.track import Track, distances_km, unit_vectors
-from resim.hazard.wind import Area, Wind, passage
+
+_FEWEST_STORMS = 5
+_SLOWEST_MS = 0.5
+_STEPS_BETWEEN_FIXES = 36
+# How far two records of one hurricane may differ.
+_SAME_TIME = timedelta(hours=6)
+_SAME_PLACE_KM = 50.0
 
 _FEW_STORMS = 20
 _REGION_KM = 1500.0  # Wide enough to hold a storm in most seasons, and narrower than a basin.
 
 
-@dataclass(frozen=True, eq=False)
-class SeasonStorms:
-    """A storm of the synthetic catalogue for each replicate."""
+@dataclass(frozen=True)
+class Climatology:
+    """Hurricanes at their closest approach to a site. The figures are ``ClimatologySettings``'."""
 
-    climatology: Climatology
-    settings: SeasonsSettings
-    area: Area
-    seed: int
-    varies = True
+    lon: float
+    lat: float
+    rate_per_year: float
+    wind_mean_kt: float
+    wind_sd_kt: float
+    forward_speed_median_ms: float
+    forward_speed_log_sd: float
+    heading_mean_deg: float
+    heading_sd_deg: float
+    radius_km: float = 250.0
+    inland_km: float = 0.0
+    notes: tuple[Note, ...] = ()
 
-    @property
-    def rate_per_year(self) -> float:
-        return self.climatology.rate_per_year * self.settings.frequency_scale
 
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        return self.climatology.notes
-
-    def wind(self, replicate: int) -> Wind:
-        storms = range(replicate, replicate + 1)
-        catalogue = draw_catalogue(self.climatology, storms, self.seed, self.settings)
-        return passage(catalogue.storm(0), self.area)
+# Computed from HURDAT2 for 1900 to 2024: 52 hurricanes at Miami, and only 14 at New York.
+PRESETS = {
+    "miami": Climatology(-80.19, 25.76, 0.416, 97.0, 22.0, 5.47, 0.52, -23.0, 57.0),
+    "new_york": Climatology(-74.01, 40.71, 0.112, 83.0, 13.0, 14.3, 0.45, 23.0, 27.0),
+}
 
 
 class RecordedStorm(NamedTuple):
@@ -99,10 +99,10 @@ def fit_climatology(
     approaches, repeats = _hurricanes(near, site, settings.radius_km)
     within = f"within {settings.radius_km:g} km"
     found = f"{counted(len(approaches), 'hurricane')} {within}"
-    if len(approaches) < FEWEST_STORMS:
+    if len(approaches) < _FEWEST_STORMS:
         message = (
             f"{file_name} has {found} of {site[0]:g}, {site[1]:g} since {settings.first_year}, and "
-            f"a fit needs {FEWEST_STORMS}. Check the site and the basin, or raise radius_km."
+            f"a fit needs {_FEWEST_STORMS}. Check the site and the basin, or raise radius_km."
         )
         raise InputError(key_problem(f"{key}.path", message))
 
@@ -123,7 +123,36 @@ def fit_climatology(
     text = f"The climatology is fitted to {found}, from {min(seasons)} to {max(seasons)}"
     few = len(approaches) < _FEW_STORMS
     notes.append(warning(f"{text}: too few to trust its tail.") if few else assumed(f"{text}."))
-    return fitted_figures(approaches, len(seasons)), notes
+    return _fitted_figures(approaches, len(seasons)), notes
+
+
+def nearest_point(track: Track, lon: float, lat: float) -> tuple[float, float]:
+    """Return how near in km a storm's centre comes to a site, and the hour of its track then."""
+    fixes = np.arange(len(track.times_h))
+    steps = np.linspace(0, fixes[-1], fixes[-1] * _STEPS_BETWEEN_FIXES + 1)
+    times_h = np.interp(steps, fixes, track.times_h)
+    course = (np.interp(times_h, track.times_h, values) for values in (track.lon, track.lat))
+    site = unit_vectors(np.array([lon]), np.array([lat]))
+    distance_km = distances_km(site, unit_vectors(*course))[0]
+    return float(distance_km.min()), float(times_h[distance_km.argmin()])
+
+
+class _Approach(NamedTuple):
+    """A hurricane when it is nearest a site. ``place`` is its centre, as a unit vector."""
+
+    season: int
+    time: datetime | None
+    place: Floats
+    wind_kt: float
+    east_ms: float
+    north_ms: float
+
+    def is_same_storm(self, other: "_Approach") -> bool:
+        """Return whether both are in one place at one time, as no two hurricanes can be."""
+        if self.season != other.season or self.time is None or other.time is None:
+            return False
+        apart_km = distances_km(self.place, other.place).item()
+        return abs(self.time - other.time) <= _SAME_TIME and apart_km <= _SAME_PLACE_KM
 
 
 def _seasons_with_winds(storms: Sequence[RecordedStorm], region_km: float) -> set[int]:
@@ -149,14 +178,14 @@ def _seasons_with_winds(storms: Sequence[RecordedStorm], region_km: float) -> se
 
 def _hurricanes(
     storms: Sequence[RecordedStorm], site: tuple[float, float], radius_km: float
-) -> tuple[list[Approach], int]:
+) -> tuple[list[_Approach], int]:
     """Return each hurricane's approach once, and the number of repeats that were left out."""
-    approaches: list[Approach] = []
+    approaches: list[_Approach] = []
     repeats = 0
     for storm in storms:
         if not storm.has_wind:
             continue
-        approach = hurricane_approach(storm.track, storm.season, *site, radius_km)
+        approach = _closest_approach(storm.track, storm.season, *site, radius_km)
         if approach is None:
             continue
         if any(map(approach.is_same_storm, approaches)):
@@ -164,3 +193,38 @@ def _hurricanes(
         else:
             approaches.append(approach)
     return approaches, repeats
+
+
+def _closest_approach(
+    track: Track, season: int, lon: float, lat: float, radius_km: float
+) -> _Approach | None:
+    """Return a storm's closest approach, if it is within the radius and a hurricane then."""
+    distance_km, time_h = nearest_point(track, lon, lat)
+    if len(track.times_h) < 2 or distance_km > radius_km:
+        return None
+    state = Storm(track, WindFieldSettings()).states(np.array([time_h]))
+    if state.wind_ms[0] < HURRICANE_WIND_KT * MS_PER_KT:
+        return None
+    motion_ms = state.east_ms[0], state.north_ms[0]
+    place = unit_vectors(state.lon, state.lat)
+    return _Approach(season, track.time_at(time_h), place, state.wind_ms[0] / MS_PER_KT, *motion_ms)
+
+
+def _fitted_figures(approaches: Sequence[_Approach], seasons: int) -> dict[str, float]:
+    """Return a climatology's figures from the closest approaches of so many seasons."""
+    wind_kt, east_ms, north_ms = np.transpose(
+        [(each.wind_kt, each.east_ms, each.north_ms) for each in approaches]
+    )
+    log_speed = np.log(np.maximum(np.hypot(east_ms, north_ms), _SLOWEST_MS))
+    heading = np.arctan2(east_ms, north_ms)
+    middle = np.arctan2(np.sin(heading).mean(), np.cos(heading).mean())
+    heading_deg = np.degrees(middle + (heading - middle + np.pi) % (2 * np.pi) - np.pi)
+    return {
+        "rate_per_year": len(wind_kt) / seasons,
+        "wind_mean_kt": max(float(wind_kt.mean()), HURRICANE_WIND_KT + 1),
+        "wind_sd_kt": max(float(wind_kt.std(ddof=1)), 1.0),
+        "forward_speed_median_ms": float(np.exp(log_speed.mean())),
+        "forward_speed_log_sd": float(log_speed.std(ddof=1)),
+        "heading_mean_deg": float(heading_deg.mean()),
+        "heading_sd_deg": float(heading_deg.std(ddof=1)),
+    }

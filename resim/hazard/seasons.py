@@ -1,9 +1,7 @@
-"""A site's hurricane climate, synthetic seasons drawn from it, and their return periods."""
+"""Synthetic hurricane seasons drawn from a site's climate, and their gusts' return periods."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,18 +11,13 @@ from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, ResimError
 from resim.core.streams import generator, stream_key, uniforms
 from resim.core.units import M_PER_KM, MS_PER_KT, S_PER_H
+from resim.hazard.climate import Climatology
 from resim.hazard.field import gusts
-from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, WindFieldSettings
+from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, SeasonsSettings, WindFieldSettings
 from resim.hazard.storm import Landfalls, Storm, travel
-from resim.hazard.track import Track, distances_km, unit_vectors
+from resim.hazard.track import unit_vectors
 from resim.hazard.vortex import usual_deficit_hpa, usual_rmax_km, vortices
-
-FEWEST_STORMS = 5
-_SLOWEST_MS = 0.5
-_STEPS_BETWEEN_FIXES = 36
-# How far two records of one hurricane may differ.
-_SAME_TIME = timedelta(hours=6)
-_SAME_PLACE_KM = 50.0
+from resim.hazard.wind import Area, Wind, passage
 
 # The strongest wind of any Atlantic storm in HURDAT2, which is Allen's in 1980.
 _STRONGEST_KT = 165.0
@@ -41,95 +34,6 @@ RETURN_YEARS = (10, 25, 50, 100, 300, 700, 1700)
 _Z_95 = 1.959964
 _FIT_FROM_YEARS = 10.0
 _FEWEST_IN_TAIL = 10
-
-
-@dataclass(frozen=True)
-class Climatology:
-    """Hurricanes at their closest approach to a site. The figures are ``ClimatologySettings``'."""
-
-    lon: float
-    lat: float
-    rate_per_year: float
-    wind_mean_kt: float
-    wind_sd_kt: float
-    forward_speed_median_ms: float
-    forward_speed_log_sd: float
-    heading_mean_deg: float
-    heading_sd_deg: float
-    radius_km: float = 250.0
-    inland_km: float = 0.0
-    notes: tuple[Note, ...] = ()
-
-
-# Computed from HURDAT2 for 1900 to 2024: 52 hurricanes at Miami, and only 14 at New York.
-PRESETS = {
-    "miami": Climatology(-80.19, 25.76, 0.416, 97.0, 22.0, 5.47, 0.52, -23.0, 57.0),
-    "new_york": Climatology(-74.01, 40.71, 0.112, 83.0, 13.0, 14.3, 0.45, 23.0, 27.0),
-}
-
-
-def nearest_point(track: Track, lon: float, lat: float) -> tuple[float, float]:
-    """Return how near in km a storm's centre comes to a site, and the hour of its track then."""
-    fixes = np.arange(len(track.times_h))
-    steps = np.linspace(0, fixes[-1], fixes[-1] * _STEPS_BETWEEN_FIXES + 1)
-    times_h = np.interp(steps, fixes, track.times_h)
-    course = (np.interp(times_h, track.times_h, values) for values in (track.lon, track.lat))
-    site = unit_vectors(np.array([lon]), np.array([lat]))
-    distance_km = distances_km(site, unit_vectors(*course))[0]
-    return float(distance_km.min()), float(times_h[distance_km.argmin()])
-
-
-class Approach(NamedTuple):
-    """A hurricane when it is nearest a site. ``place`` is its centre, as a unit vector."""
-
-    season: int
-    time: datetime | None
-    place: Floats
-    wind_kt: float
-    east_ms: float
-    north_ms: float
-
-    def is_same_storm(self, other: "Approach") -> bool:
-        """Return whether both are in one place at one time, as no two hurricanes can be."""
-        if self.season != other.season or self.time is None or other.time is None:
-            return False
-        apart_km = distances_km(self.place, other.place).item()
-        return abs(self.time - other.time) <= _SAME_TIME and apart_km <= _SAME_PLACE_KM
-
-
-def hurricane_approach(
-    track: Track, season: int, lon: float, lat: float, radius_km: float
-) -> Approach | None:
-    """Return a storm's closest approach, if it is within the radius and a hurricane then."""
-    distance_km, time_h = nearest_point(track, lon, lat)
-    if len(track.times_h) < 2 or distance_km > radius_km:
-        return None
-    stage = Storm(track, WindFieldSettings()).stages(np.array([time_h]))
-    if stage.wind_ms[0] < HURRICANE_WIND_KT * MS_PER_KT:
-        return None
-    motion_ms = stage.east_ms[0], stage.north_ms[0]
-    place = unit_vectors(stage.lon, stage.lat)
-    return Approach(season, track.time_at(time_h), place, stage.wind_ms[0] / MS_PER_KT, *motion_ms)
-
-
-def fitted_figures(approaches: Sequence[Approach], seasons: int) -> dict[str, float]:
-    """Return a climatology's figures from the closest approaches of so many seasons."""
-    wind_kt, east_ms, north_ms = np.transpose(
-        [(each.wind_kt, each.east_ms, each.north_ms) for each in approaches]
-    )
-    log_speed = np.log(np.maximum(np.hypot(east_ms, north_ms), _SLOWEST_MS))
-    heading = np.arctan2(east_ms, north_ms)
-    middle = np.arctan2(np.sin(heading).mean(), np.cos(heading).mean())
-    heading_deg = np.degrees(middle + (heading - middle + np.pi) % (2 * np.pi) - np.pi)
-    return {
-        "rate_per_year": len(wind_kt) / seasons,
-        "wind_mean_kt": max(float(wind_kt.mean()), HURRICANE_WIND_KT + 1),
-        "wind_sd_kt": max(float(wind_kt.std(ddof=1)), 1.0),
-        "forward_speed_median_ms": float(np.exp(log_speed.mean())),
-        "forward_speed_log_sd": float(log_speed.std(ddof=1)),
-        "heading_mean_deg": float(heading_deg.mean()),
-        "heading_sd_deg": float(heading_deg.std(ddof=1)),
-    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +82,7 @@ class Catalogue:
             rows = slice(first, first + size)
             landfalls = self._landfalls(np.asarray(storms)[rows, None])
             inland_h = site.inland_km * M_PER_KM / S_PER_H / landfalls.speed_ms
-            vortex = vortices(landfalls.stages(times_h[rows] + inland_h), self.settings)
+            vortex = vortices(landfalls.states(times_h[rows] + inland_h), self.settings)
             found = gusts(vortex.ravel(), place)
             gust_ms[rows], from_deg[rows] = (values.reshape(vortex.shape) for values in found)
         return gust_ms, from_deg
@@ -242,6 +146,30 @@ def draw_catalogue(
     )
 
 
+@dataclass(frozen=True, eq=False)
+class SeasonStorms:
+    """A storm of the synthetic catalogue for each replicate."""
+
+    climatology: Climatology
+    settings: SeasonsSettings
+    area: Area
+    seed: int
+    varies = True
+
+    @property
+    def rate_per_year(self) -> float:
+        return self.climatology.rate_per_year * self.settings.frequency_scale
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.climatology.notes
+
+    def wind(self, replicate: int) -> Wind:
+        storms = range(replicate, replicate + 1)
+        catalogue = draw_catalogue(self.climatology, storms, self.seed, self.settings)
+        return passage(catalogue.storm(0), self.area)
+
+
 def annual_maxima_ms(
     climatology: Climatology,
     seasons: int,
@@ -264,18 +192,6 @@ def annual_maxima_ms(
         peak_ms = draw_catalogue(climatology, storms, seed, settings).peak_gusts_ms()
         np.maximum.at(maxima_ms, season[storms.start : storms.stop], peak_ms)
     return maxima_ms * intensity_scale
-
-
-def _wind_kt(quantile: Floats, mean_kt: float, sd_kt: float) -> Floats:
-    """Return winds whose excess over hurricane force is Weibull, with this mean and deviation."""
-    excess_kt = mean_kt - HURRICANE_WIND_KT
-    inverse_shapes = np.geomspace(0.005, 10, 2000)
-    means = special.gamma(1 + inverse_shapes)
-    variations = np.sqrt(special.gamma(1 + 2 * inverse_shapes) / means**2 - 1)
-    inverse_shape = np.interp(sd_kt / excess_kt, variations, inverse_shapes)
-    scale_kt = excess_kt / special.gamma(1 + inverse_shape)
-    wind_kt = HURRICANE_WIND_KT + scale_kt * (-np.log1p(-quantile)) ** inverse_shape
-    return np.asarray(np.minimum(wind_kt, max(_STRONGEST_KT, mean_kt + sd_kt)))
 
 
 @dataclass(frozen=True)
@@ -334,3 +250,15 @@ def return_gusts(maxima_ms: Floats, years: Sequence[float] = RETURN_YEARS) -> pd
             "high_ms": exceeded(chance - margin),
         }
     )
+
+
+def _wind_kt(quantile: Floats, mean_kt: float, sd_kt: float) -> Floats:
+    """Return winds whose excess over hurricane force is Weibull, with this mean and deviation."""
+    excess_kt = mean_kt - HURRICANE_WIND_KT
+    inverse_shapes = np.geomspace(0.005, 10, 2000)
+    means = special.gamma(1 + inverse_shapes)
+    variations = np.sqrt(special.gamma(1 + 2 * inverse_shapes) / means**2 - 1)
+    inverse_shape = np.interp(sd_kt / excess_kt, variations, inverse_shapes)
+    scale_kt = excess_kt / special.gamma(1 + inverse_shape)
+    wind_kt = HURRICANE_WIND_KT + scale_kt * (-np.log1p(-quantile)) ** inverse_shape
+    return np.asarray(np.minimum(wind_kt, max(_STRONGEST_KT, mean_kt + sd_kt)))

@@ -13,7 +13,7 @@ from resim.hazard.settings import ParametricSettings, WindFieldSettings
 from resim.hazard.track import EARTH_RADIUS_KM, KM_PER_DEGREE, Track, unit_vectors
 from resim.hazard.vortex import (
     AMBIENT_HPA,
-    Stages,
+    StormStates,
     Vortices,
     usual_deficit_hpa,
     usual_rmax_km,
@@ -46,7 +46,7 @@ class Storm:
     track: Track
     settings: WindFieldSettings
 
-    def stages(self, times_h: Floats) -> Stages:
+    def states(self, times_h: Floats) -> StormStates:
         """Return the storm at some hours of its track, interpolated between fixes."""
         track = self.track
         deficit_hpa, rmax_km, gale_km = self._filled
@@ -59,7 +59,7 @@ class Storm:
         ms_per_degree = KM_PER_DEGREE * M_PER_KM / S_PER_H / np.maximum(after_h - before_h, 1e-9)
         lat = at(track.lat)
         degrees_east = at(track.lon, after_h) - at(track.lon, before_h)
-        return Stages(
+        return StormStates(
             lon=at(track.lon),
             lat=lat,
             wind_ms=at(track.wind_ms),
@@ -72,15 +72,15 @@ class Storm:
 
     def vortices(self, times_h: Floats) -> Vortices:
         """Return the storm's vortex at some hours of its track."""
-        return vortices(self.stages(times_h), self.settings)
+        return vortices(self.states(times_h), self.settings)
 
     def survey(self) -> tuple[Floats, Vortices, Floats]:
         """Return even times over the whole track, its vortices then, and its speed in km/h."""
         first_h, last_h = self.track.times_h[[0, -1]]
         times_h = np.linspace(first_h, last_h, int(np.ceil((last_h - first_h) / SURVEY_STEP_H)) + 1)
-        stages = self.stages(times_h)
-        speed_kmh = np.hypot(stages.east_ms, stages.north_ms) * S_PER_H / M_PER_KM
-        return times_h, vortices(stages, self.settings), speed_kmh
+        states = self.states(times_h)
+        speed_kmh = np.hypot(states.east_ms, states.north_ms) * S_PER_H / M_PER_KM
+        return times_h, vortices(states, self.settings), speed_kmh
 
     def peak_gusts(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Return the highest gust in m/s at each place, and its hour; NaN if there is no wind."""
@@ -170,7 +170,7 @@ class Landfalls:
     decay_per_h: float
     gale_km: float = 0.0
 
-    def stages(self, times_h: Floats) -> Stages:
+    def states(self, times_h: Floats) -> StormStates:
         """Return the storms at hours after landfall."""
         along_km = self.speed_ms * times_h * S_PER_H / M_PER_KM
         lon, lat, heading = travel(self.lon, self.lat, np.radians(self.heading_deg), along_km)
@@ -178,7 +178,7 @@ class Landfalls:
         left = np.exp(-self.decay_per_h * np.maximum(times_h, 0))
         wind_ms = np.broadcast_to(background_ms + (self.wind_ms - background_ms) * left, lat.shape)
         share = wind_ms / self.wind_ms
-        return Stages(
+        return StormStates(
             lon=lon,
             lat=lat,
             wind_ms=wind_ms,
@@ -194,16 +194,16 @@ class Landfalls:
         speed_kmh = self.speed_ms.item() * S_PER_H / M_PER_KM
         before_h = np.ceil(min(1.25 * REACH_KM / speed_kmh, _LONGEST_H))
         times_h = np.arange(-before_h, before_h + inland_km / speed_kmh + 1)
-        stages = self.stages(times_h)
+        states = self.states(times_h)
         return Track(
             label=label,
             times_h=times_h,
-            lon=stages.lon,
-            lat=stages.lat,
-            wind_ms=stages.wind_ms,
-            pressure_hpa=AMBIENT_HPA - stages.deficit_hpa,
-            rmax_km=stages.rmax_km,
-            gale_km=stages.gale_km,
+            lon=states.lon,
+            lat=states.lat,
+            wind_ms=states.wind_ms,
+            pressure_hpa=AMBIENT_HPA - states.deficit_hpa,
+            rmax_km=states.rmax_km,
+            gale_km=states.gale_km,
         )
 
 

@@ -52,7 +52,7 @@ Vortices = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Stages:
+class StormStates:
     """A storm, or many, at some instants: arrays of one shape, with nothing unknown.
 
     Attributes:
@@ -85,17 +85,17 @@ def usual_deficit_hpa(wind_ms: Floats, lat: Floats) -> Floats:
     return np.asarray(np.exp(-3.358 + 0.0101 * np.abs(lat)) * wind_ms**1.802)
 
 
-def vortices(stages: Stages, settings: WindFieldSettings) -> Vortices:
-    """Return the vortex of each stage, under the model and scales of ``settings``."""
-    vortex = np.zeros(stages.lat.shape, VORTEX)
-    vortex["x"], vortex["y"], vortex["z"] = np.moveaxis(unit_vectors(stages.lon, stages.lat), -1, 0)
-    vortex["spin"] = np.where(stages.lat < 0, -1.0, 1.0)
-    rotation_per_s = _EARTH_ROTATION_PER_S * np.abs(np.sin(np.radians(stages.lat)))
+def vortices(states: StormStates, settings: WindFieldSettings) -> Vortices:
+    """Return the vortex of each state, under the model and scales of ``settings``."""
+    vortex = np.zeros(states.lat.shape, VORTEX)
+    vortex["x"], vortex["y"], vortex["z"] = np.moveaxis(unit_vectors(states.lon, states.lat), -1, 0)
+    vortex["spin"] = np.where(states.lat < 0, -1.0, 1.0)
+    rotation_per_s = _EARTH_ROTATION_PER_S * np.abs(np.sin(np.radians(states.lat)))
     vortex["rotation_ms_per_km"] = rotation_per_s * M_PER_KM
     if settings.model == "salman":
-        _fill_from_pressure(vortex, stages)
+        _fill_from_pressure(vortex, states)
     else:
-        _fill_from_wind(vortex, stages)
+        _fill_from_wind(vortex, states)
     # Scaling last stretches the whole field, so that no other feature of it changes.
     vortex["gust_factor"] *= settings.intensity_scale
     vortex["rmax_km"] *= settings.size_scale
@@ -108,9 +108,9 @@ def centres(vortex: Vortices) -> Floats:
     return np.column_stack([vortex["x"], vortex["y"], vortex["z"]])
 
 
-def _fill_from_pressure(vortex: Vortices, stages: Stages) -> None:
+def _fill_from_pressure(vortex: Vortices, states: StormStates) -> None:
     """Follow Xu and Brown (2008), as used by Salman et al. (2020)."""
-    lat, deficit_hpa = np.abs(stages.lat), stages.deficit_hpa
+    lat, deficit_hpa = np.abs(states.lat), states.deficit_hpa
     vortex["rmax_km"] = np.exp(2.556 - 5.0255e-5 * deficit_hpa**2 + 0.042243032 * lat)
     vortex["b"] = np.maximum(1.881 - 0.00557 * vortex["rmax_km"] - 0.01097 * lat, 0.5)
     vortex["cyclostrophic_ms"] = np.sqrt(
@@ -119,25 +119,25 @@ def _fill_from_pressure(vortex: Vortices, stages: Stages) -> None:
     vortex["gust_factor"] = _SALMAN_GUST_PER_GRADIENT
 
 
-def _fill_from_wind(vortex: Vortices, stages: Stages) -> None:
+def _fill_from_wind(vortex: Vortices, states: StormStates) -> None:
     """Make swirl and drift together peak at the track's wind, and pass 34 kt at its radii."""
-    speed_ms = np.hypot(stages.east_ms, stages.north_ms)
+    speed_ms = np.hypot(states.east_ms, states.north_ms)
     # A weak, fast storm would otherwise be left with no swirl at all.
-    drift_ms = np.minimum(_MOTION_SHARE * speed_ms, stages.wind_ms / 2)
-    drift_bearing = np.arctan2(stages.east_ms, stages.north_ms)
+    drift_ms = np.minimum(_MOTION_SHARE * speed_ms, states.wind_ms / 2)
+    drift_bearing = np.arctan2(states.east_ms, states.north_ms)
     drift_bearing -= vortex["spin"] * np.radians(_MOTION_TURN_DEG)
-    peak_ms = stages.wind_ms - drift_ms
+    peak_ms = states.wind_ms - drift_ms
     b = _AIR_DENSITY_KG_M3 * np.e * (peak_ms / _SURFACE_PER_GRADIENT) ** 2
-    vortex["b"] = np.clip(b / (stages.deficit_hpa * _PA_PER_HPA), 1.0, 2.5)
-    vortex["rmax_km"] = stages.rmax_km
+    vortex["b"] = np.clip(b / (states.deficit_hpa * _PA_PER_HPA), 1.0, 2.5)
+    vortex["rmax_km"] = states.rmax_km
     vortex["peak_ms"] = peak_ms
-    rotation_ms = vortex["rotation_ms_per_km"] * stages.rmax_km
+    rotation_ms = vortex["rotation_ms_per_km"] * states.rmax_km
     vortex["cyclostrophic_ms"] = np.sqrt(peak_ms * (peak_ms + 2 * rotation_ms))
     vortex["drift_east_ms"] = drift_ms * np.sin(drift_bearing)
     vortex["drift_north_ms"] = drift_ms * np.cos(drift_bearing)
     vortex["gust_factor"] = GUST_PER_MARINE_WIND
-    if stages.gale_km.any():
-        vortex["exponent"] = _outer_exponents(vortex, stages.gale_km, drift_ms, drift_bearing)
+    if states.gale_km.any():
+        vortex["exponent"] = _outer_exponents(vortex, states.gale_km, drift_ms, drift_bearing)
 
 
 def _outer_exponents(

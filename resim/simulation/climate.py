@@ -8,16 +8,15 @@ import pandas as pd
 from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, key_problem, warning
 from resim.core.text import counted
-from resim.hazard.climate import RecordedStorm, fit_climatology, moved_preset
-from resim.hazard.seasons import (
+from resim.hazard.climate import (
     PRESETS,
     Climatology,
-    Weibull,
-    annual_maxima_ms,
-    fit_weibull,
+    RecordedStorm,
+    fit_climatology,
+    moved_preset,
     nearest_point,
-    return_gusts,
 )
+from resim.hazard.seasons import Weibull, annual_maxima_ms, fit_weibull, return_gusts
 from resim.hazard.settings import ClimatologySettings, SeasonsSettings
 from resim.readers.storms.tracks import track_entries, with_winds
 

@@ -34,7 +34,7 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
     lon, lat = network.asset_positions("lon"), network.asset_positions("lat")
     if isinstance(settings, SeasonsSettings):
         # These are imported late because they need SciPy's statistics, which are slow to import.
-        from resim.hazard.climate import SeasonStorms
+        from resim.hazard.seasons import SeasonStorms
         from resim.simulation.climate import load_climatology
 
         centre = LocalMap.around(lon, lat)

@@ -5,13 +5,8 @@ import pytest
 
 from resim.core.errors import InputError, ResimError
 from resim.core.units import MS_PER_KT, MS_PER_MPH
-from resim.hazard.seasons import (
-    PRESETS,
-    annual_maxima_ms,
-    draw_catalogue,
-    fit_weibull,
-    return_gusts,
-)
+from resim.hazard.climate import PRESETS
+from resim.hazard.seasons import annual_maxima_ms, draw_catalogue, fit_weibull, return_gusts
 from resim.hazard.settings import ClimatologySettings
 from resim.simulation.climate import load_climatology, site_hazard
 from tests.hazard.storms import hurdat, written

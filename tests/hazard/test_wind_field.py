@@ -68,9 +68,9 @@ def test_a_southern_storm_on_the_date_line_mirrors_a_northern_one():
 
 
 def test_wind_decays_inland_as_kaplan_and_demaria_found():
-    stages = parametric().stages(np.array([-10.0, 0.0, 12.0]))
-    assert stages.wind_ms / MS_PER_KT == pytest.approx([110, 110, 26.7 + 83.3 * np.exp(-1.14)])
-    assert (stages.lat - 26) * 111.195 == pytest.approx([-216, 0, 259.2], abs=0.01)
+    states = parametric().states(np.array([-10.0, 0.0, 12.0]))
+    assert states.wind_ms / MS_PER_KT == pytest.approx([110, 110, 26.7 + 83.3 * np.exp(-1.14)])
+    assert (states.lat - 26) * 111.195 == pytest.approx([-216, 0, 259.2], abs=0.01)
 
 
 def test_shifting_and_scaling_move_and_stretch_the_swath():
@@ -78,14 +78,14 @@ def test_shifting_and_scaling_move_and_stretch_the_swath():
     plain, _ = at_landfall(parametric(), *around(east_km, 0))
     changed = parametric(shift_east_km=30, intensity_scale=1.1, size_scale=2)
     assert at_landfall(changed, *around(30 + 2 * east_km, 0))[0] == pytest.approx(1.1 * plain, 3e-3)
-    assert parametric(shift_north_km=111.195).stages(np.zeros(1)).lat == pytest.approx(27)
+    assert parametric(shift_north_km=111.195).states(np.zeros(1)).lat == pytest.approx(27)
 
 
 def test_a_lone_radius_counts_for_less_as_time_passes(tmp_path):
     track = read_track(written(tmp_path, hurdat()))
     unknown, lone = np.full(5, np.nan), np.array([10.0, *[np.nan] * 4])
     usual_km, rmax_km = (
-        Storm(replace(track, rmax_km=given), WindFieldSettings()).stages(track.times_h).rmax_km
+        Storm(replace(track, rmax_km=given), WindFieldSettings()).states(track.times_h).rmax_km
         for given in (unknown, lone)
     )
     assert usual_km[0] == pytest.approx(46.4 * np.exp(-0.0155 * 46.3 / 0.9 + 0.0169 * 24), 1e-3)

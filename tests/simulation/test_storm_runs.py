@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from resim.core.errors import InputError, ResimError
-from resim.hazard.seasons import PRESETS, draw_catalogue
+from resim.hazard.climate import PRESETS
+from resim.hazard.seasons import draw_catalogue
 from resim.output.figures.storm import storm_map
 from resim.output.figures.style import detached_axes
 from resim.scenario.load import load_scenario

@@ -16,7 +16,8 @@ from resim.core.geometry import LocalMap
 from resim.core.streams import generator
 from resim.core.text import counted
 from resim.core.units import S_PER_H
-from resim.hazard.seasons import Catalogue, Climatology, draw_catalogue
+from resim.hazard.climate import Climatology
+from resim.hazard.seasons import Catalogue, draw_catalogue
 from resim.hazard.settings import ClimatologySettings
 from resim.hazard.track import distances_km, unit_vectors
 from resim.hazard.vortex import GUST_PER_10_MINUTE_MEAN

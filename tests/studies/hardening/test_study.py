@@ -6,7 +6,7 @@ import pytest
 
 import resim
 from resim.core.errors import InputError
-from resim.hazard.climate import SeasonStorms
+from resim.hazard.seasons import SeasonStorms
 from resim.network.build import build_network
 from resim.scenario.load import load_scenario
 from resim.simulation.model import run
