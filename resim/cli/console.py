@@ -1,9 +1,14 @@
-"""What commands share: their options, what they print, and how they open and save."""
+"""What commands share: their options, what they print, and how they open and save.
+
+A study's command opens with :func:`opened_study`, calls the study, hands its result to
+:meth:`OpenStudy.save`, and prints.
+"""
 
 import itertools
+import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,7 +31,11 @@ Overrides = Annotated[
 Workers = Annotated[
     int,
     typer.Option(
-        "--workers", metavar="N", min=1, max=MOST_WORKERS, help="Processes to spread storms over."
+        "--workers",
+        metavar="N",
+        min=1,
+        max=MOST_WORKERS,
+        help="Processes to spread replicates over.",
     ),
 ]
 Scheduler = Annotated[
@@ -37,7 +46,7 @@ Resume = Annotated[
     bool, typer.Option("--resume", help="Carry on from where the same command was stopped.")
 ]
 
-_UNWRAPPED_WIDTH = 400
+_UNWRAPPED_WIDTH = 400  # A table that goes to a file or a pipe keeps each row on one line.
 
 
 def print_error(error: Exception) -> None:
@@ -92,6 +101,8 @@ def opened_scenario(path: Path, overrides: Sequence[str] | None) -> Iterator["Sc
     from resim.scenario.load import load_scenario
     from resim.scenario.overrides import parse_assignments
 
+    if path.is_dir() and not (path / "scenario.toml").is_file():
+        raise InputError(Problem(str(path), "", _not_a_scenario(path)))
     try:
         yield load_scenario(path, parse_assignments(overrides or ()))
     except InputError as error:
@@ -109,7 +120,7 @@ class OpenStudy:
     """A command's scenario, and the folder that it holds.
 
     Attributes:
-        checkpoint: The file of finished storms, if the study can be resumed.
+        checkpoint: The file of finished replicates, if the study can be resumed.
         inputs: The hashes of the input files as the command found them. A study that can be
             resumed takes its own.
     """
@@ -129,8 +140,8 @@ class OpenStudy:
         except FolderRefusedError as refusal:
             if self.checkpoint:
                 remedy = (
-                    f"The finished storms are kept in {self.checkpoint.name}. Move away what is "
-                    "in the way, and add --resume to the same command."
+                    f"The finished replicates are kept in {self.checkpoint.name}. Move away "
+                    "what is in the way, and add --resume to the same command."
                 )
             else:
                 spare = _unused_name_beside(self.out)
@@ -160,9 +171,12 @@ def opened_study(
 
     with claimed(out), opened_scenario(scenario_file, overrides) as scenario:
         check_output(out, name, scenario)
-        inputs = input_hashes(scenario_data(scenario)) if resume is None else None
-        with nullcontext() if resume is None else _checkpoint_beside(out, resume) as checkpoint:
-            yield OpenStudy(scenario, out, checkpoint, inputs)
+        if resume is None:
+            inputs = input_hashes(scenario_data(scenario))
+            yield OpenStudy(scenario, out, checkpoint=None, inputs=inputs)
+        else:
+            with _checkpoint_beside(out, resume) as checkpoint:
+                yield OpenStudy(scenario, out, checkpoint, inputs=None)
 
 
 @contextmanager
@@ -176,27 +190,43 @@ def _checkpoint_beside(out: Path, resume: bool) -> Iterator[Path]:
     # command that fails on its input costs nothing.
     aside = folder.with_name(f".{folder.name}.checkpoint")
 
-    def keep_the_later() -> None:
+    def restore_or_drop_aside() -> None:
         if aside.exists() and not path.exists():
             aside.rename(path)
         aside.unlink(missing_ok=True)
 
-    keep_the_later()
+    restore_or_drop_aside()
     if path.exists() and not resume:
         require_checkpoint(path)
         path.rename(aside)
-        _say("Starting afresh, without the run that was stopped. --resume carries such a run on.")
+        _print_aside(
+            "Starting afresh, without the run that was stopped. --resume carries such a run on."
+        )
     elif resume and not path.exists():
-        _say("There is no stopped run to resume, so this one starts from the beginning.")
+        _print_aside("There is no stopped run to resume, so this one starts from the beginning.")
     try:
         yield path
     except BaseException as error:
         if path.exists() and not isinstance(error, InputError):
-            _say("Stopped. Finished storms are kept: add --resume to the same command to carry on.")
+            _print_aside("Stopped. Finished replicates are kept: add --resume to the same command.")
         raise
     finally:
-        keep_the_later()
+        restore_or_drop_aside()
     path.unlink(missing_ok=True)
+
+
+def _not_a_scenario(folder: Path) -> str:
+    """Return what to do when a folder, most often a network's, is given for a scenario."""
+    wanted = "This command takes a scenario, which is a TOML file, and this is a folder."
+    names = sorted(file.name for file in folder.glob("*.toml"))
+    if names:
+        return f"{wanted} Name one of its files, such as {folder / names[0]}."
+    network = json.dumps(folder.resolve().as_posix(), ensure_ascii=False)
+    return (
+        f"{wanted} If it holds a network, save these lines as scenario.toml and name that file:\n"
+        f"    [network]\n    path = {network}\n    [hazard]\n    gust_mph = 120\n"
+        "  For a whole example, run: resim init demo"
+    )
 
 
 def _unused_name_beside(out: Path) -> Path:
@@ -205,5 +235,6 @@ def _unused_name_beside(out: Path) -> Path:
     return next(name for name in names if not name.exists())
 
 
-def _say(text: str) -> None:
+def _print_aside(text: str) -> None:
+    """Print a remark to standard error, where it does not mix with the results."""
     print(text, file=sys.stderr)

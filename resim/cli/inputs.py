@@ -12,11 +12,21 @@ import typer
 from resim.cli.console import Out, print_notes
 from resim.core.errors import InputError, Problem
 
-_ANY, _MODEL, _GIS, _TABLE, _INVENTORY = (
-    "Any source", "OpenDSS and pandapower", "GIS", "Tables and attributes", "Inventory"
-)  # fmt: skip
-_MAPS = ("columns", "span_columns", "inventory_columns")
+# The panels into which ``resim import --help`` groups its flags.
+_ANY = "Any source"
+_MODEL = "OpenDSS and pandapower"
+_GIS = "GIS"
+_TABLE = "Tables and attributes"
+_INVENTORY = "Inventory"
+_COLUMN_MAPS = ("columns", "span_columns", "inventory_columns")
 _Texts = list[str] | None
+
+
+class WindModel(StrEnum):
+    """The wind fields, for typer to offer."""
+
+    HOLLAND = "holland"
+    SALMAN = "salman"
 
 
 def _flag(name: str, metavar: str, panel: str, text: str) -> Any:
@@ -125,13 +135,13 @@ def import_command(
     ] = None,
 ) -> None:
     """Turn any supported network into nodes.csv and spans.csv, saying what was assumed."""
-    from resim.output.folder import check_writable, claimed, whole_folder
-    from resim.output.tables import write_network_tables
+    from resim.output.folder import check_writable, claimed
+    from resim.output.networks import save_imported
     from resim.readers.networks.load import load_network
 
     # Each parameter is named for its key in a scenario's [network] table.
     options = {
-        key: column_map(value) if key in _MAPS else value
+        key: _column_map(value) if key in _COLUMN_MAPS else value
         for key, value in context.params.items()
         if key not in ("path", "out") and value not in (None, (), [])
     }
@@ -139,41 +149,9 @@ def import_command(
     with claimed(out):
         check_writable(out, "import", [path, *others])
         network = load_network(path, **options)
-        summary = {
-            "source": str(path),
-            "options": {
-                key: _plain(value)
-                for key, value in options.items()
-                if value is not False or key == "lateral_fuses"
-            },
-            "network": repr(network),
-            "notes": [{"level": note.level, "text": note.text} for note in network.notes],
-        }
-        with whole_folder(out, "import", summary) as folder:
-            write_network_tables(network, folder)
+        save_imported(network, out, path, options)
     print_notes(network.notes)
     print(f"{network!r}.\nWrote nodes.csv and spans.csv in {out}.")
-
-
-def column_map(assignments: list[str]) -> dict[str, str]:
-    """Return the header for each name, from flags such as ``--column id=Tag``."""
-    if wrong := [text for text in assignments if "=" not in text]:
-        message = "names no header. Write it as NAME=HEADER, such as length_ft=HT."
-        raise InputError(*(Problem("the options", "", f'"{text}" {message}') for text in wrong))
-    return {name.strip(): header for name, header in (text.split("=", 1) for text in assignments)}
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, list | tuple):
-        return list(map(str, value))
-    return str(value) if isinstance(value, Path) else value
-
-
-class Model(StrEnum):
-    """The wind fields, for typer to offer."""
-
-    HOLLAND = "holland"
-    SALMAN = "salman"
 
 
 def wind_command(
@@ -186,7 +164,7 @@ def wind_command(
         str | None,
         typer.Option(metavar="ID", help='An id such as AL142018, or a name and year: "Ian 2022".'),
     ] = None,
-    model: Annotated[Model, typer.Option(help="The wind field.")] = Model.HOLLAND,
+    model: Annotated[WindModel, typer.Option(help="The wind field.")] = WindModel.HOLLAND,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Also draw the track and its gust swath.")
     ] = None,
@@ -236,7 +214,7 @@ def length_scale_command(
     from resim.studies.correlation.length_scale import estimate_length_scale
 
     fit = estimate_length_scale(
-        survey, columns=column_map(columns or []), crs=crs, xy_units=xy_units, seed=seed
+        survey, columns=_column_map(columns or []), crs=crs, xy_units=xy_units, seed=seed
     )
     print_notes(fit.notes)
     upwards = "or more" if math.isinf(fit.high_m) else f"to {fit.high_m:,.0f} m"
@@ -265,3 +243,11 @@ def fit_command(
     fit, notes = fit_file(table, moments)
     print_notes(notes)
     print(json.dumps(asdict(fit), indent=2, allow_nan=False))
+
+
+def _column_map(assignments: list[str]) -> dict[str, str]:
+    """Return the header for each name, from flags such as ``--column id=Tag``."""
+    if wrong := [text for text in assignments if "=" not in text]:
+        message = "names no header. Write it as NAME=HEADER, such as length_ft=HT."
+        raise InputError(*(Problem("the options", "", f'"{text}" {message}') for text in wrong))
+    return {name.strip(): header for name, header in (text.split("=", 1) for text in assignments)}

@@ -20,20 +20,16 @@ from resim.cli.console import (
 )
 
 if TYPE_CHECKING:
-    from resim.network.model import Network
     from resim.results.comparison import Comparison
     from resim.results.model import Results
     from resim.simulation.check import Checked, StudyCheck
-
-
-_MAP_SIZE_IN = (11.0, 8.5)
 
 
 def init_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
     """Write an example scenario and network to edit."""
-    from resim.output.example import write_example
+    from resim.output.networks import write_example
 
     scenario = write_example(folder)
     print(f"Wrote {scenario} and the network in {folder / 'feeder'}. Run it with:")
@@ -64,15 +60,35 @@ def check_command(
         if map_file is not None and scenario.network is None:
             raise InputError(Problem(SCENARIO, "", "There is no [network] to draw. Drop --map."))
         checked = check(scenario, study_checks())
-    _describe(checked)
+    _print_description(checked)
     print_notes(checked.notes)
     ready = f", and ready for: resim {', '.join(checked.studies)}" if checked.studies else ""
     print(f"{scenario_file} is valid{ready}.")
-    if checked.network is not None:
-        print(_draw(checked.network, map_file) if map_file else "Add --map map.png to draw it.")
+    if checked.network is None:
+        return
+    if map_file is None:
+        print("Add --map map.png to draw it.")
+    else:
+        from resim.output.figures.network import save_network_map
+
+        save_network_map(checked.network, map_file)
+        print(f"The map is in {map_file}.")
 
 
-def _describe(checked: "Checked") -> None:
+def study_checks() -> dict[str, "StudyCheck"]:
+    """Return the check of each study that has a table and files of its own."""
+    from resim.studies.calibration import study as calibration
+    from resim.studies.lifecycle import study as lifecycle
+    from resim.studies.towers import study as tower
+
+    return {
+        "calibrate": calibration.check_inputs,
+        "lifecycle": lifecycle.check_inputs,
+        "tower": tower.check_inputs,
+    }
+
+
+def _print_description(checked: "Checked") -> None:
     if checked.facts:
         print_table(("Network", ""), checked.facts, text_columns=2)
     defaults = [
@@ -95,15 +111,6 @@ def _as_toml(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _draw(network: "Network", path: Path) -> str:
-    from resim.output.figures.network import network_map
-    from resim.output.figures.style import detached_axes, save_figure
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    save_figure(network_map(network, detached_axes(_MAP_SIZE_IN)), path)
-    return f"The map is in {path}."
-
-
 def run_command(
     scenario_file: ScenarioFile,
     out: Out,
@@ -112,12 +119,12 @@ def run_command(
     scheduler: Scheduler = None,
     resume: Resume = False,
 ) -> None:
-    """Simulate a scenario's storms and their restoration."""
+    """Simulate a scenario's damage, outages and restoration."""
     from resim.simulation.model import run
 
     with (
         opened_study("run", scenario_file, overrides, out, resume) as study,
-        progress_bar("Storms") as progress,
+        progress_bar("Replicates") as progress,
     ):
         results = run(
             study.scenario,
@@ -157,7 +164,7 @@ def compare_command(
     scheduler: Scheduler = None,
     resume: Resume = False,
 ) -> None:
-    """Run variants of a scenario on the same storms, and compare each with the first."""
+    """Run variants of a scenario on the same random draws, and compare each with the first."""
     from resim.output.provenance import check_output
     from resim.scenario.overrides import parse_variations
     from resim.simulation.compare import compare, varied_scenarios
@@ -165,7 +172,7 @@ def compare_command(
     variations = parse_variations(vary)
     with (
         opened_study("compare", scenario_file, overrides, out, resume) as study,
-        progress_bar("Storms") as progress,
+        progress_bar("Replicates") as progress,
     ):
         if out.exists():  # A variant may read its input from there.
             check_output(out, "compare", *varied_scenarios(study.scenario, variations))
@@ -185,12 +192,13 @@ def compare_command(
 
 
 def _print_comparison(comparison: "Comparison") -> None:
+    from resim.core.text import counted
     from resim.results.metrics import METRICS
     from resim.results.model import variant_table
 
     table = variant_table(comparison.table, comparison.keys, comparison.metric)
-    storms = comparison.table["replicates"].max()
-    print(f"{METRICS[comparison.metric].label} in {storms:,} paired storms")
+    replicates = comparison.table["replicates"].max()
+    print(f"{METRICS[comparison.metric].label} in {counted(replicates, 'paired replicate')}")
     print_table(table.columns, table.itertuples(index=False), text_columns=len(comparison.keys))
     print("\n".join(comparison.findings))
 
@@ -227,16 +235,3 @@ def export_command(
         notes += (warning(text),)
     print_notes(notes)
     print(f"{network}{'' if results is None else ', with results'}, written to {out}.")
-
-
-def study_checks() -> dict[str, "StudyCheck"]:
-    """Return the check of each study that has a table and files of its own."""
-    from resim.studies.calibration import study as calibration
-    from resim.studies.lifecycle import study as lifecycle
-    from resim.studies.towers import study as tower
-
-    return {
-        "calibrate": calibration.check_inputs,
-        "lifecycle": lifecycle.check_inputs,
-        "tower": tower.check_inputs,
-    }

@@ -17,6 +17,8 @@ from resim.cli.console import (
 )
 
 if TYPE_CHECKING:
+    from resim.scenario.model import Scenario
+    from resim.studies.calibration.result import Calibration
     from resim.studies.correlation.diagnosis import CorrelationDiagnostics
     from resim.studies.hardening.result import Hardening
     from resim.studies.lifecycle.result import Lifecycle
@@ -56,7 +58,8 @@ def _print_diagnostics(diagnostics: "CorrelationDiagnostics") -> None:
         error = diagnostics.covariance_error
         print(f"The covariance reached is off by {error:.1%} of the attainable covariance.")
     else:
-        print('"latent" gives the kernel to the Gaussian values; failures are correlated less.')
+        print('With "latent", the asked correlation is that of hidden Gaussian values.')
+        print("The failures themselves are less correlated.")
 
 
 def calibrate_command(
@@ -78,7 +81,12 @@ def calibrate_command(
         calibration = calibrate(scenario, workers=workers, scheduler=scheduler, progress=progress)
         study.save(calibration)
     print_notes(calibration.notes)
-    both, rmse = (scenario, calibration.scenario), calibration.rmse
+    _print_calibration(scenario, calibration)
+    print(f"The fitted scenario is {out / SCENARIO_FILE}. Open {out / 'calibration.png'}.")
+
+
+def _print_calibration(given: "Scenario", calibration: "Calibration") -> None:
+    both, rmse = (given, calibration.scenario), calibration.rmse
     rates = (f"{each.fragility.span_failures_per_km:g}" for each in both)
     print_table(
         ["Key", "Given", "Fitted"],
@@ -91,8 +99,7 @@ def calibrate_command(
     print(
         f"RMSE in share out over {len(calibration.readings):,} readings: {rmse.value:.3f} "
         f"(95% interval {rmse.low:.3f} to {rmse.high:.3f}). These readings were fitted, "
-        "so other storms will match less well.\n"
-        f"The fitted scenario is {out / SCENARIO_FILE}. Open {out / 'calibration.png'}."
+        "so other storms will match less well."
     )
 
 
@@ -109,18 +116,18 @@ def harden_command(
 
     with (
         opened_study("harden", scenario_file, overrides, out) as study,
-        progress_bar("Storms") as progress,
+        progress_bar("Replicates") as progress,
     ):
         result = harden(
             study.scenario, budget, workers=workers, scheduler=scheduler, progress=progress
         )
         study.save(result)
     print_notes(result.notes)
-    _print_summary(result)
+    _print_hardening(result)
     print(f"The plan is {out / 'plan.csv'}, and the hardened network is {out / 'network'}.")
 
 
-def _print_summary(result: "Hardening") -> None:
+def _print_hardening(result: "Hardening") -> None:
     from resim.core.text import counted
     from resim.results.metrics import METRICS
     from resim.studies.hardening.result import STRATEGY_LABELS
@@ -128,7 +135,7 @@ def _print_summary(result: "Hardening") -> None:
     hours = METRICS["customer_hours"]
     before = result.benefit.iloc[0]
     print(
-        f"Without hardening, {counted(len(result.replicates), 'storm')} cost a mean of "
+        f"Without hardening, the mean of {counted(len(result.replicates), 'replicate')} is "
         f"{hours.show(before.customer_hours)} customer-hours (95% interval "
         f"{hours.show_interval(before.customer_hours_low, before.customer_hours_high)})."
     )
@@ -148,12 +155,13 @@ def _print_summary(result: "Hardening") -> None:
     )
     for row in result.summary.iloc[1:].itertuples():
         print(
-            f"The plan's lead over {STRATEGY_LABELS[row.Index].lower()}, storm by storm: "
+            f"The plan's lead over {STRATEGY_LABELS[row.Index].lower()}, paired by replicate: "
             f"{hours.show(row.behind_plan_h)} (95% interval "
             f"{hours.show_interval(row.behind_plan_h_low, row.behind_plan_h_high)})."
         )
     if result.storms_per_year is not None:
-        saved, low, high = result.storms_per_year * result.summary.filter(like="saved_h").iloc[0]
+        plan = result.summary.iloc[0]
+        saved, low, high = result.storms_per_year * plan[["saved_h", "saved_h_low", "saved_h_high"]]
         print(
             f"At {result.storms_per_year:.3g} storms a year, it saves {hours.show(saved)} "
             f"customer-hours a year (95% interval {hours.show_interval(low, high)})."

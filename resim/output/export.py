@@ -64,7 +64,21 @@ def write_geojson(network: Network, path: str | Path, results: Results | None = 
     replace_file(Path(path), b"".join((head, features, b"\n]}\n")))
 
 
+def open_source(source: Path) -> tuple[Network, Results | None, tuple[Note, ...]]:
+    """Open a result folder, a scenario, or anything that ``network.path`` takes."""
+    if not source.exists():
+        raise InputError(Problem(str(source), "", "There is no such file or folder."))
+    if (source / SUMMARY).is_file() and read_summary(source)["study"] not in ("import", "init"):
+        return _open_results(source)
+    if source.suffix.lower() == ".toml":
+        network = scenario_network(load_scenario(source))
+    else:
+        network = read_network(NetworkSettings(path=source))
+    return network, None, tuple(note for note in network.notes if note.level == "warning")
+
+
 def _outcomes(results: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that a run worked out, as opposed to those that it was given."""
     names = [
         name
         for name in results
@@ -93,27 +107,16 @@ def _features(table: pd.DataFrame, shape: str, coordinates: np.ndarray) -> Itera
         yield ",\n".join(map(encode, features)).encode()
 
 
-def open_source(source: Path) -> tuple[Network, Results | None, tuple[Note, ...]]:
-    """Open a result folder, a scenario, or anything that ``network.path`` takes."""
-    if not source.exists():
-        raise InputError(Problem(str(source), "", "There is no such file or folder."))
-    if (source / SUMMARY).is_file() and read_summary(source)["study"] not in ("import", "init"):
-        return _open_results(source)
-    if source.suffix.lower() == ".toml":
-        network = scenario_network(load_scenario(source))
-    else:
-        network = read_network(NetworkSettings(path=source))
-    return network, None, tuple(note for note in network.notes if note.level == "warning")
-
-
 def _open_results(folder: Path) -> tuple[Network, Results, tuple[Note, ...]]:
-    loaded = load_results(folder)
-    results = loaded if isinstance(loaded, Results) else loaded.baseline
-    notes = [] if results is loaded else [warning("The results are those of the first variant.")]
+    results = load_results(folder)
+    notes = []
+    if not isinstance(results, Results):
+        results = results.baseline
+        notes.append(warning("The results are those of the first variant."))
     passed = "network" in results.scenario.get("from_python", {})
     network = None if passed else _network_as_run(folder, results)
     if network is None:
-        network = _network_in(folder, results)
+        network = _network_from_results(folder, results)
         reason = "was passed from Python" if passed else "has changed or is gone"
         notes.append(
             warning(
@@ -138,10 +141,12 @@ def _network_as_run(folder: Path, results: Results) -> Network | None:
     return network if same else None
 
 
-def _network_in(folder: Path, results: Results) -> Network:
+def _network_from_results(folder: Path, results: Results) -> Network:
+    """Rebuild a network from the columns that a run's own tables keep."""
     tables = []
     for name, columns in (("nodes", NODE_COLUMNS), ("spans", SPAN_COLUMNS)):
         frame = getattr(results, name).drop(columns="failure_probability")
         frame = frame[[column.name for column in columns if column.name in frame]]
         tables.append(Table(frame.mask(frame == ""), str(folder / f"{name}.csv"), ""))
-    return build_network(NetworkTables(tables[0], tables[1]))
+    nodes, spans = tables
+    return build_network(NetworkTables(nodes, spans))

@@ -20,6 +20,7 @@ from resim.scenario.load import file_hash
 
 # Users edit these and point scenarios at them, so results never take their place.
 _INPUT_STUDIES = {"import", "init"}
+_SUMMARY_TYPES = {"format_version": int, "resim_version": str, "study": str, "files": dict}
 _CHOOSE_ANOTHER = " Choose a new or empty folder."
 
 
@@ -77,6 +78,24 @@ def check_writable(folder: Path, study: str, inputs: Iterable[Path] = ()) -> Non
         raise FolderRefusedError(Problem(str(folder), "", reason + _CHOOSE_ANOTHER))
 
 
+def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool) -> None:
+    """Refuse, before any work, a name of the wrong type or one that is taken."""
+    above = next((parent for parent in path.absolute().parents if parent.exists()), path)
+    if path.is_dir():
+        message = "This is a folder. Name a file."
+    elif path.suffix.lower() not in suffixes:
+        message = f"The name must end in {listed(suffixes, 'or')}."
+    elif path.exists() and not overwrite:
+        message = "This file exists. Choose another name, or add --overwrite."
+    elif not above.is_dir():
+        message = f"{above} is a file, not a folder. Choose another place."
+    elif not can_write_beside(path):
+        message = f"Nothing can be written in {above}. Choose another place."
+    else:
+        return
+    raise InputError(Problem(str(path), "", message))
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
     """Return a result folder's ``summary.json``, refusing a format newer than this resim."""
     summary = _own_summary(folder)
@@ -94,11 +113,12 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Write ``summary.json`` as strict JSON."""
-    text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(_as_json(summary), indent=2, ensure_ascii=False, allow_nan=False)
     replace_file(folder / SUMMARY, text + "\n")
 
 
 def _reason_to_keep(folder: Path, study: str, inputs: Iterable[Path]) -> str:
+    """Return why a folder must not be written, or "" if it may be."""
     if not can_write_beside(folder):
         return f"A folder cannot be made in {folder.resolve().parent}."
     if not folder.exists():
@@ -110,7 +130,9 @@ def _reason_to_keep(folder: Path, study: str, inputs: Iterable[Path]) -> str:
     if used := [path.name for path in inputs if path.resolve().is_relative_to(folder.resolve())]:
         return f"This folder holds the input {listed(used)}."
     summary = _own_summary(folder) or {"files": {}, "study": study}
-    names = [name for name in file_names(folder) if name != SUMMARY or not summary["files"]]
+    names = file_names(folder)
+    if summary["files"]:  # resim's own summary lists every file but itself.
+        names = [name for name in names if name != SUMMARY]
     if foreign := [name for name in names if name not in summary["files"]]:
         return f"This folder holds {listed(foreign, most=3)}, which resim did not write."
     if edited := [name for name in names if file_hash(folder / name) != summary["files"][name]]:
@@ -121,38 +143,23 @@ def _reason_to_keep(folder: Path, study: str, inputs: Iterable[Path]) -> str:
 
 
 def _own_summary(folder: Path) -> dict[str, Any] | None:
+    """Return a folder's summary, or None if it has none that resim wrote."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
     except (OSError, ValueError):
         return None
-    shape = {"format_version": int, "resim_version": str, "study": str, "files": dict}
-    if isinstance(summary, dict) and all(isinstance(summary.get(k), t) for k, t in shape.items()):
-        return summary
-    return None
+    if not isinstance(summary, dict):
+        return None
+    is_own = all(isinstance(summary.get(key), kind) for key, kind in _SUMMARY_TYPES.items())
+    return summary if is_own else None
 
 
-def _plain(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
+    """Return a value with arrays as lists, and with None for NaN and infinity."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _as_json(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def check_new_file(path: Path, suffixes: Sequence[str], overwrite: bool) -> None:
-    """Refuse, before any work, a name of the wrong type or one that is taken."""
-    if path.is_dir():
-        message = "This is a folder. Name a file."
-    elif path.suffix.lower() not in suffixes:
-        message = f"The name must end in {listed(suffixes, 'or')}."
-    elif path.exists() and not overwrite:
-        message = "This file exists. Choose another name, or add --overwrite."
-    elif not (above := next(p for p in path.absolute().parents if p.exists())).is_dir():
-        message = f"{above} is a file, not a folder. Choose another place."
-    elif not can_write_beside(path):
-        message = f"Nothing can be written in {above}. Choose another place."
-    else:
-        return
-    raise InputError(Problem(str(path), "", message))

@@ -1,4 +1,4 @@
-"""Save any study's result, and load those of a run or a comparison."""
+"""The folders of a run and of a comparison, and ``save_results`` for any study's result."""
 
 import hashlib
 import json
@@ -27,7 +27,7 @@ from resim.scenario.load import file_hash
 
 REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")
-# For folders that do not record the types of their columns.
+# These columns are read as text from an older folder, which does not record their types.
 _TEXT_COLUMNS = ("id", "kind", "from", "to", "device", "line", "event", "crew", "variant")
 _BASELINE = "baseline"
 
@@ -165,7 +165,8 @@ def _run_summary(results: Results) -> dict[str, Any]:
         "column_types": {name: column_types(getattr(results, name)) for name in _RUN_TABLES},
     }
     if annual := results.annual_customer_hours:
-        summary["annual_customer_hours"] = {"mean": annual.value, "ci95": _interval(*annual[1:])}
+        ci95 = _interval(annual.low, annual.high)
+        summary["annual_customer_hours"] = {"mean": annual.value, "ci95": ci95}
     return summary
 
 
@@ -173,8 +174,9 @@ def _metric_summary(results: Results, name: str) -> dict[str, Any]:
     row = results.summary.loc[name]
     figures = {"mean": row["mean"], "ci95": _interval(row["ci95_low"], row["ci95_high"])}
     for percent in (5, 50, 95):
-        value, *ends = statistics.percentile(results.replicates[name].to_numpy(), percent)
-        figures |= {f"p{percent}": value, f"p{percent}_ci95": _interval(*ends)}
+        estimate = statistics.percentile(results.replicates[name].to_numpy(), percent)
+        figures[f"p{percent}"] = estimate.value
+        figures[f"p{percent}_ci95"] = _interval(estimate.low, estimate.high)
     return figures
 
 

@@ -52,16 +52,6 @@ def read_csv(path: Path, types: Mapping[str, str], others: str | None = None) ->
     return _map_text(frame, unguard_cell).rename(columns=unguard_cell)
 
 
-def _map_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
-    changed = frame.copy(deep=False)
-    for name, values in frame.items():
-        if values.dtype.kind == "O":
-            texts = (cell for cell in values.unique() if isinstance(cell, str))
-            if new := {text: change(text) for text in texts if not text[:1].isalnum()}:
-                changed[name] = values.mask(values.isin(new), values.map(new))
-    return changed
-
-
 def write_network_tables(network: Network, folder: Path) -> None:
     """Write ``nodes.csv`` and ``spans.csv`` into an existing folder.
 
@@ -83,6 +73,17 @@ def as_written(frame: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
         elif column.type != "text" and _all_whole(values.astype(float).dropna()):
             written[column.name] = values.astype(float).astype("Int64")
     return written
+
+
+def _map_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """Apply ``change`` to each text that starts with neither a letter nor a digit."""
+    changed = frame.copy(deep=False)
+    for name, values in frame.items():
+        if values.dtype.kind == "O":
+            texts = (cell for cell in values.unique() if isinstance(cell, str))
+            if new := {text: change(text) for text in texts if not text[:1].isalnum()}:
+                changed[name] = values.mask(values.isin(new), values.map(new))
+    return changed
 
 
 def _all_whole(values: pd.Series) -> bool:

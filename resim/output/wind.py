@@ -16,7 +16,7 @@ _PNG_HEAD_BYTES = 256
 
 
 def check_paths(out: Path, plot: Path | None, inputs: Iterable[Path], overwrite: bool) -> None:
-    """Refuse to replace an input, or without ``overwrite`` anything but earlier site winds."""
+    """Refuse to replace an input. Without ``overwrite``, replace only what resim wind wrote."""
     rerun = False
     if out.is_file():
         if any(other.exists() and out.samefile(other) for other in inputs):

@@ -79,3 +79,16 @@ def test_a_study_with_no_network_lists_only_its_own_defaults(cli, name, study):
     assert f"ready for: resim {study}." in checked.out
     assert f" {study}." in checked.out.partition("is valid")[0]
     assert " crews." not in checked.out
+
+
+def test_a_networks_folder_is_answered_with_a_scenario_that_works(cli, scenario, tmp_path):
+    scenario.unlink()
+    refused = cli("check", tmp_path)
+    assert refused.code == 2
+    assert "takes a scenario" in refused.err
+    scenario.write_text("\n".join(line for line in refused.err.split("\n") if line[:4] == "    "))
+    assert "ready for: resim run" in cli("check", scenario).out
+
+
+def test_a_folder_of_scenarios_is_answered_with_one_of_them(cli, scenario, tmp_path):
+    assert f"such as {scenario}" in cli("check", tmp_path).err

@@ -14,9 +14,16 @@ def test_init_then_run_then_report(cli, tmp_path, monkeypatch):
     assert "Warning" not in done.err
     assert "Resilience" in done.out
     assert {path.name for path in (tmp_path / "results").iterdir()} == {
-        "summary.json", "replicates.csv", "curve.csv", "nodes.csv", "spans.csv", "events.csv",
-        "scenario.toml", "curve.png", "report.html",
-    }  # fmt: skip
+        "summary.json",
+        "replicates.csv",
+        "curve.csv",
+        "nodes.csv",
+        "spans.csv",
+        "events.csv",
+        "scenario.toml",
+        "curve.png",
+        "report.html",
+    }
     page = tmp_path / "results" / "report.html"
     first = page.read_bytes()
     page.unlink()

@@ -1,6 +1,7 @@
 """What each crew did, hour by hour."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -19,11 +20,28 @@ _COLOUR_OF = {
     "Resting": "0.85",
     "Unsafe wind": COLOURS[3],
 }
+# These events begin a task, interrupt it, or end it.
 _BEGINS = {"dispatch": "Driving", "arrive": "Repairing", "patrol": "Patrolling"}
 _PAUSES = {"rest": "Resting", "stand_down": "Unsafe wind"}
 _ENDS = ("repair", "clear", "patrolled", "recall", "leave")
 _HALF_BAR = 0.38
-_NARROW_SHARE = 0.005  # Of the time axis.
+_NARROW_SHARE = 0.005  # A bar is narrow if it covers less than this share of the time axis.
+
+
+class _CrewName(NamedTuple):
+    """The parts of a name such as "line 2" or "north line 2". The utility's own sort first."""
+
+    is_outside: bool
+    group: str
+    number: int
+
+
+class _Spell(NamedTuple):
+    """A stretch of time that a crew spends on one activity."""
+
+    activity: str
+    start_h: float
+    end_h: float
 
 
 def crew_timeline(
@@ -33,7 +51,7 @@ def crew_timeline(
 
     Args:
         results: A run.
-        replicate: One of ``results.logged``; by default the median storm.
+        replicate: One of ``results.logged``; by default the median replicate.
         most_crews: The most rows to draw. They are shared evenly among the groups of crews.
         ax: Where to draw; by default a new figure.
     """
@@ -43,24 +61,19 @@ def crew_timeline(
         raise ResimError(f"Replicate {replicate} has no events. Choose from {logged}.")
     events = results.events[results.events["replicate"] == replicate]
     busy = list(events.loc[events["event"].isin(_BEGINS), "crew"].unique())
-    busy.sort(key=lambda name: _place(name)[::-1])
-    crews = sorted(busy[:most_crews], key=_place)
+    # The first crew of every group is taken before the second of any.
+    busy.sort(key=lambda name: (_crew_name(name).number, _crew_name(name).group))
+    crews = sorted(busy[:most_crews], key=_crew_name)
 
     bars = defaultdict(list)
     for row, crew in enumerate(crews):
-        low, high = row - _HALF_BAR, row + _HALF_BAR
-        for activity, start_h, end_h in _spells(events[events["crew"] == crew]):
-            bars[activity].append([(start_h, low), (end_h, low), (end_h, high), (start_h, high)])
+        for spell in _spells(events[events["crew"] == crew]):
+            bars[spell.activity].append((row, spell))
     ax = styled(ax)
     last_h = max([1.0, *events["time_h"].tail(1)])
-    for activity, colour in _COLOUR_OF.items():
+    for activity in _COLOUR_OF:
         if activity in bars:
-            # A white edge parts one job from the next, but would hide a narrow bar altogether.
-            widths_h = [corners[1][0] - corners[0][0] for corners in bars[activity]]
-            edges = ["white" if each_h > _NARROW_SHARE * last_h else colour for each_h in widths_h]
-            ax.add_collection(
-                PolyCollection(bars[activity], fc=colour, ec=edges, lw=0.3, label=activity)
-            )
+            _draw_bars(ax, activity, bars[activity], _NARROW_SHARE * last_h)
     ax.set_yticks(range(len(crews)), map(literal, crews), fontsize=9 if len(crews) < 20 else 7)
     ax.grid(False, axis="y")
     ax.set_ylim(max(len(crews), 1) - 0.4, -0.6)
@@ -75,13 +88,24 @@ def crew_timeline(
     return ax
 
 
-def _place(name: str) -> tuple[bool, str, int]:
-    """Sort own crews before lent ones, whose names have three words, and "line 2" before 10."""
+def _draw_bars(ax: Axes, activity: str, bars: list[tuple[int, _Spell]], narrow_h: float) -> None:
+    """Draw the spells of one activity, each in its crew's row."""
+    colour = _COLOUR_OF[activity]
+    outlines, edges = [], []
+    for row, (_, start_h, end_h) in bars:
+        low, high = row - _HALF_BAR, row + _HALF_BAR
+        outlines.append([(start_h, low), (end_h, low), (end_h, high), (start_h, high)])
+        # A white edge parts one job from the next, but would hide a narrow bar altogether.
+        edges.append("white" if end_h - start_h > narrow_h else colour)
+    ax.add_collection(PolyCollection(outlines, fc=colour, ec=edges, lw=0.3, label=activity))
+
+
+def _crew_name(name: str) -> _CrewName:
     group, number = name.rsplit(" ", 1)
-    return " " in group, group, int(number)
+    return _CrewName(is_outside=" " in group, group=group, number=int(number))
 
 
-def _spells(events: pd.DataFrame) -> list[tuple[str, float, float]]:
+def _spells(events: pd.DataFrame) -> list[_Spell]:
     """Return one crew's activities, each with its start and end."""
     work = "Clearing trees" if events["crew"].iat[0].split()[-2] == "tree" else "Repairing"
     spells = []
@@ -90,7 +114,7 @@ def _spells(events: pd.DataFrame) -> list[tuple[str, float, float]]:
     since_h = 0.0
     for time_h, event in zip(events["time_h"], events["event"], strict=True):
         if (activity := pause or task) and time_h > since_h:
-            spells.append((activity, since_h, time_h))
+            spells.append(_Spell(activity, since_h, time_h))
         since_h, pause = time_h, _PAUSES.get(event)
         if event in _BEGINS or event in _ENDS:
             task = work if event == "arrive" else _BEGINS.get(event)

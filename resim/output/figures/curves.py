@@ -61,15 +61,21 @@ def metric_by_variant(
         x, rows = x[order], rows.iloc[order]
         mean, low, high = (rows[f"{metric}_mean{end}"] for end in ("", "_low", "_high"))
         name = ", ".join(f"{other}={value}" for other, value in zip(others, values, strict=True))
-        band = "5th to 95th percentile of storms" if index == 0 else ""
+        band = "5th to 95th percentile of replicates" if index == 0 else ""
         ax.vlines(
             x, rows[f"{metric}_p5"], rows[f"{metric}_p95"], colour, lw=7, alpha=0.2, label=band
         )
+        is_numeric = table[key].dtype.kind in "if"  # No line joins values that have no order.
         ax.errorbar(
-            x, mean, np.abs([mean - low, high - mean]), color=colour, marker=marker, capsize=4,
-            ls=line if table[key].dtype.kind in "if" else "",
+            x,
+            mean,
+            np.abs([mean - low, high - mean]),
+            color=colour,
+            marker=marker,
+            capsize=4,
+            ls=line if is_numeric else "",
             label=literal(name or "Mean, with 95% interval"),
-        )  # fmt: skip
+        )
     ax.set(xlabel=literal(key), ylabel=METRICS[metric].label)
     if others:
         ax.set_ylabel(f"{METRICS[metric].label}: mean, with 95% interval")
@@ -100,18 +106,25 @@ def time_label(results: Results) -> str:
     """Return the label of a run's time axis."""
     if results.start_utc:
         return f"Hours from {results.start_utc[:16].replace('T', ' ')} UTC"
-    return "Hours from the start of the storm" if "hazard" in results.scenario else "Hours"
+    return "Hours" if "damage" in results.scenario else "Hours from the start of the storm"
 
 
 def _draw_band(ax: Axes, results: Results) -> None:
     curve, count = results.curve, len(results.replicates)
     if count == 1:
-        ax.step(curve["time_h"], curve["mean"], where="post", color=COLOURS[0], label="One storm")
+        ax.step(
+            curve["time_h"], curve["mean"], where="post", color=COLOURS[0], label="One replicate"
+        )
     else:
         ax.fill_between(
-            curve["time_h"], curve["p5"], curve["p95"], color=COLOURS[0], alpha=0.18, lw=0,
+            curve["time_h"],
+            curve["p5"],
+            curve["p95"],
+            color=COLOURS[0],
+            alpha=0.18,
+            lw=0,
             label="5th to 95th percentile",
-        )  # fmt: skip
+        )
         label = f"Mean of {count:,} replicates"
         ax.plot(curve["time_h"], curve["mean"], color=COLOURS[0], lw=2, label=label)
         ax.plot(curve["time_h"], curve["p50"], color=COLOURS[0], lw=1, ls="--", label="Median")
@@ -138,7 +151,7 @@ def _draw_variants(ax: Axes, comparison: Comparison) -> None:
 
 
 def _last_change_h(curve: pd.DataFrame) -> float:
-    """Return a time a little after nearly all storms' outages have ended, within the horizon."""
+    """Return a time, within the horizon, a little after nearly all outages have ended."""
     depth = 1 - curve["mean"].min()
     dark = curve["time_h"][(curve["p5"] < 1) | (curve["mean"] < 1 - depth / 500)]
     horizon_h = float(curve["time_h"].max())

@@ -27,7 +27,7 @@ def fragility_curves(
     Args:
         curves: Curves in m/s by label: of poles, lognormal, tabulated, sampled or fitted.
         most_gust_ms: Where the axis ends.
-        unit: That in which gusts are shown.
+        unit: The unit of the gust axis.
         log: Whether probability is on a logarithmic scale, to show the tails.
         ax: Axes to draw on.
     """

@@ -1,5 +1,6 @@
 """A map of a network and its protection zones."""
 
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.lines import Line2D
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.text import counted
 from resim.network.model import Network, Partition
-from resim.output.figures.style import COLOURS, literal, styled
+from resim.output.figures.style import COLOURS, detached_axes, literal, save_figure, styled
 
+_PAGE_SIZE_IN = (11.0, 8.5)
 _ZONE_COLOURS = COLOURS[:6]
 _DEVICE_MARKERS = {
     "breaker": "s",
@@ -55,7 +57,7 @@ def network_map(network: Network, ax: Axes | None = None) -> Axes:
         )
     near_start = ends[:, 0] + 0.25 * (ends[:, 1] - ends[:, 0])
     for name, marker in _DEVICE_MARKERS.items():
-        size = 2 + 1.5 * width + 1.5 * (name in ("breaker", "recloser"))
+        size = (3.5 if name in ("breaker", "recloser") else 2) + 1.5 * width
         legend += _mark(ax, near_start, device == name, name.capitalize(), marker, size, "white")
     sources = kind == "source"
     legend += _mark(ax, points, sources, "Source", "*", 13 if sources.sum() < 50 else 4, "black")
@@ -69,6 +71,12 @@ def network_map(network: Network, ax: Axes | None = None) -> Axes:
     )
     ax.legend(handles=legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax
+
+
+def save_network_map(network: Network, path: Path) -> None:
+    """Write the map to a file, of the type that its name ends in."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    save_figure(network_map(network, detached_axes(_PAGE_SIZE_IN)), path)
 
 
 def _set_up_axes(ax: Axes, network: Network) -> Floats:
@@ -86,6 +94,7 @@ def _set_up_axes(ax: Axes, network: Network) -> Floats:
 
 
 def _zone_colours(zones: Partition) -> Ints:
+    """Return each zone's place in the palette, which is never that of the zone above it."""
     count = len(_ZONE_COLOURS)
     colours = [0] * len(zones)
     for zone, parent in enumerate(zones.parent.tolist()):
@@ -96,6 +105,7 @@ def _zone_colours(zones: Partition) -> Ints:
 def _draw_spans(ax: Axes, ends: Floats, **style: object) -> None:
     for start in range(0, len(ends), _SPANS_PER_PATH):
         chunk = ends[start : start + _SPANS_PER_PATH]
+        # A point of NaN lifts the pen between one span and the next.
         path = np.concatenate((chunk, np.full((len(chunk), 1, 2), np.nan)), axis=1).reshape(-1, 2)
         ax.add_line(Line2D(*path.T)).set(**style)
     ax.autoscale_view()
@@ -104,6 +114,7 @@ def _draw_spans(ax: Axes, ends: Floats, **style: object) -> None:
 def _mark(
     ax: Axes, points: Floats, chosen: Bools, label: str, marker: str, size: float, fill: str
 ) -> list[Line2D]:
+    """Mark the chosen points, unless they are too many, and return their entry in the legend."""
     if not 0 < chosen.sum() <= _MOST_MARKERS:
         return []
     x, y = points[chosen].T

@@ -1,5 +1,6 @@
 """A storm's track and gust swath, with the network or the sites that it strikes."""
 
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,7 @@ def storm_map(
     ax = styled(ax)
     middle = LocalMap.around(lon, lat)
     lon = (lon - middle.centre_lon + 180) % 360 - 180 + middle.centre_lon
+    # The map is wide enough to hold both the points and the storm's closest approach.
     survey_h, survey, _ = storm.survey()
     centre = unit_vectors(np.array([middle.centre_lon]), np.array([middle.centre_lat]))
     away_km = distances_km(centre, centres(survey))[0]
@@ -56,15 +58,23 @@ def storm_map(
 
     _draw_swath(ax, storm, grid_lon, grid_lat)
     ax.set(xlim=grid_lon[[0, -1]], ylim=grid_lat[[0, -1]], aspect=stretch)
+    # Near the date line, the track's longitudes may be a whole turn from the map's.
     nearest_lon = np.interp(survey_h[away_km.argmin()], storm.track.times_h, storm.track.lon)
     _draw_track(ax, storm, 360 * np.round((middle.centre_lon - nearest_lon) / 360))
-    every, area_pt2 = -(-len(lon) // _MOST_MARKERS), np.clip(3000 / len(lon), 1, 16)
+    every = ceil(len(lon) / _MOST_MARKERS)
+    area_pt2 = np.clip(3000 / len(lon), 1, 16)
     ax.scatter(
-        lon[::every], lat[::every], s=area_pt2, color=COLOURS[0], lw=0,
-        label="Sites" if isinstance(subject, SiteWinds) else "Network", zorder=3, rasterized=True,
-    )  # fmt: skip
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees(east, "EW")))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees(north, "NS")))
+        lon[::every],
+        lat[::every],
+        s=area_pt2,
+        color=COLOURS[0],
+        lw=0,
+        label="Sites" if isinstance(subject, SiteWinds) else "Network",
+        zorder=3,
+        rasterized=True,
+    )
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees(east, "E", "W")))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees(north, "N", "S")))
     ax.set(xlabel="Longitude", ylabel="Latitude")
     ax.set_title(literal(storm.track.label), loc="left", size=11)
     ax.legend(loc="upper left", markerscale=4 / np.sqrt(area_pt2))
@@ -73,12 +83,12 @@ def storm_map(
 
 def has_track(results: Results) -> bool:
     """Return whether a run's storm has a track that can still be read."""
+    if "hazard" in results.scenario.get("from_python", {}):
+        return False
     hazard = results.scenario.get("hazard", {})
-    return hazard.get("kind") == "parametric" or (
-        hazard.get("kind") == "track"
-        and isinstance(hazard["path"], Path)
-        and hazard["path"].exists()
-    )
+    if hazard.get("kind") == "track":
+        return isinstance(hazard["path"], Path) and hazard["path"].exists()
+    return bool(hazard.get("kind") == "parametric")
 
 
 def _storm_and_points(
@@ -88,10 +98,14 @@ def _storm_and_points(
         return subject.storm, subject.lon, subject.lat
     settings: HazardSettings | None
     if isinstance(subject, Results):
-        hazard, nodes = subject.scenario.get("hazard", {}), subject.nodes
-        settings = (
-            TypeAdapter(HazardSettings).validate_python(hazard) if has_track(subject) else None
-        )
+        if passed := subject.scenario.get("from_python", {}).get("hazard"):
+            raise ResimError(
+                f"This run's wind was passed from Python (hazard: {passed}), so it has no track "
+                "to draw. The gust that each node met is in results.nodes, as peak_gust_ms."
+            )
+        settings, nodes = None, subject.nodes
+        if has_track(subject):
+            settings = TypeAdapter(HazardSettings).validate_python(subject.scenario["hazard"])
     else:
         settings, nodes = subject.hazard, (network or scenario_network(subject)).nodes
     if not isinstance(settings, TrackSettings | ParametricSettings):
@@ -111,30 +125,42 @@ def _draw_swath(ax: Axes, storm: Storm, lon: Floats, lat: Floats) -> None:
     ax.figure.colorbar(swath, ax=ax, label="Peak 3-second gust over open land (m/s)")
 
 
-def _draw_track(ax: Axes, storm: Storm, turns_deg: float) -> None:
+def _draw_track(ax: Axes, storm: Storm, shift_deg: float) -> None:
+    """Draw the track and a few times along it, moved east by ``shift_deg``."""
     track = storm.track
-    ax.plot(track.lon + turns_deg, track.lat, color="black", lw=1.2, label="Storm's centre")
-    # Round hours of the clock, or of the time from landfall.
+    ax.plot(track.lon + shift_deg, track.lat, color="black", lw=1.2, label="Storm's centre")
+    # Labels fall on every third hour of the clock, or of the time from landfall.
     offset_h = track.epoch.hour + track.epoch.minute / 60 if track.epoch else 0.0
     times_h = np.arange(
         np.ceil((track.times_h[0] + offset_h) / 3) * 3 - offset_h, track.times_h[-1], 3
     )
     lon, lat = (
-        np.interp(times_h, track.times_h, axis) for axis in (track.lon + turns_deg, track.lat)
+        np.interp(times_h, track.times_h, axis) for axis in (track.lon + shift_deg, track.lat)
     )
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    # A label lies above and to the right of its point, so those margins are kept clear.
     inside = (lon > west) & (lon < 0.2 * west + 0.8 * east) & (lat > south)
     shown = np.flatnonzero(inside & (lat < 0.05 * south + 0.95 * north))
-    for index in shown[:: max(1, -(-len(shown) // _MOST_TIME_LABELS))]:
-        time, hours = track.time_at(times_h[index]), times_h[index]
-        label = f"{time:%d %b %H:%M} UTC" if time else f"{hours:+g} h" if hours else "Landfall"
+    for index in shown[:: max(1, ceil(len(shown) / _MOST_TIME_LABELS))]:
+        label = _time_label(storm, times_h[index])
         ax.plot(lon[index], lat[index], "o", color="black", ms=4)
         ax.annotate(
-            label, (lon[index], lat[index]), (6, 3), textcoords="offset points", size="x-small",
-            bbox={"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1}, zorder=4,
-        )  # fmt: skip
+            label,
+            (lon[index], lat[index]),
+            (6, 3),
+            textcoords="offset points",
+            size="x-small",
+            bbox={"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 1},
+            zorder=4,
+        )
 
 
-def _degrees(value: float, letters: str) -> str:
+def _time_label(storm: Storm, time_h: float) -> str:
+    if time := storm.track.time_at(time_h):
+        return f"{time:%d %b %H:%M} UTC"
+    return "Landfall" if time_h == 0 else f"{time_h:+g} h"
+
+
+def _degrees(value: float, positive: str, negative: str) -> str:
     value = (value + 180) % 360 - 180
-    return f"{abs(value):.6g}°{letters[int(value < 0)]}"
+    return f"{abs(value):.6g}°{negative if value < 0 else positive}"

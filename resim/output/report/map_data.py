@@ -1,4 +1,4 @@
-"""The data behind the page's map: lines on a grid of whole numbers, and storms to replay."""
+"""The data behind the page's map: lines on a grid of whole numbers, and replicates to replay."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,13 +12,19 @@ from resim.results.tables import work_lists
 
 _FINEST_GRID = 8192
 _MOST_LINES = 25_000
-_MOST_MARKS = 12_000  # Of failures, and of crews' jobs, in each storm.
+_MOST_MARKS = 12_000  # A replay shows at most this many failures, and as many jobs.
 _MOST_SPELLS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Frame:
-    """Nodes on the grid, with y up, and the two nodes of each span."""
+class _Grid:
+    """The network on the map's grid.
+
+    Attributes:
+        xy: Each node's place, in grid units, with y up.
+        ends: The rows of each span's two nodes.
+        m_per_unit: The size of a grid unit.
+    """
 
     xy: Floats
     ends: Ints
@@ -27,39 +33,42 @@ class _Frame:
 
 def map_data(results: Results) -> dict[str, Any]:
     """Return what ``map.js`` draws. Its size is bounded whatever the size of the network."""
-    frame = _frame(results)
-    lines, cell = _lines(results, frame)
+    grid = _grid(results)
+    lines, cell = _lines(results, grid)
     sections, lines["section"] = np.unique(lines["section"], return_inverse=True)
-    sources = frame.xy[(results.nodes["kind"] == "source").to_numpy()]
+    sources = grid.xy[(results.nodes["kind"] == "source").to_numpy()]
     named = {name: results.logged[name] for name in ("median", "worst")}
     if len(results.replicates) == 1:
         named = {"only": named["median"]}
     elif not (results.events["replicate"] == named["median"]).any():
         named = {name: named[name] for name in ("worst", "median")}  # The page opens on the first.
     return {
-        "mPerUnit": frame.m_per_unit,
-        "mergedM": round(cell * frame.m_per_unit) if cell > 1 else 0,
+        "mPerUnit": grid.m_per_unit,
+        "mergedM": round(cell * grid.m_per_unit) if cell > 1 else 0,
         "customers": int(results.nodes["customers"].sum()),
         "lines": lines.to_dict("list"),
         "sources": sources[:_MOST_MARKS].round().astype(int).tolist(),
-        "storms": {
-            name: _storm(results, replicate, frame, sections) for name, replicate in named.items()
+        "replays": {
+            name: _replay(results, replicate, grid, sections) for name, replicate in named.items()
         },
     }
 
 
-def _frame(results: Results) -> _Frame:
+def _grid(results: Results) -> _Grid:
     xy_m = results.nodes[["x_m", "y_m"]].to_numpy(np.float64)
     m_per_unit = max(np.ptp(xy_m, axis=0).max(), 1.0) / _FINEST_GRID
     ids = pd.Index(results.nodes["id"])
     ends = np.column_stack([ids.get_indexer(results.spans[end]) for end in ("from", "to")])
-    return _Frame((xy_m - xy_m.min(axis=0)) / m_per_unit, ends, float(m_per_unit))
+    return _Grid((xy_m - xy_m.min(axis=0)) / m_per_unit, ends, float(m_per_unit))
 
 
-def _lines(results: Results, frame: _Frame) -> tuple[pd.DataFrame, int]:
-    """Return the closed spans, merged on the finest grid that leaves few enough, and its cell."""
+def _lines(results: Results, grid: _Grid) -> tuple[pd.DataFrame, int]:
+    """Return the closed spans as lines, and the size in grid units of the cell they snap to.
+
+    The cell grows, and spans that snap to the same line merge, until there are few enough.
+    """
     closed = (results.spans["device"] != "tie").to_numpy()
-    ends = frame.ends[closed]
+    ends = grid.ends[closed]
     below = results.nodes.iloc[ends[:, 1]]
     own_risk = results.spans["failure_probability"].to_numpy()[closed]
     spans = pd.DataFrame(
@@ -69,7 +78,7 @@ def _lines(results: Results, frame: _Frame) -> tuple[pd.DataFrame, int]:
             "outage": below["mean_outage_h"].to_numpy(),
         }
     )
-    corners = frame.xy[ends].reshape(-1, 4)
+    corners = grid.xy[ends].reshape(-1, 4)
     cell = 1
     while True:
         snapped = (corners / cell).round().astype(np.int64)
@@ -82,10 +91,11 @@ def _lines(results: Results, frame: _Frame) -> tuple[pd.DataFrame, int]:
     return spans.groupby(line).agg(how).round({"risk": 6, "outage": 2}), cell
 
 
-def _storm(results: Results, replicate: int, frame: _Frame, sections: Ints) -> dict[str, Any]:
+def _replay(results: Results, replicate: int, grid: _Grid, sections: Ints) -> dict[str, Any]:
+    """Return one replicate's customers out, dark sections, failures and jobs, over time."""
     events = results.events[results.events["replicate"] == replicate]
     events = events.assign(time_h=events["time_h"].round(3))
-    failures, jobs = _failures(results, events, frame), _jobs(results, events, frame)
+    failures, jobs = _failures(results, events, grid), _jobs(results, events, grid)
     switched = events[events["event"].isin(("section_off", "section_on"))]
     change = switched["customers"].where(switched["event"] == "section_off", -switched["customers"])
     dark = _dark_spells(switched, sections)
@@ -101,32 +111,32 @@ def _storm(results: Results, replicate: int, frame: _Frame, sections: Ints) -> d
     }
 
 
-def _places(results: Results, assets: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+def _places(results: Results, assets: pd.DataFrame, grid: _Grid) -> pd.DataFrame:
     """Return x and y for each row of a table with an asset's kind and id."""
     is_span = (assets["kind"] == "span").to_numpy()
     xy = np.empty((len(assets), 2))
-    xy[~is_span] = frame.xy[pd.Index(results.nodes["id"]).get_indexer(assets["id"][~is_span])]
+    xy[~is_span] = grid.xy[pd.Index(results.nodes["id"]).get_indexer(assets["id"][~is_span])]
     spans = pd.Index(results.spans["id"]).get_indexer(assets["id"][is_span])
-    xy[is_span] = frame.xy[frame.ends[spans]].mean(axis=1)
+    xy[is_span] = grid.xy[grid.ends[spans]].mean(axis=1)
     return pd.DataFrame(xy.round(), assets.index, ["x", "y"])
 
 
-def _failures(results: Results, events: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+def _failures(results: Results, events: pd.DataFrame, grid: _Grid) -> pd.DataFrame:
     """Return each fault's x and y, and the times of failure and of repair."""
     # An asset may have several faults. Its first repair is paired with its first, and so on.
     failed, repaired = (
         events[events["event"] == event].sort_values(["kind", "id", "time_h"])
         for event in ("failure", "repair")
     )
-    return _places(results, failed, frame).assign(
+    return _places(results, failed, grid).assign(
         failed_h=failed["time_h"], repaired_h=repaired["time_h"].to_numpy()
     )
 
 
-def _jobs(results: Results, events: pd.DataFrame, frame: _Frame) -> pd.DataFrame:
+def _jobs(results: Results, events: pd.DataFrame, grid: _Grid) -> pd.DataFrame:
     """Return where each crew set out from and went to, and when it left, arrived and finished."""
     jobs = work_lists(events)
-    jobs = jobs.join(_places(results, jobs, frame))
+    jobs = jobs.join(_places(results, jobs, grid))
     # A job that was handed back lasted until its crew went home.
     leave_h = events[events["event"] == "leave"].set_index("crew")["time_h"]
     jobs["finish_h"] = jobs["finish_h"].astype(float).fillna(jobs["crew"].map(leave_h))

@@ -53,22 +53,36 @@ def report_html(results: Results | Comparison) -> str:
 
 def _run_content(results: Results) -> dict[str, Any]:
     seasonal = results.storms_per_year is not None
-    repairs = (results.events["replicate"] == results.logged["median"]).any()
-    passed = results.scenario.get("from_python", {})
-    used = [entry for entry in dotted(results.scenario) if not replacing_argument(entry[0], passed)]
+    has_events = (results.events["replicate"] == results.logged["median"]).any()
     return {
         "headlines": story.headlines(results),
         "curve": _picture(partial(curves.resilience_curve, results)),
         "exceedance": _picture(partial(curves.exceedance_curve, results)) if seasonal else None,
-        "timeline": _picture(partial(crew_timeline, results)) if repairs else None,
+        "timeline": _picture(partial(crew_timeline, results)) if has_events else None,
         "map": map_data(results),
         "assets": story.assets_that_matter(results),
         "summary": summary_table(results.summary, len(results.replicates)),
-        "settings": sorted(
-            ((key, _shown(key, value, results)) for key, value in used),
-            key=lambda entry: ("." in entry[0], entry[0]),
-        ),
-        "inputs": results.inputs,
+        "settings": _settings_used(results),
+        "inputs": _inputs_used(results),
+    }
+
+
+def _settings_used(results: Results) -> list[tuple[str, str]]:
+    """Return the keys and their values, top-level keys first, but none that Python replaced."""
+    passed = results.scenario.get("from_python", {})
+    values = dict(dotted(results.scenario))
+    used = [key for key in values if not replacing_argument(key, passed)]
+    used.sort(key=lambda key: ("." in key, key))
+    return [(key, _shown(key, values[key], results)) for key in used]
+
+
+def _inputs_used(results: Results) -> dict[str, str]:
+    """Return the hashes of the network that ran, and of the files that Python did not replace."""
+    passed = results.scenario.get("from_python", {})
+    return {
+        key: sha256
+        for key, sha256 in results.inputs.items()
+        if key == "network" or not replacing_argument(key, passed)
     }
 
 

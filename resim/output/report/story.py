@@ -20,7 +20,7 @@ _FAILURE_NOUNS = {
     "failed_other": ("failed source or junction", "failed sources or junctions"),
 }
 _MOST_ASSETS_LISTED = 15
-_FEWEST_FOR_A_TAIL = 20
+_FEWEST_FOR_A_TAIL = 20  # With fewer replicates, the worst 5% is less than one of them.
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,6 @@ class Headline:
 
 def run_finding(results: Results) -> list[str]:
     """Return a run's finding as sentences, the main one first."""
-    worst = results.summary["p95"]
     count, quality = len(results.replicates), results.scenario["quality"]
     cause = _cause(results)
     # Where nobody loses power the time to restore it is 0 h, which would drag a mean time down.
@@ -63,12 +62,13 @@ def run_finding(results: Results) -> list[str]:
             f"These are means over the simulations with an outage, with {resources}.",
         ]
     sentences.append(f"Nine in ten of those cut off have power again after {_duration(most_h)}.")
-    if count >= _FEWEST_FOR_A_TAIL and worst["restored_h"] > 0:
+    worst_h = results.summary.loc["restored_h", "p95"]
+    if count >= _FEWEST_FOR_A_TAIL and worst_h > 0:
         sentences.append(
             f"In the worst 5% of all {count:,} simulations, "
-            f"restoration takes {_duration(worst['restored_h'])} or more."
+            f"restoration takes {_duration(worst_h)} or more."
         )
-    if results.scenario.get("hazard", {}).get("kind", "uniform") != "uniform":
+    if "damage" not in results.scenario and not _is_uniform_gust(results):
         sentences.append("Times count from the start of the storm, not from its end.")
     if annual := results.annual_customer_hours:
         sentences.append(annual_sentence(annual))
@@ -86,18 +86,26 @@ def comparison_finding(comparison: Comparison) -> list[str]:
     return [
         f"{metric.label}: {best['variant']} has the {extreme} mean, "
         f"{metric.show(best[f'{metric.name}_mean'])}, and does best in "
-        f"{_percent(best[f'{metric.name}_best_share'])} of storms.",
-        f"Each of the {len(table):,} variants met the same {counted(best['replicates'], 'storm')} "
-        "and repair times, so the differences are measured storm by storm.",
+        f"{_percent(best[f'{metric.name}_best_share'])} of replicates.",
+        f"The {len(table):,} variants share the random draws of "
+        f"{counted(best['replicates'], 'replicate')}, so their differences are paired.",
     ]
 
 
 def given_from_python(results: Results | Comparison) -> str:
-    """Return a sentence on what ran in place of the scenario's own, or "" if nothing did."""
+    """Return sentences on what was passed from Python, or "" if nothing was."""
     runs = [results.scenario] if isinstance(results, Results) else results.variants
     given = dict.fromkeys(item for run in runs for item in run.get("from_python", {}).items())
-    parts = "; ".join(f"{argument}: {name}" for argument, name in given)
-    return f"Given from Python, in place of the scenario's own: {parts}." if given else ""
+    replacing = [f"{argument}: {name}" for argument, name in given if argument != "processes"]
+    processes = [name for argument, name in given if argument == "processes"]
+    sentences = []
+    if replacing:
+        sentences.append(
+            f"Given from Python, in place of the scenario's own: {'; '.join(replacing)}."
+        )
+    if processes:
+        sentences.append(f"Processes from Python ran in every replicate: {'; '.join(processes)}.")
+    return " ".join(sentences)
 
 
 def headlines(results: Results) -> list[Headline]:
@@ -131,17 +139,26 @@ def assets_that_matter(results: Results) -> pd.DataFrame:
 
 
 def _cause(results: Results) -> str:
+    """Return the subject of the first sentence: what it is that cuts the power."""
     if "damage" in results.scenario:
         return "The known damage"
     if results.storms_per_year is not None:
         return "A hurricane near here"
     gust_ms = results.nodes["peak_gust_ms"].max()
     speed = f"{gust_ms / MS_PER_MPH:.0f} mph ({gust_ms:.0f} m/s)"
-    uniform = results.scenario["hazard"]["kind"] == "uniform"
-    return f"A gust of {speed}" if uniform else f"This storm, with gusts of up to {speed},"
+    if _is_uniform_gust(results):
+        return f"A gust of {speed}"
+    return f"This storm, with gusts of up to {speed},"
+
+
+def _is_uniform_gust(results: Results) -> bool:
+    if "hazard" in results.scenario.get("from_python", {}):
+        return False  # Any [hazard] in the scenario did not run.
+    return bool(results.scenario["hazard"]["kind"] == "uniform")
 
 
 def _failures(mean: Mapping[str, Any]) -> str:
+    """Return the mean failures of each kind, leaving out those that would round to 0.0."""
     parts = []
     for metric, (one, several) in _FAILURE_NOUNS.items():
         if (count := mean[metric]) >= 0.05:
@@ -167,4 +184,6 @@ def _percent(share: float) -> str:
 
 
 def _duration(hours: float) -> str:
-    return f"{hours / 24:.1f} days" if hours >= 72 else f"{hours:.{0 if hours >= 10 else 1}f} hours"
+    if hours >= 72:
+        return f"{hours / 24:.1f} days"
+    return f"{hours:.0f} hours" if hours >= 10 else f"{hours:.1f} hours"

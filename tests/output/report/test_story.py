@@ -34,7 +34,7 @@ def test_times_to_restore_leave_out_the_replicates_with_no_outage(tmp_path):
         "customers without power, and the last are back after 10 hours."
     )
     assert "Nine in ten of those cut off have power again after 10 hours." in finding
-    assert next(iter(map_data(results)["storms"])) == "worst"  # The median has nothing to replay.
+    assert next(iter(map_data(results)["replays"])) == "worst"  # The median has nothing to replay.
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_the_finding_counts_a_failed_source_and_lent_crews(tmp_path):
 def test_the_replay_shows_a_lent_crew_until_it_hands_its_job_back(tmp_path):
     aid = "[crews.mutual_aid.north]\ncount = 1\narrive_h = 1\nleave_h = 4\n"
     path = write_case(tmp_path, KNOWN_DAMAGE + ONE_CREW + aid, damage="id\nb\nc\n")
-    jobs = map_data(resim.run(resim.load_scenario(path)))["storms"]["median"]["jobs"]
+    jobs = map_data(resim.run(resim.load_scenario(path)))["replays"]["median"]["jobs"]
     assert sorted((job[4], job[6]) for job in jobs) == [(0, 10), (1, 4), (10, 17)]
 
 
@@ -62,10 +62,10 @@ def test_the_replay_shows_each_of_an_assets_faults(tmp_path):
     results = resim.run(resim.load_scenario(write_worked_case(tmp_path), {"replicates": 1}))
     again = results.events.assign(time_h=results.events["time_h"] + 20)
     twice = replace(results, events=pd.concat([results.events, again], ignore_index=True))
-    storm = map_data(twice)["storms"]["only"]
-    spells = sorted((failed_h, repaired_h) for _, _, failed_h, repaired_h in storm["failures"])
+    replay = map_data(twice)["replays"]["only"]
+    spells = sorted((failed_h, repaired_h) for _, _, failed_h, repaired_h in replay["failures"])
     assert spells == [(0, 2), (0, 5), (0, 9), (20, 22), (20, 25), (20, 29)]
-    assert len(storm["jobs"]) == 6
+    assert len(replay["jobs"]) == 6
 
 
 def test_the_page_opens_with_what_was_given_from_python(tmp_path):

@@ -75,11 +75,11 @@ function outageEdges() {
   return [1, 2, 3, 4].map((fifth) => Number(((longest * fifth) / 5).toPrecision(2)));
 }
 
-function drawMarks({ pen, at }, storm, timeH) {
-  const size = storm.failures.length > 500 ? 1.5 : 4;
+function drawMarks({ pen, at }, replay, timeH) {
+  const size = replay.failures.length > 500 ? 1.5 : 4;
   const [crosses, crews] = [new Path2D(), new Path2D()];
   let [failed, busy] = [0, 0];
-  for (const [gridX, gridY, failedH, repairedH] of storm.failures) {
+  for (const [gridX, gridY, failedH, repairedH] of replay.failures) {
     if (timeH < failedH || timeH >= repairedH) continue;
     const [x, y] = at(gridX, gridY);
     for (const side of [size, -size]) {
@@ -88,7 +88,7 @@ function drawMarks({ pen, at }, storm, timeH) {
     }
     failed++;
   }
-  for (const [fromX, fromY, toX, toY, leftH, arrivedH, finishedH] of storm.jobs) {
+  for (const [fromX, fromY, toX, toY, leftH, arrivedH, finishedH] of replay.jobs) {
     if (timeH < leftH || timeH >= finishedH) continue;
     const way = timeH >= arrivedH ? 1 : (timeH - leftH) / (arrivedH - leftH);
     const [x, y] = at(fromX + way * (toX - fromX), fromY + way * (toY - fromY));
@@ -101,18 +101,18 @@ function drawMarks({ pen, at }, storm, timeH) {
   pen.strokeStyle = COLOUR.failure;
   pen.lineWidth = size / 2 + 0.3;
   pen.stroke(crosses);
-  return storm.thinned ? "" : ` Faults left: ${whole(failed)}. Crews on a job: ${whole(busy)}.`;
+  return replay.thinned ? "" : ` Faults left: ${whole(failed)}. Crews on a job: ${whole(busy)}.`;
 }
 
 let replayView;
 function drawReplay() {
-  const storm = data.storms[element("storm").value];
-  const timeH = storm.endH * (element("time").value / element("time").max);
+  const replay = data.replays[element("replicate").value];
+  const timeH = replay.endH * (element("time").value / element("time").max);
   const dark = new Set();
-  for (const [section, offH, onH] of storm.dark) if (offH <= timeH && timeH < onH) dark.add(section);
+  for (const [section, offH, onH] of replay.dark) if (offH <= timeH && timeH < onH) dark.add(section);
   drawLines(replayView, [COLOUR.lit, COLOUR.dark], (line) => Number(dark.has(lines.section[line])));
-  const work = drawMarks(replayView, storm, timeH);
-  const out = storm.out.findLast(([fromH]) => fromH <= timeH)?.[1] ?? 0;
+  const work = drawMarks(replayView, replay, timeH);
+  const out = replay.out.findLast(([fromH]) => fromH <= timeH)?.[1] ?? 0;
   element("status").textContent =
     `Hour ${timeH.toFixed(1)}: ${whole(out)} of ${whole(data.customers)} customers without power.${work}`;
 }
@@ -138,13 +138,13 @@ function drawAll() {
   drawClasses("outage", outageEdges(), (edge) => `${edge} h`);
 }
 
-for (const [name, storm] of Object.entries(data.storms)) {
-  element("storm").add(new Option(`The ${name} storm (replicate ${storm.replicate})`, name));
+for (const [name, replay] of Object.entries(data.replays)) {
+  element("replicate").add(new Option(`The ${name} replicate (number ${replay.replicate})`, name));
 }
 element("map-note").textContent =
   (data.mergedM ? `Spans are merged on a ${whole(data.mergedM)} m grid, each showing its highest risk. ` : "") +
-  (Object.values(data.storms).some((storm) => storm.thinned) ? "Only a sample of failures, outages and crews is shown." : "");
-element("storm").addEventListener("change", drawReplay);
+  (Object.values(data.replays).some((replay) => replay.thinned) ? "Only a sample of failures, outages and crews is shown." : "");
+element("replicate").addEventListener("change", drawReplay);
 element("time").addEventListener("input", drawReplay);
 element("play").addEventListener("click", () => setPlaying(playing === null));
 addEventListener("resize", drawAll);

@@ -1,10 +1,13 @@
-"""The example that ``resim init`` writes."""
+"""Folders that hold a network to edit: the example of ``resim init``, or an imported one."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from resim.network.build import build_network
+from resim.network.model import Network
 from resim.network.synthetic import synthetic_tables
 from resim.output.folder import whole_folder
+from resim.output.provenance import note_records
 from resim.output.tables import write_network_tables
 
 _POLES = 800
@@ -51,3 +54,29 @@ def write_example(folder: Path) -> Path:
         (staging / "feeder").mkdir()
         write_network_tables(network, staging / "feeder")
     return folder / "scenario.toml"
+
+
+def save_imported(
+    network: Network, folder: Path, source: Path, options: Mapping[str, object]
+) -> None:
+    """Write a network's tables, with a summary of the source and the options it was read with."""
+    # A flag that is False was not given, except for --no-lateral-fuses.
+    given = {
+        key: _paths_as_text(value)
+        for key, value in options.items()
+        if value is not False or key == "lateral_fuses"
+    }
+    summary = {
+        "source": str(source),
+        "options": given,
+        "network": repr(network),
+        "notes": note_records(network.notes),
+    }
+    with whole_folder(folder, "import", summary) as staging:
+        write_network_tables(network, staging)
+
+
+def _paths_as_text(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return list(map(str, value))
+    return str(value) if isinstance(value, Path) else value
