@@ -1,10 +1,20 @@
-"""The one way that hot numeric loops are compiled."""
+"""The one way that hot numeric loops are compiled and cached.
 
+numba drops a cached kernel when the kernel's own file changes, but not when a kernel that it calls
+in another file does. Such a caller is therefore cached in a folder that is named after the content
+of those other files, so that a change in any of them leads to a new, empty folder.
+"""
+
+import hashlib
+import inspect
+import os
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -15,22 +25,47 @@ def kernel(function: Function) -> Function:
     A read-only install caches in the user's cache folder. Arithmetic stays strict, so that
     results are the same on every worker. Import another module's kernel by name to call it.
     """
+    configured = numba.config.CACHE_DIR  # This is the setting NUMBA_CACHE_DIR.
     try:
-        compiled = numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # No folder is writable, so each process compiles afresh.
+        if imported := _imported_kernel_files(function):
+            numba.config.CACHE_DIR = str(_cache_folder(function, imported))
+        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+    except (OSError, RuntimeError):  # No folder is writable, so each process compiles afresh.
         return cast(Function, numba.njit(error_model="numpy")(function))
-    with suppress(AttributeError):  # numba's internals, which a test watches.
-        _expire_with_imported_kernels(compiled)
-    return cast(Function, compiled)
+    finally:
+        numba.config.CACHE_DIR = configured
 
 
-def _expire_with_imported_kernels(compiled: Any) -> None:
-    """numba watches only a kernel's own file, and would keep stale copies of those it calls."""
-    imported = [
-        other._cache._cache_file._source_stamp
-        for other in compiled.py_func.__globals__.values()
-        if isinstance(other, type(compiled)) and other.__module__ != compiled.__module__
+def _imported_kernel_files(function: Any) -> list[Path]:
+    """Return the files of the kernels that a function's module imports, and that those import."""
+    files = {inspect.getfile(function)}
+    waiting = [function]
+    while waiting:
+        for other in filter(is_jitted, list(waiting.pop().__globals__.values())):
+            file = inspect.getfile(other.py_func)
+            if file not in files:
+                files.add(file)
+                waiting.append(other.py_func)
+    return sorted(map(Path, files - {inspect.getfile(function)}))
+
+
+def _cache_folder(function: Any, imported: list[Path]) -> Path:
+    """Make and return a folder that belongs to the present content of the imported files.
+
+    Raises:
+        OSError: If there is nowhere to write.
+    """
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in imported)).hexdigest()
+    places = [
+        Path(inspect.getfile(function)).parent / "__pycache__",
+        Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "numba"),
     ]
-    if imported:
-        index = compiled._cache._cache_file
-        index._source_stamp = (index._source_stamp, *imported)
+    if numba.config.CACHE_DIR:
+        places.insert(0, Path(numba.config.CACHE_DIR))
+    for place in places:
+        with suppress(OSError):
+            folder = place.expanduser() / digest[:16]
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK | os.X_OK):
+                return folder
+    raise OSError("No cache folder is writable.")

@@ -1,6 +1,12 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
+
+import numba
+
+from resim.core.kernels import kernel
+from resim.core.normal import normal_cdf
 
 KERNEL = (
     "from resim.core.kernels import kernel\n{imports}\n@kernel\ndef {name}():\n    return {value}\n"
@@ -32,3 +38,32 @@ def test_an_install_that_cannot_be_written_to_caches_elsewhere_or_does_without(t
     for home, hits in ((tmp_path / "home", b"0"), (tmp_path / "home", b"1"), (blocked, b"0")):
         environment = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
         assert value_and_cache_hits(tmp_path, **environment) == [b"1", hits]
+
+
+def test_a_change_two_files_away_is_followed_in_the_users_cache_folder_too(tmp_path):
+    write(tmp_path, "outer", "middle()", "from middle import middle")
+    write(tmp_path, "middle", "inner()", "from inner import inner")
+    write(tmp_path, "inner", 1)
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+
+    def with_home(home):
+        environment = {"HOME": str(home), "XDG_CACHE_HOME": str(home), "NUMBA_CACHE_DIR": ""}
+        return value_and_cache_hits(tmp_path, **environment)
+
+    assert [with_home(tmp_path / "home") for _ in range(2)] == [[b"1", b"0"], [b"1", b"1"]]
+    write(tmp_path, "inner", 22)
+    assert with_home(tmp_path / "home") == [b"22", b"0"]
+    assert with_home(blocked) == [b"22", b"0"]
+
+
+def test_a_chosen_cache_folder_is_used_and_stays_chosen(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    @kernel
+    def half():
+        return normal_cdf(0.0)
+
+    assert half() == 0.5
+    assert list(tmp_path.rglob("*half*.nbi"))
+    assert Path(numba.config.CACHE_DIR) == tmp_path
