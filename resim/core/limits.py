@@ -1,4 +1,4 @@
-"""Sizes above which resim refuses at once rather than exhaust the machine."""
+"""Sizes above which resim refuses or gives up at once, rather than exhaust the machine."""
 
 MOST_ROWS = 10_000_000
 MOST_CELLS = 200_000_000
@@ -9,3 +9,4 @@ MOST_REPLICATES = 10_000_000
 MOST_VARIANTS = 1_000
 MOST_CREWS = 100_000
 MOST_WORKERS = 256
+MOST_COMPARISONS = 100_000  # A suggestion compares every unknown word with every known one.

@@ -1,18 +1,23 @@
-"""The standard normal distribution, in a form that compiled loops can call."""
+"""The standard normal distribution, in a form that compiled loops can call.
+
+Code that is not compiled uses ``ndtr`` and ``ndtri`` from :mod:`scipy.special`.
+"""
 
 import math
 
 from resim.core.kernels import kernel
 
-_TAIL = 0.02425
-_SMALLEST = 5e-324
-_BELOW_ONE = 1 - 2.0**-53
+NEVER_Z = -8.3
+"""A normal score whose probability is below every random draw, and so is taken as 0."""
+
+SMALLEST_PROBABILITY = 5e-324
+_TAIL = 0.02425  # Acklam's approximation changes form below this probability.
 
 
 @kernel
 def normal_cdf(z: float) -> float:
-    """Return Φ(z), kept strictly between 0 and 1 so that probabilities 0 and 1 are certain."""
-    return min(max(0.5 * math.erfc(-z * math.sqrt(0.5)), _SMALLEST), _BELOW_ONE)
+    """Return Φ(z), or 0 below ``NEVER_Z``."""
+    return 0.0 if z < NEVER_Z else 0.5 * math.erfc(-z * math.sqrt(0.5))
 
 
 @kernel
@@ -27,7 +32,7 @@ def probit(probability: float) -> float:
         bottom = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r
         bottom = ((bottom + 66.80131188771972) * r - 13.28068155288572) * r + 1
         return q * top / bottom
-    q = math.sqrt(-2 * math.log(max(tail, _SMALLEST)))
+    q = math.sqrt(-2 * math.log(max(tail, SMALLEST_PROBABILITY)))
     top = ((-0.007784894002430293 * q - 0.3223964580411365) * q - 2.400758277161838) * q
     top = ((top - 2.549732539343734) * q + 4.374664141464968) * q + 2.938163982698783
     bottom = ((0.007784695709041462 * q + 0.3224671290700398) * q + 2.445134137142996) * q

@@ -1,16 +1,20 @@
-"""The mix of Southern pine poles in service: Darestani and Shafieezadeh (2019), Table 3."""
+"""The classes of poles, and the mix of them in service."""
 
 from typing import NamedTuple
 
+POLE_CLASSES = ("H6", "H5", "H4", "H3", "H2", "H1", *(str(number) for number in range(1, 11)))
+"""The ANSI O5.1 classes, strongest first."""
+
 
 class ClassStock(NamedTuple):
-    """The poles of one class in the paper's database. Their lengths are lognormal."""
+    """The poles of one class in the stock. Their lengths are lognormal."""
 
     poles: int
     mean_length_m: float
     sd_length_m: float
 
 
+# Southern pine poles, from Darestani and Shafieezadeh (2019), Table 3.
 POLE_STOCK = {
     "1": ClassStock(5_206, 21.6, 7.1),
     "2": ClassStock(36_614, 16.1, 2.9),

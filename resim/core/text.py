@@ -7,10 +7,11 @@ from dataclasses import is_dataclass
 from functools import partial
 from itertools import islice
 
+from resim.core.limits import MOST_COMPARISONS
+
 # A cell that a spreadsheet would evaluate, after any quotes that already guard it. A plain
 # negative number is harmless, and is a common id in OpenStreetMap drafts.
 _FORMULA = re.compile(r"'*(?!-\d+(\.\d+)?\Z)[=+\-@\t\r]")
-_MOST_COMPARISONS = 100_000  # A suggestion compares every unknown word with every known one.
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -36,7 +37,7 @@ def did_you_mean(word: str, known: Iterable[str], unknown_count: int = 1) -> str
         known: The words that would have been right.
         unknown_count: How many words the caller looks up among ``known``, this one included.
     """
-    most_known = _MOST_COMPARISONS // unknown_count
+    most_known = MOST_COMPARISONS // unknown_count
     candidates = list(islice(known, most_known + 1))
     if len(candidates) > most_known:
         return ""

@@ -1,11 +1,11 @@
 """Correlation as a function of distance, and the fields that give it to assets."""
 
 import math
-from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from resim.core.arrays import Floats, Ints, Keys
 from resim.core.kernels import kernel
@@ -20,7 +20,7 @@ Singles = NDArray[np.float32]
 _ROWS_AT_ONCE = 64
 # Away from the tails, Φ⁻¹ is read from a table. Interpolation is good to 5e-5, and thrice as fast.
 _STEPS, _TAIL_STEPS = 4096, 32
-_PROBITS = np.array([0, *map(NormalDist().inv_cdf, np.arange(1, _STEPS) / _STEPS)], np.float32)
+_PROBITS = np.array([0, *special.ndtri(np.arange(1, _STEPS) / _STEPS)], np.float32)
 _RISES = np.diff(_PROBITS)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from resim.core.arrays import Floats, Ints, Keys
 from resim.core.errors import Note
 from resim.core.kernels import kernel
-from resim.core.normal import normal_cdf, probit
+from resim.core.normal import SMALLEST_PROBABILITY, normal_cdf, probit
 from resim.core.streams import stream_key, uniform
 from resim.damage.field import Field, Singles, white_noise
 from resim.damage.settings import CorrelationSettings
@@ -20,6 +20,7 @@ from resim.damage.settings import CorrelationSettings
 _MOST_VALUES = 2**25  # Held at once, at 4 bytes each.
 _MOST_COLUMNS = 64
 _PROBIT_MARGIN = 1e-5
+_BELOW_ONE = 1 - 2.0**-53
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,8 @@ def _dichotomize(
         for column in range(columns):
             if values[row, column] < limit:
                 drawn = normal_cdf(np.float64(values[row, column]))
+                # A quantile is never 0 or 1, so that probabilities of 0 and 1 are certain.
+                drawn = min(max(drawn, SMALLEST_PROBABILITY), _BELOW_ONE)
                 if drawn < probability[asset]:
                     assets[stops[column]], quantile[stops[column]] = asset, drawn
                     stops[column] += 1

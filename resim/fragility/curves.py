@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from resim.core.arrays import Floats
 from resim.core.errors import Note, assumed
 from resim.core.kernels import kernel
+from resim.core.normal import normal_cdf
 from resim.core.units import MS_PER_MPH
 from resim.fragility.settings import CurveSettings
-
-NEVER_Z = -8.3
-"""A normal score whose probability is below every random draw, and so is taken as 0."""
 
 
 @runtime_checkable
@@ -77,12 +75,6 @@ def stated_curve(given: CurveSettings) -> Curve:
     if given.beta is not None:
         return LognormalCurve(given.median_ms or (given.median_mph or 0) * MS_PER_MPH, given.beta)
     return TabulatedCurve(given.gust_ms or (), given.probability or ())
-
-
-@kernel
-def normal_cdf(z: float) -> float:
-    """Return Φ(z)."""
-    return 0.0 if z < NEVER_Z else 0.5 * math.erfc(-z * math.sqrt(0.5))
 
 
 @kernel

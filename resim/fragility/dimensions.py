@@ -27,7 +27,6 @@ _CLASSES = {
     "4": (2400, 21), "5": (1900, 19), "6": (1500, 17), "7": (1200, 15), "8": (970, 15),
     "9": (740, 15), "10": (370, 12),
 }  # fmt: skip
-POLE_CLASSES = tuple(_CLASSES)[1:]
 
 # The published 6.1 m is 20 ft rounded up, and a 20 ft pole deserves no warning.
 _ROUNDING = 1e-3

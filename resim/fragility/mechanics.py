@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, assumed
 from resim.core.kernels import kernel
+from resim.core.normal import normal_cdf
 from resim.core.text import counted
-from resim.fragility.curves import normal_cdf
 from resim.fragility.dimensions import LONGEST_M, SHORTEST_M, clamp_notes, class_stock
 from resim.fragility.settings import OLDEST_YEARS, FragilitySettings
 from resim.fragility.statics import LOAD_COVS, lognormal_parameters, pole_statics

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from scipy import special
+
 from resim.fragility.statics import section_modulus_m3
 
 _LOAD_BELOW_TOP_M = 0.6
@@ -19,7 +21,7 @@ class Reliability:
     @property
     def failure_probability(self) -> float:
         """Φ(-β). Average this over poles, and not β, which hides the weak ones."""
-        return math.erfc(self.index / math.sqrt(2)) / 2
+        return float(special.ndtr(-self.index))
 
 
 def reliability_index(

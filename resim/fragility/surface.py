@@ -12,9 +12,9 @@ import pandas as pd
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.errors import Note, assumed
 from resim.core.kernels import kernel
+from resim.core.normal import NEVER_Z, normal_cdf
 from resim.core.text import counted
 from resim.core.units import MS_PER_MPH
-from resim.fragility.curves import NEVER_Z, normal_cdf
 from resim.fragility.dimensions import clamp_notes
 from resim.fragility.wires import Poles, Wires, loaded_area_m2
 

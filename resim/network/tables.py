@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from resim.core.columns import Column, Table
 from resim.core.errors import Note
+from resim.core.pole_stock import POLE_CLASSES
 
 TRIPPING_DEVICES = ("breaker", "recloser", "sectionalizer", "fuse")
-POLE_CLASSES = ("H6", "H5", "H4", "H3", "H2", "H1", *(str(number) for number in range(1, 11)))
 _FARTHEST_M = 1e8
 
 NODE_COLUMNS = (

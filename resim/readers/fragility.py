@@ -9,9 +9,9 @@ import pandas as pd
 
 from resim.core.columns import Column, Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse
+from resim.core.pole_stock import POLE_CLASSES
 from resim.core.text import counted, listed
 from resim.fragility.curves import TabulatedCurve
-from resim.fragility.dimensions import POLE_CLASSES
 from resim.fragility.surface import COLUMN_OF, KNOWN, TERMS, Surface
 from resim.readers.tables.reading import read_table
 

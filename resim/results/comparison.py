@@ -115,7 +115,7 @@ def _best_shares(samples: Sequence[Floats], higher_is_better: bool) -> list[Esti
 
 
 def _verdict(metric: str, row: Mapping[str, Any]) -> str:
-    difference, low, high = (row[f"{metric}_diff{end}"] for end in ("", "_low", "_high"))
+    difference, low, high = Estimate.from_columns(row, f"{metric}_diff")
     if np.isnan(low):
         return "unknown"
     rounding = 1e-12 * abs(row[f"{metric}_mean"])

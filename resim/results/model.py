@@ -13,7 +13,7 @@ from resim.core.text import counted
 from resim.results import statistics
 from resim.results.estimates import metric_estimate, metric_mean
 from resim.results.metrics import FAILURE_COUNTS, METRICS
-from resim.results.statistics import NEGLIGIBLE_FAILURES, Estimate
+from resim.results.statistics import NEGLIGIBLE_FAILURES, Estimate, estimate_columns
 from resim.results.tables import work_lists
 
 _ALWAYS_SHOWN = ("failed_poles", "peak_share_out", "customer_hours", "resilience", "restored_h")
@@ -57,7 +57,7 @@ def variant_table(table: pd.DataFrame, keys: Sequence[str], name: str) -> pd.Dat
 def finding(name: str, row: Mapping[str, Any], first: Mapping[str, Any]) -> str:
     """Return a sentence on how one row of a comparison differs from the first."""
     metric = METRICS[name]
-    difference, low, high = (row[f"{name}_diff{end}"] for end in ("", "_low", "_high"))
+    difference, low, high = Estimate.from_columns(row, f"{name}_diff")
     subject = f"{metric.label} with {row['variant']}"
     if row["verdict"] == "unknown":
         return f"{subject}: too few storms with a value to tell it from {first['variant']}."
@@ -155,9 +155,7 @@ class Results:
         return pd.DataFrame(
             {
                 "customer_hours": levels,
-                "annual_probability": chance,
-                "annual_probability_low": low,
-                "annual_probability_high": high,
+                **estimate_columns("annual_probability", chance, low, high),
                 "return_period_years": 1 / chance,
             }
         )

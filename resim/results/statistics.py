@@ -5,8 +5,9 @@ all before the first of them. Cochran's rule (Sampling Techniques) asks for 25 r
 square of the skewness, which for one rare event means seeing it about 25 times.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
@@ -20,6 +21,9 @@ COCHRAN_FACTOR = 25
 NEGLIGIBLE_FAILURES = 1e-6
 """Damage is taken as certain if fewer assets than this are expected to depart from it."""
 _ROUNDING = 1e-9
+_RESAMPLES = 400
+
+Value = TypeVar("Value")
 
 
 class Estimate(NamedTuple):
@@ -31,7 +35,17 @@ class Estimate(NamedTuple):
 
     def columns(self, name: str) -> dict[str, float]:
         """Return the figure and its ends as the columns ``name``, ``name_low``, ``name_high``."""
-        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+        return estimate_columns(name, *self)
+
+    @classmethod
+    def from_columns(cls, row: Mapping[str, Any], name: str) -> "Estimate":
+        """Return the estimate that :meth:`columns` spread over a row."""
+        return cls(row[name], row[f"{name}_low"], row[f"{name}_high"])
+
+
+def estimate_columns(name: str, value: Value, low: Value, high: Value) -> dict[str, Value]:
+    """Return :meth:`Estimate.columns` for one figure, or for arrays of figures and their ends."""
+    return {name: value, f"{name}_low": low, f"{name}_high": high}
 
 
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
@@ -103,6 +117,25 @@ def cvar(values: Floats, higher_is_better: bool) -> Estimate:
     threshold = np.quantile(loss, 1 - TAIL_SHARE, method="inverted_cdf")
     tail = mean(sign * (threshold + np.maximum(loss - threshold, 0) / TAIL_SHARE))
     return tail if len(loss) * TAIL_SHARE >= 2 else Estimate(tail.value, np.nan, np.nan)
+
+
+def bootstrap(
+    samples: Floats, figure_of: Callable[[Floats], Floats], rng: np.random.Generator
+) -> Estimate:
+    """Return a figure of the mean sample, with the percentile interval from resampling.
+
+    The interval is widened to hold the figure, which a biased figure can otherwise fall outside.
+
+    Args:
+        samples: A row for each replicate.
+        figure_of: Takes rows that are each a mean of ``samples``, and returns a figure for each.
+        rng: Draws the resamples.
+    """
+    count = len(samples)
+    weights = rng.multinomial(count, [1 / count] * count, _RESAMPLES)
+    value, *resampled = figure_of(np.vstack((samples.mean(axis=0), weights @ samples / count)))
+    low, high = np.percentile(resampled, (2.5, 97.5))
+    return Estimate(float(value), float(min(low, value)), float(max(high, value)))
 
 
 def share_interval(hits: Floats, count: int) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import pandas as pd
 from resim.core.arrays import Floats
 from resim.network.model import Network, Partition
 from resim.restoration.outcome import Event
-from resim.results.statistics import share_interval
+from resim.results.statistics import estimate_columns, share_interval
 from resim.results.tally import Tally
 
 _NODE_FACTS = ["kind", "x_m", "y_m", "lon", "lat", "customers", "load_kw", "priority"]
@@ -27,17 +27,13 @@ def asset_tables(
             "id": network.asset_ids,
             "peak_gust_ms": peak_gust_ms,
             "failure_probability": probability,
-            "failure_frequency": tally.failures / tally.count,
-            "failure_frequency_low": low,
-            "failure_frequency_high": high,
+            **estimate_columns("failure_frequency", tally.failures / tally.count, low, high),
             "customers_cut": customers_cut(network),
         }
     )
     count = len(network.nodes)
     outage_h = tally.mean_of(tally.outage_sums)[:, sections.of_node]
-    outage = dict(
-        zip(("mean_outage_h", "mean_outage_h_low", "mean_outage_h_high"), outage_h, strict=True)
-    )
+    outage = estimate_columns("mean_outage_h", *outage_h)
     if len(restored_h := tally.restored_h()):
         times_h = np.percentile(restored_h, (50, 90), axis=0)[:, sections.of_node]
         outage |= {"restored_p50_h": times_h[0], "restored_p90_h": times_h[1]}
@@ -80,7 +76,8 @@ def work_lists(events: pd.DataFrame) -> pd.DataFrame:
             own.append({**job, **times, "work": "handed back", "customers": event.customers})
         elif event.event == "arrive":
             jobs[event.crew][-1]["arrive_h"] = event.time_h
-        elif event.event in ("repair", "clear"):
+        elif event.event in ("repair", "clear", "recall") and event.crew:
+            # A repair with no crew was made by a process of the user's.
             jobs[event.crew][-1] |= {"work": event.event, "finish_h": event.time_h}
     rows = [job for own in jobs.values() for job in own]
     return pd.DataFrame(rows, columns=[*_WORK_COLUMNS, "customers"])

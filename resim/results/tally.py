@@ -7,7 +7,7 @@ import pandas as pd
 
 from resim.core.arrays import Floats, Ints
 from resim.results.metrics import FAILURE_COUNTS, METRICS
-from resim.results.statistics import Rarity, half_width
+from resim.results.statistics import Rarity, estimate_columns, half_width
 
 BAND_REPLICATES = 10_000
 """A curve's percentiles come from this many replicates at most; its mean comes from all."""
@@ -102,7 +102,7 @@ class Tally:
         ).astype(np.float64)
         mean, low, high = np.clip(self.mean_of(self.curve_sums), 0, 1)
         columns = {"mean": mean, "p5": p5, "p50": p50, "p95": p95}
-        columns |= {"mean_low": low, "mean_high": high}
+        columns |= estimate_columns("mean", mean, low, high)  # The interval's ends come last.
         return pd.DataFrame({"time_h": times_h.round(9), **columns}).round(
             dict.fromkeys(columns, 7)  # The band is kept in single precision.
         )

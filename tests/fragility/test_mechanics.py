@@ -4,8 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+from resim.core.pole_stock import POLE_CLASSES
 from resim.fragility import FragilitySettings, Pole, pole_curve, sample_pole
-from resim.fragility.dimensions import POLE_CLASSES, Shape, class_load_n, pole_shape
+from resim.fragility.dimensions import Shape, class_load_n, pole_shape
 from resim.fragility.mechanics import failure_probability
 from resim.fragility.statics import (
     aged_strength,
@@ -16,7 +17,6 @@ from resim.fragility.statics import (
     pole_moment,
     pole_statics,
 )
-from resim.network import tables
 from tests.fragility.common import (
     KNOWN_HEIGHT,
     PAPER_GUST_MS,
@@ -153,7 +153,6 @@ def test_capacity_matches_a_case_worked_on_paper():
 
 
 def test_the_least_pole_of_every_class_holds_its_class_load_at_8000_psi():
-    assert POLE_CLASSES == tables.POLE_CLASSES
     for name in POLE_CLASSES:
         shape = pole_shape(name, np.array([35, 60, 100]) * FT, oversize=0)
         held_n = 55.16e6 * np.pi * shape.groundline_diameter_m**3 / 32 / (shape.height_m - 2 * FT)

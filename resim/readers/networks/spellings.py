@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
-from resim.network.tables import POLE_CLASSES
+from resim.core.pole_stock import POLE_CLASSES
 from resim.readers.tables.cells import UnreadableCellError, as_plain, as_text, parse_flag, squashed
 from resim.readers.tables.times import SPREADSHEET_EPOCH
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from resim.core.columns import Column
 from resim.core.errors import Note, Problem, assumed, warning
+from resim.core.limits import MOST_COMPARISONS
 from resim.core.text import did_you_mean, listed
 from resim.readers.tables.cells import split_unit, squashed, unit_factors
 
@@ -17,7 +18,6 @@ _COMMON_ALIASES = {
     "lat": ("latitude",),
 }
 _NEAR_MISS = 0.8  # One slip in five letters, by difflib's ratio.
-_MOST_HEADERS_COMPARED = 500
 
 
 class Rank(NamedTuple):
@@ -142,7 +142,7 @@ class Vocabulary:
             for key, meaning in self._meanings.items()
             if meaning.column.name not in given and meaning.column.name not in settled
         }
-        for position, header in enumerate(headers[:_MOST_HEADERS_COMPARED]):
+        for position, header in enumerate(headers):
             if position in used:
                 continue
             if meaning := self.meaning(header):
@@ -152,7 +152,7 @@ class Vocabulary:
                         f'In {file}, {name} is read from "{given[name]}", and not from '
                         f'"{header}". Remove or rename the one that is not meant.'
                     )
-            elif name := _nearest(header, wanted):
+            elif position * len(wanted) < MOST_COMPARISONS and (name := _nearest(header, wanted)):
                 yield warning(
                     f'In {file}, the column "{header}" is not read. If it is {name}, rename it '
                     f'or map it: {name} = "{header}".'

@@ -27,7 +27,7 @@ from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results import statistics
-from resim.results.statistics import Estimate
+from resim.results.statistics import Estimate, estimate_columns
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation, key_notes
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
@@ -42,7 +42,6 @@ from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Tr
 _CURVE_TIMES = 400
 _CHECK_PER_SEARCH_REPLICATES = 4
 _BLOCK = 5
-_RESAMPLES = 400
 # The paper's rule, utility practice, and the quickest gains first: three shapes of recovery.
 _STRATEGIES = ("most_customers", "backbone_first", "best_ratio")
 _POOR_SHARE_OF_PEAK = 0.15  # It decides only whether to warn.
@@ -191,12 +190,11 @@ def _with(scenario: Scenario, trial: Trial) -> Scenario:
 
 def _rmse(shares: Floats, observed: Floats, seed: int) -> Estimate:
     """Return the misfit of the mean curve, with an interval from resampling the storms."""
-    count = len(shares)
-    weights = generator(seed, "calibration").multinomial(count, [1 / count] * count, _RESAMPLES)
-    means = np.vstack((shares.mean(axis=0), weights @ shares / count))
-    value, *resampled = np.sqrt(np.mean((means - observed) ** 2, axis=1))
-    low, high = np.percentile(resampled, (2.5, 97.5))
-    return Estimate(float(value), float(min(low, value)), float(max(high, value)))
+    return statistics.bootstrap(
+        shares,
+        lambda means: np.sqrt(np.mean((means - observed) ** 2, axis=1)),
+        generator(seed, "calibration"),
+    )
 
 
 def _curve(times_h: Floats, shares: Floats) -> pd.DataFrame:
@@ -204,7 +202,7 @@ def _curve(times_h: Floats, shares: Floats) -> pd.DataFrame:
     half = statistics.half_width(len(shares), ((shares - mean) ** 2).sum(axis=0))
     p5, p95 = np.percentile(shares, (5, 95), axis=0)
     low, high = np.clip([mean - half, mean + half], 0, 1)
-    columns = {"mean": mean, "mean_low": low, "mean_high": high, "p5": p5, "p95": p95}
+    columns = estimate_columns("mean", mean, low, high) | {"p5": p5, "p95": p95}
     return pd.DataFrame({"time_h": times_h, **columns})
 
 

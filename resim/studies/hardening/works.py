@@ -9,13 +9,13 @@ import pandas as pd
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.columns import Table
 from resim.core.errors import Note, assumed
-from resim.core.pole_stock import POLE_STOCK
+from resim.core.pole_stock import POLE_CLASSES, POLE_STOCK
 from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.network.build import fill_nodes, with_columns
 from resim.network.model import Network
 from resim.network.runs import Runs, find_runs
-from resim.network.tables import NODE_COLUMNS, POLE_CLASSES, TRIPPING_DEVICES
+from resim.network.tables import NODE_COLUMNS, TRIPPING_DEVICES
 from resim.scenario.harden import HardenSettings
 
 POLE_ACTIONS = ("replace", "upgrade", "frp")

@@ -7,6 +7,7 @@ import numpy as np
 
 from resim.core.arrays import Floats, Ints
 from resim.hazard.seasons import Weibull
+from resim.results.statistics import estimate_columns
 from resim.scenario.lifecycle import CostSettings
 from resim.studies.lifecycle.climate import Pathway
 from resim.studies.lifecycle.fleet import Course, Fleet
@@ -58,7 +59,7 @@ class Ledger:
             ladder, cut_off = self.outages.ladder, self.outages.cut_off
             by_customers = follow(replace(fleet, poles=cut_off))
             weights = ladder.weights(cut_off, by_customers, pathway, wind.shape, wind.scale_ms)
-            hours = _named("customer_hours", *self.outages.customer_hours(weights))
+            hours = estimate_columns("customer_hours", *self.outages.customer_hours(weights))
             parts["outage_usd"] = hours["customer_hours"] * costs.outage_usd_per_customer_h
         cost_usd = np.sum(list(parts.values()), axis=0)
         columns = {
@@ -87,10 +88,12 @@ class Ledger:
         else:
             hours = np.array(self.outages.customer_hours(own.rung_weights))
             outage_usd = hours * self.costs.outage_usd_per_customer_h
-            row |= _named("discounted_customer_hours", *hours)
-            row |= _named("discounted_outage_usd", *outage_usd)
-            row |= _named("discounted_cost_usd", *(self._direct_usd(own) + outage_usd))
-            row |= _named("break_even_usd_per_customer_h", *self._break_even(own, baseline))
+            row |= estimate_columns("discounted_customer_hours", *hours)
+            row |= estimate_columns("discounted_outage_usd", *outage_usd)
+            row |= estimate_columns("discounted_cost_usd", *(self._direct_usd(own) + outage_usd))
+            row |= estimate_columns(
+                "break_even_usd_per_customer_h", *self._break_even(own, baseline)
+            )
         return row | {"payback_year": self._payback_year(own, baseline)}
 
     def _direct_usd(self, account: Account) -> float:
@@ -109,7 +112,3 @@ class Ledger:
         extra_usd = own.columns["discounted_cost_usd"] - baseline.columns["discounted_cost_usd"]
         ahead_from_then = np.logical_and.accumulate(np.cumsum(extra_usd)[::-1] < 0)[::-1]
         return int(self.years[ahead_from_then][0]) if ahead_from_then.any() else None
-
-
-def _named(name: str, value: Floats, low: Floats, high: Floats) -> dict[str, Floats]:
-    return {name: value, f"{name}_low": low, f"{name}_high": high}

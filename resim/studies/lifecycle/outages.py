@@ -20,6 +20,7 @@ from resim.fragility.settings import FragilitySettings
 from resim.hazard.settings import UniformSettings
 from resim.network.model import Network
 from resim.results import statistics
+from resim.results.statistics import estimate_columns
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.plugins import Plugins
@@ -162,7 +163,6 @@ def simulate_outages(
     notes += [note for note in system.notes if note.level == "warning"]
     # A pole that cuts nobody off still takes a crew's time, so it cannot count for nothing.
     cut_off = np.maximum(system.layout.customers_below[system.catalogue.section[nodes]], 1.0)
-    mean, low, high = np.transpose(estimates)
-    columns = {"customer_hours": mean, "customer_hours_low": low, "customer_hours_high": high}
+    columns = estimate_columns("customer_hours", *np.transpose(estimates))
     table = pd.DataFrame({"failed_poles": ladder.failed, "replicates": counts, **columns})
     return Outages(ladder, cut_off, table, tuple(notes))
