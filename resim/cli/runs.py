@@ -18,11 +18,12 @@ from resim.cli.console import (
     print_table,
     progress_bar,
 )
+from resim.cli.studies import study_checks
 
 if TYPE_CHECKING:
     from resim.results.comparison import Comparison
     from resim.results.model import Results
-    from resim.simulation.check import Checked, StudyCheck
+    from resim.simulation.check import Checked
 
 
 def init_command(
@@ -73,19 +74,6 @@ def check_command(
 
         save_network_map(checked.network, map_file)
         print(f"The map is in {map_file}.")
-
-
-def study_checks() -> dict[str, "StudyCheck"]:
-    """Return the check of each study that has a table and files of its own."""
-    from resim.studies.calibration import study as calibration
-    from resim.studies.lifecycle import study as lifecycle
-    from resim.studies.towers import study as tower
-
-    return {
-        "calibrate": calibration.check_inputs,
-        "lifecycle": lifecycle.check_inputs,
-        "tower": tower.check_inputs,
-    }
 
 
 def _print_description(checked: "Checked") -> None:

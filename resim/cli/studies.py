@@ -1,4 +1,4 @@
-"""The commands of the studies that take a scenario."""
+"""The commands of the studies that take a scenario. ``app.py`` gives each its name."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +18,7 @@ from resim.cli.console import (
 
 if TYPE_CHECKING:
     from resim.scenario.model import Scenario
+    from resim.simulation.check import StudyCheck
     from resim.studies.calibration.result import Calibration
     from resim.studies.correlation.diagnosis import CorrelationDiagnostics
     from resim.studies.hardening.result import Hardening
@@ -27,6 +28,19 @@ if TYPE_CHECKING:
 
 
 _MOST_CURVES_SHOWN = 32
+
+
+def study_checks() -> dict[str, "StudyCheck"]:
+    """Return what ``resim check`` calls for each study that has a table and files of its own."""
+    from resim.studies.calibration import study as calibration
+    from resim.studies.lifecycle import study as lifecycle
+    from resim.studies.towers import study as tower
+
+    return {
+        "calibrate": calibration.check_inputs,
+        "lifecycle": lifecycle.check_inputs,
+        "tower": tower.check_inputs,
+    }
 
 
 def correlation_command(scenario_file: ScenarioFile, out: Out, overrides: Overrides = None) -> None:

@@ -14,9 +14,8 @@ from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.settings import NetworkSettings
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
-from resim.output.folder import read_summary
+from resim.output.folder import SUMMARY, read_summary, replace_file
 from resim.output.results import load_results
-from resim.output.swap import SUMMARY, replace_file
 from resim.output.tables import as_written
 from resim.readers.networks.load import read_network
 from resim.results.model import Results

@@ -1,11 +1,19 @@
 """Folders and files that appear whole or not at all, and replace only resim's own results.
 
 Each folder's ``summary.json`` lists the files that resim wrote, with their hashes.
+
+A kill at any moment leaves either the old output or the new. New output is written under a hidden
+name that ends in ``.partial``. Earlier results wait under one that ends in ``.old`` until the new
+are in place. Whatever is to be deleted is first renamed ``.partial``, so ``.old`` is always whole.
 """
 
+import filecmp
 import json
 import math
 import os
+import re
+import shutil
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,9 +23,12 @@ from resim.core.errors import InputError, Problem
 from resim.core.locks import can_write_beside, locked
 from resim.core.text import listed
 from resim.core.version import FORMAT_VERSION, __version__
-from resim.output.swap import SUMMARY, file_names, replace_file, replace_folder, scratch_path, tidy
 from resim.scenario.load import file_hash
 
+SUMMARY = "summary.json"
+
+_SYSTEM_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_SCRATCH = re.compile(r"\.(?P<name>.+)\.[0-9a-f]{8}\.(partial|old)")
 # Users edit these and point scenarios at them, so results never take their place.
 _INPUT_STUDIES = {"import", "init"}
 _SUMMARY_TYPES = {"format_version": int, "resim_version": str, "study": str, "files": dict}
@@ -37,7 +48,7 @@ def claimed(folder: Path) -> Iterator[None]:
     """Keep other runs from a folder, and put right whatever a killed save left of it."""
     with locked(folder):
         if can_write_beside(folder):
-            tidy(folder.resolve())
+            _tidy(folder.resolve())
         yield
 
 
@@ -56,17 +67,17 @@ def whole_folder(
     with claimed(folder):
         check_writable(folder, study, inputs)
         target = folder.resolve()
-        staging = scratch_path(target)
+        staging = _scratch_path(target)
         staging.mkdir()
         try:
             yield staging
             head = {"format_version": FORMAT_VERSION, "resim_version": __version__, "study": study}
-            hashes = {name: file_hash(staging / name) for name in file_names(staging)}
+            hashes = {name: file_hash(staging / name) for name in _file_names(staging)}
             write_summary(staging, {**head, **summary, "files": hashes})
             check_writable(folder, study)
-            replace_folder(target, staging)
+            _replace_folder(target, staging)
         finally:
-            tidy(target)
+            _tidy(target)
 
 
 def check_writable(folder: Path, study: str, inputs: Iterable[Path] = ()) -> None:
@@ -117,6 +128,27 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     replace_file(folder / SUMMARY, text + "\n")
 
 
+def replace_file(path: Path, content: str | bytes) -> None:
+    """Write one file so that it is never seen half written."""
+    for leftover in leftovers(path):
+        leftover.unlink(missing_ok=True)
+    scratch = _scratch_path(path)
+    try:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def leftovers(path: Path) -> list[Path]:
+    """Return the scratch files and folders of ``path`` that lie beside it."""
+    return [
+        other
+        for other in path.parent.glob(".*")
+        if (match := _SCRATCH.fullmatch(other.name)) and match["name"] == path.name
+    ]
+
+
 def _reason_to_keep(folder: Path, study: str, inputs: Iterable[Path]) -> str:
     """Return why a folder must not be written, or "" if it may be."""
     if not can_write_beside(folder):
@@ -130,7 +162,7 @@ def _reason_to_keep(folder: Path, study: str, inputs: Iterable[Path]) -> str:
     if used := [path.name for path in inputs if path.resolve().is_relative_to(folder.resolve())]:
         return f"This folder holds the input {listed(used)}."
     summary = _own_summary(folder) or {"files": {}, "study": study}
-    names = file_names(folder)
+    names = _file_names(folder)
     if summary["files"]:  # resim's own summary lists every file but itself.
         names = [name for name in names if name != SUMMARY]
     if foreign := [name for name in names if name not in summary["files"]]:
@@ -163,3 +195,75 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _scratch_path(path: Path) -> Path:
+    """Return a new hidden name beside ``path`` to write under."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def _file_names(folder: Path) -> list[str]:
+    """Return the files in a folder and below it, other than scratch files and system litter."""
+    files = (path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
+    return sorted(
+        path.relative_to(folder).as_posix()
+        for path in files
+        if path.name not in _SYSTEM_LITTER and not _SCRATCH.fullmatch(path.name)
+    )
+
+
+def _replace_folder(folder: Path, staging: Path) -> None:
+    """Give ``folder`` the content of ``staging``. Call :func:`_tidy` after it, however it ends."""
+    old = staging.with_suffix(".old")
+    if not folder.exists():
+        staging.rename(folder)
+    elif folder == Path.cwd() or folder.is_mount():  # The folder itself must stay.
+        copy = _scratch_path(folder)
+        shutil.copytree(folder, copy)
+        copy.rename(old)
+        _refill(folder, staging)
+    else:
+        folder.rename(old)
+        staging.rename(folder)
+
+
+def _tidy(folder: Path) -> None:
+    """Clear what a save left beside a folder, first putting back results that it had not replaced.
+
+    Only the holder of the folder's lock may call this.
+    """
+    for old in (path for path in leftovers(folder) if path.suffix == ".old"):
+        if not folder.exists():
+            old.rename(folder)
+            continue
+        if not (folder / SUMMARY).exists():
+            if not _holds_only_copies(folder, (old, old.with_suffix(".partial"))):
+                return  # Someone has put files of their own here since, so nothing is touched.
+            _refill(folder, old)
+        old.rename(_scratch_path(folder))
+    for leftover in leftovers(folder):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _refill(folder: Path, source: Path) -> None:
+    """Replace a folder's files with copies of another's.
+
+    The summary leaves first and returns last, and without one a folder is never taken for results.
+    """
+    (folder / SUMMARY).unlink(missing_ok=True)
+    for path in list(folder.iterdir()):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    for name in sorted(_file_names(source), key=lambda name: name == SUMMARY):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        replace_file(folder / name, (source / name).read_bytes())
+
+
+def _holds_only_copies(folder: Path, sources: tuple[Path, ...]) -> bool:
+    def is_copy(name: str) -> bool:
+        originals = (source / name for source in sources if (source / name).is_file())
+        return any(filecmp.cmp(folder / name, original, shallow=False) for original in originals)
+
+    return folder.is_dir() and all(map(is_copy, _file_names(folder)))

@@ -15,10 +15,16 @@ from resim.core.errors import InputError, Note, Problem, warning
 from resim.core.text import listed
 from resim.output.figures import curves, storm
 from resim.output.figures.style import detached_axes, save_figure
-from resim.output.folder import claimed, read_summary, write_summary
+from resim.output.folder import (
+    SUMMARY,
+    claimed,
+    leftovers,
+    read_summary,
+    replace_file,
+    write_summary,
+)
 from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
 from resim.output.report.page import report_html
-from resim.output.swap import SUMMARY, leftovers, replace_file
 from resim.output.tables import column_types, read_csv, write_csv
 from resim.results import statistics
 from resim.results.comparison import Comparison

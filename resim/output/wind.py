@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from resim.core.errors import InputError, Problem
-from resim.output.folder import check_new_file
-from resim.output.swap import replace_file
+from resim.output.folder import check_new_file, replace_file
 from resim.output.tables import write_csv
 from resim.simulation.sites import ADDED_COLUMNS, SiteWinds
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import resim
-from resim.cli.runs import study_checks
+from resim.cli.studies import study_checks
 from resim.core.needs import Situation
 from resim.core.validation import idle_key_notes
 from resim.fragility import FragilitySettings, Pole, pole_curve
