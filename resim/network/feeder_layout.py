@@ -18,9 +18,14 @@ from resim.network.feeder import Branch, Feeder
 from resim.network.positions import crs_of, to_degrees
 
 _UNITS = {
-    "metres": 1.0, "feet": M_PER_FT, "kilometres": M_PER_KM, "miles": M_PER_MI,
-    "thousands of feet": 1000 * M_PER_FT, "inches": M_PER_IN, "centimetres": 0.01,
-}  # fmt: skip
+    "metres": 1.0,
+    "feet": M_PER_FT,
+    "kilometres": M_PER_KM,
+    "miles": M_PER_MI,
+    "thousands of feet": 1000 * M_PER_FT,
+    "inches": M_PER_IN,
+    "centimetres": 0.01,
+}
 _UNIT_TOLERANCE = 1.15  # Lines sag and bend, so they are a little longer than the map shows.
 _MOST_SPREAD = 1.5  # Between the quartiles of length over distance, in a drawing to scale.
 _MOST_DETOUR = 3.0  # Of length over distance, in degrees: no other unit comes near.

@@ -27,6 +27,7 @@ class Partition:
         of_node: Each node's part.
         head: Each part's most upstream node.
         parent: The part above each part; -1 for one headed by a source.
+        end: The first part after each part that is not below it.
     """
 
     of_node: Ints
@@ -67,15 +68,17 @@ class Tree:
 
     def upstream_total(self, node_values: Floats) -> Floats:
         """Return, for each node, the sum of a quantity at it and on the path to its source."""
+        # Going through ``order``, a node's value counts from its own place until its branch ends.
         count = len(self.order) + 1
-        change = np.bincount(self.rank, node_values, count) - np.bincount(
-            self.rank + self.size, node_values, count
-        )
-        return np.asarray(np.cumsum(change)[self.rank])
+        entering = np.bincount(self.rank, node_values, count)
+        leaving = np.bincount(self.rank + self.size, node_values, count)
+        return np.asarray(np.cumsum(entering - leaving)[self.rank])
 
     def partition(self, cut_spans: Bools) -> Partition:
         """Return the parts left when the tree is cut at the upstream end of the marked spans."""
-        is_head = np.append(cut_spans, True)[self.span_into]  # A source's -1 picks the True.
+        is_fed = self.parent >= 0
+        is_head = ~is_fed
+        is_head[is_fed] = cut_spans[self.span_into[is_fed]]
         head = self.order[is_head[self.order]]
         # Pointer jumping: each pass doubles how far a node has looked upstream for its head.
         head_of = np.where(is_head, np.arange(len(is_head)), self.parent)
@@ -129,10 +132,15 @@ class Network:
 
         nodes = self.nodes.assign(zone=self.zones.of_node)
         spans = self.spans.drop(columns=["from", "to", "from_node", "to_node"]).to_dict("records")
-        edges = list(zip(self.spans["from"], self.spans["to"], spans, strict=True))
-        graph = nx.DiGraph(ties=[edge for edge in edges if edge[2]["device"] == "tie"])
+        ties, closed = [], []
+        for start, end, data in zip(self.spans["from"], self.spans["to"], spans, strict=True):
+            if data["device"] == "tie":
+                ties.append((start, end, data))
+            else:
+                closed.append((start, end, data))
+        graph = nx.DiGraph(ties=ties)
         graph.add_nodes_from(zip(nodes["id"], nodes.to_dict("records"), strict=True))
-        graph.add_edges_from(edge for edge in edges if edge[2]["device"] != "tie")
+        graph.add_edges_from(closed)
         return graph
 
     @cached_property
@@ -159,11 +167,12 @@ class Network:
 
     @cached_property
     def asset_of(self) -> dict[str, int]:
-        """Each id's asset.
+        """The number of the asset that has each id.
 
         :meta private:
         """
-        return {id: asset for asset, id in reversed(list(enumerate(self.asset_ids)))}
+        # Backwards, so that an id which a node and a span share means the node.
+        return {name: asset for asset, name in reversed(list(enumerate(self.asset_ids)))}
 
     @property
     def asset_nodes(self) -> Ints:

@@ -11,19 +11,27 @@ from resim.core.settings import InputPath, Settings, setting
 
 _HAS_NODE_TABLE = read_from("tables", "poles", "gis")
 _READS_POLES = any_of(_HAS_NODE_TABLE, "network.inventory")
+_HAS_LINES = read_from("opendss", "pandapower", "gis")
 
 LengthUnit = Literal["m", "km", "ft", "kft", "mi"]
 
-_HAS_LINES = read_from("opendss", "pandapower", "gis")
+
+def option(key: str) -> str:
+    """Return how a message names an option, for the command line and for a scenario."""
+    flag = "source" if key == "sources" else key.replace("_", "-")
+    return f"--{flag} (network.{key})"
 
 
 class TransmissionSettings(Settings):
     """Made-up lines of towers, one to each substation from a single new source."""
 
     length_km: float = setting(
-        ..., "How far the new source is from the middle of the substations.",
-        unit="km", ge=0.1, le=1000,
-    )  # fmt: skip
+        ...,
+        "How far the new source is from the middle of the substations.",
+        unit="km",
+        ge=0.1,
+        le=1000,
+    )
     from_deg: float = setting(
         270.0, "Its direction from there, clockwise from north.", unit="°", ge=-360, le=360
     )
@@ -79,12 +87,6 @@ class TableOptions(Settings):
             read_from("tables", "poles", "gis", "opendss", "pandapower"), "network.inventory"
         ),
     )
-
-
-def option(key: str) -> str:
-    """Return how a message names an option, for the command line and for a scenario."""
-    flag = "source" if key == "sources" else key.replace("_", "-")
-    return f"--{flag} (network.{key})"
 
 
 class SyntheticSettings(Settings):

@@ -33,7 +33,6 @@ from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.files import read_bytes, read_json_values
 from resim.readers.networks.formats import GIS_SUFFIXES, suffix_of
 
-
 # GDAL goes by content, and some of its formats fetch from other files or the internet.
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
 _SHAPEFILE_NAME_LENGTH = 10

@@ -41,16 +41,42 @@ _NODE_ALIASES = {
     "age_years": "pole_age_years",
 }
 _OTHER_COLUMNS = (
-    Column("pole_size", "text", "the length in feet and the class, such as 40-4",
-           aliases=("height_class", "length_class")),
-    Column("install_year", "text", "the year or date of installation", aliases=(
-        "install_date", "installed", "year_installed", "date_installed", "installation_year",
-        "installation_date", "inst_year", "install_yr", "yr_installed", "year_set", "date_set",
-        "set_year", "set_date", "in_service_date", "year_built", "vintage", "birth_year",
-        "year_manufactured", "gs_year_manufactured", "manufacture_year", "mfg_year",
-    )),
+    Column(
+        "pole_size",
+        "text",
+        "the length in feet and the class, such as 40-4",
+        aliases=("height_class", "length_class"),
+    ),
+    Column(
+        "install_year",
+        "text",
+        "the year or date of installation",
+        aliases=(
+            "install_date",
+            "installed",
+            "year_installed",
+            "date_installed",
+            "installation_year",
+            "installation_date",
+            "inst_year",
+            "install_yr",
+            "yr_installed",
+            "year_set",
+            "date_set",
+            "set_year",
+            "set_date",
+            "in_service_date",
+            "year_built",
+            "vintage",
+            "birth_year",
+            "year_manufactured",
+            "gs_year_manufactured",
+            "manufacture_year",
+            "mfg_year",
+        ),
+    ),
     Column("critical", "flag", "yes for critical customers"),
-)  # fmt: skip
+)
 _POSITIONS = {column.name: column for column in POSITION_COLUMNS}
 _NODE_COLUMNS = (
     *(

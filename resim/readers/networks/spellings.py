@@ -13,37 +13,45 @@ def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:
     return {word: name for name, words in spellings.items() for word in (name, *words.split())}
 
 
-_KINDS = _by_spelling({
-    "pole": "poles utilitypole powerpole distributionpole",
-    "source": "substation sub station feederhead supply slack swing",
-    "junction": "node bus joint splice tap pad padmount manhole vault pedestal cabinet",
-    "tower": "pylon lattice latticetower transmissiontower",
-})  # fmt: skip
-_DEVICES = _by_spelling({
-    "breaker": "cb bkr brk circuitbreaker feederbreaker",
-    "recloser": "rec recl rcl ocr acr autorecloser",
-    "sectionalizer": "sectionaliser sect sec",
-    "fuse": "fu fus fused fuses cutout fusecutout fusedcutout fusedswitch linefuse",
-    "switch": "sw swt disconnect disconnector isolator loadbreak loadbreakswitch lbs nc ncswitch "
-    "normallyclosed closedswitch switchclosed switchnc",
-    "tie": "tieswitch opentie open openswitch switchopen normallyopen nop noswitch switchno "
-    "normallyopenswitch openpoint",
-})  # fmt: skip
-_MATERIALS = _by_spelling({
-    "wood": "w wd wooden timber pine syp sp spc cedar redcedar wrc fir df larch spruce chestnut",
-    "steel": "st stl metal galvanized galvanised",
-    "concrete": "conc cement",
-    "frp": "composite fiberglass fibreglass fg grp",
-})  # fmt: skip
+_KINDS = _by_spelling(
+    {
+        "pole": "poles utilitypole powerpole distributionpole",
+        "source": "substation sub station feederhead supply slack swing",
+        "junction": "node bus joint splice tap pad padmount manhole vault pedestal cabinet",
+        "tower": "pylon lattice latticetower transmissiontower",
+    }
+)
+_DEVICES = _by_spelling(
+    {
+        "breaker": "cb bkr brk circuitbreaker feederbreaker",
+        "recloser": "rec recl rcl ocr acr autorecloser",
+        "sectionalizer": "sectionaliser sect sec",
+        "fuse": "fu fus fused fuses cutout fusecutout fusedcutout fusedswitch linefuse",
+        "switch": "sw swt disconnect disconnector isolator loadbreak loadbreakswitch lbs nc ncswitch "
+        "normallyclosed closedswitch switchclosed switchnc",
+        "tie": "tieswitch opentie open openswitch switchopen normallyopen nop noswitch switchno "
+        "normallyopenswitch openpoint",
+    }
+)
+_MATERIALS = _by_spelling(
+    {
+        "wood": "w wd wooden timber pine syp sp spc cedar redcedar wrc fir df larch spruce chestnut",
+        "steel": "st stl metal galvanized galvanised",
+        "concrete": "conc cement",
+        "frp": "composite fiberglass fibreglass fg grp",
+    }
+)
 _MATERIAL_DETAILS = re.compile(
     r"poles?|single|double|treated|cca|penta|creosote|southern|yellow|western|red|douglas|"
     r"northern|white|alaska|ponderosa|jack|scots|radiata|lodgepole|"
     r"spun|prestressed|reinforced|tubular"
 )
-_UNDERGROUND = _by_spelling({
-    "yes": "ug u underground cable buried urd",
-    "no": "oh o overhead aerial ohl",
-})  # fmt: skip
+_UNDERGROUND = _by_spelling(
+    {
+        "yes": "ug u underground cable buried urd",
+        "no": "oh o overhead aerial ohl",
+    }
+)
 _OPEN = _by_spelling({"yes": "open o normallyopen", "no": "closed close c nc normallyclosed"})
 _NORMALLY_OPEN = ("n.o.", "n.o", "n/o")
 _CLASS = re.compile(r"(?:(?:class|cls|cl|c)[ .:#-]*)?(?:(h)[ -]?)?0?(\d\d?)(?:\.|[.,]00?)?")

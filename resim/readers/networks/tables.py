@@ -1,4 +1,4 @@
-"""A network from its two tables: files, sheets of a workbook, DataFrames or a graph."""
+"""Read tables of nodes, poles and spans from files, workbooks, DataFrames or a graph."""
 
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -40,7 +40,8 @@ _SAMPLE_SPANS = 2_000
 _SPAN_FACTS = ["from", "to", "length_m", "underground"]
 _STATUS_HEADER = re.compile(r"status|lifecycle|^state$")
 _NOT_IN_SERVICE = r"\b(?:proposed|planned|abandoned|retired|removed|decommissioned|inactive)\b"
-_LONG_TYPICAL_M = 110.0  # Assumed: even rural lines average less, and most have more feet.
+# Assumed: even rural spans average fewer metres than this, and most spans have more feet.
+_LONG_TYPICAL_M = 110.0
 
 _DERIVED = ["zone", "from_node", "to_node", "bearing_deg"]  # What a Network adds to its tables.
 
@@ -71,40 +72,71 @@ def read_network_tables(path: Path, options: TableOptions = _DEFAULTS) -> Networ
         book = Workbook(read_bytes(path), str(path))
         node_sheet = options.sheet or _sheet(book.sheets, "nodes")
         if node_sheet and (span_sheet := _sheet(book.sheets, "spans")):
-            return tables_from_grids(
+            return _tables_from_grids(
                 lambda: sheet_grid(book, nodes, node_sheet),
                 lambda: sheet_grid(book, spans, span_sheet),
                 options,
             )
     if not path.exists():
         raise unreadable(path, "There is no such file or folder. Check the path.")
-    return tables_from_grids(
+    return _tables_from_grids(
         lambda: read_grid(_file(path, "nodes"), nodes, options.sheet),
         lambda: read_grid(_file(path, "spans"), spans),
         options,
     )
 
 
-def tables_from_grids(
-    node_grid: Callable[[], Grid], span_grid: Callable[[], Grid], options: TableOptions
-) -> NetworkTables:
-    """Type two tables, one after the other so that only one is held untyped."""
-    readings: list[Reading] = []
-    problems: list[Problem] = []
-    for grid, read in ((node_grid, read_nodes), (span_grid, read_spans)):
-        try:
-            readings.append(read(grid(), options))
-        except InputError as error:
-            problems += error.problems
-    if problems:
-        refuse(problems + [problem for one in readings for problem in one.all_problems()])
-    readings[0].demand_rows()
-    _match_whole_numbers(*readings)
-    tables = NetworkTables(with_unused_noted(readings[0]), with_unused_noted(readings[1]))
-    if any(reading.problems for reading in readings):
-        later = _network_problems(tables) if len(tables.nodes.frame) else ()
-        refuse(problem for reading in readings for problem in reading.all_problems(later))
-    return replace(tables, notes=tuple(_feet_for_metres(tables)))
+def read_poles(path: Path, options: TableOptions) -> Table:
+    """Read and check a table of poles, in which any column may be absent."""
+    reading = read_nodes(read_grid(path, node_vocabulary(options.columns), options.sheet), options)
+    reading.demand_rows()
+    refuse(reading.all_problems(value_problems(reading.table(), OPTIONAL_NODE_COLUMNS)))
+    return _with_unused_noted(reading)
+
+
+def network_from_frames(nodes: pd.DataFrame, spans: pd.DataFrame, **options: Any) -> Network:
+    """Return the network of two frames, read as ``nodes.csv`` and ``spans.csv`` would be.
+
+    Args:
+        nodes: A row for each node. Without a column of ids, the index gives them.
+        spans: A row for each span.
+        options: Any of the ``[network]`` keys ``columns``, ``span_columns``, ``reference_year``,
+            ``pole_length_units``, ``xy_units`` and ``crs``.
+
+    Raises:
+        InputError: With every problem found. Rows are named by the frames' indexes.
+    """
+    settings = validated(TableOptions, options, "the options")
+    used = node_vocabulary(settings.columns).match([str(name) for name in nodes], "")[0]
+    if not any(meaning.column.name == "id" for meaning in used.values()):
+        nodes = nodes.assign(id=nodes.index.to_flat_index())
+    return _network(Grid(nodes, "the nodes", "index"), Grid(spans, "the spans", "index"), settings)
+
+
+def network_from_graph(graph: "nx.Graph", **options: Any) -> Network:
+    """Return the network of a graph whose nodes and edges carry the tables' columns as data.
+
+    A position may also be ``pos=(x, y)``. Edges may point either way. An open tie is an edge with
+    ``device="tie"``, or a (from, to, data) in ``graph.graph["ties"]`` as in ``Network.graph``.
+
+    Args:
+        graph: Any kind of NetworkX graph. Each node's id is the node as text.
+        options: As for :func:`network_from_frames`.
+    """
+    nodes = [_with_position(data) | {"id": str(node)} for node, data in graph.nodes(data=True)]
+    ties = [(a, b, {**data, "device": "tie"}) for a, b, data in graph.graph.get("ties", ())]
+    spans = [{**data, "from": str(a), "to": str(b)} for a, b, data in (*graph.edges.data(), *ties)]
+    node_frame = pd.DataFrame(nodes, [repr(node) for node in graph])
+    span_frame = pd.DataFrame(spans, [f"{span['from']} to {span['to']}" for span in spans])
+    return _network(
+        Grid(node_frame, "the graph's nodes", "node"),
+        Grid(
+            span_frame if spans else pd.DataFrame(columns=["from", "to"]),
+            "the graph's edges",
+            "edge",
+        ),
+        validated(TableOptions, options, "the options"),
+    )
 
 
 def type_nodes(
@@ -123,7 +155,7 @@ def type_nodes(
     """
     reading = read_nodes(Grid(frame, source, row_word), options, positions)
     refuse(reading.all_problems())
-    return with_unused_noted(reading, also_read)
+    return _with_unused_noted(reading, also_read)
 
 
 def type_spans(
@@ -136,10 +168,33 @@ def type_spans(
     """Do as :func:`type_nodes` does, for the columns of ``spans.csv``."""
     reading = read_spans(Grid(frame, source, row_word), options)
     refuse(reading.all_problems())
-    return with_unused_noted(reading)
+    return _with_unused_noted(reading)
 
 
-def with_unused_noted(reading: Reading, also_read: Collection[object] = ()) -> Table:
+def _tables_from_grids(
+    node_grid: Callable[[], Grid], span_grid: Callable[[], Grid], options: TableOptions
+) -> NetworkTables:
+    """Type the nodes and then the spans, so that only one table's raw cells are in memory."""
+    readings: list[Reading] = []
+    problems: list[Problem] = []
+    for grid, read in ((node_grid, read_nodes), (span_grid, read_spans)):
+        try:
+            readings.append(read(grid(), options))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        refuse(problems + [problem for one in readings for problem in one.all_problems()])
+    nodes, spans = readings
+    nodes.demand_rows()
+    _match_whole_numbers(nodes, spans)
+    tables = NetworkTables(_with_unused_noted(nodes), _with_unused_noted(spans))
+    if any(reading.problems for reading in readings):
+        later = _network_problems(tables) if len(tables.nodes.frame) else ()
+        refuse(problem for reading in readings for problem in reading.all_problems(later))
+    return replace(tables, notes=tuple(_feet_for_metres(tables)))
+
+
+def _with_unused_noted(reading: Reading, also_read: Collection[object] = ()) -> Table:
     """Return a table whose notes list the columns that are only carried along."""
     reading.notes += _not_in_service(reading)
     reading.unused = [header for header in reading.unused if header not in also_read]
@@ -240,51 +295,6 @@ def _file(path: Path, table: str) -> Path:
     return found[0]
 
 
-def network_from_frames(nodes: pd.DataFrame, spans: pd.DataFrame, **options: Any) -> Network:
-    """Return the network of two frames, read as ``nodes.csv`` and ``spans.csv`` would be.
-
-    Args:
-        nodes: A row for each node. Without a column of ids, the index gives them.
-        spans: A row for each span.
-        options: Any of the ``[network]`` keys ``columns``, ``span_columns``, ``reference_year``,
-            ``pole_length_units``, ``xy_units`` and ``crs``.
-
-    Raises:
-        InputError: With every problem found. Rows are named by the frames' indexes.
-    """
-    settings = validated(TableOptions, options, "the options")
-    used = node_vocabulary(settings.columns).match([str(name) for name in nodes], "")[0]
-    if not any(meaning.column.name == "id" for meaning in used.values()):
-        nodes = nodes.assign(id=nodes.index.to_flat_index())
-    return _network(Grid(nodes, "the nodes", "index"), Grid(spans, "the spans", "index"), settings)
-
-
-def network_from_graph(graph: "nx.Graph", **options: Any) -> Network:
-    """Return the network of a graph whose nodes and edges carry the tables' columns as data.
-
-    A position may also be ``pos=(x, y)``. Edges may point either way. An open tie is an edge with
-    ``device="tie"``, or a (from, to, data) in ``graph.graph["ties"]`` as in ``Network.graph``.
-
-    Args:
-        graph: Any kind of NetworkX graph. Each node's id is the node as text.
-        options: As for :func:`network_from_frames`.
-    """
-    nodes = [_with_position(data) | {"id": str(node)} for node, data in graph.nodes(data=True)]
-    ties = [(a, b, {**data, "device": "tie"}) for a, b, data in graph.graph.get("ties", ())]
-    spans = [{**data, "from": str(a), "to": str(b)} for a, b, data in (*graph.edges.data(), *ties)]
-    node_frame = pd.DataFrame(nodes, [repr(node) for node in graph])
-    span_frame = pd.DataFrame(spans, [f"{span['from']} to {span['to']}" for span in spans])
-    return _network(
-        Grid(node_frame, "the graph's nodes", "node"),
-        Grid(
-            span_frame if spans else pd.DataFrame(columns=["from", "to"]),
-            "the graph's edges",
-            "edge",
-        ),
-        validated(TableOptions, options, "the options"),
-    )
-
-
 def _with_position(data: dict[str, Any]) -> dict[str, Any]:
     if not hasattr(data.get("pos"), "__len__"):
         return dict(data)
@@ -297,13 +307,5 @@ def _network(nodes: Grid, spans: Grid, options: TableOptions) -> Network:
         return Grid(grid.frame.drop(columns=_DERIVED, errors="ignore"), grid.source, grid.row_word)
 
     return build_network(
-        tables_from_grids(lambda: as_given(nodes), lambda: as_given(spans), options)
+        _tables_from_grids(lambda: as_given(nodes), lambda: as_given(spans), options)
     )
-
-
-def read_poles(path: Path, options: TableOptions) -> Table:
-    """Read and check a table of poles, in which any column may be absent."""
-    reading = read_nodes(read_grid(path, node_vocabulary(options.columns), options.sheet), options)
-    reading.demand_rows()
-    refuse(reading.all_problems(value_problems(reading.table(), OPTIONAL_NODE_COLUMNS)))
-    return with_unused_noted(reading)

@@ -14,9 +14,15 @@ Point = tuple[float, float]
 
 
 M_PER_UNIT = {
-    "mi": M_PER_MI, "kft": 1000 * M_PER_FT, "km": M_PER_KM, "m": 1.0,
-    "ft": M_PER_FT, "in": M_PER_IN, "cm": 0.01, "mm": 0.001,
-}  # fmt: skip
+    "mi": M_PER_MI,
+    "kft": 1000 * M_PER_FT,
+    "km": M_PER_KM,
+    "m": 1.0,
+    "ft": M_PER_FT,
+    "in": M_PER_IN,
+    "cm": 0.01,
+    "mm": 0.001,
+}
 
 
 _DEVICE_NAMES = {

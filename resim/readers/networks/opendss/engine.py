@@ -32,9 +32,17 @@ from resim.readers.networks.opendss.script import CONTROLS, Script
 
 _UNITS = ("", *M_PER_UNIT)  # In the order of the engine's numbers.
 _UNIT_WORDS = {
-    "mile": "mi", "kf": "kft", "kilof": "kft", "km": "km", "kilom": "km", "met": "m",
-    "ft": "ft", "feet": "ft", "foot": "ft", "inch": "in",
-}  # fmt: skip
+    "mile": "mi",
+    "kf": "kft",
+    "kilof": "kft",
+    "km": "km",
+    "kilom": "km",
+    "met": "m",
+    "ft": "ft",
+    "feet": "ft",
+    "foot": "ft",
+    "inch": "in",
+}
 _DEFAULT_OHM = (0.058, 0.098133)  # The engine's, for one phase and for several.
 _OWN_CURSOR = {"line": "Lines", "load": "Loads", "vsource": "Vsources"}
 _UNLIVE = {0, 4}  # The nodes of the ground and, by custom, of the neutral.
