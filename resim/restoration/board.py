@@ -35,7 +35,7 @@ class IdleCrews:
 
 
 class Board(IdleCrews):
-    """The jobs on offer. It is the only caller of the strategy, and answers for its mistakes."""
+    """The jobs on offer. It is the only caller of the strategy, and explains its mistakes."""
 
     def __init__(self, env: Environment, dispatch: Dispatch, briefing: Briefing) -> None:
         super().__init__(env)
@@ -46,7 +46,7 @@ class Board(IdleCrews):
         try:
             self._strategy = dispatch.start(briefing)
         except Exception as error:
-            raise self._blame("could not be started with a briefing", error) from error
+            raise self._strategy_error("could not be started with a briefing", error) from error
 
     def offer(self, job: Job) -> None:
         """Put a job on offer, and call a crew."""
@@ -54,7 +54,7 @@ class Board(IdleCrews):
         try:
             self._strategy.add(job)
         except Exception as error:
-            raise self._blame(f'failed on the job "{job.id}"', error) from error
+            raise self._strategy_error(f'failed on the job "{job.id}"', error) from error
         if self._waiting:
             self.call()
 
@@ -69,11 +69,11 @@ class Board(IdleCrews):
                 self._cancelled.remove(job.order)
                 job = self._strategy.take(crew)
         except Exception as error:
-            raise self._blame(f"failed to choose a job for {crew.name}", error) from error
+            raise self._strategy_error(f"failed to choose a job for {crew.name}", error) from error
         if not isinstance(job, Job) or self.offered.pop(job.order, None) is not job:
             shown = f'the job "{job.id}"' if isinstance(job, Job) else f"{job!r:.80}"
             mistake = ValueError("take() must return a job from add(), and each only once.")
-            raise self._blame(f"returned {shown}, which is not on offer,", mistake)
+            raise self._strategy_error(f"returned {shown}, which is not on offer,", mistake)
         return job
 
     def cancel(self, job: Job) -> None:
@@ -81,21 +81,14 @@ class Board(IdleCrews):
         if self.offered.pop(job.order, None):
             self._cancelled.add(job.order)
 
-    def has_work_left(self) -> bool:
-        """Return whether any job is waiting for a crew."""
-        return bool(self.offered)
+    @property
+    def jobs_waiting(self) -> int:
+        """The number of jobs that no crew has taken."""
+        return len(self.offered)
 
-    def obstacle(self) -> tuple[str, str]:
-        """Return the scenario key and the reason why jobs were left on offer for ever."""
-        trade = self._briefing.trade
-        return "crews.mutual_aid", (
-            f"every {trade} crew had left with {len(self.offered):,} of their jobs undone. "
-            f"Remove leave_h, make it later, or set crews.{trade}_crews to 1 or more."
-        )
-
-    def _blame(self, deed: str, error: Exception) -> ResimError:
+    def _strategy_error(self, what_happened: str, error: Exception) -> ResimError:
         return ResimError(
-            f'The dispatch strategy "{self._dispatch.name}" {deed} in replicate '
+            f'The dispatch strategy "{self._dispatch.name}" {what_happened} in replicate '
             f"{self._briefing.replicate}. {type(error).__name__}: {error}"
         )
 
@@ -121,8 +114,9 @@ class Yard(Board):
         self._stock = spares.poles
         self._poles_needed = 0
         self._delivering = False
-        self._supplied: set[int] = set()
-        self._wanting: set[int] = set()
+        self._deliveries_made = 0
+        self._supplied: set[int] = set()  # The orders of the jobs that have drawn their spare.
+        self._wanting: set[int] = set()  # The orders of the jobs on offer that still need one.
         self._set_aside: list[Job] = []
 
     def offer(self, job: Job) -> None:
@@ -151,16 +145,35 @@ class Yard(Board):
     def expect(self, poles: int) -> None:
         """Keep deliveries coming until there have been enough for so many more failed poles."""
         self._poles_needed += poles
-        if self._spares.resupply_poles and not self._delivering:
+        spares = self._spares
+        if spares.resupply_poles and not self._delivering:
+            # Deliveries that no fault was known to need were not simulated, but they did come.
+            due = max(int(self.env.now // spares.resupply_h), self._deliveries_made)
+            self._stock += (due - self._deliveries_made) * spares.resupply_poles
+            self._deliveries_made = due
             self._delivering = True
             self.env.process(self._deliveries())
 
+    @property
+    def jobs_waiting(self) -> int:
+        return len(self.offered) + len(self._set_aside)
+
+    def shortage(self) -> str:
+        """Return why poles are waiting for spares that will never come, and the remedy."""
+        waiting = counted(len(self._wanting) + len(self._set_aside), "failed pole")
+        return (
+            f"the stock of {counted(self._spares.poles, 'spare pole')} ran out with {waiting} "
+            "still waiting, and no more ever come. Raise spares.poles, or set "
+            "spares.resupply_poles to 1 or more."
+        )
+
     def _deliveries(self) -> ProcessGenerator:
         spares = self._spares
-        wait_h = spares.resupply_h - self.env.now % spares.resupply_h
+        wait_h = (self._deliveries_made + 1) * spares.resupply_h - self.env.now
         while self._stock + len(self._supplied) < self._poles_needed:
-            yield self.env.timeout(wait_h)
+            yield self.env.timeout(max(wait_h, 0.0))
             wait_h = spares.resupply_h
+            self._deliveries_made += 1
             self._stock += spares.resupply_poles
             if self._log:
                 self._log.note("delivery")
@@ -169,14 +182,3 @@ class Yard(Board):
             while self._set_aside:
                 self.offer(self._set_aside.pop())
         self._delivering = False
-
-    def has_work_left(self) -> bool:
-        return bool(self.offered or self._set_aside)
-
-    def obstacle(self) -> tuple[str, str]:
-        waiting = counted(len(self._wanting) + len(self._set_aside), "failed pole")
-        return "spares.poles", (
-            f"the stock of {counted(self._spares.poles, 'spare pole')} ran out with {waiting} "
-            "still waiting, and no more ever come. Raise spares.poles, or set "
-            "spares.resupply_poles to 1 or more."
-        )

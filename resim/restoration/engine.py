@@ -1,4 +1,4 @@
-"""One replicate in SimPy: the storm's faults, and their way to being repaired."""
+"""One replicate in SimPy: the storm's faults, and how they come to be repaired."""
 
 import gc
 from collections import Counter
@@ -25,7 +25,7 @@ from resim.restoration.outcome import Event, Log, Outcome, outage_curves
 from resim.restoration.patrols import Assessment
 from resim.restoration.strategies.best_ratio import customer_hours_bound
 from resim.restoration.switching import SwitchedGrid
-from resim.restoration.system import CLEARING, System, Team
+from resim.restoration.system import CLEARING, System
 from resim.restoration.workforce import Group, Workforce
 from resim.restoration.workload import Workload, draw_workload
 
@@ -72,7 +72,7 @@ class Restoration:
     """The processes of one replicate, and the state that they share.
 
     A fault is *struck* by the storm, *reported* at once or by a patrol, cleared of trees if need
-    be, and then *repaired*. :meth:`fail`, :meth:`mend`, :meth:`add_team` and :meth:`withdraw` let
+    be, and then *repaired*. :meth:`fail`, :meth:`mend`, :meth:`add_crews` and :meth:`withdraw` let
     other processes intervene.
 
     Attributes:
@@ -80,6 +80,7 @@ class Restoration:
         struck: Each fault so far, with its time.
         down: The unrepaired faults of each asset that has any.
         repaired_h: When each fault was repaired, by its ``order``.
+        last_repair_h: When the latest repair ended.
         on_failure: Called with each fault as it is struck.
     """
 
@@ -111,7 +112,7 @@ class Restoration:
         self._stand_down = stand_down
         self._awaiting_trees: dict[int, Job] = {}
         self._trades_called: set[str] = set()
-        self._last_repair_h = 0.0
+        self.last_repair_h = 0.0
         self._events_to_last_repair = 0
         self._intervened = False
         self._workload = draw_workload(system, faults, seed, replicate)
@@ -144,10 +145,10 @@ class Restoration:
             self._repaired(job, "")
         return bool(jobs)
 
-    def add_team(self, team: Team) -> None:
+    def add_crews(self, trade: str, count: int) -> None:
         """Bring in more repair crews."""
         self._intervened = True
-        self.workforce.send_out(self.workforce.enlist(team))
+        self.workforce.add(trade, count)
 
     def withdraw(self, trade: str, count: int) -> int:
         """Send repair crews home, and return how many there were to send."""
@@ -174,25 +175,21 @@ class Restoration:
 
     def stalled(self) -> InputError:
         """Return the error that says why work is left that nobody will ever do."""
-        boards = [board for board in self.workforce.boards.values() if board.has_work_left()]
         opening = f"Power is never restored in replicate {self.replicate}: "
-        if self.workforce.withdrawn_h:
-            opening = f"A process withdrew crews. {opening}"
-        obstacles = (board.obstacle() for board in boards)
+        obstacles = self.workforce.obstacles()
         return InputError(*(key_problem(key, opening + reason) for key, reason in obstacles))
 
     def outcome(self) -> Outcome:
         """Return the outages, work and cost of a replicate that has no fault left."""
         system, workforce = self.system, self.workforce
-        changes = np.array(self.grid.changes, np.float64).reshape(-1, 4)
         times_h, out, outage_h, restored_h, interruptions = outage_curves(
-            changes, system.layout.demand
+            self.grid.change_table(), system.layout.demand
         )
         out[:, -1] = 0.0  # Sums of kW leave rounding errors.
         repair_duty_h = 0.0
         cost_usd = workforce.travel_km * system.crews.costs.travel_usd_per_km
         for group in workforce.groups:
-            duty_h = workforce.duty_h(group, self._last_repair_h)
+            duty_h = workforce.duty_h(group, self.last_repair_h)
             cost_usd += duty_h * group.team.usd_per_h
             if group.team.trade != "patrol":
                 repair_duty_h += duty_h
@@ -207,7 +204,7 @@ class Restoration:
             section_outage_h=outage_h,
             section_restored_h=restored_h,
             customer_interruptions=interruptions,
-            repaired_h=self._last_repair_h,
+            repaired_h=self.last_repair_h,
             crew_hours=workforce.crew_hours,
             crew_use=min(workforce.crew_hours / repair_duty_h, 1.0) if repair_duty_h > 0 else 0.0,
             travel_km=workforce.travel_km,
@@ -218,6 +215,7 @@ class Restoration:
 
     @cached_property
     def _faults_drawn(self) -> Counter[int]:
+        """The number of faults drawn so far on each asset, from which a new one is keyed."""
         return Counter(self._workload.assets.tolist())
 
     def _take_on(self, workload: Workload) -> None:
@@ -272,12 +270,13 @@ class Restoration:
             self._strike(jobs)
 
     def _strike(self, jobs: list[Job]) -> None:
+        """Break some assets now, and open the devices that protect them."""
         now_h, log, assessment = self.env.now, self.log, self._assessment
-        become_known = assessment.hide if assessment else self._report
+        hide_or_report = assessment.hide if assessment else self._report
         for job in jobs:
             self.struck.append((now_h, job))
             self.down.setdefault(job.asset, []).append(job)
-            become_known(job)
+            hide_or_report(job)
             self.grid.fail(job)
             if log:
                 log.job("failure", job)
@@ -314,7 +313,7 @@ class Restoration:
 
     def _repaired(self, job: Job, crew_name: str) -> None:
         self.unrepaired -= 1
-        self.repaired_h[job.order] = self._last_repair_h = float(self.env.now)
+        self.repaired_h[job.order] = self.last_repair_h = float(self.env.now)
         self.down[job.asset].remove(job)
         if not self.down[job.asset]:
             del self.down[job.asset]
@@ -339,12 +338,14 @@ class Restoration:
         self._after_operation(job)
 
     def _after_operation(self, job: Job) -> None:
+        """Log what a repair or switching changed, and see whether the zone needs a patrol."""
         if self.log:
             self.log.supply("open", job)
         if self._assessment:
             self._assessment.review(job.zone)
 
     def _bound(self) -> float:
+        """Return the fewest customer-hours possible, or NaN where the bound does not hold."""
         system, workload = self.system, self._workload
         spread_out = bool(workload.jobs) and workload.time_h[0] < workload.time_h[-1]
         if system.switching or spread_out or self._intervened:

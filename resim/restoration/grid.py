@@ -1,9 +1,11 @@
 """Who has power, updated fault by fault."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 from simpy import Environment
 
+from resim.core.arrays import Floats
 from resim.restoration.jobs import Job
 from resim.restoration.layout import Layout
 
@@ -67,6 +69,16 @@ class Grid:
     def closed_ties(self) -> set[int]:
         """Return the ties that carry power, as assets."""
         return set()
+
+    def change_table(self) -> Floats:
+        """Return ``changes`` with a row for each change."""
+        return np.array(self.changes, np.float64).reshape(-1, 4)
+
+    def changes_since(self, length: int) -> Iterator[tuple[int, int, int]]:
+        """Yield each change but for its time, from when ``changes`` had some length."""
+        for place in range(length, len(self.changes), 4):
+            first, stop, change = map(int, self.changes[place + 1 : place + 4])
+            yield first, stop, change
 
     def _hold(self, section: int) -> None:
         self._holds[section] += 1

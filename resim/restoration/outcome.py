@@ -29,17 +29,19 @@ class Event(NamedTuple):
     arrive         The crew reached it and began work                that it serves
     clear          The tree crew finished clearing it                that it serves
     repair         The crew finished repairing it                    that it serves
+    recall         A process mended the asset, which freed this crew that it serves
     patrol         The patrol set out for the zone below this device 0
     discover       The patrol found the failed asset                 that it serves
     patrolled      The patrol reached the end of the zone            0
     rest           The crew stopped for the end of its shift         0
     stand_down     The crew stopped for unsafe wind                  0
     resume         The crew came back on duty                        0
-    join, leave    The lent crew came, or went and handed back a job 0
+    join, leave    The crew came, or went and handed back its job    0
     delivery       Spare poles came                                  0
     ============== ================================================= ==========================
 
-    A crew with nothing to do logs no ``rest`` or ``stand_down``.
+    A crew with nothing to do logs no ``rest`` or ``stand_down``. A ``repair`` by a user's
+    process has no crew.
     """
 
     time_h: float
@@ -114,11 +116,9 @@ class Log:
     def _read_changes(self) -> Counter[int]:
         """Return 1, -1 or 0 for each section that lost power, regained it or changed source."""
         net: Counter[int] = Counter()
-        changes = self._grid.changes
-        for place in range(self._changes_read, len(changes), 4):
-            first, stop, change = map(int, changes[place + 1 : place + 4])
+        for first, stop, change in self._grid.changes_since(self._changes_read):
             net.update(dict.fromkeys(range(first, stop), change))
-        self._changes_read = len(changes)
+        self._changes_read = len(self._grid.changes)
         return net
 
     def _moves(self, touched: set[int]) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:

@@ -4,10 +4,11 @@ from bisect import insort
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from heapq import heappop, heappush
+from heapq import heapify, heappop, heappush
 from operator import attrgetter
 
 import numpy as np
+from simpy import Interrupt, Process
 from simpy.events import ProcessGenerator
 
 from resim.core.arrays import Floats
@@ -20,6 +21,8 @@ from resim.restoration.jobs import Crew, Job
 from resim.restoration.layout import Layout
 from resim.restoration.outcome import Log
 from resim.restoration.travel import Roads, feeding_length_m, short_of_node_m
+
+_ROUNDING_H = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,18 +88,27 @@ class Assessment:
         self._hidden: defaultdict[int, list[Job]] = defaultdict(list)
         self._stops: defaultdict[int, list[Job]] = defaultdict(list)
         self._suspects: list[tuple[float, int]] = []
-        self._in_hand: set[int] = set()
+        self._in_hand: set[int] = set()  # The zones that await a patrol, or have one.
+        self._walking: dict[int, Process | None] = {}  # The patrol that is walking each zone.
         grid.on_blocked = self.review
 
     def expect(self, faults: Sequence[Job]) -> None:
         """Note faults, even those still to come, as places where a patrol might see something."""
         for job in faults:
             insort(self._stops[job.zone], job, key=attrgetter("order"))
+            if walking := self._walking.pop(job.zone, None):
+                walking.interrupt()
 
     def forget(self, job: Job) -> None:
         """Stop looking for a fault that has been mended, if it had not been found."""
-        if job in self._hidden[job.zone]:
-            self._hidden[job.zone].remove(job)
+        hidden = self._hidden[job.zone]
+        if job not in hidden:
+            return
+        hidden.remove(job)
+        if not hidden and (suspect := self._suspect(job.zone)) in self._suspects:
+            self._suspects.remove(suspect)
+            heapify(self._suspects)
+            self._in_hand.remove(job.zone)
 
     def hide(self, job: Job) -> None:
         """Keep a fault until a patrol finds it. One on a tie trips nothing, and is called in."""
@@ -110,7 +122,7 @@ class Assessment:
         hidden = self._hidden[zone]
         if hidden and zone not in self._in_hand and self._grid.is_blocked_only_by(zone, hidden):
             self._in_hand.add(zone)
-            heappush(self._suspects, (-self._grid.layout.customers_below[zone], zone))
+            heappush(self._suspects, self._suspect(zone))
             self._idle.call()
 
     def patrol(self, patrol: Crew, duty: Duty) -> ProcessGenerator:
@@ -135,16 +147,36 @@ class Assessment:
             self._in_hand.remove(zone)
             self.review(zone)
 
+    def _suspect(self, zone: int) -> tuple[float, int]:
+        """Return a zone's entry in the heap of suspects, which has the most customers first."""
+        return -self._grid.layout.customers_below[zone], zone
+
     def _walk(self, zone: int, patrol: Crew, duty: Duty) -> ProcessGenerator:
         """Report each of a zone's faults that has happened by the time that it is passed."""
-        hidden, reach_h, walked_h = self._hidden[zone], self._routes.reach_h.item, 0.0
-        for job in self._stops[zone]:
-            yield from duty.spend(max(reach_h(job.asset) - walked_h, 0.0), patrol.name)
-            walked_h = reach_h(job.asset)
-            if job in hidden:
-                hidden.remove(job)
-                if self._log:
-                    self._log.job("discover", job, patrol.name)
-                self._report(job)
-        yield from duty.spend(max(self._routes.walk_h[zone] - walked_h, 0.0), patrol.name)
+        env, reach_h = self._grid.env, self._routes.reach_h.item
+        ahead, walked_h = self._stops[zone], 0.0
+        while True:
+            self._walking[zone] = env.active_process
+            try:
+                for job in ahead:
+                    since_h = env.now
+                    yield from duty.spend(max(reach_h(job.asset) - walked_h, 0.0), patrol.name)
+                    walked_h = reach_h(job.asset)
+                    self._look_at(job, patrol)
+                since_h = env.now
+                yield from duty.spend(max(self._routes.walk_h[zone] - walked_h, 0.0), patrol.name)
+                break
+            except Interrupt:  # A process has broken something here, which may lie ahead.
+                walked_h += duty.hours_until(env.now) - duty.hours_until(since_h)
+                passed_h = walked_h - _ROUNDING_H
+                ahead = [job for job in self._stops[zone] if reach_h(job.asset) >= passed_h]
+        del self._walking[zone]
         patrol.asset = self._routes.last_node[zone]
+
+    def _look_at(self, job: Job, patrol: Crew) -> None:
+        """Report a fault, if it has happened and nobody has found it."""
+        if job in self._hidden[job.zone]:
+            self._hidden[job.zone].remove(job)
+            if self._log:
+                self._log.job("discover", job, patrol.name)
+            self._report(job)

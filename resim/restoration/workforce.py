@@ -1,12 +1,13 @@
 """The repair crews of one replicate: calling them out, their work, and what they cost."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
 from simpy import Environment, Event, Interrupt, Process
 from simpy.events import ProcessGenerator
 
+from resim.core.text import counted
 from resim.restoration.board import Board, Yard
 from resim.restoration.duty import Duty
 from resim.restoration.jobs import Crew, Job
@@ -29,7 +30,7 @@ class Workforce:
     Attributes:
         hours_left: For each trade, the work left in each job, by the job's ``order``.
         present: For each trade, the crews that have arrived and not left.
-        withdrawn_h: When each crew was withdrawn, for those that were.
+        withdrawn_h: When each crew that was withdrawn went, by its name.
         crew_hours: The hours that crews have spent driving and working.
     """
 
@@ -46,14 +47,15 @@ class Workforce:
         self.groups: list[Group] = []
         self.boards: dict[str, Board] = {}
         self.present: dict[str, list[Crew]] = {}
-        repair_h: dict[int, float] = {}
+        repair_h: dict[int, float] = {}  # A tower is the same work for line and tower crews.
         self.hours_left = {"line": repair_h, "tower": repair_h, "tree": {}}
-        self.withdrawn_h: dict[Crew, float] = {}
+        self.withdrawn_h: dict[str, float] = {}
         self.crew_hours = self.travel_km = 0.0
         self._env, self._system, self._log = env, system, log
         self._seed, self._replicate = seed, replicate
         self._stand_down = stand_down
         self._on_done = on_done
+        self._teams = system.teams
         self._called_h = inf
         self._processes: dict[Crew, Process] = {}
 
@@ -79,20 +81,47 @@ class Workforce:
         if roster.start_h > self._env.now or roster.leave_h < inf:
             self._env.process(self._visit(group))
         else:
-            self._start(group)
+            started = self._start(group)
             if roster.start_h:
-                self._log_each("join", group.crews)
+                self._log_each("join", started)
+
+    def add(self, trade: str, count: int) -> None:
+        """Bring in more crews now, on the shifts and pay of the utility's own."""
+        group_name = f"added {trade}"
+        # A group of lent crews may be called "added" too, and no two crews may share a name.
+        names_in_use = (name for team in self._teams for name, _ in team.members)
+        earlier = sum(name.rpartition(" ")[0] == group_name for name in names_in_use)
+        names = [f"{group_name} {earlier + number}" for number in range(1, count + 1)]
+        team = self._system.new_team(trade, names, self._env.now)
+        self._teams += (team,)
+        self.send_out(self.enlist(team))
 
     def withdraw(self, trade: str, count: int) -> int:
-        """Send crews home at once, the idle and the latest to come first. Return how many went."""
+        """Send crews home at once, the idle and the latest to come first. Return how many went.
+
+        Crews that have arrived but have not been called out yet count as idle.
+        """
+        now_h = self._env.now
+        teams = sorted(self._teams, key=lambda team: team.roster.start_h)
+        here = [
+            name
+            for team in teams
+            if team.trade == trade and team.roster.start_h <= now_h < team.roster.leave_h
+            for name, _ in team.members
+            if name not in self.withdrawn_h
+        ]
         present = self.present.get(trade, [])
-        latest_first = present[::-1]
-        leaving = sorted(latest_first, key=lambda crew: crew.job is not None)[:count]
-        for crew in leaving:
-            present.remove(crew)
-            self.withdrawn_h[crew] = self._env.now
-            self._interrupt(crew)
-        self._log_each("leave", leaving)
+        busy = {crew.name for crew in present if crew.job}
+        latest_first = here[::-1]
+        leaving = sorted(latest_first, key=lambda name: name in busy)[:count]
+        for name in leaving:
+            self.withdrawn_h[name] = now_h
+            if self._log:
+                self._log.note("leave", name)
+        for crew in present:
+            if crew.name in self.withdrawn_h:
+                self._interrupt(crew)
+        present[:] = [crew for crew in present if crew.name not in self.withdrawn_h]
         return len(leaving)
 
     def cancel(self, job: Job) -> None:
@@ -103,6 +132,26 @@ class Workforce:
             if crew.job and crew.job.order == job.order:
                 crew.job = None
                 self._interrupt(crew)
+                if self._log and crew.name not in self.withdrawn_h:
+                    self._log.job("recall", job, crew.name)
+
+    def obstacles(self) -> Iterator[tuple[str, str]]:
+        """Yield a scenario key and a reason for each trade whose work will never be done."""
+        for trade, board in self.boards.items():
+            if not board.jobs_waiting:
+                continue
+            undone = f"{counted(board.jobs_waiting, 'job')} undone"
+            names = (
+                name for team in self._teams if team.trade == trade for name, _ in team.members
+            )
+            if isinstance(board, Yard) and self.present[trade]:
+                yield "spares.poles", board.shortage()
+            elif any(name in self.withdrawn_h for name in names):
+                reason = f"a process withdrew {trade} crews, and none is left with {undone}."
+                yield "from_python.processes", f"{reason} Keep one, or add crews later."
+            else:
+                remedy = f"Remove leave_h, make it later, or set crews.{trade}_crews to 1 or more."
+                yield "crews.mutual_aid", f"every {trade} crew had left with {undone}. {remedy}"
 
     def duty_h(self, group: Group, until_h: float) -> float:
         """Return the hours that all of a group's crews were on duty up to a time."""
@@ -110,7 +159,7 @@ class Workforce:
         total_h = len(group.crews) * each_h
         if self.withdrawn_h:
             for crew in group.crews:
-                left_h = min(self.withdrawn_h.get(crew, inf), until_h)
+                left_h = min(self.withdrawn_h.get(crew.name, inf), until_h)
                 total_h -= each_h - group.duty.hours_until(left_h)
         return total_h
 
@@ -137,24 +186,26 @@ class Workforce:
         if roster.leave_h <= env.now:
             return
         yield env.timeout(max(roster.start_h - env.now, 0.0))
-        self._start(group)
-        self._log_each("join", group.crews)
+        self._log_each("join", self._start(group))
         if roster.leave_h < inf:
             yield env.timeout(roster.leave_h - env.now)
             present, lent = self.present[group.team.trade], set(group.crews)
             self._log_each("leave", [crew for crew in present if crew in lent])
             present[:] = [crew for crew in present if crew not in lent]
 
-    def _start(self, group: Group) -> None:
+    def _start(self, group: Group) -> list[Crew]:
+        """Start the process of each of a group's crews that was not withdrawn, and return them."""
         trade = group.team.trade
-        self.present[trade] += group.crews
-        for crew in group.crews:
+        crews = [crew for crew in group.crews if crew.name not in self.withdrawn_h]
+        self.present[trade] += crews
+        for crew in crews:
             self._processes[crew] = self._env.process(self._work(crew, trade, group.duty))
+        return crews
 
     def _work(self, crew: Crew, trade: str, duty: Duty) -> ProcessGenerator:
         """Take one job after another, until it is time to leave."""
         board, hours_left = self.boards[trade], self.hours_left[trade]
-        while crew not in self.withdrawn_h:
+        while crew.name not in self.withdrawn_h:
             try:
                 if not duty.unbroken and duty.is_off():
                     board.call()  # If this crew was called, another must answer.
@@ -182,13 +233,17 @@ class Workforce:
         """Drive to a job and work at it. Return whether it was finished."""
         roads, log = self._system.roads, self._log
         origin, crew.dispatched_h = crew.asset, self._env.now
+        origin_x_m, origin_y_m = crew.x_m, crew.y_m
         crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
         if log:
             log.job("dispatch", job, crew.name)
         if roads and (drive_h := roads.between_km(origin, job.asset) / roads.speed_kmh):
-            short_h = yield from self._spend(drive_h, crew, duty)
-            self.travel_km += (drive_h - short_h) * roads.speed_kmh
-            if short_h or crew.job is None or crew in self.withdrawn_h:
+            undriven_h = yield from self._spend(drive_h, crew, duty)
+            self.travel_km += (drive_h - undriven_h) * roads.speed_kmh
+            if crew.job is None and undriven_h > drive_h / 2:
+                # A crew is always at an asset, so one that is recalled is put at the nearer end.
+                crew.asset, crew.x_m, crew.y_m = origin, origin_x_m, origin_y_m
+            if undriven_h or crew.job is None or crew.name in self.withdrawn_h:
                 return False
         if log:
             log.job("arrive", job, crew.name)

@@ -15,10 +15,12 @@ from resim.core.needs import Situation, Study
 from resim.core.validation import idle_key_notes
 from resim.damage.notes import exposure_notes
 from resim.network.model import Network
+from resim.restoration.outcome import Outcome
 from resim.restoration.strategies.dispatch import DispatchLike
+from resim.results.metrics import METRICS, measure
 from resim.results.model import Results
 from resim.results.statistics import Rarity, rarity_of
-from resim.results.tables import asset_tables, customers_cut
+from resim.results.tables import asset_tables, customers_cut, event_table
 from resim.results.tally import Tally
 from resim.scenario.load import input_hashes, input_paths
 from resim.scenario.model import Scenario, scenario_data
@@ -223,16 +225,22 @@ def results_of(
     simulation: Simulation, tally: Tally, inputs: Mapping[str, str], notes: Iterable[Note]
 ) -> Results:
     """Return a simulation's result tables, running a few replicates again to log their events."""
-    replicator, damage = simulation.replicator, simulation.replicator.damage
+    replicator, network = simulation.replicator, simulation.network
+    damage = replicator.damage
     ranked = np.argsort(tally.metric("customer_hours"), kind="stable").tolist()
     logged = {"best": ranked[0], "median": ranked[(len(ranked) - 1) // 2], "worst": ranked[-1]}
-    logs = [simulation.replicate(number).run().events for number in sorted(set(logged.values()))]
+    outcomes = {number: _run_again(replicator, number) for number in sorted(set(logged.values()))}
+    logs = [event_table(number, each.events, network) for number, each in outcomes.items()]
     exposure = damage.mean_exposure(tally.exposure_sums, tally.count)
-    nodes, spans = asset_tables(simulation.network, replicator.system.sections, tally, *exposure)
+    nodes, spans = asset_tables(network, replicator.system.sections, tally, *exposure)
     return Results(
         scenario=scenario_data(simulation.scenario),
         inputs=inputs,
-        notes=(*run_notes("run", simulation, tally), *notes),
+        notes=(
+            *run_notes("run", simulation, tally),
+            *notes,
+            *_unrepeatable_notes(simulation, tally, outcomes),
+        ),
         replicates=tally.replicates(),
         curve=tally.curve(replicator.basis.times_h),
         nodes=nodes,
@@ -267,6 +275,30 @@ def _run_on(
     tallies, inputs = run_resumably([simulation], pool, progress, checkpoint)
     notes = precision_notes(simulation.scenario.precision, tallies)
     return results_of(simulation, tallies[0], inputs[0], notes)
+
+
+def _run_again(replicator: Replicator, number: int) -> Outcome:
+    (damage,) = replicator.damage.draw(range(number, number + 1))
+    return replicator.restore(damage, number, log=True)
+
+
+def _unrepeatable_notes(
+    simulation: Simulation, tally: Tally, outcomes: Mapping[int, Outcome]
+) -> Iterator[Note]:
+    """Warn if plug-ins made any of the replicates that were run again come out differently."""
+    if not simulation.scenario.from_python:
+        return
+    for number, outcome in outcomes.items():
+        first = [tally.metric(name)[number] for name in METRICS]
+        again, _ = measure(simulation.replicator.basis, outcome)
+        if not np.allclose(first, again, rtol=1e-9, equal_nan=True):
+            yield warning(
+                f"Replicate {number} came out differently when it was run again for its events, "
+                "so these results cannot be repeated, and may depend on the number of workers. "
+                "Let what you passed from Python keep nothing from one replicate to the next, "
+                "and let a process draw from world.rng."
+            )
+            return
 
 
 def _rarity(simulation: Simulation) -> Rarity:

@@ -14,6 +14,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -66,7 +67,7 @@ def packed(work: Callable[..., object], shared: object) -> bytes:
     except Exception as error:
         raise ResimError(
             f"The model cannot be sent to workers ({error}). Keep open files and locks out of "
-            "your strategy, or run with one worker."
+            "what you pass from Python, or run with one worker."
         ) from error
     return payload
 
@@ -79,8 +80,8 @@ def open_pool(workers: int = 1, scheduler: Any = None) -> Iterator[Pool]:
         workers: The number of local processes; with 1, tasks run in this one.
         scheduler: A scheduler's address or a ``distributed.Client``, which is left open.
     """
-    if not 1 <= workers <= MOST_WORKERS:
-        message = f"{workers} cannot be used. Enter 1 to {MOST_WORKERS}."
+    if not isinstance(workers, Integral) or not 1 <= workers <= MOST_WORKERS:
+        message = f"{workers!r} cannot be used. Enter 1 to {MOST_WORKERS}."
         raise InputError(Problem("the options", "workers", message))
     if scheduler is not None:
         if workers > 1:

@@ -40,11 +40,11 @@ class Replicator:
     processes: tuple[Process, ...] = ()
     network: Network | None = None
 
-    def restore(self, damage: Damage, replicate: int) -> Outcome:
-        """Run one replicate's restoration to its end."""
+    def restore(self, damage: Damage, replicate: int, log: bool = False) -> Outcome:
+        """Run one replicate's restoration to its end. With processes, events are always logged."""
         if not self.processes:
             stand_down = damage.unsafe_h(self.safe_gust_ms)
-            return restore(self.system, damage.faults, self.seed, replicate, stand_down)
+            return restore(self.system, damage.faults, self.seed, replicate, stand_down, log)
         assert self.network is not None
         world, restoration = self.open(damage, replicate, self.network)
         world.run()

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Generator
 from functools import cached_property
-from math import inf, isfinite
+from math import inf, isfinite, isnan
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import simpy
+from simpy.core import EmptySchedule
 
 from resim.core.errors import InputError, Problem, ResimError
 from resim.core.limits import MOST_CREWS
@@ -29,6 +30,7 @@ _TRADES = ("line", "tree", "tower")
 # A process that never stops would otherwise keep a replicate going for ever.
 _LONGEST_H = 100_000.0
 _MOST_EVENTS_AT_ONE_INSTANT = 5_000_000
+_ROUNDING_H = 1e-9  # SimPy adds up delays, so its clock may be this far past a time asked for.
 
 
 class World:
@@ -59,16 +61,19 @@ class World:
         ``horizon_h``.
         """
         env, restoration = self.env, self._restoration
+        if env.active_process is not None:
+            raise ResimError("A process cannot call world.run(). Yield world.env.timeout(hours).")
         if until_h is None:
             horizon_h = self._basis.times_h[-1]
-            self._step_while(lambda: restoration.unrepaired > 0 or env.peek() <= horizon_h)
+            with restoration.explaining_errors():
+                self._step_while(lambda: restoration.unrepaired > 0 or env.peek() <= horizon_h)
             return self
-        if not (_is_number(until_h) and env.now <= until_h <= _LONGEST_H):
-            message = (
-                f"{until_h!r} cannot be reached. Enter {env.now:g} to {_LONGEST_H:,.0f} hours."
-            )
+        latest_h = env.now + _LONGEST_H
+        if not (_is_number(until_h) and env.now - _ROUNDING_H <= until_h <= latest_h):
+            message = f"{until_h!r} cannot be reached. Enter {env.now:g} to {latest_h:,.0f} hours."
             raise InputError(Problem("world.run", "until_h", message))
-        self._step_while(lambda: env.peek() <= until_h)
+        with restoration.explaining_errors():
+            self._step_while(lambda: env.peek() <= until_h)
         if until_h > env.now:
             env.run(until_h)
         return self
@@ -76,11 +81,10 @@ class World:
     @property
     def customers_out(self) -> int:
         """The number of customers without power now."""
-        changes, demand = self._restoration.grid.changes, self._restoration.system.layout.demand
-        for place in range(self._changes_read, len(changes), 4):
-            first, stop, change = map(int, changes[place + 1 : place + 4])
-            self._customers_out += change * demand[first:stop, CUSTOMERS].sum()
-        self._changes_read = len(changes)
+        grid = self._restoration.grid
+        for first, stop, change in grid.changes_since(self._changes_read):
+            self._customers_out += change * grid.layout.demand[first:stop, CUSTOMERS].sum()
+        self._changes_read = len(grid.changes)
         return round(self._customers_out)
 
     def has_power(self, id: str) -> bool:
@@ -110,8 +114,8 @@ class World:
     @property
     def curve(self) -> pd.DataFrame:
         """``customers_out`` and ``share_with_power`` so far. Each holds from its ``time_h`` on."""
-        changes = np.array(self._restoration.grid.changes, np.float64).reshape(-1, 4)
-        times_h, out, *_ = outage_curves(changes, self._restoration.system.layout.demand)
+        grid = self._restoration.grid
+        times_h, out, *_ = outage_curves(grid.change_table(), grid.layout.demand)
         share_out = out[NODES if self._basis.counts_nodes else CUSTOMERS] / self._basis.served
         customers_out = out[CUSTOMERS].round().astype(np.int64)
         return pd.DataFrame(
@@ -152,14 +156,11 @@ class World:
     def add_crews(self, count: int, trade: str = "line") -> None:
         """Bring in "line", "tree" or "tower" crews now, on the scenario's shifts and pay."""
         _check_crews("add_crews", count, trade, MOST_CREWS - self._crews_added)
-        system = self._restoration.system
-        if trade == "tower" and not system.crews.total("tower"):
+        if trade == "tower" and not self._restoration.system.crews.total("tower"):
             message = 'Line crews replace towers when crews.tower_crews is 0. Add "line" crews.'
             raise InputError(Problem("world.add_crews", "trade", message))
-        numbers = range(self._crews_added + 1, self._crews_added + count + 1)
         self._crews_added += count
-        names = [f"added {trade} {number}" for number in numbers]
-        self._restoration.add_team(system.new_team(trade, names, self.env.now))
+        self._restoration.add_crews(trade, count)
 
     def withdraw_crews(self, count: int, trade: str = "line") -> int:
         """Send crews home now, the idle first. Return how many there were to send.
@@ -177,21 +178,42 @@ class World:
 
     def _step_while(self, goes_on: Callable[[], bool]) -> None:
         env, events_at_instant = self.env, 0
-        with self._restoration.explaining_errors():
-            while goes_on():
-                events_at_instant = events_at_instant + 1 if env.peek() == env.now else 0
-                if events_at_instant > _MOST_EVENTS_AT_ONE_INSTANT:
-                    raise ResimError(
-                        f"Time stands still at {env.now:g} h in replicate {self.replicate}. "
-                        "Let each loop of a process wait for some time."
-                    )
-                if _LONGEST_H < env.peek() < inf:
-                    raise ResimError(
-                        f"Replicate {self.replicate} still has faults after {_LONGEST_H:,.0f} h. "
-                        "Check that a process stops failing assets, and that crews and spare poles "
-                        "are left to repair them."
-                    )
+        while True:
+            next_h = env.peek()
+            if isnan(next_h):
+                raise self._error("A process waited for a time that is NaN", "Check its timeouts.")
+            if not goes_on():
+                return
+            events_at_instant = events_at_instant + 1 if next_h == env.now else 0
+            if events_at_instant > _MOST_EVENTS_AT_ONE_INSTANT:
+                remedy = "Let each loop of a process wait for some time."
+                raise self._error("Time stands still", remedy)
+            if _LONGEST_H < next_h < inf:
+                self._require_an_end(next_h)
+            try:
                 env.step()
+            except (ResimError, EmptySchedule):
+                raise
+            except Exception as error:  # It came from a process that was started by hand.
+                raise self._error("A process failed", f"{type(error).__name__}: {error}") from error
+
+    def _require_an_end(self, next_h: float) -> None:
+        """Refuse to go on if assets are still failing, or repairs have stopped, after so long."""
+        restoration = self._restoration
+        if not restoration.unrepaired or not restoration.struck:
+            return
+        last_failure_h, _ = restoration.struck[-1]
+        if last_failure_h > _LONGEST_H or next_h > restoration.last_repair_h + _LONGEST_H:
+            raise ResimError(
+                f"Replicate {self.replicate} still has faults after {_LONGEST_H:,.0f} h. Check "
+                "that a process stops failing assets, and that crews and spare poles are left to "
+                "repair them."
+            )
+
+    def _error(self, what_happened: str, detail: str) -> ResimError:
+        return ResimError(
+            f"{what_happened} at {self.env.now:g} h in replicate {self.replicate}. {detail}"
+        )
 
     def _await_failures(self, _: simpy.Event | None = None) -> None:
         """Open a new list of failures, just before the last one is handed to its waiters."""
@@ -219,6 +241,7 @@ def start_process(process: Process, world: World) -> None:
 
 
 def _watched(process: Process, world: World) -> Generator[simpy.Event, Any, None]:
+    """Pass events between a process and SimPy, and name the process in any error."""
     try:
         steps = process(world)
         if not isinstance(steps, Generator):
@@ -229,6 +252,11 @@ def _watched(process: Process, world: World) -> Generator[simpy.Event, Any, None
         while True:
             if not isinstance(event, simpy.Event):
                 raise TypeError(f"It yielded {event!r:.60}. Yield events, such as env.timeout(1).")
+            if event.env is not world.env:  # It would never fire, and nothing would say so.
+                raise ValueError(
+                    "It yielded an event of another replicate. Make resources and events inside "
+                    "the process, with world.env."
+                )
             try:
                 value = yield event
             except Exception as error:  # An interrupt or a failed event is the process's to handle.

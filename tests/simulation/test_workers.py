@@ -6,8 +6,10 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -131,6 +133,62 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, tmp_path):
     assert done.code == 2
     assert f'No Dask scheduler answers at "{address}"' in done.err
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture(params=["workers", "cluster"])
+def elsewhere(request):
+    """Return the arguments that send a study to two local workers, or to the cluster."""
+    if request.param == "workers":
+        return {"workers": 2}
+    return {"scheduler": request.getfixturevalue("cluster").scheduler_address}
+
+
+def test_every_plugin_gives_the_same_results_elsewhere(elsewhere):
+    def domino(world):
+        while True:
+            for name in (yield world.next_failures()):
+                for neighbour in world.network.graph.successors(name):
+                    if world.rng.random() < 0.3:
+                        world.fail(neighbour)
+
+    plugins = {
+        "network": resim.Simulation(town({"network.synthetic.poles": 200})).network,
+        "hazard": lambda x_m, y_m, time_h: 70 * np.exp(-((time_h - 5 - x_m / 2000) ** 2)),
+        "fragility": lambda poles, gust_ms, from_deg: (gust_ms / 100) ** 8,
+        "dispatch": lambda job: -job.expected_h,
+        "processes": [domino],
+    }
+    scenario = town({"replicates": 16, "horizon_h": 100})
+    here, there = resim.run(scenario, **plugins), resim.run(scenario, **plugins, **elsewhere)
+    assert here.replicates["failed_poles"].min() > 0
+    assert here.notes == there.notes
+    for table in ("replicates", "curve", "nodes", "events"):
+        pd.testing.assert_frame_equal(getattr(here, table), getattr(there, table), check_exact=True)
+
+
+def test_a_plugin_that_fails_on_a_worker_is_a_clear_error(elsewhere):
+    class OwnError(Exception):
+        def __init__(self, what, lock):  # Neither SimPy nor pickle could copy this error.
+            super().__init__(what)
+            self.lock = lock
+
+    def crane(world):
+        yield world.env.timeout(2)
+        raise OwnError("It fell over", threading.Lock())
+
+    with pytest.raises(resim.ResimError, match=r'"crane" failed at 2 h.*OwnError: It fell over'):
+        resim.run(town(), processes=[crane], **elsewhere)
+
+    parent = os.getpid()
+
+    def brittle(poles, gust_ms, from_deg):
+        return gust_ms * (0 if os.getpid() == parent else poles["no such column"])
+
+    # Each replicate of the seasons has a storm of its own, so workers call the fragility.
+    seasons = {"hazard": {"kind": "seasons", "preset": "miami"}}
+    on_map = {"network.centre_lon": -80.2, "network.centre_lat": 25.8}
+    with pytest.raises(resim.ResimError, match=r"brittle.*KeyError: 'no such column'"):
+        resim.run(town(seasons | on_map), fragility=brittle, **elsewhere)
 
 
 @pytest.mark.parametrize("where", ["here", "workers", "cluster"])

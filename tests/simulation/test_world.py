@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+import simpy
 
 import resim
+from resim.results.tables import work_lists
 from tests.hazard.storms import NORTHBOUND
 from tests.networks import random_network
 from tests.scenarios import town, write_case, write_worked_case
@@ -215,6 +217,7 @@ def test_any_meddling_ends_with_all_repaired_and_the_accounts_straight(seed):
     assert world.failures["repaired_h"].notna().all()
     assert world.customers_out == 0
     assert (world.events["event"] == "repair").sum() == len(world.failures)
+    assert len(work_lists(world.events)) == (world.events["event"] == "dispatch").sum()
 
 
 def not_a_generator(world):
@@ -240,6 +243,29 @@ def sends_everyone_home(world):
     world.withdraw_crews(1)
 
 
+def starts_a_broken_child(world):
+    world.env.process(divides_by_zero(world))
+    yield world.env.timeout(1)
+
+
+def waits_for_nan(world):
+    yield world.env.timeout(10)
+    yield world.env.timeout(np.nan)
+
+
+def runs_the_world(world):
+    yield world.env.timeout(1)
+    world.run(until_h=5)
+
+
+class KeepsAResource:
+    crane = None
+
+    def __call__(self, world):
+        self.crane = self.crane or simpy.Resource(world.env)
+        yield self.crane.request()
+
+
 def never_stops(world):
     while True:
         world.fail("a", repair_h=5000)
@@ -255,7 +281,11 @@ def never_stops(world):
         (yields_a_number, "It yielded 3"),
         (divides_by_zero, "at 2 h in replicate 0. ZeroDivisionError"),
         (misspells, 'Did you mean "c-d"'),
-        (sends_everyone_home, "withdrew crews. Power is never restored"),
+        (sends_everyone_home, "never restored .* a process withdrew line crews"),
+        (starts_a_broken_child, "at 2 h in replicate 0. ZeroDivisionError"),
+        (waits_for_nan, "NaN"),
+        (runs_the_world, r"cannot call world\.run"),
+        (KeepsAResource(), "an event of another replicate"),
         (never_stops, "still has faults after 100,000 h"),
     ],
 )
