@@ -3,10 +3,12 @@
 import pickle
 import threading
 import time
+import traceback
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -57,6 +59,8 @@ class _Job(distributed.WorkerPlugin):  # type: ignore[misc]
 
 
 class _Cluster:
+    """A pool of a Dask client's workers."""
+
     def __init__(self, client: Any) -> None:
         self.client = client
 
@@ -64,8 +68,13 @@ class _Cluster:
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
     ) -> Generator[Result, None, None]:
         name = f"resim-{uuid.uuid4().hex}"
-        # The cluster may grow as it runs, but asking its size for every task would be slow.
-        threads = lru_cache(1)(lambda _period: sum(self.client.nthreads().values()))
+
+        # The cluster may grow as it runs, but asking its size for every task would be slow. So the
+        # answer is kept until the next period of a few seconds begins.
+        @lru_cache(maxsize=1)
+        def threads(_period: float) -> int:
+            return sum(self.client.nthreads().values())
+
         try:
             self.client.register_plugin(_Job(packed(work, shared)), name=name)
             yield from in_order(
@@ -88,8 +97,14 @@ def _run_task(name: str, task: object) -> object:
     job = distributed.get_worker().plugins[name]
     if job.version != __version__:
         raise ResimError(f"A worker has resim {__version__}. Install {job.version} on every one.")
-    # Each thread unpacks its own copy, since a user's strategy may keep state.
+    # Each thread unpacks its own copy, since a user's plug-in may keep state.
     if (thread := threading.get_ident()) not in job.by_thread:
         job.by_thread[thread] = pickle.loads(job.payload)
     work, shared = job.by_thread[thread]
-    return work(shared, task)
+    try:
+        return work(shared, task)
+    except ResimError as error:
+        failure, history = copy(error), "".join(traceback.format_exception(error))
+    # Dask would turn the error into a plain Exception if its cause, which is the user's own error,
+    # could not be pickled. So the cause travels as text.
+    raise failure from RuntimeError(f"On a worker:\n{history}")
