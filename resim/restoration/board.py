@@ -93,7 +93,7 @@ class Board(IdleCrews):
         )
 
 
-class Yard(Board):
+class BoardWithSpares(Board):
     """The line crews' board when each failed pole needs a spare.
 
     A crew draws the spare as it is dispatched. While there is none, poles are set aside and crews

@@ -43,31 +43,31 @@ class Roster:
     ) -> Iterator[Break]:
         """Yield rests and stand-downs. Time spent waiting out the wind counts towards a rest."""
         shift_h = self.shift_h if self.rest_h else inf
-        for gale_h, calm_h in (*stand_down, (inf, inf)):
-            while shift_h < inf and shift_start_h + shift_h <= gale_h:
+        for unsafe_h, calm_h in (*stand_down, (inf, inf)):
+            while shift_h < inf and shift_start_h + shift_h <= unsafe_h:
                 rest_start_h = shift_start_h + shift_h
                 shift_start_h = rest_start_h + self.rest_h
                 yield Break(rest_start_h, shift_start_h, "rest")
             if calm_h <= shift_start_h:
                 continue
-            if gale_h <= shift_start_h:
+            if unsafe_h <= shift_start_h:
                 # A shift does not begin until the wind allows it.
                 yield Break(shift_start_h, calm_h, "stand_down")
                 shift_start_h = calm_h
                 continue
-            yield Break(gale_h, calm_h, "stand_down")
-            share_left = 1 - (gale_h - shift_start_h) / shift_h
-            if calm_h - gale_h < share_left * self.rest_h:
+            yield Break(unsafe_h, calm_h, "stand_down")
+            share_left = 1 - (unsafe_h - shift_start_h) / shift_h
+            if calm_h - unsafe_h < share_left * self.rest_h:
                 # Too short to be worth turning into a rest: the shift goes on where it stopped.
-                shift_start_h += calm_h - gale_h
+                shift_start_h += calm_h - unsafe_h
                 continue
-            shift_start_h = max(calm_h, gale_h + self.rest_h)
+            shift_start_h = max(calm_h, unsafe_h + self.rest_h)
             if shift_start_h > calm_h:
                 yield Break(calm_h, shift_start_h, "rest")
 
 
 class Duty:
-    """A roster in one storm. Its generators are steps of a SimPy process: ``yield from`` them.
+    """A roster in one replicate. Its generators are steps of a SimPy process: ``yield from`` them.
 
     Attributes:
         called_h: When the first shift may begin, and pay with it.

@@ -16,7 +16,7 @@ from simpy.events import ProcessGenerator
 
 from resim.core.errors import InputError, ResimError, key_problem
 from resim.damage.faults import Faults
-from resim.restoration.board import Yard
+from resim.restoration.board import BoardWithSpares
 from resim.restoration.duty import Duty, Roster
 from resim.restoration.grid import Grid
 from resim.restoration.jobs import POLE, TOWER, Crew, Job
@@ -26,7 +26,7 @@ from resim.restoration.patrols import Assessment
 from resim.restoration.strategies.best_ratio import customer_hours_bound
 from resim.restoration.switching import SwitchedGrid
 from resim.restoration.system import CLEARING, System
-from resim.restoration.workforce import Group, Workforce
+from resim.restoration.workforce import CalledTeam, Workforce
 from resim.restoration.workload import Workload, draw_workload
 
 
@@ -241,10 +241,10 @@ class Restoration:
             self._trades_called |= new_trades
             teams = [team for team in self.system.teams if team.trade in new_trades]
             self.env.process(self._call_out([workforce.enlist(team) for team in teams]))
-        if isinstance(yard := workforce.boards["line"], Yard):
-            yard.expect(kinds.count(POLE))
+        if isinstance(board := workforce.boards["line"], BoardWithSpares):
+            board.expect(kinds.count(POLE))
 
-    def _call_out(self, groups: list[Group]) -> ProcessGenerator:
+    def _call_out(self, groups: list[CalledTeam]) -> ProcessGenerator:
         # Whatever else fails at this instant comes first, so that crews choose among all of it.
         yield self.env.timeout(0)
         for group in groups:

@@ -84,16 +84,16 @@ class Grid:
         self._holds[section] += 1
         self.held_open[section] = True
         if not self.cut_off[section]:
-            self._spread(section, LOST)
+            self._pass_down(section, LOST)
 
     def _release(self, section: int) -> None:
         self._holds[section] = holds = self._holds[section] - 1
         if not holds:
             self.held_open[section] = False
             if self.is_offered_power(section):
-                self._spread(section, REGAINED)
+                self._pass_down(section, REGAINED)
 
-    def _spread(self, section: int, change: int) -> None:
+    def _pass_down(self, section: int, change: int) -> None:
         """Pass a change of supply down from a section, as far as the next open devices."""
         now, end, next_open = self.env.now, self.layout.end, self.held_open.find
         state = b"\1" if change == LOST else b"\0"

@@ -16,6 +16,7 @@ from resim.restoration.settings import Duration
 
 KINDS = ("pole", "span", "junction", "tower", "substation")
 POLE, SPAN, JUNCTION, TOWER, SUBSTATION = range(len(KINDS))
+_KIND_NAMES = np.array(KINDS, object)
 
 ORDERS_PER_ASSET = 2**24
 """An asset's faults take their ``order`` in turn from a run of this many numbers."""
@@ -79,7 +80,7 @@ class Crew:
 
 
 @dataclass(frozen=True, eq=False)
-class Catalogue:
+class JobCatalogue:
     """The job that each asset would be if it failed, as an array for each field of :class:`Job`.
 
     Attributes:
@@ -105,10 +106,21 @@ class Catalogue:
         section = self.section[assets]
         customers_cut, priority, on_lateral, zone = (field[section] for field in self.by_section)
         fields = (
-            assets, self.id[assets], _KIND_NAMES[self.kind[assets]], expected_h, sd_h,
-            self.customers_served[assets], customers_cut, priority, on_lateral,
-            self.x_m[assets], self.y_m[assets], zone, section, self.order[assets] + earlier,
-        )  # fmt: skip
+            assets,
+            self.id[assets],
+            _KIND_NAMES[self.kind[assets]],
+            expected_h,
+            sd_h,
+            self.customers_served[assets],
+            customers_cut,
+            priority,
+            on_lateral,
+            self.x_m[assets],
+            self.y_m[assets],
+            zone,
+            section,
+            self.order[assets] + earlier,
+        )
         rows = zip(*[field.tolist() for field in fields], strict=True)
         return list(map(tuple.__new__, repeat(Job), rows))  # Twice as fast as calling Job.
 
@@ -117,10 +129,7 @@ class Catalogue:
         return Crew(name, asset, self.x_m.item(asset), self.y_m.item(asset))
 
 
-_KIND_NAMES = np.array(KINDS, object)
-
-
-def build_catalogue(network: Network, layout: Layout) -> Catalogue:
+def build_catalogue(network: Network, layout: Layout) -> JobCatalogue:
     """Describe every asset of a network."""
     nodes, spans, tree = network.nodes, network.spans, network.tree
     node = network.asset_nodes
@@ -129,10 +138,11 @@ def build_catalogue(network: Network, layout: Layout) -> Catalogue:
     node_kinds = {"pole": POLE, "junction": JUNCTION, "tower": TOWER, "source": SUBSTATION}
     kind = np.append(nodes["kind"].map(node_kinds).to_numpy(np.int64), np.full(len(spans), SPAN))
     served = tree.downstream_total(nodes["customers"].to_numpy(np.float64))
+    # The last key sorts first: ties last, then by zone, depth first, and a span before its node.
     by_place = (network.asset_keys, is_node, tree.rank[node], network.zones.of_node[node], is_tie)
     order = np.empty(len(node), np.int64)
     order[np.lexsort(by_place)] = np.arange(len(node)) * ORDERS_PER_ASSET
-    return Catalogue(
+    return JobCatalogue(
         id=network.asset_ids.to_numpy(object),
         kind=kind,
         customers_served=np.where(is_tie, 0.0, served[node]),
@@ -187,7 +197,7 @@ class Durations:
         return np.abs(self.mean_h[kinds] - self.sd_h[kinds] * spread)  # Rounding may cross zero.
 
 
-def truncate(normals: Sequence[Duration]) -> Durations:
+def truncated_durations(normals: Sequence[Duration]) -> Durations:
     """Return the distributions that remain when negative times are discarded."""
     mean_h, sd_h = np.array([(normal.mean, normal.sd) for normal in normals]).T
     with np.errstate(divide="ignore", over="ignore"):

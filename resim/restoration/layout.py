@@ -76,7 +76,7 @@ def build_layout(network: Network, at_switches: bool) -> Layout:
         customers,
         (tree.parent >= 0).astype(np.float64),
         nodes["load_kw"].to_numpy(np.float64),
-        customers * (nodes["priority"].to_numpy() > 0),
+        np.where(nodes["priority"].to_numpy() > 0, customers, 0.0),
     )
     head = sections.head
     sources: Ints = np.flatnonzero(sections.parent < 0)

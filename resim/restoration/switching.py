@@ -50,16 +50,16 @@ class Area(NamedTuple):
 
 def plan_backfeeds(area: Area, present: dict[int, Backfeed]) -> dict[int, Backfeed]:
     """Return how to feed an area's sections. Every section that is fed at present stays fed."""
-    extended = _Plan(area, present).fill()
+    extended = _BackfeedPlan(area, present).fill()
     if present and len(extended) < len(area.sections):
         # A tie at its limit may stand in the way of a stronger one that has become available.
-        afresh = _Plan(area, {}).fill()
+        afresh = _BackfeedPlan(area, {}).fill()
         if afresh.keys() > extended.keys():
             return afresh
     return extended
 
 
-class _Plan:
+class _BackfeedPlan:
     """Backfeeds that grow one section at a time."""
 
     def __init__(self, area: Area, given: dict[int, Backfeed]) -> None:
@@ -173,7 +173,7 @@ class SwitchedGrid(Grid):
         self._unrepaired.add(job.order)
         self._faults_in[job.section] += 1
         if job.section not in self._block_of:
-            block = _flood(job.section, self._joined_by_closed_switches)
+            block = _reachable(job.section, self._joined_by_closed_switches)
             self._replace_block(frozenset(), [block])
 
     def isolate(self, job: Job) -> None:
@@ -185,7 +185,9 @@ class SwitchedGrid(Grid):
         parts = [frozenset([job.section])]
         for section in sorted(rest):
             if self._faults_in[section] and not any(section in part for part in parts):
-                parts.append(_flood(section, lambda at: rest.intersection(self.layout.beside(at))))
+                parts.append(
+                    _reachable(section, lambda at: rest.intersection(self.layout.beside(at)))
+                )
         self._replace_block(block, parts)
 
     def mend(self, job: Job) -> None:
@@ -207,7 +209,7 @@ class SwitchedGrid(Grid):
                 if end in self._block_of:
                     self._report_blocked([end])
                 elif self.cut_off[end] and end not in seen:
-                    area = _flood(end, self._healthy_cut_off_neighbours)
+                    area = _reachable(end, self._healthy_cut_off_neighbours)
                     seen |= area
                     self._backfeed(area)
         self._changed_sources.clear()
@@ -253,6 +255,7 @@ class SwitchedGrid(Grid):
             self._end_backfeeds([*changed, *self._ties.ends_within(top, self.layout.end[top])])
 
     def _after_change_to_tie(self, asset: int) -> None:
+        """End the backfeeds that a tie can no longer carry, and have operators look again."""
         if tie := self._ties.by_asset.get(asset):  # One within a section is never closed.
             self._changed_sources.update(self.layout.source[end] for end in tie.ends)
             self._end_backfeeds(list(tie.ends))
@@ -298,6 +301,7 @@ class SwitchedGrid(Grid):
         self.changes += (self.env.now, section, section + 1, change)
 
     def _report_blocked(self, sections: Iterable[int]) -> None:
+        """Pass to ``on_blocked`` the zones of those of some sections that are in dead blocks."""
         if self.on_blocked:
             for section in sections:
                 if section in self._block_of:
@@ -338,7 +342,7 @@ class SwitchedGrid(Grid):
         ]
 
 
-def _flood(start: int, neighbours: Callable[[int], Iterable[int]]) -> frozenset[int]:
+def _reachable(start: int, neighbours: Callable[[int], Iterable[int]]) -> frozenset[int]:
     """Return a section and all that can be reached from it."""
     reached, frontier = {start}, [start]
     for section in frontier:

@@ -14,7 +14,13 @@ from resim.core.text import did_you_mean
 from resim.core.units import H_PER_DAY
 from resim.network.model import Network, Partition
 from resim.restoration.duty import Roster
-from resim.restoration.jobs import KINDS, Catalogue, Durations, build_catalogue, truncate
+from resim.restoration.jobs import (
+    KINDS,
+    Durations,
+    JobCatalogue,
+    build_catalogue,
+    truncated_durations,
+)
 from resim.restoration.layout import Layout, build_layout, find_ties
 from resim.restoration.patrols import PatrolRoutes, plan_routes
 from resim.restoration.settings import (
@@ -33,11 +39,16 @@ from resim.restoration.travel import Roads, measure_lines
 CLEARING = len(KINDS)
 """The place of tree clearing in ``System.durations``, after the repair of each kind of asset."""
 
+# The key for each of KINDS, and then for clearing. A junction takes as long as a span.
 _DURATION_KEYS = (
-    "pole_repair_h", "span_repair_h", "span_repair_h", "tower_repair_h", "substation_repair_h",
+    "pole_repair_h",
+    "span_repair_h",
+    "span_repair_h",
+    "tower_repair_h",
+    "substation_repair_h",
     "tree_clearing_h",
-)  # fmt: skip
-_NOTABLE_SHIFT_OF_MEAN = 1.1
+)
+_NOTABLE_SHIFT_OF_MEAN = 1.1  # Truncation that raises a mean by more than this is warned of.
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,7 @@ class System:
     spares: SparesSettings | None
     dispatch: Dispatch
     layout: Layout
-    catalogue: Catalogue
+    catalogue: JobCatalogue
     durations: Durations
     materials_usd: Floats
     depots: tuple[int, ...]
@@ -101,7 +112,7 @@ def build_system(
     """
     layout = build_layout(network, at_switches=switching is not None)
     catalogue = build_catalogue(network, layout)
-    durations = truncate([getattr(crews, key) for key in _DURATION_KEYS])
+    durations = truncated_durations([getattr(crews, key) for key in _DURATION_KEYS])
     roads = None
     if crews.speed_kmh is not None:
         lines = measure_lines(network) if crews.route == "lines" else None
@@ -128,6 +139,7 @@ def build_system(
 
 
 def _depots(network: Network, crews: CrewSettings) -> list[int]:
+    """Return the nodes that crews start from: those named, or else the substations."""
     nodes, spans = network.nodes, network.spans
     if crews.depots:
         rows: list[int] = pd.Index(nodes["id"]).get_indexer(crews.depots).tolist()
@@ -179,6 +191,7 @@ def _teams(
 
 
 def _assumptions(network: Network, crews: CrewSettings, durations: Durations) -> Iterator[Note]:
+    """Yield notes on repair times and prices that may not be what the user meant."""
     for key, expected_h in dict(zip(_DURATION_KEYS, durations.expected_h, strict=True)).items():
         given = getattr(crews, key)
         if expected_h > _NOTABLE_SHIFT_OF_MEAN * given.mean:

@@ -8,11 +8,11 @@ import numpy as np
 from resim.core.arrays import Floats, Ints
 from resim.core.units import M_PER_KM
 from resim.network.model import Network
-from resim.restoration.jobs import Catalogue
+from resim.restoration.jobs import JobCatalogue
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class LineDistances:
     """Distances along the closed spans.
 
     Attributes:
@@ -42,8 +42,8 @@ class Roads:
 
     speed_kmh: float
     detour: float
-    catalogue: Catalogue
-    lines: Lines | None
+    catalogue: JobCatalogue
+    lines: LineDistances | None
 
     def between_km(self, start: int, finish: int) -> float:
         """Return the driving distance between two assets."""
@@ -65,12 +65,12 @@ def short_of_node_m(network: Network) -> Floats:
     return np.append(np.zeros(len(network.nodes)), half_m)
 
 
-def measure_lines(network: Network) -> Lines:
+def measure_lines(network: Network) -> LineDistances:
     """Prepare a network for distances along its lines."""
     tree, node = network.tree, network.asset_nodes
     length_m = feeding_length_m(network)
     depth_m = tree.upstream_total(length_m)
-    return Lines(
+    return LineDistances(
         rank=tree.rank[node],
         source=np.cumsum(tree.parent[tree.order] < 0).astype(np.int64)[tree.rank[node]],
         depth_m=depth_m[node] - short_of_node_m(network),

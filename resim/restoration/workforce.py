@@ -8,7 +8,7 @@ from simpy import Environment, Event, Interrupt, Process
 from simpy.events import ProcessGenerator
 
 from resim.core.text import counted
-from resim.restoration.board import Board, Yard
+from resim.restoration.board import Board, BoardWithSpares
 from resim.restoration.duty import Duty
 from resim.restoration.jobs import Crew, Job
 from resim.restoration.outcome import Log
@@ -16,7 +16,7 @@ from resim.restoration.strategies.dispatch import Briefing
 from resim.restoration.system import System, Team
 
 
-class Group(NamedTuple):
+class CalledTeam(NamedTuple):
     """A team that has been called out."""
 
     team: Team
@@ -44,7 +44,7 @@ class Workforce:
         log: Log | None,
         on_done: Callable[[str, Job, Crew], None],
     ) -> None:
-        self.groups: list[Group] = []
+        self.groups: list[CalledTeam] = []
         self.boards: dict[str, Board] = {}
         self.present: dict[str, list[Crew]] = {}
         repair_h: dict[int, float] = {}  # A tower is the same work for line and tower crews.
@@ -66,16 +66,16 @@ class Workforce:
             for group in self.groups:
                 group.duty.call_at(time_h)
 
-    def enlist(self, team: Team) -> Group:
+    def enlist(self, team: Team) -> CalledTeam:
         """Put a team on the payroll, and open its trade's board if it is the first."""
         duty = Duty(self._env, team.roster, self._stand_down, self._log, self._called_h)
         crews = [self._system.catalogue.crew_at(*member) for member in team.members]
         if team.trade != "patrol" and team.trade not in self.boards:
             self.boards[team.trade] = self._open_board(team.trade)
-        self.groups.append(Group(team, duty, crews))
+        self.groups.append(CalledTeam(team, duty, crews))
         return self.groups[-1]
 
-    def send_out(self, group: Group) -> None:
+    def send_out(self, group: CalledTeam) -> None:
         """Set repair crews to work, as soon as they have arrived."""
         roster = group.team.roster
         if roster.start_h > self._env.now or roster.leave_h < inf:
@@ -144,16 +144,16 @@ class Workforce:
             names = (
                 name for team in self._teams if team.trade == trade for name, _ in team.members
             )
-            if isinstance(board, Yard) and self.present[trade]:
+            if isinstance(board, BoardWithSpares) and self.present[trade]:
                 yield "spares.poles", board.shortage()
             elif any(name in self.withdrawn_h for name in names):
-                reason = f"a process withdrew {trade} crews, and none is left with {undone}."
+                reason = f"a process withdrew {trade} crews, and the last left with {undone}."
                 yield "from_python.processes", f"{reason} Keep one, or add crews later."
             else:
                 remedy = f"Remove leave_h, make it later, or set crews.{trade}_crews to 1 or more."
                 yield "crews.mutual_aid", f"every {trade} crew had left with {undone}. {remedy}"
 
-    def duty_h(self, group: Group, until_h: float) -> float:
+    def duty_h(self, group: CalledTeam, until_h: float) -> float:
         """Return the hours that all of a group's crews were on duty up to a time."""
         each_h = group.duty.hours_until(until_h)
         total_h = len(group.crews) * each_h
@@ -177,10 +177,10 @@ class Workforce:
             catalogue=system.catalogue,
         )
         if trade == "line" and system.spares:
-            return Yard(env, system.dispatch, briefing, system.spares, self._log)
+            return BoardWithSpares(env, system.dispatch, briefing, system.spares, self._log)
         return Board(env, system.dispatch, briefing)
 
-    def _visit(self, group: Group) -> ProcessGenerator:
+    def _visit(self, group: CalledTeam) -> ProcessGenerator:
         """Bring a group of lent crews, and see them off."""
         env, roster = self._env, group.team.roster
         if roster.leave_h <= env.now:
@@ -193,7 +193,7 @@ class Workforce:
             self._log_each("leave", [crew for crew in present if crew in lent])
             present[:] = [crew for crew in present if crew not in lent]
 
-    def _start(self, group: Group) -> list[Crew]:
+    def _start(self, group: CalledTeam) -> list[Crew]:
         """Start the process of each of a group's crews that was not withdrawn, and return them."""
         trade = group.team.trade
         crews = [crew for crew in group.crews if crew.name not in self.withdrawn_h]

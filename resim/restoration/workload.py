@@ -1,4 +1,4 @@
-"""One storm's faults as work to be done."""
+"""One replicate's faults as work to be done."""
 
 from dataclasses import dataclass
 
@@ -34,16 +34,16 @@ class Workload:
 
 
 def draw_workload(
-    system: System, faults: Faults, seed: int, replicate: int, drawn: int = 0
+    system: System, faults: Faults, seed: int, replicate: int, already_drawn: int = 0
 ) -> Workload:
     """Draw the time for each job, from streams that no strategy or option affects.
 
-    ``drawn`` is the number of faults that have already been drawn on each of these assets.
+    ``already_drawn`` is the number of earlier faults on each of these assets.
     """
     catalogue, durations = system.catalogue, system.durations
     sequence = np.lexsort((catalogue.order[faults.assets], faults.time_h))
     assets = faults.assets[sequence]
-    earlier = count_earlier(assets) + drawn
+    earlier = count_earlier(assets) + already_drawn
     kinds, keys = catalogue.kind[assets], fault_keys(catalogue.key[assets], earlier)
     orders = catalogue.order[assets] + earlier
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,13 @@ class Checked:
     notes: tuple[Note, ...]
 
 
+class _Default(NamedTuple):
+    key: str
+    value: object
+    unit: str
+    meaning: str
+
+
 def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked:
     """Set up every study that a scenario has the tables for, and describe it.
 
@@ -85,19 +93,30 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
         except InputError as error:
             problems += error.problems
     refuse(dict.fromkeys(problems))
-    notes += Plugins().recorded_in(scenario)[1]
+    _, rerun_notes = Plugins().recorded_in(scenario)
+    notes += rerun_notes
     notes += idle_key_notes(scenario, *situations, *_own_situations(scenario, network))
 
-    unused = (() if scenario.hazard else _STORM_KEYS) + (() if "run" in studies else _RUN_KEYS)
-    defaults = [row for row in _defaults(scenario, "") if row[0].split(".")[0] not in unused]
+    unused: list[str] = []
+    if scenario.hazard is None:
+        unused += _STORM_KEYS
+    if "run" not in studies:
+        unused += _RUN_KEYS
+    defaults = [row for row in _defaults(scenario, "") if row.key.split(".")[0] not in unused]
     return Checked(
         studies=(*studies, *others),
         network=network,
         facts=tuple(facts),
-        defaults=pd.DataFrame(defaults, columns=["key", "value", "unit", "meaning"]),
+        defaults=pd.DataFrame(defaults, columns=_Default._fields),
         oddities=() if network is None else oddities(network),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def lifecycle_situation(network: Network | None) -> Situation:
+    """Return the situation of a lifecycle, in which only poles fail, and all at one instant."""
+    poles = None if network is None else np.flatnonzero(network.nodes["kind"] == "pole")
+    return Situation("lifecycle", network, at_risk=poles, storm_moves=False)
 
 
 def _own_situations(scenario: Scenario, network: Network | None) -> Iterator[Situation]:
@@ -112,9 +131,8 @@ def _own_situations(scenario: Scenario, network: Network | None) -> Iterator[Sit
         yield Situation("tower --validate")
 
 
-def _defaults(
-    table: Settings, prefix: str, given: bool = True
-) -> Iterator[tuple[str, object, str, str]]:
+def _defaults(table: Settings, prefix: str, given: bool = True) -> Iterator[_Default]:
+    """Yield each key of a table, and of the tables in it, that was left at its default."""
     for name, key in zip(type(table).model_fields, own_keys(type(table), prefix), strict=True):
         value, is_set = getattr(table, name), given and name in table.model_fields_set
         if isinstance(value, Settings):
@@ -124,33 +142,31 @@ def _defaults(
         elif not is_set and value not in (None, (), [], {}):
             extra = key.field.json_schema_extra
             unit = str(extra.get("unit", "")) if isinstance(extra, dict) else ""
-            yield key.name, value, unit, key.field.description or ""
+            yield _Default(key.name, value, unit, key.field.description or "")
 
 
 def _network_facts(network: Network) -> Iterator[tuple[str, str]]:
     nodes, spans = network.nodes, network.spans
     poles = nodes[nodes["kind"] == "pole"]
-    yield "Nodes", _tally(nodes["kind"])
+    yield "Nodes", _counts_text(nodes["kind"])
     closed = spans[spans["device"] != "tie"]
     overhead_m = closed["length_m"][~closed["underground"]]
     cable_km = closed["length_m"][closed["underground"]].sum() / 1e3
     yield "Lines", f"{overhead_m.sum() / 1e3:,.1f} km overhead, {cable_km:,.1f} km underground"
-    yield "Overhead spans", _spread(overhead_m, "m")
-    yield "Devices", _tally(spans["device"][spans["device"] != ""])
+    yield "Overhead spans", _range_text(overhead_m, "m")
+    yield "Devices", _counts_text(spans["device"][spans["device"] != ""])
     critical = int(nodes["customers"][nodes["priority"] > 0].sum())
-    yield "Demand", (
-        f"{counted(int(nodes['customers'].sum()), 'customer')} ({critical:,} critical), "
-        f"{nodes['load_kw'].sum():,.0f} kW"
-    )  # fmt: skip
+    everyone = counted(int(nodes["customers"].sum()), "customer")
+    yield "Demand", f"{everyone} ({critical:,} critical), {nodes['load_kw'].sum():,.0f} kW"
     zones = network.zones
     customers = pd.Series(zones.total(nodes["customers"].to_numpy())[zones.parent >= 0])
     count = int(spans["device"].isin(TRIPPING_DEVICES).sum())
-    yield "Protection zones", f"{count:,}, holding {_spread(customers, 'customers')}"
+    yield "Protection zones", f"{count:,}, holding {_range_text(customers, 'customers')}"
     if len(poles):
-        yield "Pole materials", _shares(poles["material"])
-        yield "Pole classes", _shares(poles["pole_class"])
-        yield "Pole lengths", _spread(poles["length_m"], "m")
-        yield "Pole ages", _spread(poles["age_years"], "years")
+        yield "Pole materials", _shares_text(poles["material"])
+        yield "Pole classes", _shares_text(poles["pole_class"])
+        yield "Pole lengths", _range_text(poles["length_m"], "m")
+        yield "Pole ages", _range_text(poles["age_years"], "years")
     extent = " by ".join(f"{np.ptp(nodes[axis].to_numpy()) / 1e3:,.1f}" for axis in ("x_m", "y_m"))
     place = "in local coordinates"
     if network.on_map:
@@ -163,12 +179,12 @@ def _damage_facts(damage: DamageSource) -> Iterator[tuple[str, str]]:
         yield "Known damage", counted(len(damage.at_risk), "fault")
         return
     storm = " of the first storm" if damage.storms.varies else ""
-    yield f"Peak gusts{storm}", _spread(pd.Series(damage.first.peak_gust_ms), "m/s")
+    yield f"Peak gusts{storm}", _range_text(pd.Series(damage.first.peak_gust_ms), "m/s")
     expected, exposed = damage.first.expected_faults.sum(), len(damage.first.probability)
     yield f"Expected failures{storm}", f"{expected:,.1f} among {counted(exposed, 'asset')}"
 
 
-def _tally(values: pd.Series) -> str:
+def _counts_text(values: pd.Series) -> str:
     counts = values.value_counts().items()
     plurals = {"switch": "switches"}
     return (
@@ -176,20 +192,14 @@ def _tally(values: pd.Series) -> str:
     )
 
 
-def _shares(values: pd.Series) -> str:
+def _shares_text(values: pd.Series) -> str:
     shares = values.value_counts(normalize=True)
     shown = [f"{name} ({share:.0%})" for name, share in shares.iloc[:8].items()]
     return ", ".join(shown) + (f" and {len(shares) - 8:,} more" if len(shares) > 8 else "")
 
 
-def _spread(values: pd.Series, unit: str) -> str:
+def _range_text(values: pd.Series, unit: str) -> str:
     if values.isna().all():
         return "none given"
     low, middle, high = (f"{round(value, 1):,.10g}" for value in values.quantile([0, 0.5, 1]))
     return f"{low} {unit}" if low == high else f"{low} to {high} {unit}, median {middle}"
-
-
-def lifecycle_situation(network: Network | None) -> Situation:
-    """Return the situation of a lifecycle, in which only poles fail, and all at one instant."""
-    poles = None if network is None else np.flatnonzero(network.nodes["kind"] == "pole")
-    return Situation("lifecycle", network, at_risk=poles, storm_moves=False)

@@ -67,7 +67,7 @@ class Checkpoint:
     def __init__(self, path: Path, identity: Mapping[str, Any]) -> None:
         self.path = path
         self._identity = json.loads(json.dumps(identity, default=str))
-        self._whole_bytes = 0
+        self._whole_bytes = 0  # The length of the file up to the end of its last sound record.
 
     def finished(self) -> Iterator[list[Block]]:
         """Yield the blocks already done, refusing those of other inputs."""
@@ -99,7 +99,7 @@ class Checkpoint:
     def _require_same(self, stored: Mapping[str, Any]) -> None:
         names = sorted(stored.keys() | self._identity.keys())
         if changed := [name for name in names if stored.get(name) != self._identity.get(name)]:
-            raise _changed(self.path, changed)
+            raise _changed_inputs_error(self.path, changed)
 
 
 @dataclass(frozen=True)
@@ -131,22 +131,24 @@ class _ResumingPool:
 
         A function's name says nothing of its code, its parameters or the data that it reads.
         """
-        heaviest = max(
-            zip(self.checkpoint.finished(), ranges, strict=False),
-            key=lambda pair: sum(len(block.failed) for block in pair[0]),
-            default=None,
-        )
-        if heaviest is None:
+
+        def failures(finished: tuple[list[Block], range]) -> int:
+            blocks, _ = finished
+            return sum(len(block.failed) for block in blocks)
+
+        finished = zip(self.checkpoint.finished(), ranges, strict=False)
+        most_damaged = max(finished, key=failures, default=None)
+        if most_damaged is None:
             return
-        stored, replicates = heaviest
+        stored, replicates = most_damaged
         (again,) = self.pool.map(work, shared, [replicates])
         for old, new in zip(stored, again, strict=True):
             if not np.allclose(old.metrics, new.metrics, rtol=1e-9, atol=0, equal_nan=True):
                 names = [f"from_python.{name}" for name in self.passed_from_python]
-                raise _changed(self.checkpoint.path, names)
+                raise _changed_inputs_error(self.checkpoint.path, names)
 
 
-def _changed(path: Path, names: Sequence[str]) -> InputError:
+def _changed_inputs_error(path: Path, names: Sequence[str]) -> InputError:
     message = (
         f"The inputs have changed since this run was stopped: {listed(names)}. Put them back to "
         "resume. To start afresh, leave out --resume or delete this file."

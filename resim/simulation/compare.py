@@ -1,4 +1,4 @@
-"""What would change the outcome? Variants of a scenario meet the same storms."""
+"""Compare variants of a scenario, replicate by replicate on the same random draws."""
 
 import itertools
 import math
@@ -64,7 +64,7 @@ def compare(
     progress: Progress | None = None,
     checkpoint: str | Path | None = None,
 ) -> Comparison:
-    """Run every combination of the varied keys on the same storms and repair times.
+    """Run every combination of the varied keys on the same draws of damage and repair times.
 
     Args:
         scenario: What the variants have in common.
@@ -107,8 +107,8 @@ def compare(
         keys=tuple(vary),
         metric=metric,
         baseline=results_of(*runs[0], inputs[0], variants[0].notes),
-        notes=(*_merged(labels, notes), *precision_notes(first.scenario.precision, tallies)),
-        variants=tuple(map(_record, variants, simulations, inputs)),
+        notes=(*_merged_notes(labels, notes), *precision_notes(first.scenario.precision, tallies)),
+        variants=tuple(map(_variant_record, variants, simulations, inputs)),
     )
 
 
@@ -117,7 +117,9 @@ def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> l
     return [variant.scenario for variant in _variants(scenario, vary, Plugins())]
 
 
-def _record(variant: _Variant, simulation: Simulation, inputs: Mapping[str, str]) -> dict[str, Any]:
+def _variant_record(
+    variant: _Variant, simulation: Simulation, inputs: Mapping[str, str]
+) -> dict[str, Any]:
     """Return what a variant ran, in the plain types that a result folder gives back."""
     values = to_jsonable_python(variant.values, serialize_unknown=True)
     passed = simulation.scenario.from_python or {}
@@ -150,10 +152,11 @@ def _variants(
             problems += error.problems
             continue
         passed = plugins if own is None else replace(plugins, dispatch=own)
-        notes = tuple(_replaced_key_notes(values, passed.recorded_in(varied)[0]))
+        recorded, _ = passed.recorded_in(varied)
+        notes = tuple(_replaced_key_notes(values, recorded))
         variants.append(_Variant(label, shown, values, varied, passed, notes))
     refuse(dict.fromkeys(problems))
-    return _told_apart(variants)
+    return _with_unique_labels(variants)
 
 
 def _replaced_key_notes(keys: Iterable[str], scenario: Scenario) -> Iterable[Note]:
@@ -166,12 +169,15 @@ def _replaced_key_notes(keys: Iterable[str], scenario: Scenario) -> Iterable[Not
 
 
 def _named_values(key: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
+    """Return each of a key's values, after what the table calls it."""
     if isinstance(values, Mapping):
-        return [(_name(_from_numpy(name)), _from_numpy(value)) for name, value in values.items()]
+        return [
+            (_cell_value(_from_numpy(name)), _from_numpy(value)) for name, value in values.items()
+        ]
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
     return [
-        (as_dispatch(value).name if _is_own_strategy(key, value) else _name(value), value)
+        (as_dispatch(value).name if _is_own_strategy(key, value) else _cell_value(value), value)
         for value in map(_from_numpy, values)
     ]
 
@@ -184,7 +190,7 @@ def _from_numpy(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _name(value: Any) -> Any:
+def _cell_value(value: Any) -> Any:
     """Return a value as one cell of the table."""
     is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
     return value if is_plain else str(value)
@@ -207,7 +213,7 @@ def _grid_problems(axes: Mapping[str, Sequence[Any]], replicates: int) -> Iterab
         yield Problem("the comparison", "", message)
 
 
-def _told_apart(variants: Sequence[_Variant]) -> list[_Variant]:
+def _with_unique_labels(variants: Sequence[_Variant]) -> list[_Variant]:
     """Number any variants that would share a label, such as two lambdas."""
     repeated = pd.Series([variant.label for variant in variants]).duplicated(keep=False)
     return [
@@ -221,7 +227,7 @@ def _stacked(labels: Sequence[str], tables: Sequence[pd.DataFrame]) -> pd.DataFr
     return stacked.reset_index("variant").reset_index(drop=True)
 
 
-def _merged(labels: Sequence[str], notes: Sequence[Sequence[Note]]) -> Iterable[Note]:
+def _merged_notes(labels: Sequence[str], notes: Sequence[Sequence[Note]]) -> Iterable[Note]:
     """Yield each note once, naming its variants unless it holds for all."""
     holders: dict[Note, list[str]] = {}
     for label, own in zip(labels, notes, strict=True):

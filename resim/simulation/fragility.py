@@ -55,7 +55,8 @@ def _user_models(settings: FragilitySettings) -> tuple[UserModels, list[Note]]:
 
     curves: dict[str, Curve] = {}
     for name, given in settings.curves.items():
-        if curve := read(read_curve, given.path) if given.path else stated_curve(given):
+        curve = read(read_curve, given.path) if given.path else stated_curve(given)
+        if curve:
             curves[plain_name(name)] = curve
             if isinstance(curve, TabulatedCurve):
                 notes += curve.end_notes(f"fragility.curves.{name}")

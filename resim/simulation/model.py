@@ -100,7 +100,8 @@ class Simulation:
             raise InputError(Problem("simulation.replicate", "number", message))
         number = int(number)
         (damage,) = self.replicator.damage.draw(range(number, number + 1))
-        return self.replicator.open(damage, number, self.network)[0]
+        world, _ = self.replicator.open(damage, number, self.network)
+        return world
 
     def variant(
         self, scenario: Scenario, plugins: Plugins | None = None, network: Network | None = None
@@ -302,6 +303,7 @@ def _unrepeatable_notes(
 
 
 def _rarity(simulation: Simulation) -> Rarity:
+    """Return what is known, before any replicate is run, of how rare large outages are."""
     damage = simulation.replicator.damage
     if simulation.plugins.processes or damage.storms_per_year is not None:
         return Rarity()  # The probabilities differ by replicate, so only the sample can tell.

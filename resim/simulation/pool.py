@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 
 _TASKS_AHEAD_PER_WORKER = 4
 
+# Workers already fill the cores, so their numerical libraries get one thread each.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -43,33 +44,6 @@ class Pool(Protocol):
         Tasks are started only a little ahead, so closing the generator early wastes little.
         """
         ...
-
-
-def in_order(
-    submit: Callable[[Task], Any], tasks: Iterable[Task], workers: Callable[[], int]
-) -> Generator[Any, None, None]:
-    """Yield the results of the futures that ``submit`` makes, with few of them pending at once."""
-    pending: deque[Any] = deque()
-    for task in tasks:
-        pending.append(submit(task))
-        while len(pending) >= _TASKS_AHEAD_PER_WORKER * max(1, workers()):
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
-
-
-def packed(work: Callable[..., object], shared: object) -> bytes:
-    """Serialise a job for workers, users' lambdas and notebook functions included."""
-    import cloudpickle
-
-    try:
-        payload: bytes = cloudpickle.dumps((work, shared))
-    except Exception as error:
-        raise ResimError(
-            f"The model cannot be sent to workers ({error}). Keep open files and locks out of "
-            "what you pass from Python, or run with one worker."
-        ) from error
-    return payload
 
 
 @contextmanager
@@ -103,7 +77,36 @@ def open_pool(workers: int = 1, scheduler: Any = None) -> Iterator[Pool]:
                 local.executor.shutdown(kill_workers=True)
 
 
+def in_order(
+    submit: Callable[[Task], Any], tasks: Iterable[Task], workers: Callable[[], int]
+) -> Generator[Any, None, None]:
+    """Yield the results of the futures that ``submit`` makes, with few of them pending at once."""
+    pending: deque[Any] = deque()
+    for task in tasks:
+        pending.append(submit(task))
+        while len(pending) >= _TASKS_AHEAD_PER_WORKER * max(1, workers()):
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def packed(work: Callable[..., object], shared: object) -> bytes:
+    """Serialise a job for workers, users' lambdas and notebook functions included."""
+    import cloudpickle
+
+    try:
+        payload: bytes = cloudpickle.dumps((work, shared))
+    except Exception as error:
+        raise ResimError(
+            f"The model cannot be sent to workers ({error}). Keep open files and locks out of "
+            "what you pass from Python, or run with one worker."
+        ) from error
+    return payload
+
+
 class _ThisProcess:
+    """No pool at all: tasks run here, one after another."""
+
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
     ) -> Generator[Result, None, None]:

@@ -82,7 +82,7 @@ def _run_block(
     summarise: Summarise[Summary], replicators: Iterable[Replicator], replicates: range
 ) -> list[Summary]:
     summaries = []
-    # Neighbours that share their damage draw it once.
+    # Consecutive replicators with the same source of damage draw it once.
     for source, sharing in groupby(replicators, lambda replicator: replicator.damage):
         damages = list(source.draw(replicates))
         summaries += [summarise(replicator, replicates, damages) for replicator in sharing]
@@ -105,13 +105,15 @@ def measure_block(replicator: Replicator, replicates: range, damages: Sequence[D
         failed.append(outcome.failed)
 
     # Times of restoration are promises to customers, which only known damage can support.
-    timed = max(1, _MOST_RESTORATION_TIMES // sections) if replicator.damage.is_known else 0
+    timed_replicates = 0
+    if replicator.damage.is_known:
+        timed_replicates = max(1, _MOST_RESTORATION_TIMES // sections)
     return Block(
         metrics=metrics,
         curves=curves[: max(0, BAND_REPLICATES - replicates.start)].astype(np.float32),
         curve_sums=np.array([curves.sum(axis=0), (curves**2).sum(axis=0)]),
         failed=np.concatenate(failed),
         outage_sums=np.array([outage_h.sum(axis=0), (outage_h**2).sum(axis=0)]),
-        restored_h=restored_h[: max(0, timed - replicates.start)].copy(),
+        restored_h=restored_h[: max(0, timed_replicates - replicates.start)].copy(),
         exposure_sums=replicator.damage.exposure_sums(damages),
     )

@@ -15,7 +15,8 @@ from resim.hazard.storm import Storm
 from resim.readers.storms.sites import read_sites
 from resim.readers.storms.tracks import read_track
 
-ADDED_COLUMNS = _PEAK, _TIME = "peak_gust_ms", "peak_time_utc"
+_PEAK, _TIME = "peak_gust_ms", "peak_time_utc"
+ADDED_COLUMNS = (_PEAK, _TIME)
 
 
 @dataclass(frozen=True, eq=False)

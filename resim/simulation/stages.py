@@ -47,7 +47,7 @@ class Stages:
     def system(self, scenario: Scenario, network: Network, dispatch: DispatchLike | None) -> System:
         """Return a network's sections, with the scenario's crews and options."""
         tables = (scenario.crews, scenario.assessment, scenario.switching, scenario.spares)
-        inputs = ("system", network, *tables, _Same(dispatch))
+        inputs = ("system", network, *tables, _ByIdentity(dispatch))
         return self._once(inputs, lambda: build_system(network, *tables, dispatch))
 
     def metric_basis(self, scenario: Scenario, network: Network) -> MetricBasis:
@@ -73,24 +73,24 @@ class Stages:
             message = '"event" would need a new matrix for each storm of the seasons. Use "latent".'
             raise InputError(key_problem("correlation.kind", message))
         fragility = self._once(
-            ("fragility", network, scenario.fragility, _Same(plugins.fragility)),
+            ("fragility", network, scenario.fragility, _ByIdentity(plugins.fragility)),
             lambda: build_fragility(scenario, network, plugins.fragility),
         )
         nodes, assets = len(network.nodes), len(network.asset_keys)
         first = self._once(
-            ("exposure", _Same(storms), _Same(fragility)),
+            ("exposure", _ByIdentity(storms), _ByIdentity(fragility)),
             lambda: expose(storms.wind(0), fragility, nodes, assets),
         )
         sampler = self._sampler(scenario, network, fragility, first)
         return self._once(
-            ("storm damage", scenario.seed, first, _Same(sampler)),
+            ("storm damage", scenario.seed, first, _ByIdentity(sampler)),
             lambda: StormDamage(scenario.seed, storms, fragility, sampler, first, nodes),
         )
 
     def _storms(self, scenario: Scenario, network: Network, plugins: Plugins) -> Storms:
         own, settings, seed = plugins.hazard, scenario.hazard, scenario.seed
         if own is not None:
-            inputs = ("own storm", network, _Same(own), scenario.horizon_h)
+            inputs = ("own storm", network, _ByIdentity(own), scenario.horizon_h)
             return self._once(inputs, lambda: own_storm(own, network, scenario.horizon_h))
         assert settings is not None
         return self._once(
@@ -121,7 +121,7 @@ class Stages:
 
 
 @dataclass(frozen=True, eq=False)
-class _Same:
+class _ByIdentity:
     """A key that matches only the very same object, hashable or not."""
 
     thing: object
@@ -130,4 +130,4 @@ class _Same:
         return id(self.thing)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Same) and other.thing is self.thing
+        return isinstance(other, _ByIdentity) and other.thing is self.thing

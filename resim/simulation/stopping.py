@@ -1,4 +1,4 @@
-"""When a run has had enough replicates: at their end, or at a precision."""
+"""Run replicates until there are enough: all of them, or as many as a precision needs."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -21,10 +21,10 @@ Progress = Callable[[int, int], None]
 
 _LARGEST_BLOCK = 64
 _FEWEST_BLOCKS = 16
-# Enough for 16 replicates of a million poles: a field costs far less drawn beside others.
+# This is 16 replicates of a million poles. Correlated draws cost far less when made together.
 _ASSET_DRAWS_PER_BLOCK = 34_000_000
-_GROWTH_BETWEEN_CHECKS = 1.05
-_RARE_SHARE = 0.25
+_GROWTH_BETWEEN_CHECKS = 1.05  # A check reads every replicate, so they are spaced ever wider.
+_RARE_SHARE = 0.25  # Outages in more than this share of the replicates are not called rare.
 _SMALL_RUN = 100  # An outage that so many replicates would measure is not called rare.
 # A run this many times shorter than Cochran's rule asks expects to see a rare outage ten times.
 _SHORTFALL_WORTH_A_WARNING = 2.5
@@ -128,7 +128,8 @@ def _rare_damage_text(tally: Tally) -> str | None:
     needed = tally.rarity.fewest_replicates
     remedy = "Raise replicates"
     if tally.count < needed <= MOST_REPLICATES:
-        remedy += f" to about {float(f'{needed:.2g}'):,.0f}"
+        two_figures = float(f"{needed:.2g}")
+        remedy += f" to about {two_figures:,.0f}"
     if outages < min(COCHRAN_FACTOR, tally.count * _RARE_SHARE):
         return (
             f"Power is lost in only {outages} of {counted(tally.count, 'replicate')}, which is too "

@@ -275,5 +275,5 @@ def test_spares_that_never_come_are_reported(feeder):
 
 def test_crews_that_have_all_gone_are_reported(feeder):
     aid = {"arborists": {"count": 1, "trade": "tree", "arrive_h": 0, "leave_h": 3}}
-    with pytest.raises(InputError, match="replicate 4: every tree crew had left with 1 of"):
+    with pytest.raises(InputError, match="replicate 4: every tree crew had left with 1 job undone"):
         run(feeder, ["a", "d"], tree_share=1, mutual_aid=aid, shift_h=8, replicate=4)

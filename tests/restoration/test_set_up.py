@@ -15,7 +15,7 @@ from resim.core.streams import name_keys, stream_key, uniforms
 from resim.damage.faults import Faults
 from resim.network.build import build_network
 from resim.restoration.engine import restore
-from resim.restoration.jobs import truncate
+from resim.restoration.jobs import truncated_durations
 from resim.restoration.settings import CrewSettings, PoleRepair
 from resim.restoration.strategies.built_in import STRATEGIES
 from tests.networks import network_of, random_network
@@ -63,7 +63,7 @@ def test_a_mean_that_truncation_raises_is_warned_of():
 
 def test_repair_times_follow_the_truncated_normal():
     draws = uniforms(stream_key(1, 0, "repair"), name_keys(map(str, range(20_000))))
-    durations = truncate([PoleRepair()])
+    durations = truncated_durations([PoleRepair()])
     reference = stats.truncnorm(-2, np.inf, 5, 2.5)
     hours = durations.hours(np.zeros(len(draws), int), draws)
     assert stats.kstest(hours, reference.cdf).pvalue > 0.01

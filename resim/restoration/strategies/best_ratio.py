@@ -17,7 +17,7 @@ from resim.restoration.jobs import Crew, Job
 from resim.restoration.layout import Layout
 from resim.restoration.strategies.dispatch import Briefing
 
-_NO_TIME_H = 1e-12
+_NO_TIME_H = 1e-12  # It stands in for 0 h, by which customers cannot be divided.
 
 
 @kernel
@@ -67,8 +67,8 @@ def horn_order(above: Ints, customers: Floats, hours: Floats) -> tuple[Ints, Flo
     heap = [(-customers[stage] / hours[stage], stage) for stage in range(count)]
     heapq.heapify(heap)
     while heap:
-        loss, group = heapq.heappop(heap)
-        if not waiting[group] or loss != -customers[group] / hours[group]:
+        minus_rate, group = heapq.heappop(heap)
+        if not waiting[group] or minus_rate != -customers[group] / hours[group]:
             continue  # The group has grown since this entry.
         waiting[group] = False
         host = above[group]
@@ -82,7 +82,7 @@ def horn_order(above: Ints, customers: Floats, hours: Floats) -> tuple[Ints, Flo
             hours[host] += hours[group]
             heapq.heappush(heap, (-customers[host] / hours[host], host))
         else:
-            ceiling = min(ceiling, -loss)  # Only rounding could make it rise.
+            ceiling = min(ceiling, -minus_rate)  # Only rounding could make it rise.
             while group >= 0:
                 order[placed], rate[group] = group, ceiling
                 placed, group = placed + 1, following[group]
@@ -150,6 +150,7 @@ class BestRatio:
         self._layout = briefing.layout
         self._plans: dict[int, list[tuple[float, Job]]] = {}  # By source, with the next job last.
         self._new: defaultdict[int, list[Job]] = defaultdict(list)
+        # A heap of each plan's next job. Entries of plans that were replaced are passed over.
         self._heads: list[tuple[float, int, int, list[tuple[float, Job]]]] = []
         self._serial = count()
 
@@ -173,4 +174,5 @@ class BestRatio:
 
     def _queue(self, source: int) -> None:
         if steps := self._plans[source]:
-            heappush(self._heads, (-steps[-1][0], source, next(self._serial), steps))
+            rate, _ = steps[-1]
+            heappush(self._heads, (-rate, source, next(self._serial), steps))

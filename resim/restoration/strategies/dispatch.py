@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from resim.core.errors import ResimError
 from resim.core.text import name_of
-from resim.restoration.jobs import Catalogue, Crew, Job
+from resim.restoration.jobs import Crew, Job, JobCatalogue
 from resim.restoration.layout import Layout
 from resim.restoration.travel import Roads
 
@@ -36,7 +36,7 @@ class Briefing(NamedTuple):
     now_h: Callable[[], float]
     roads: Roads | None
     layout: Layout
-    catalogue: Catalogue
+    catalogue: JobCatalogue
 
 
 @runtime_checkable
@@ -85,7 +85,7 @@ class PriorityQueue:
             unordered = any(map(isnan, rank))
         else:
             entry = (0.0 - rank, job.order, job)
-            unordered = rank != rank
+            unordered = isnan(rank)
         if unordered:
             raise ValueError(f'The priority of "{job.id}" is NaN.')
         heappush(self._heap, entry)

@@ -29,13 +29,13 @@ class Nearest:
 
     def take(self, crew: Crew) -> Job:
         if self._new:
-            self._plant()
+            self._add_leaves()
         leaf = _remove_nearest(self._boxes, self._orders, crew.x_m, crew.y_m)
         job, self._leaves[leaf] = self._leaves[leaf], None
         assert job is not None
         return job
 
-    def _plant(self) -> None:
+    def _add_leaves(self) -> None:
         jobs, self._new = self._new, []
         if len(self._leaves) + len(jobs) > len(self._orders):
             jobs += [job for job in self._leaves if job]

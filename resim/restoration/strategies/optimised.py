@@ -11,7 +11,7 @@ from resim.restoration.strategies.dispatch import Briefing
 
 _X, _Y, _HOURS, _SD, _RATE = range(5)  # The columns of a table of jobs, or the first four of crews.
 
-# The effort for each decision.
+# These limit the effort spent on each decision.
 _SHORTLIST = 12
 _MOST_FORECAST = 400  # With more jobs or crews than this, the quick score decides alone.
 _STALE_SHARE = 0.01  # Horn's order is planned again when this share of the jobs has changed.
@@ -45,7 +45,9 @@ class Optimised:
         if self._changes > _STALE_SHARE * len(self._table):
             steps = plan(self._jobs, self._briefing.layout)
             self._jobs, self._changes = [job for _, job in steps], 0
-            self._table = np.array([(j.x_m, j.y_m, j.expected_h, j.sd_h, r) for r, j in steps])
+            self._table = np.array(
+                [(job.x_m, job.y_m, job.expected_h, job.sd_h, rate) for rate, job in steps]
+            )
         table = self._table
         drive_h = self._h_per_m * np.hypot(table[:, _X] - crew.x_m, table[:, _Y] - crew.y_m)
         score = _quick_score(table, drive_h)
@@ -66,7 +68,8 @@ class Optimised:
         crews = [(each.x_m, each.y_m, 0.0, 0.0) for each in (crew, *others) if not each.job]
         for other in others:
             if other.job:
-                left_h = max(self._due_h[other] - now_h, other.job.sd_h / 2)  # Late is not done.
+                # A job that is overdue is not done, so it is expected to take a little longer.
+                left_h = max(self._due_h[other] - now_h, other.job.sd_h / 2)
                 crews.append((other.x_m, other.y_m, left_h, other.job.sd_h))
         sections = np.array([job.section for job in self._jobs[: len(self._table)] + in_hand])
         stages = damaged_tree(sections, layout.sections.end, layout.customers_below)
@@ -155,7 +158,9 @@ def _finish_on_average_h(
 @kernel
 def _in_turn(turn: int, first: int) -> int:
     """Return the job at a place in the queue, once ``first`` has jumped to the front."""
-    return first if turn == 0 else turn - (turn <= first)
+    if turn == 0:
+        return first
+    return turn - 1 if turn <= first else turn
 
 
 @kernel
