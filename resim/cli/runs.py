@@ -181,8 +181,8 @@ def compare_command(
 
 def _print_comparison(comparison: "Comparison") -> None:
     from resim.core.text import counted
+    from resim.results.comparison import variant_table
     from resim.results.metrics import METRICS
-    from resim.results.model import variant_table
 
     table = variant_table(comparison.table, comparison.keys, comparison.metric)
     replicates = comparison.table["replicates"].max()

@@ -10,6 +10,8 @@ import pandas as pd
 from resim.core.errors import Note, Problem
 from resim.core.text import listed
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -99,6 +101,3 @@ def _shown(value: object) -> str:
     if isinstance(value, str):
         return f'"{value}"'
     return "The cell" if pd.isna(value) else f"{value:.10g}"
-
-
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")

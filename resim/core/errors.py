@@ -10,6 +10,8 @@ from typing import Literal
 
 from resim.core.text import counted
 
+SCENARIO = "the scenario"
+"""The source of a problem with a scenario whose file is not known."""
 _MOST_PROBLEMS_SHOWN = 30
 
 
@@ -63,9 +65,6 @@ def refuse(problems: Iterable[Problem]) -> None:
 def key_problem(key: str, message: str) -> Problem:
     """Return a problem with a dotted scenario key. The command line fills in the file's name."""
     return Problem(SCENARIO, f"key {key}", message)
-
-
-SCENARIO = "the scenario"
 
 
 @dataclass(frozen=True)

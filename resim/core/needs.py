@@ -37,7 +37,7 @@ _FORMAT_NAMES = {
 
 
 class NetworkLike(Protocol):
-    """What needs may read of a network. Its own class is built on the settings, and not below."""
+    """What needs may read of a network. The ``Network`` class is in a package above this one."""
 
     @property
     def nodes(self) -> pd.DataFrame:
@@ -123,7 +123,7 @@ def equals(key: str, value: str | bool) -> Need:
 def study(*names: Study) -> Need:
     """Return the need that one of some studies is being run."""
     return Need(
-        f"resim {_choice(*names)}",
+        f"resim {_joined_by_or(*names)}",
         lambda situation: situation.study is None or situation.study in names,
     )
 
@@ -163,7 +163,7 @@ def network_has(text: str, test: Callable[[NetworkLike], Any]) -> Need:
 def read_from(*formats: str) -> Need:
     """Return the need that the network is read from one of some formats."""
     return Need(
-        f"a network read from {_choice(*(_FORMAT_NAMES[name] for name in formats))}",
+        f"a network read from {_joined_by_or(*(_FORMAT_NAMES[name] for name in formats))}",
         lambda situation: situation.network_format is None or situation.network_format in formats,
     )
 
@@ -171,7 +171,7 @@ def read_from(*formats: str) -> Need:
 def can_fail(*kinds: str) -> Need:
     """Return the need that some asset of these kinds can fail."""
     return Need(
-        f"a {_choice(*kinds)} that can fail",
+        f"a {_joined_by_or(*kinds)} that can fail",
         lambda situation: _includes(situation, situation.at_risk, kinds),
     )
 
@@ -179,7 +179,7 @@ def can_fail(*kinds: str) -> Need:
 def draws_repair_time(*kinds: str) -> tuple[Need, Need]:
     """Return the needs of the distribution of repair times for these kinds of asset."""
     return can_fail(*kinds), Need(
-        f"a {_choice(*kinds)} with no repair_h in damage.path",
+        f"a {_joined_by_or(*kinds)} with no repair_h in damage.path",
         lambda situation: _includes(situation, situation.without_repair_h, kinds),
     )
 
@@ -195,10 +195,11 @@ def _includes(situation: Situation, assets: Ints | None, kinds: tuple[str, ...])
 
 
 def _shown(key: str) -> str:
+    """Return a key's dotted name, or a top-level table's name in square brackets."""
     return key.removeprefix(".") if "." in key else f"[{key}]"
 
 
-def _choice(*words: str) -> str:
+def _joined_by_or(*words: str) -> str:
     return f"{', '.join(words[:-1])} or {words[-1]}" if len(words) > 1 else words[0]
 
 

@@ -27,14 +27,16 @@ def probit(probability: float) -> float:
     if tail >= _TAIL:
         q = probability - 0.5
         r = q * q
-        top = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r
-        top = ((top + 138.3577518672690) * r - 30.66479806614716) * r + 2.506628277459239
-        bottom = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r
-        bottom = ((bottom + 66.80131188771972) * r - 13.28068155288572) * r + 1
-        return q * top / bottom
+        numerator = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r
+        numerator = (
+            (numerator + 138.3577518672690) * r - 30.66479806614716
+        ) * r + 2.506628277459239
+        denominator = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r
+        denominator = ((denominator + 66.80131188771972) * r - 13.28068155288572) * r + 1
+        return q * numerator / denominator
     q = math.sqrt(-2 * math.log(max(tail, SMALLEST_PROBABILITY)))
-    top = ((-0.007784894002430293 * q - 0.3223964580411365) * q - 2.400758277161838) * q
-    top = ((top - 2.549732539343734) * q + 4.374664141464968) * q + 2.938163982698783
-    bottom = ((0.007784695709041462 * q + 0.3224671290700398) * q + 2.445134137142996) * q
-    bottom = (bottom + 3.754408661907416) * q + 1
-    return top / bottom if probability < 0.5 else -top / bottom
+    numerator = ((-0.007784894002430293 * q - 0.3223964580411365) * q - 2.400758277161838) * q
+    numerator = ((numerator - 2.549732539343734) * q + 4.374664141464968) * q + 2.938163982698783
+    denominator = ((0.007784695709041462 * q + 0.3224671290700398) * q + 2.445134137142996) * q
+    denominator = (denominator + 3.754408661907416) * q + 1
+    return numerator / denominator if probability < 0.5 else -numerator / denominator

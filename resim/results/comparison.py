@@ -1,4 +1,4 @@
-"""Variants of a scenario, compared storm by storm."""
+"""Variants of a scenario, compared replicate by replicate."""
 
 import html
 from collections.abc import Mapping, Sequence
@@ -11,9 +11,8 @@ import pandas as pd
 from resim.core.arrays import Floats
 from resim.core.errors import Note
 from resim.results import statistics
-from resim.results.estimates import metric_difference, metric_estimate, metric_mean
-from resim.results.metrics import METRICS
-from resim.results.model import Results, finding, variant_table
+from resim.results.metrics import METRICS, metric_estimate, metric_mean, metric_terms
+from resim.results.model import Results
 from resim.results.statistics import Estimate
 
 _PERCENTILES = (5, 50, 90, 95)
@@ -25,8 +24,9 @@ class Comparison:
 
     Attributes:
         table: A row for each variant: the varied keys, then each metric's mean, percentiles,
-            CVaR, paired difference from the first variant and share of storms in which it is best.
-        replicates: A row of metrics for each variant and storm.
+            CVaR, paired difference from the first variant and share of replicates in which it is
+            best.
+        replicates: A row of metrics for each variant and replicate.
         curves: Each variant's share with power over time.
         keys: The varied keys.
         metric: The metric that the findings speak of.
@@ -49,7 +49,7 @@ class Comparison:
     def findings(self) -> list[str]:
         """A sentence on how each later variant differs from the first."""
         first, *others = self.table.to_dict("records")
-        return [finding(self.metric, row, first) for row in others]
+        return [_finding(self.metric, row, first) for row in others]
 
     def __repr__(self) -> str:
         table = variant_table(self.table, self.keys, self.metric).to_string(index=False)
@@ -95,16 +95,74 @@ def comparison_table(
     return pd.DataFrame(rows)
 
 
+def variant_table(table: pd.DataFrame, keys: Sequence[str], name: str) -> pd.DataFrame:
+    """Return a comparison's figures for one metric as text."""
+    metric = METRICS[name]
+    shown = table[list(keys)].map(
+        lambda value: f"{value:.10g}" if type(value) is float else str(value)
+    )
+    shown["mean"] = table[f"{name}_mean"].map(metric.show)
+    shown["95% interval"] = [
+        metric.show_interval(low, high)
+        for low, high in zip(table[f"{name}_mean_low"], table[f"{name}_mean_high"], strict=True)
+    ]
+    for header, figure in (("5th", "p5"), ("90th", "p90"), ("95th", "p95"), ("CVaR", "cvar")):
+        shown[header] = table[f"{name}_{figure}"].map(metric.show)
+    best = table[f"{name}_best_share"]
+    return shown.assign(**{"best in": best.map("{:.0%}".format).where(best.notna(), "n/a")})
+
+
+def _finding(name: str, row: Mapping[str, Any], first: Mapping[str, Any]) -> str:
+    """Return a sentence on how one row of a comparison differs from the first."""
+    metric = METRICS[name]
+    difference, low, high = Estimate.from_columns(row, f"{name}_diff")
+    subject = f"{metric.label} with {row['variant']}"
+    if row["verdict"] == "unknown":
+        return f"{subject}: too few replicates with a value to tell it from {first['variant']}."
+    if row["verdict"] == "identical":
+        return f"{subject}: the same as with {first['variant']} in every replicate."
+    if row["verdict"] == "within noise":
+        return (
+            f"{subject}: the difference from {first['variant']} is within noise "
+            f"({metric.show(difference)}; 95% interval {metric.show_interval(low, high)})."
+        )
+    base = first[f"{name}_mean"]
+    relative = f" ({abs(difference / base):.1%})" if base else ""
+    return (
+        f"{subject}: {metric.show(abs(difference))}{relative} {row['verdict']} than with "
+        f"{first['variant']}; 95% interval {metric.show_interval(*sorted((abs(low), abs(high))))}."
+    )
+
+
+def metric_difference(name: str, replicates: pd.DataFrame, baseline: pd.DataFrame) -> Estimate:
+    """Return a metric's figure less the baseline's, with a paired interval."""
+    count = min(len(replicates), len(baseline))
+    difference = statistics.mean(difference_terms(name, replicates, baseline))
+    if np.isnan(difference.low):
+        # A ratio that rests on one replicate has a value, but no terms to pair with the other's.
+        ours, theirs = (metric_estimate(name, table[:count]) for table in (replicates, baseline))
+        return difference._replace(value=ours.value - theirs.value)
+    return difference
+
+
+def difference_terms(name: str, replicates: pd.DataFrame, baseline: pd.DataFrame) -> Floats:
+    """Return the terms of a difference from a baseline, over the replicates that both ran."""
+    count = min(len(replicates), len(baseline))
+    return metric_terms(name, replicates[:count]) - metric_terms(name, baseline[:count])
+
+
 def paired_difference(values: Floats, baseline: Floats) -> Estimate:
-    """Return the mean of ``values - baseline`` over the storms that both met."""
+    """Return the mean of ``values - baseline`` over the replicates that both ran."""
     count = min(len(values), len(baseline))
     return statistics.mean(values[:count] - baseline[:count])
 
 
 def _best_shares(samples: Sequence[Floats], higher_is_better: bool) -> list[Estimate]:
-    """Return the share of storms in which each variant is best. Ties are split equally."""
+    """Return the share of replicates in which each variant is best. Ties are split equally."""
     count = min(map(len, samples))
-    loss = np.array([values[:count] for values in samples]) * (-1 if higher_is_better else 1)
+    loss = np.array([values[:count] for values in samples])
+    if higher_is_better:
+        loss = -loss
     loss = loss[:, ~np.isnan(loss).any(axis=0)]
     if loss.size == 0:
         return [Estimate(np.nan, np.nan, np.nan)] * len(samples)

@@ -1,28 +1,92 @@
-"""The metrics of a replicate: each is named, explained and measured here."""
+"""The metrics: how each is measured in a replicate, and its figure over many replicates.
+
+To add a metric, add one entry to ``METRICS``. The result tables, comparisons, stopping rule and
+reference page all follow from that.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from resim.core.arrays import Floats, Ints
 from resim.core.kernels import kernel
 from resim.core.text import did_you_mean, listed
 from resim.network.model import Network
 from resim.restoration.outcome import Outcome
+from resim.results import statistics
+from resim.results.statistics import Estimate
 
+FAILURE_COUNTS = ("failed_poles", "failed_spans", "failed_towers", "failed_other")
+_POLES, _SPANS, _TOWERS, _OTHER = range(len(FAILURE_COUNTS))
 _CURVE_POINTS = 721
+
+
+@dataclass(frozen=True, eq=False)
+class MetricBasis:
+    """What every replicate of a run is measured against.
+
+    Attributes:
+        counts_nodes: Whether the share with power counts nodes instead of customers.
+        served: The number of customers, or of nodes, that make up a share of 1.
+        failure_count: For each asset, which of ``FAILURE_COUNTS`` it adds to.
+        times_h: The times of the curve, from 0 to the horizon.
+    """
+
+    counts_nodes: bool
+    served: float
+    customers: float
+    failure_count: Ints
+    times_h: Floats
+
+
+class _Replicate(NamedTuple):
+    """What a metric is measured from: an outcome, and the figures that several metrics share.
+
+    Attributes:
+        out: The customers, or the nodes, without power from each of the outcome's times.
+        failures: The number of faults, in the order of ``FAILURE_COUNTS``.
+    """
+
+    outcome: Outcome
+    basis: MetricBasis
+    out: Floats
+    peak_out: float
+    customer_hours: float
+    failures: list[int]
+
+    def integral(self, steps: Floats, until_h: float = math.inf) -> float:
+        """Return the integral over hours of one of the outcome's step functions."""
+        return _integral(self.outcome.times_h, steps, until_h)
+
+    def last_above_h(self, steps: Floats, level: float) -> float:
+        """Return when one of the outcome's step functions falls for good to ``level``."""
+        return _last_above_h(self.outcome.times_h, steps, level)
 
 
 @dataclass(frozen=True)
 class Metric:
-    """A column of ``replicates.csv``."""
+    """A column of ``replicates.csv``.
+
+    Attributes:
+        measure: Returns its value in one replicate, or NaN if it has none.
+        ratio_parts: For a metric whose mean is a ratio of totals, returns the numerators and the
+            denominators from a table of replicates.
+        always_shown: Whether a summary lists it even if it is 0 throughout.
+    """
 
     name: str
     label: str
     meaning: str
+    measure: Callable[[_Replicate], float]
+    _: KW_ONLY
+    ratio_parts: Callable[[pd.DataFrame], tuple[pd.Series, pd.Series]] | None = None
     is_share: bool = False
     higher_is_better: bool = False
+    always_shown: bool = False
 
     def show(self, value: float) -> str:
         """Return a value to a precision fit for reading."""
@@ -38,70 +102,189 @@ class Metric:
 
 
 def _restored(percent: int) -> Metric:
+    peak_over_level = 100 / (100 - percent)
     return Metric(
         f"restored_{percent}_h",
         f"Hours to {percent}% restored",
         f"When the number without power falls for good to {100 - percent}% of its peak.",
+        lambda replicate: replicate.last_above_h(
+            replicate.out, replicate.peak_out / peak_over_level
+        ),
     )
 
 
-FAILURE_COUNTS = ("failed_poles", "failed_spans", "failed_towers", "failed_other")
+def _resilience(replicate: _Replicate) -> float:
+    horizon_h = float(replicate.basis.times_h[-1])
+    return 1 - replicate.integral(replicate.out, horizon_h) / (replicate.basis.served * horizon_h)
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > 0 else math.nan
+
+
+def _crew_use(replicate: _Replicate) -> float:
+    return replicate.outcome.crew_use if replicate.outcome.crew_hours > 0 else math.nan
+
+
+def _worked_and_duty_hours(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    worked_h, use = table["crew_hours"], table["crew_use"]
+    return worked_h, (worked_h / use).where(use > 0, 0.0)
+
+
+def _excess_and_bound(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    bound = table["customer_hours_bound"]
+    return table["customer_hours"] - bound, bound
+
 
 METRICS = {
     metric.name: metric
     for metric in (
-        Metric("failed_poles", "Failed poles", "Poles that fail."),
-        Metric("failed_spans", "Failed spans", "Faults on spans. One span may take several."),
-        Metric("failed_towers", "Failed towers", "Towers that fail."),
-        Metric("failed_other", "Other failures", "Sources and junctions that fail."),
-        Metric("peak_share_out", "Peak share out", "The largest share without power.", True),
-        Metric("customer_hours", "Customer-hours", "Hours without power, summed over customers."),
         Metric(
-            "resilience", "Resilience", "The mean share with power over the horizon.", True, True
+            "failed_poles",
+            "Failed poles",
+            "Poles that fail.",
+            lambda replicate: replicate.failures[_POLES],
+            always_shown=True,
         ),
-        Metric("restored_h", "Hours to full restoration", "When the last outage ends."),
+        Metric(
+            "failed_spans",
+            "Failed spans",
+            "Faults on spans. One span may take several.",
+            lambda replicate: replicate.failures[_SPANS],
+        ),
+        Metric(
+            "failed_towers",
+            "Failed towers",
+            "Towers that fail.",
+            lambda replicate: replicate.failures[_TOWERS],
+        ),
+        Metric(
+            "failed_other",
+            "Other failures",
+            "Sources and junctions that fail.",
+            lambda replicate: replicate.failures[_OTHER],
+        ),
+        Metric(
+            "peak_share_out",
+            "Peak share out",
+            "The largest share without power.",
+            lambda replicate: replicate.peak_out / replicate.basis.served,
+            is_share=True,
+            always_shown=True,
+        ),
+        Metric(
+            "customer_hours",
+            "Customer-hours",
+            "Hours without power, summed over customers.",
+            lambda replicate: replicate.customer_hours,
+            always_shown=True,
+        ),
+        Metric(
+            "resilience",
+            "Resilience",
+            "The mean share with power over the horizon.",
+            _resilience,
+            is_share=True,
+            higher_is_better=True,
+            always_shown=True,
+        ),
+        Metric(
+            "restored_h",
+            "Hours to full restoration",
+            "When the last outage ends.",
+            lambda replicate: replicate.last_above_h(replicate.out, 0.0),
+            always_shown=True,
+        ),
         _restored(50),
         _restored(90),
         _restored(95),
-        Metric("energy_not_served_kwh", "Energy not served (kWh)", "Load lost, summed over time."),
-        Metric("saidi_h", "SAIDI (h)", "Customer-hours per customer."),
-        Metric("saifi", "SAIFI", "Interruptions per customer."),
+        Metric(
+            "energy_not_served_kwh",
+            "Energy not served (kWh)",
+            "Load lost, summed over time.",
+            lambda replicate: replicate.integral(replicate.outcome.kw_out),
+        ),
+        Metric(
+            "saidi_h",
+            "SAIDI (h)",
+            "Customer-hours per customer.",
+            lambda replicate: replicate.customer_hours / replicate.basis.customers,
+        ),
+        Metric(
+            "saifi",
+            "SAIFI",
+            "Interruptions per customer.",
+            lambda replicate: replicate.outcome.customer_interruptions / replicate.basis.customers,
+        ),
         Metric(
             "caidi_h",
             "CAIDI (h)",
             "Customer-hours per interruption; blank with none. Its mean is SAIDI over SAIFI.",
+            lambda replicate: _ratio(
+                replicate.customer_hours, replicate.outcome.customer_interruptions
+            ),
+            ratio_parts=lambda table: (table["saidi_h"], table["saifi"]),  # IEEE 1366.
         ),
         Metric(
             "critical_customer_hours",
             "Critical customer-hours",
             "Customer-hours at nodes whose priority is above 0.",
+            lambda replicate: replicate.integral(replicate.outcome.critical_out),
         ),
         Metric(
             "critical_restored_h",
             "Hours to restore critical customers",
             "When the last critical customer has power again.",
+            lambda replicate: replicate.last_above_h(replicate.outcome.critical_out, 0.0),
         ),
-        Metric("repaired_h", "Hours to the last repair", "When the last repair ends."),
-        Metric("crew_hours", "Crew-hours", "Hours that crews work."),
+        Metric(
+            "repaired_h",
+            "Hours to the last repair",
+            "When the last repair ends.",
+            lambda replicate: replicate.outcome.repaired_h,
+        ),
+        Metric(
+            "crew_hours",
+            "Crew-hours",
+            "Hours that crews work.",
+            lambda replicate: replicate.outcome.crew_hours,
+        ),
         Metric(
             "crew_use",
             "Crew use",
             "The share of crews' time on duty spent at work; blank with no work. Its mean is "
             "the ratio of the totals.",
-            True,
-            True,
+            _crew_use,
+            ratio_parts=_worked_and_duty_hours,
+            is_share=True,
+            higher_is_better=True,
         ),
-        Metric("travel_km", "Travel (km)", "The distance that crews drive."),
-        Metric("cost_usd", "Cost (USD)", "The cost of the restoration."),
+        Metric(
+            "travel_km",
+            "Travel (km)",
+            "The distance that crews drive.",
+            lambda replicate: replicate.outcome.travel_km,
+        ),
+        Metric(
+            "cost_usd",
+            "Cost (USD)",
+            "The cost of the restoration.",
+            lambda replicate: replicate.outcome.cost_usd,
+        ),
         Metric(
             "customer_hours_bound",
             "Lower bound on customer-hours",
             "No strategy can do better; blank where the bound's assumptions do not hold.",
+            lambda replicate: replicate.outcome.customer_hours_bound,
         ),
         Metric(
             "gap_to_bound",
             "Gap to the bound",
             "Customer-hours over their bound, less 1. Its mean is the ratio of the totals, less 1.",
+            lambda replicate: (
+                _ratio(replicate.customer_hours, replicate.outcome.customer_hours_bound) - 1
+            ),
+            ratio_parts=_excess_and_bound,
         ),
     )
 }
@@ -115,71 +298,61 @@ def check_metric_name(name: str) -> str:
     return name
 
 
-@dataclass(frozen=True, eq=False)
-class MetricBasis:
-    """What a replicate is measured basis.
-
-    Attributes:
-        served: The number of customers, or of nodes, that make up a share of 1.
-        failure_count: For each asset, which of the failure counts it adds to.
-        times_h: The times of the curve, from 0 to the horizon.
-    """
-
-    counts_nodes: bool
-    served: float
-    customers: float
-    failure_count: Ints
-    times_h: Floats
-
-
 def metric_basis(network: Network, quality: str, horizon_h: float) -> MetricBasis:
     """Return the basis for a network, whose ``quality`` counts "customers" or "nodes"."""
     kind = network.nodes["kind"]
     customers = float(network.nodes["customers"].sum())
-    of_nodes = np.select([kind == "pole", kind == "tower"], [0, 2], 3)
+    of_nodes = np.select([kind == "pole", kind == "tower"], [_POLES, _TOWERS], _OTHER)
     return MetricBasis(
         counts_nodes=quality == "nodes",
         served=float((kind != "source").sum()) if quality == "nodes" else customers,
         customers=customers,
-        failure_count=np.concatenate((of_nodes, np.ones(len(network.spans), np.int64))),
+        failure_count=np.concatenate((of_nodes, np.full(len(network.spans), _SPANS, np.int64))),
         times_h=np.linspace(0, horizon_h, _CURVE_POINTS),
     )
 
 
 def measure(basis: MetricBasis, outcome: Outcome) -> tuple[list[float], Floats]:
     """Return a replicate's metrics in the order of ``METRICS``, and its share with power."""
-    times_h = outcome.times_h
     out = outcome.nodes_out if basis.counts_nodes else outcome.customers_out
-    horizon_h = basis.times_h[-1]
-    peak, (half_h, nine_tenths_h, most_h, all_h) = _recovery(times_h, out)
-    customer_hours = _integral(times_h, outcome.customers_out, np.inf)
-    interruptions, bound = outcome.customer_interruptions, outcome.customer_hours_bound
     failures = np.bincount(basis.failure_count[outcome.failed], minlength=len(FAILURE_COUNTS))
-    metrics = {
-        **dict(zip(FAILURE_COUNTS, failures.tolist(), strict=True)),
-        "peak_share_out": peak / basis.served,
-        "customer_hours": customer_hours,
-        "resilience": 1 - _integral(times_h, out, horizon_h) / (basis.served * horizon_h),
-        "restored_h": all_h,
-        "restored_50_h": half_h,
-        "restored_90_h": nine_tenths_h,
-        "restored_95_h": most_h,
-        "energy_not_served_kwh": _integral(times_h, outcome.kw_out, np.inf),
-        "saidi_h": customer_hours / basis.customers,
-        "saifi": interruptions / basis.customers,
-        "caidi_h": customer_hours / interruptions if interruptions else np.nan,
-        "critical_customer_hours": _integral(times_h, outcome.critical_out, np.inf),
-        "critical_restored_h": _last_above_h(times_h, outcome.critical_out, 0.0),
-        "repaired_h": outcome.repaired_h,
-        "crew_hours": outcome.crew_hours,
-        "crew_use": outcome.crew_use if outcome.crew_hours > 0 else np.nan,
-        "travel_km": outcome.travel_km,
-        "cost_usd": outcome.cost_usd,
-        "customer_hours_bound": bound,
-        "gap_to_bound": customer_hours / bound - 1 if bound > 0 else np.nan,
-    }
-    curve = _share_with_power(times_h, out, basis.served, basis.times_h)
-    return [metrics[name] for name in METRICS], curve
+    replicate = _Replicate(
+        outcome,
+        basis,
+        out,
+        peak_out=_peak(outcome.times_h, out),
+        customer_hours=_integral(outcome.times_h, outcome.customers_out, math.inf),
+        failures=failures.tolist(),
+    )
+    curve = _share_with_power(outcome.times_h, out, basis.served, basis.times_h)
+    return [metric.measure(replicate) for metric in METRICS.values()], curve
+
+
+def metric_terms(name: str, replicates: pd.DataFrame) -> Floats:
+    """Return a term for each replicate. Their mean is the metric's figure, with its interval.
+
+    All are blank if any replicate lacks the bound, because those that have it are the lightly
+    damaged ones, and do not stand for the rest.
+    """
+    ratio_parts = METRICS[name].ratio_parts
+    parts = ratio_parts(replicates) if ratio_parts else (replicates[name],)
+    values = np.array(parts, np.float64)
+    if np.isnan(values).any():
+        return np.full(len(replicates), np.nan)
+    return statistics.ratio_terms(*values) if ratio_parts else values[0]
+
+
+def metric_estimate(name: str, replicates: pd.DataFrame) -> Estimate:
+    """Return a metric's figure over a table of replicates."""
+    return metric_mean(name, metric_terms(name, replicates))
+
+
+def metric_mean(name: str, values: Floats) -> Estimate:
+    """Return a mean, with an interval kept to the values that the metric can take."""
+    mean = statistics.mean(values)
+    most = max(1, mean.value) if METRICS[name].is_share else np.inf
+    low, high = np.clip((mean.low, mean.high), min(0, mean.value), most).tolist()
+    return Estimate(mean.value, low, high)
 
 
 @kernel
@@ -200,18 +373,13 @@ def _last_above_h(times_h: Floats, steps: Floats, level: float) -> float:
 
 
 @kernel
-def _recovery(times_h: Floats, out: Floats) -> tuple[float, tuple[float, float, float, float]]:
-    """Return the peak, and the times to 50, 90, 95 and 100% restored."""
+def _peak(times_h: Floats, steps: Floats) -> float:
+    """Return the highest step that lasts for any time."""
     peak = 0.0
     for step in range(len(times_h) - 1):
         if times_h[step + 1] > times_h[step]:
-            peak = max(peak, out[step])
-    return peak, (
-        _last_above_h(times_h, out, peak / 2),
-        _last_above_h(times_h, out, peak / 10),
-        _last_above_h(times_h, out, peak / 20),
-        _last_above_h(times_h, out, 0.0),
-    )
+            peak = max(peak, steps[step])
+    return peak
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The results of a run, and how they are shown to people."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,78 +11,11 @@ import pandas as pd
 from resim.core.errors import Note
 from resim.core.text import counted
 from resim.results import statistics
-from resim.results.estimates import metric_estimate, metric_mean
-from resim.results.metrics import FAILURE_COUNTS, METRICS
+from resim.results.metrics import FAILURE_COUNTS, METRICS, metric_estimate, metric_mean
 from resim.results.statistics import NEGLIGIBLE_FAILURES, Estimate, estimate_columns
 from resim.results.tables import work_lists
 
-_ALWAYS_SHOWN = ("failed_poles", "peak_share_out", "customer_hours", "resilience", "restored_h")
-
 _MOST_EXCEEDANCE_ROWS = 200
-
-
-def summary_table(summary: pd.DataFrame, replicates: int) -> pd.DataFrame:
-    """Return a run's summary as text, without the metrics that are 0 or blank throughout."""
-    rows = [
-        (
-            METRICS[name].label,
-            METRICS[name].show(row["mean"]),
-            METRICS[name].show_interval(row["ci95_low"], row["ci95_high"]),
-            *map(METRICS[name].show, row[["p5", "p50", "p95"]]),
-        )
-        for name, row in summary.iterrows()
-        if name in _ALWAYS_SHOWN or abs(row["mean"]) > 0
-    ]
-    headers = [counted(replicates, "storm"), "mean", "95% interval", "5th", "median", "95th"]
-    return pd.DataFrame(rows, columns=headers)
-
-
-def variant_table(table: pd.DataFrame, keys: Sequence[str], name: str) -> pd.DataFrame:
-    """Return a comparison's figures for one metric as text."""
-    metric = METRICS[name]
-    shown = table[list(keys)].map(
-        lambda value: f"{value:.10g}" if type(value) is float else str(value)
-    )
-    shown["mean"] = table[f"{name}_mean"].map(metric.show)
-    shown["95% interval"] = [
-        metric.show_interval(low, high)
-        for low, high in zip(table[f"{name}_mean_low"], table[f"{name}_mean_high"], strict=True)
-    ]
-    for header, figure in (("5th", "p5"), ("90th", "p90"), ("95th", "p95"), ("CVaR", "cvar")):
-        shown[header] = table[f"{name}_{figure}"].map(metric.show)
-    best = table[f"{name}_best_share"]
-    return shown.assign(**{"best in": best.map("{:.0%}".format).where(best.notna(), "n/a")})
-
-
-def finding(name: str, row: Mapping[str, Any], first: Mapping[str, Any]) -> str:
-    """Return a sentence on how one row of a comparison differs from the first."""
-    metric = METRICS[name]
-    difference, low, high = Estimate.from_columns(row, f"{name}_diff")
-    subject = f"{metric.label} with {row['variant']}"
-    if row["verdict"] == "unknown":
-        return f"{subject}: too few storms with a value to tell it from {first['variant']}."
-    if row["verdict"] == "identical":
-        return f"{subject}: the same as with {first['variant']} in every storm."
-    if row["verdict"] == "within noise":
-        return (
-            f"{subject}: the difference from {first['variant']} is within noise "
-            f"({metric.show(difference)}; 95% interval {metric.show_interval(low, high)})."
-        )
-    base = first[f"{name}_mean"]
-    relative = f" ({abs(difference / base):.1%})" if base else ""
-    return (
-        f"{subject}: {metric.show(abs(difference))}{relative} {row['verdict']} than with "
-        f"{first['variant']}; 95% interval {metric.show_interval(*sorted((abs(low), abs(high))))}."
-    )
-
-
-def annual_sentence(annual: Estimate) -> str:
-    """Return a sentence on the expected customer-hours a year."""
-    hours = METRICS["customer_hours"]
-    return (
-        f"Expect {hours.show(annual.value)} customer-hours a year "
-        f"(95% interval {hours.show_interval(annual.low, annual.high)})."
-    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +26,7 @@ class Results:
         scenario: The scenario as nested dicts, with every default filled in.
         inputs: The SHA-256 of each input file by key, and of the network.
         notes: What was assumed, and what looks wrong.
-        replicates: A row of metrics for each storm.
+        replicates: A row of metrics for each replicate.
         curve: The share with power over time.
         nodes: Each node's risk and outage.
         spans: Each span's risk.
@@ -125,7 +58,10 @@ class Results:
         for name in self.replicates.columns.intersection(list(METRICS)):
             values = self.replicates[name].to_numpy(np.float64)
             percentiles = [statistics.percentile(values, percent).value for percent in (5, 50, 95)]
-            rows[name] = [*self._checked(metric_estimate(name, self.replicates)), *percentiles]
+            rows[name] = [
+                *self._blank_if_unsampled(metric_estimate(name, self.replicates)),
+                *percentiles,
+            ]
         columns = ["mean", "ci95_low", "ci95_high", "p5", "p50", "p95"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("metric")
 
@@ -135,7 +71,9 @@ class Results:
         if self.storms_per_year is None:
             return None
         per_storm = self.replicates["customer_hours"].to_numpy()
-        return self._checked(metric_mean("customer_hours", per_storm * self.storms_per_year))
+        return self._blank_if_unsampled(
+            metric_mean("customer_hours", per_storm * self.storms_per_year)
+        )
 
     @property
     def exceedance(self) -> pd.DataFrame | None:
@@ -167,7 +105,7 @@ class Results:
             return None
         return work_lists(self.events[self.events["replicate"] == self.logged["median"]])
 
-    def _checked(self, estimate: Estimate) -> Estimate:
+    def _blank_if_unsampled(self, estimate: Estimate) -> Estimate:
         """Blank the interval if assets can fail and none did, as "0 to 0" would be false."""
         if self.replicates[list(FAILURE_COUNTS)].to_numpy().any():
             return estimate
@@ -181,3 +119,28 @@ class Results:
 
     def _repr_html_(self) -> str:
         return str(summary_table(self.summary, len(self.replicates)).to_html(index=False))
+
+
+def summary_table(summary: pd.DataFrame, replicates: int) -> pd.DataFrame:
+    """Return a run's summary as text, without the metrics that are 0 or blank throughout."""
+    rows = [
+        (
+            METRICS[name].label,
+            METRICS[name].show(row["mean"]),
+            METRICS[name].show_interval(row["ci95_low"], row["ci95_high"]),
+            *map(METRICS[name].show, row[["p5", "p50", "p95"]]),
+        )
+        for name, row in summary.iterrows()
+        if METRICS[name].always_shown or abs(row["mean"]) > 0
+    ]
+    headers = [counted(replicates, "replicate"), "mean", "95% interval", "5th", "median", "95th"]
+    return pd.DataFrame(rows, columns=headers)
+
+
+def annual_sentence(annual: Estimate) -> str:
+    """Return a sentence on the expected customer-hours a year."""
+    hours = METRICS["customer_hours"]
+    return (
+        f"Expect {hours.show(annual.value)} customer-hours a year "
+        f"(95% interval {hours.show_interval(annual.low, annual.high)})."
+    )

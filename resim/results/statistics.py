@@ -66,7 +66,7 @@ def ratio_terms(numerators: Floats, denominators: Floats) -> Floats:
     """Return a term for each replicate, such that :func:`mean` gives the ratio of the totals.
 
     The terms are the jackknife's pseudo-values, centred on the ratio, so their spread gives its
-    interval. Those of two runs on the same storms may be subtracted for a paired difference.
+    interval. Those of two runs on the same replicates may be subtracted for a paired difference.
     """
     count, total = len(denominators), denominators.sum()
     contributing = int(np.count_nonzero(denominators))
@@ -90,7 +90,7 @@ def half_width(count: int, squared_deviations: Floats) -> Floats:
 
 
 def percentile(values: Floats, percent: float) -> Estimate:
-    """Return a percentile, with the interval between order statistics that fits any law."""
+    """Return a percentile, with a distribution-free interval between order statistics."""
     ordered = np.sort(_present(values))
     count, share = len(ordered), percent / 100
     if count == 0:
@@ -142,9 +142,11 @@ def share_interval(hits: Floats, count: int) -> tuple[Floats, Floats]:
     """Return Wilson's interval on the share ``hits / count``."""
     if count < 2:
         return hits * np.nan, hits * np.nan
-    pull = _NORMAL_975**2
-    centre = (hits + pull / 2) / (count + pull)
-    half = _NORMAL_975 * np.sqrt(hits * (count - hits) / count + pull / 4) / (count + pull)
+    z_squared = _NORMAL_975**2
+    centre = (hits + z_squared / 2) / (count + z_squared)
+    half = (
+        _NORMAL_975 * np.sqrt(hits * (count - hits) / count + z_squared / 4) / (count + z_squared)
+    )
     return np.where(hits == 0, 0, centre - half), np.where(hits == count, 1, centre + half)
 
 

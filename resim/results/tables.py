@@ -11,8 +11,8 @@ from resim.restoration.outcome import Event
 from resim.results.statistics import estimate_columns, share_interval
 from resim.results.tally import Tally
 
-_NODE_FACTS = ["kind", "x_m", "y_m", "lon", "lat", "customers", "load_kw", "priority"]
-_SPAN_FACTS = ["from", "to", "device", "underground", "line"]
+_NODE_COLUMNS_KEPT = ["kind", "x_m", "y_m", "lon", "lat", "customers", "load_kw", "priority"]
+_SPAN_COLUMNS_KEPT = ["from", "to", "device", "underground", "line"]
 
 _WORK_COLUMNS = ["crew", "order", "id", "kind", "work", "dispatch_h", "arrive_h", "finish_h"]
 
@@ -37,9 +37,9 @@ def asset_tables(
     if len(restored_h := tally.restored_h()):
         times_h = np.percentile(restored_h, (50, 90), axis=0)[:, sections.of_node]
         outage |= {"restored_p50_h": times_h[0], "restored_p90_h": times_h[1]}
-    nodes = risk[:count].assign(**outage).join(network.nodes[_NODE_FACTS])
+    nodes = risk[:count].assign(**outage).join(network.nodes[_NODE_COLUMNS_KEPT])
     nodes = nodes.assign(zone=network.zones.of_node, section=sections.of_node)
-    spans = risk[count:].reset_index(drop=True).join(network.spans[_SPAN_FACTS])
+    spans = risk[count:].reset_index(drop=True).join(network.spans[_SPAN_COLUMNS_KEPT])
     return nodes.astype({"customers": np.int64}), spans
 
 
@@ -48,7 +48,8 @@ def customers_cut(network: Network) -> np.ndarray:
     zones = network.zones
     below = network.tree.downstream_total(network.nodes["customers"].to_numpy())
     cut = below[zones.head[zones.of_node[network.asset_nodes]]].astype(np.int64)
-    cut[len(network.nodes) :][(network.spans["device"] == "tie").to_numpy()] = 0
+    ties = len(network.nodes) + np.flatnonzero(network.spans["device"] == "tie")
+    cut[ties] = 0  # A tie is normally open, so it feeds nobody.
     return cut
 
 

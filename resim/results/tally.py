@@ -11,6 +11,7 @@ from resim.results.statistics import Rarity, estimate_columns, half_width
 
 BAND_REPLICATES = 10_000
 """A curve's percentiles come from this many replicates at most; its mean comes from all."""
+_TIMES_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,8 @@ class Block:
         failed: The asset of every fault, replicate by replicate. An asset may have several.
         outage_sums: Each section's hours without power, summed, and their squares summed.
         restored_h: Each section's time of restoration, for the replicates that keep it.
-        exposure_sums: Each asset's peak gust and probability, summed; empty if storms are alike.
+        exposure_sums: Each asset's peak gust and probability, summed; empty if every replicate
+            meets the same storm.
     """
 
     metrics: Floats
@@ -60,11 +62,11 @@ class Tally:
         self.failures = np.zeros(self.assets)
 
     def add(self, block: Block) -> None:
-        """Count a block in."""
+        """Add the next block of replicates."""
         if len(block.metrics) == 0:
             return
         self.count += len(block.metrics)
-        np.add.at(self.failures, self._once_a_replicate(block), 1.0)
+        np.add.at(self.failures, self._failed_assets(block), 1.0)
         self.curve_sums = self.curve_sums + block.curve_sums
         self.outage_sums = self.outage_sums + block.outage_sums
         self.exposure_sums = self.exposure_sums + block.exposure_sums
@@ -72,11 +74,12 @@ class Tally:
         self._curves.append(block.curves)
         self._restored_h.append(block.restored_h)
 
-    def _once_a_replicate(self, block: Block) -> Ints:
+    def _failed_assets(self, block: Block) -> Ints:
         """Return each asset once for each replicate in which it has a fault."""
         columns = [list(METRICS).index(name) for name in FAILURE_COUNTS]
         faults = block.metrics[:, columns].sum(axis=1).astype(np.int64)
         replicate = np.repeat(np.arange(len(faults)), faults)
+        # Each pair of replicate and asset becomes one number, so that repeats can be dropped.
         return np.unique(replicate * self.assets + block.failed) % self.assets
 
     def metric(self, name: str) -> Floats:
@@ -92,8 +95,10 @@ class Tally:
 
     def curve(self, times_h: Floats) -> pd.DataFrame:
         """Return the table of ``curve.csv``."""
-        # A slice of times at once, so that sorting never copies every curve.
-        slices = [slice(start, start + 64) for start in range(0, len(times_h), 64)]
+        # The times are taken a slice at a time, so that sorting never copies every curve.
+        slices = [
+            slice(start, start + _TIMES_AT_ONCE) for start in range(0, len(times_h), _TIMES_AT_ONCE)
+        ]
         p5, p50, p95 = np.hstack(
             [
                 np.percentile(np.vstack([rows[:, at] for rows in self._curves]), (5, 50, 95), 0)

@@ -27,7 +27,7 @@ class CalibrateSettings(Settings):
         "When time 0 was, for a hazard with no date. If left out, the strongest wind is put at the "
         "observed peak.",
     )
-    replicates: int = setting(40, "The storms simulated for each trial.", ge=2, le=1000)
+    replicates: int = setting(40, "The replicates simulated for each trial.", ge=2, le=1000)
 
     @field_validator("start_utc")
     @classmethod

@@ -60,19 +60,21 @@ class FleetSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        faults = []
+        problems = []
         total = sum(band.share for band in self.ages)
         if abs(total - 1) > 0.005:
-            faults.append(f"The shares of ages add up to {total:g}. Make them add up to 1.")
+            problems.append(f"The shares of ages add up to {total:g}. Make them add up to 1.")
         if self.top_diameter_mm > self.ground_diameter_mm:
-            faults.append(
+            problems.append(
                 f"top_diameter_mm, {self.top_diameter_mm:g}, is above ground_diameter_mm, "
                 f"{self.ground_diameter_mm:g}. A pole narrows upwards."
             )
         if odd := [size for size in self.wire_diameters_mm if not 1 <= size <= 200]:
-            faults.append(f"wire_diameters_mm holds {odd[0]:g}. Enter millimetres, from 1 to 200.")
-        if faults:
-            raise ValueError(" ".join(faults))
+            problems.append(
+                f"wire_diameters_mm holds {odd[0]:g}. Enter millimetres, from 1 to 200."
+            )
+        if problems:
+            raise ValueError(" ".join(problems))
         return self
 
 

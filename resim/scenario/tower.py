@@ -149,7 +149,7 @@ class TowerSettings(Settings):
     )
     added_beta: float = setting(
         0.0,
-        "Doubt about the tower itself, added in quadrature to each curve's beta.",
+        "The uncertainty of the tower's own capacity, added in quadrature to each curve's beta.",
         ge=0,
         le=2,
         needs=_FITS_CURVES,
@@ -173,7 +173,7 @@ class TowerSettings(Settings):
         rising = all(low < high for low, high in pairwise(levels))
         if not (2 <= len(levels) <= _MOST_LEVELS and rising and 1 <= levels[0] < levels[-1] <= 200):
             raise ValueError(
-                f"{list(levels)} will not do. List 2 to {_MOST_LEVELS} rising speeds from 1 to "
+                f"{list(levels)} cannot be used. List 2 to {_MOST_LEVELS} rising speeds from 1 to "
                 "200 m/s."
             )
         return levels

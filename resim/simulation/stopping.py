@@ -10,7 +10,8 @@ from resim.core.errors import Note, warning
 from resim.core.limits import MOST_REPLICATES
 from resim.core.text import counted
 from resim.results import statistics
-from resim.results.estimates import difference_terms, metric_terms
+from resim.results.comparison import difference_terms
+from resim.results.metrics import metric_terms
 from resim.results.statistics import COCHRAN_FACTOR, Rarity, is_trusted
 from resim.results.tally import Tally
 from resim.scenario.model import PrecisionSettings

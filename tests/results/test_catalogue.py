@@ -1,8 +1,10 @@
-"""How a metric's value is written for a reader."""
+"""Adding a metric, and how a metric's value is written for a reader."""
 
 import pytest
 
-from resim.results.metrics import METRICS
+import resim
+from resim.results.metrics import METRICS, Metric
+from tests.scenarios import town
 
 
 @pytest.mark.parametrize(
@@ -17,3 +19,20 @@ from resim.results.metrics import METRICS
 )
 def test_a_value_has_four_digits_or_is_a_whole_number_in_thousands(name, value, text):
     assert METRICS[name].show(value) == text
+
+
+def test_one_entry_puts_a_new_metric_in_every_table(monkeypatch):
+    days = Metric(
+        "crew_days",
+        "Crew-days",
+        "Days worked.",
+        lambda replicate: replicate.outcome.crew_hours / 24,
+    )
+    monkeypatch.setitem(METRICS, days.name, days)
+    comparison = resim.compare(town(), {"crews.count": [2, 4]}, metric=days.name, workers=1)
+    results = comparison.baseline
+    expected = results.replicates["crew_hours"].mean() / 24
+    assert expected > 0
+    assert results.summary.loc[days.name, "mean"] == pytest.approx(expected)
+    assert comparison.table["crew_days_mean"][0] == pytest.approx(expected)
+    assert "Crew-days" in repr(results)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import resim
-from resim.results.estimates import metric_difference, metric_estimate
+from resim.results.comparison import metric_difference
+from resim.results.metrics import metric_estimate
 from resim.results.statistics import Estimate
 from tests.scenarios import write_case
 

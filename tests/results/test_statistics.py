@@ -38,3 +38,11 @@ def test_the_interval_on_cvar_covers_a_normal_tail():
 def test_shares_have_wilsons_interval(hits):
     expected = stats.binomtest(hits, 20).proportion_ci(method="wilson")
     assert statistics.share_interval(np.array(float(hits)), 20) == pytest.approx(tuple(expected))
+
+
+def test_the_bootstrap_of_a_mean_is_near_the_normal_interval():
+    # Half of 400 values are 1, so the standard error is 0.025. With 400 resamples an end of the
+    # interval has a standard error of about 0.003.
+    samples = np.tile([0.0, 1.0], 200)[:, None]
+    estimate = statistics.bootstrap(samples, lambda means: means[:, 0], np.random.default_rng(0))
+    assert estimate == pytest.approx((0.5, 0.451, 0.549), abs=0.01)

@@ -37,7 +37,7 @@ def test_differences_have_the_interval_of_a_paired_t_test():
 
 def test_a_difference_of_seeds_is_called_noise_and_no_difference_is_called_none():
     assert "within noise" in resim.compare(town(), {"seed": [1, 2]}).findings[0]
-    assert "in every storm" in resim.compare(town(), {"hazard.from_deg": [0, 360]}).findings[0]
+    assert "in every replicate" in resim.compare(town(), {"hazard.from_deg": [0, 360]}).findings[0]
 
 
 def test_a_strategy_of_ones_own_joins_the_grid(tmp_path):

@@ -17,9 +17,9 @@ from resim.output.figures.crews import crew_timeline
 from resim.output.figures.style import detached_axes, save_figure
 from resim.output.report import story
 from resim.output.report.map_data import map_data
-from resim.results.comparison import Comparison
+from resim.results.comparison import Comparison, variant_table
 from resim.results.metrics import METRICS
-from resim.results.model import Results, summary_table, variant_table
+from resim.results.model import Results, summary_table
 from resim.simulation.plugins import replacing_argument
 
 _WIDE_IN = (9.0, 4.2)
