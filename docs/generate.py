@@ -12,6 +12,7 @@ import typer
 import resim
 from resim.cli.app import app
 from resim.core.columns import Column
+from resim.core.frames import FrameTable
 from resim.core.needs import Need
 from resim.core.settings import Key, Settings, own_keys
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
@@ -53,7 +54,13 @@ TABLES = {
     "A tower's loads": LOAD_COLUMNS,
 }
 BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
-TYPE_WORDS = {bool: "true or false", int: "whole", str: "text", Path: "path"}
+TYPE_WORDS = {
+    bool: "true or false",
+    int: "whole",
+    str: "text",
+    Path: "path",
+    FrameTable: "DataFrame",
+}
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

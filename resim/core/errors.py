@@ -4,11 +4,13 @@ import importlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
-from pathlib import Path
 from types import ModuleType
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from resim.core.text import counted
+
+if TYPE_CHECKING:
+    from resim.core.frames import TableSource
 
 SCENARIO = "the scenario"
 """The source of a problem with a scenario whose file is not known."""
@@ -98,6 +100,6 @@ def import_extra(module: str, package: str, purpose: str) -> ModuleType:
         ) from error
 
 
-def unreadable(source: Path | str, message: str) -> InputError:
+def unreadable(source: "TableSource | str", message: str) -> InputError:
     """Return the error for a file that is wrong as a whole."""
     return InputError(Problem(str(source), "", message))

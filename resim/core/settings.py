@@ -1,14 +1,26 @@
 """Scenario tables and their keys. Each key's default, unit and meaning is declared once."""
 
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Union, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    PlainSerializer,
+    SerializationInfo,
+    ValidationInfo,
+    WrapValidator,
+    field_validator,
+)
 from pydantic.fields import FieldInfo
 
+from resim.core.frames import FrameTable, TableSource, is_frame
 from resim.core.needs import Need, as_need
 from resim.core.text import did_you_mean
 
@@ -82,6 +94,30 @@ def _beside_scenario(path: Path, info: ValidationInfo) -> Path:
 
 InputPath = Annotated[Path, AfterValidator(_beside_scenario)]
 """A file or folder to read, relative to the scenario file. Results record its hash."""
+
+
+def _file_or_frame(value: Any, as_path: Callable[[Any], Path], info: ValidationInfo) -> TableSource:
+    if is_frame(value):  # It was passed straight to a settings class, and not in a scenario.
+        return FrameTable(value, info.field_name or "path")
+    if isinstance(value, FrameTable):
+        return value
+    return _beside_scenario(as_path(value), info)
+
+
+def _dumped(table: TableSource, info: SerializationInfo) -> Any:
+    """In JSON a DataFrame stands as its hash, so that different ones never look alike."""
+    if not info.mode_is_json():
+        return table
+    return table.sha256 if isinstance(table, FrameTable) else str(table)
+
+
+InputTable = Annotated[
+    Path | FrameTable,
+    GetPydanticSchema(lambda _, schema_of: schema_of(Path)),
+    WrapValidator(_file_or_frame),
+    PlainSerializer(_dumped),
+]
+"""An ``InputPath`` that may name a table, and so may be a DataFrame instead."""
 
 
 @dataclass(frozen=True)

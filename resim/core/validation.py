@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from resim.core.errors import InputError, Note, Problem, warning
+from resim.core.frames import FrameTable, is_frame, with_frames_copied
 from resim.core.needs import Need, Situation, Study
 from resim.core.settings import Key, Settings, all_keys, own_keys
 from resim.core.text import did_you_mean, listed
@@ -49,6 +50,7 @@ def validated(
         source: Where the data came from, for messages.
         folder: That of the scenario file, from which paths start.
     """
+    data = with_frames_copied(data)
     try:
         return root.model_validate(data, context={"folder": folder} if folder else None)
     except ValidationError as error:
@@ -128,6 +130,8 @@ def _unknown_key(name: str, keys: Sequence[Key], table: Any) -> str:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, FrameTable) or is_frame(value):
+        return "A DataFrame"
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, Mapping | list):
@@ -233,7 +237,7 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, float) and value.is_integer():
         return int(value)
-    return value.name if isinstance(value, Path) else value
+    return value.name if isinstance(value, Path | FrameTable) else value
 
 
 def _as_text(value: Any) -> str:

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import field_validator
 
 from resim.core.needs import above_zero, equals, study
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputTable, Settings, setting
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
 _IS_CORRELATED = above_zero("correlation.length_m")
@@ -48,7 +48,7 @@ class CorrelationSettings(Settings):
 class DamageSettings(Settings):
     """Damage known at time 0, in place of a hazard."""
 
-    path: InputPath = setting(
+    path: InputTable = setting(
         ...,
         "A table of failed assets: id (a node or a span) and, optionally, repair_h, which is "
         "exact and known to dispatch.",

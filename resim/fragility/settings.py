@@ -15,7 +15,7 @@ from resim.core.needs import (
     network_has,
     study,
 )
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputTable, Settings, setting
 from resim.core.text import did_you_mean
 
 PublishedName = Literal["panteli_base_tower", "panteli_robust_tower", "lopez_substation"]
@@ -130,7 +130,7 @@ class CurveSettings(Settings):
     probability: tuple[float, ...] | None = setting(
         None, "The probability of failure at each of gust_ms."
     )
-    path: InputPath | None = setting(
+    path: InputTable | None = setting(
         None, "A tabulated curve in a file, with columns gust_ms (or gust_mph) and probability."
     )
     published: PublishedName | None = setting(None, "A published curve, by name.")
@@ -233,7 +233,7 @@ class FragilitySettings(Settings):
         "The model of wood poles: a response surface, mechanics, or its Kriging fit.",
         needs=_MODELLED_WOOD,
     )
-    surface: InputPath | None = setting(
+    surface: InputTable | None = setting(
         None,
         "A surface made by resim.fragility.derive_surface, instead of the published one.",
         needs=_MODELLED_WOOD,
@@ -314,7 +314,7 @@ class FragilitySettings(Settings):
             hint=_nearest_name,
         ),
     )
-    tower_curves: InputPath | None = setting(
+    tower_curves: InputTable | None = setting(
         None, "The curves.csv from resim tower, for tower nodes.", needs=_MODELLED_TOWER
     )
     tower_cell: str | None = setting(

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Discriminator, Tag, model_validator
 
 from resim.core.needs import Need, any_of, equals, left_out, study, to_affect
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputTable, Settings, setting
 from resim.core.text import listed
 from resim.core.units import MS_PER_KT, MS_PER_MPH
 
@@ -111,7 +111,7 @@ class TrackSettings(MovableSettings):
     """A storm from a best-track file."""
 
     kind: Literal["track"] = setting("track", "The kind of hazard.")
-    path: InputPath = setting(..., "A HURDAT2, IBTrACS CSV or ATCF b-deck file, plain or gzip.")
+    path: InputTable = setting(..., "A HURDAT2, IBTrACS CSV or ATCF b-deck file, plain or gzip.")
     storm: str | None = setting(
         None,
         'An id such as "AL142018", or a name and year such as "Michael 2018". Not needed if the '
@@ -204,7 +204,7 @@ class TableSettings(Settings):
     """Gusts from another wind model. Each asset takes those of the nearest site."""
 
     kind: Literal["table"] = setting("table", "The kind of hazard.")
-    path: InputPath = setting(
+    path: InputTable = setting(
         ...,
         "A table of gust_ms (or gust_mph, gust_kt) by id, by lon and lat, or by x_m and y_m; "
         "optionally with from_deg, and with time_h or time_utc.",
@@ -240,7 +240,7 @@ class ClimatologySettings(Settings):
     preset: Literal["miami", "new_york"] | None = setting(
         None, "A site whose figures are built in, from HURDAT2 for 1900 to 2024."
     )
-    path: InputPath | None = setting(None, "A HURDAT2 or IBTrACS file to fit the figures to.")
+    path: InputTable | None = setting(None, "A HURDAT2 or IBTrACS file to fit the figures to.")
     first_year: int = setting(
         1900, "The first season of the file to fit to.", ge=1800, le=2200, needs=".path"
     )

@@ -1,5 +1,6 @@
 """The ``[network]`` table. Its import options are also the flags of ``resim import``."""
 
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
@@ -7,7 +8,7 @@ from pydantic import field_validator, model_validator
 from resim.core.columns import WORKBOOK_SUFFIXES
 from resim.core.limits import MOST_ROWS
 from resim.core.needs import Need, Situation, all_of, any_of, equals, left_out, read_from
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputPath, InputTable, Settings, setting
 
 _HAS_NODE_TABLE = read_from("tables", "poles", "gis")
 _READS_POLES = any_of(_HAS_NODE_TABLE, "network.inventory")
@@ -42,7 +43,7 @@ def _reads_workbook(situation: Situation) -> bool:
     files = [situation.value(key) for key in ("network.path", "network.inventory")]
     if situation.network_format == "tables" and files[0].is_dir():
         files += files[0].iterdir()
-    return any(file.suffix.lower() in WORKBOOK_SUFFIXES for file in files if file is not None)
+    return any(file.suffix.lower() in WORKBOOK_SUFFIXES for file in files if isinstance(file, Path))
 
 
 class TableOptions(Settings):
@@ -107,7 +108,7 @@ class NetworkSettings(TableOptions):
 
     alternatives = (("path", "synthetic"),)
 
-    path: InputPath | None = setting(
+    path: InputTable | None = setting(
         None, "A folder of tables or GIS layers, or any file that `resim import` takes."
     )
     synthetic: SyntheticSettings | None = setting(None, "A made-up network, instead of path.")
@@ -164,7 +165,7 @@ class NetworkSettings(TableOptions):
     line_units: LengthUnit | None = setting(
         None, "The unit of OpenDSS lengths that state none.", needs=read_from("opendss")
     )
-    coordinates: InputPath | None = setting(
+    coordinates: InputTable | None = setting(
         None,
         "An OpenDSS bus coordinate file that the model does not load.",
         needs=read_from("opendss"),
@@ -201,7 +202,7 @@ class NetworkSettings(TableOptions):
         le=10_000,
         needs=read_from("gis"),
     )
-    inventory: InputPath | None = setting(
+    inventory: InputTable | None = setting(
         None, "A table of poles whose class, length, age and so on join the network's poles."
     )
     inventory_match: Literal["auto", "id", "position"] = setting(

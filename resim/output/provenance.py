@@ -11,6 +11,7 @@ from typing import Any, get_args
 import tomli_w
 
 from resim.core.errors import Note
+from resim.core.frames import FrameTable, with_frames_replaced
 from resim.core.settings import Key, all_keys, options
 from resim.output.folder import check_writable, whole_folder
 from resim.scenario.load import input_hashes, input_paths, read_toml
@@ -37,7 +38,8 @@ def study_folder(
 ) -> Iterator[Path]:
     """Yield a scratch folder for a study's files, which becomes ``folder`` if the block succeeds.
 
-    Every result saves itself through this. It adds ``scenario.toml`` and ``summary.json``.
+    Every result saves itself through this. It adds ``scenario.toml`` and ``summary.json``, and
+    a CSV file for each DataFrame that either names.
 
     Args:
         study: The command that makes such a folder, such as "harden".
@@ -46,18 +48,33 @@ def study_folder(
             that are still there are taken now.
     """
     data = scenario_data(scenario) if isinstance(scenario, Scenario) else scenario
-    paths = dict(input_paths(data))
     if inputs is None:
-        inputs = input_hashes({key: path for key, path in paths.items() if path.exists()})
+        inputs = input_hashes(
+            {
+                key: path
+                for key, path in input_paths(data)
+                if isinstance(path, FrameTable) or path.exists()
+            }
+        )
+    frames: dict[str, bytes] = {}
+
+    def keep(frame: FrameTable) -> str:
+        frames[frame.saved_as] = frame.content
+        return frame.saved_as
+
+    data, summary = with_frames_replaced(data, keep), with_frames_replaced(summary, keep)
     head = {"seed": data["seed"], "inputs": inputs, "from_python": data.get("from_python", {})}
-    with whole_folder(folder, study, {**head, **summary}, paths.values()) as staging:
+    with whole_folder(folder, study, {**head, **summary}, _input_files(data)) as staging:
+        for name, content in frames.items():
+            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).write_bytes(content)
         (staging / SCENARIO_FILE).write_bytes(scenario_toml(data, folder).encode())
         yield staging
 
 
 def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:
     """Refuse, before any work, a folder that could not take the results of these scenarios."""
-    paths = (path for each in scenarios for _, path in input_paths(scenario_data(each)))
+    paths = (path for each in scenarios for path in _input_files(scenario_data(each)))
     check_writable(folder, study, dict.fromkeys(paths))
 
 
@@ -92,6 +109,10 @@ def read_scenario_data(folder: Path) -> dict[str, Any]:
 def note_records(notes: Iterable[Note]) -> list[dict[str, str]]:
     """Return notes as ``summary.json`` holds them."""
     return [asdict(note) for note in notes]
+
+
+def _input_files(data: Mapping[str, Any]) -> list[Path]:
+    return [path for _, path in input_paths(data) if isinstance(path, Path)]
 
 
 def _names_files(key: Key) -> bool:

@@ -1,13 +1,13 @@
 """Known damage, from a list of the nodes, spans or lines that have failed."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from resim.core.columns import Column, value_problems
 from resim.core.errors import Note, assumed, refuse, warning
+from resim.core.frames import TableSource
 from resim.core.text import counted, did_you_mean, listed
 from resim.damage.faults import Faults
 from resim.network.model import Network
@@ -58,7 +58,7 @@ DAMAGE_COLUMNS = (
 )
 
 
-def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]:
+def read_damage(path: TableSource, network: Network) -> tuple[Faults, tuple[Note, ...]]:
     """Read the faults at time 0, in the order of the network's assets.
 
     An id names a node, a span, or an imported line, which is cut at its first span. It is matched
@@ -66,7 +66,7 @@ def read_damage(path: Path, network: Network) -> tuple[Faults, tuple[Note, ...]]
     named by its ends, as "A-B" or "B-A".
     """
     vocabulary = Vocabulary(DAMAGE_COLUMNS, None)
-    grid = read_grid(Path(path), vocabulary)
+    grid = read_grid(path, vocabulary)
     reading = Reading(grid, vocabulary, keep_other=False)
     if "repair_h" in reading.unitless:
         reading.demand_unit("repair_h")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from resim.core.errors import InputError, Note, Problem, assumed, unreadable
+from resim.core.frames import FrameTable, TableSource
 from resim.core.limits import MOST_FILE_BYTES
 from resim.core.text import did_you_mean
 
@@ -35,8 +36,10 @@ def read_text(path: Path, most_bytes: int = MOST_FILE_BYTES) -> str:
     return decode(read_bytes(path, most_bytes), str(path))[0]
 
 
-def read_bytes(path: Path, most_bytes: int = MOST_FILE_BYTES) -> bytes:
+def read_bytes(path: TableSource, most_bytes: int = MOST_FILE_BYTES) -> bytes:
     """Return a file's content, unpacked if it is gzipped, refusing more than ``most_bytes``."""
+    if isinstance(path, FrameTable):
+        return path.content
     try:
         if path.is_dir():
             raise unreadable(path, "This is a folder. Name a file.")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from resim.core.columns import Column, Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse
+from resim.core.frames import TableSource
 from resim.core.pole_stock import POLE_CLASSES
 from resim.core.text import counted, listed
 from resim.fragility.curves import TabulatedCurve
@@ -106,7 +107,7 @@ _TOTAL = Column(
 _FAILURES = replace(_TOTAL, name="failed", meaning="how many failed", aliases=_FAILED.aliases)
 
 
-def read_curve(path: Path) -> tuple[TabulatedCurve, tuple[Note, ...]]:
+def read_curve(path: TableSource) -> tuple[TabulatedCurve, tuple[Note, ...]]:
     """Read the points of a curve, in any order."""
     table = read_table(path, CURVE_COLUMNS)
     table = replace(
@@ -126,7 +127,7 @@ def read_curve(path: Path) -> tuple[TabulatedCurve, tuple[Note, ...]]:
     return TabulatedCurve(tuple(gusts_ms.tolist()), tuple(probabilities.tolist())), table.notes
 
 
-def read_surface(path: Path) -> tuple[Surface, tuple[Note, ...]]:
+def read_surface(path: TableSource) -> tuple[Surface, tuple[Note, ...]]:
     """Read a saved surface, refusing one with a term missing or a range unknown."""
     table = read_table(path, SURFACE_COLUMNS, keep_other=True)
     frame = table.frame.reindex(columns=[column.name for column in SURFACE_COLUMNS])
@@ -148,9 +149,9 @@ def read_surface(path: Path) -> tuple[Surface, tuple[Note, ...]]:
     return Surface(frame), table.notes
 
 
-def read_tower_curves(path: Path) -> tuple[pd.DataFrame, tuple[Note, ...]]:
+def read_tower_curves(path: TableSource) -> tuple[pd.DataFrame, tuple[Note, ...]]:
     """Read the curves of ``resim tower``. ``lon`` and ``lat`` are NaN where not given."""
-    if path.is_dir():
+    if isinstance(path, Path) and path.is_dir():
         message = "This is a folder. Name the curves.csv in it."
         raise InputError(Problem(str(path), "", message))
     table = read_table(path, TOWER_CURVE_COLUMNS, keep_other=True)
@@ -161,7 +162,7 @@ def read_tower_curves(path: Path) -> tuple[pd.DataFrame, tuple[Note, ...]]:
     return frame, table.notes
 
 
-def read_fit_data(path: Path) -> Table:
+def read_fit_data(path: TableSource) -> Table:
     """Read capacities or field observations, whichever the headers name.
 
     Returns:

@@ -4,13 +4,13 @@ from datetime import UTC, datetime
 
 from pydantic import field_validator
 
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputTable, Settings, setting
 
 
 class CalibrateSettings(Settings):
     """The observed outages that ``resim calibrate`` fits a scenario to."""
 
-    path: InputPath = setting(
+    path: InputTable = setting(
         ...,
         "A table of time_utc (or time_h) and customers_out with customers_served (or share_out).",
     )

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from resim.core.needs import HAS_NETWORK, Need, any_of, left_out
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputTable, Settings, setting
 from resim.hazard.settings import ClimatologySettings
 
 _MOST_YEARS = 300
@@ -216,7 +216,7 @@ class LifecycleSettings(Settings):
     climates: tuple[Literal["none", "rcp4.5", "rcp8.5"], ...] = setting(
         ("none", "rcp4.5", "rcp8.5"), "The climate pathways to follow."
     )
-    series: InputPath | None = setting(
+    series: InputTable | None = setting(
         None, "A table of your own yearly climate, which is followed as well as those."
     )
     fleet: FleetSettings | None = setting(None, "The poles, if there is no network.")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from resim.core.errors import SCENARIO, InputError, Problem
+from resim.core.frames import FrameTable, TableSource
 from resim.core.limits import MOST_SCENARIO_BYTES
 from resim.core.settings import dotted
 from resim.readers.files import read_text
@@ -25,7 +26,8 @@ def load_scenario(
     """Return a validated scenario.
 
     Args:
-        source: A TOML file, or the same content as nested dicts.
+        source: A TOML file, or the same content as nested dicts. From Python, any key that names
+            a table may be a DataFrame.
         overrides: Dotted keys to change, as in ``{"crews.count": 20}``.
 
     Raises:
@@ -75,16 +77,16 @@ def _syntax_problem(path: Path, text: str, complaint: str) -> Problem:
     return Problem(str(path), f"line {found[2]}", f"{line[:80]} is not TOML ({found[1]}). {remedy}")
 
 
-def input_paths(data: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
-    """Yield each path in a scenario's data, with its dotted key."""
-    return ((key, value) for key, value in dotted(data) if isinstance(value, Path))
+def input_paths(data: Mapping[str, Any]) -> Iterator[tuple[str, TableSource]]:
+    """Yield each path in a scenario's data, or the DataFrame in its place, with its dotted key."""
+    return ((key, value) for key, value in dotted(data) if isinstance(value, Path | FrameTable))
 
 
 def input_hashes(data: Mapping[str, Any]) -> dict[str, str]:
     """Return the SHA-256 of each file named, and of the tables in each folder named, by key."""
     hashes: dict[str, str] = {}
     for key, path in input_paths(data):
-        if path.is_dir():
+        if isinstance(path, Path) and path.is_dir():
             tables = sorted(file for file in path.iterdir() if _is_network_table(file))
             hashes |= {f"{key}/{file.name}": file_hash(file) for file in tables}
         else:
@@ -92,8 +94,10 @@ def input_hashes(data: Mapping[str, Any]) -> dict[str, str]:
     return hashes
 
 
-def file_hash(path: Path) -> str:
-    """Return a file's SHA-256."""
+def file_hash(path: TableSource) -> str:
+    """Return the SHA-256 of a file, or of the file that a DataFrame is saved as."""
+    if isinstance(path, FrameTable):
+        return path.sha256
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

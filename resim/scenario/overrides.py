@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from resim.core.errors import InputError, Problem, key_problem
+from resim.core.frames import with_frames_copied
 from resim.core.settings import Key, Settings, all_keys
 
 
@@ -37,7 +38,8 @@ def apply_overrides(
     An override displaces what it contradicts: the same quantity in another unit, or the keys of
     a table's former kind. A path is taken from ``folder``, or else from the working directory.
     """
-    merged = copy.deepcopy(dict(data))
+    merged: dict[str, Any] = copy.deepcopy(with_frames_copied(data))
+    overrides = with_frames_copied(overrides)
     keys = list(all_keys(root)) if overrides else []
     for name in overrides:
         for displaced in _displaced_keys(name, overrides[name], keys):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from resim.core.needs import any_of, left_out, study
-from resim.core.settings import InputPath, Settings, setting
+from resim.core.settings import InputPath, InputTable, Settings, setting
 from resim.hazard.settings import ClimatologySettings
 
 _MOST_CELLS = 2_000
@@ -30,10 +30,10 @@ class Cell(Settings):
 class LatticeFiles(Settings):
     """The tables that describe a lattice tower of steel angles."""
 
-    joints: InputPath = setting(..., "Joints: position, support, weight and share of wind load.")
-    members: InputPath = setting(..., "Members: their two joints and their section.")
-    sections: InputPath = setting(..., "Angle sections: legs, thickness and yield stress.")
-    loads: InputPath = setting(..., "Load groups: each panel's areas, and each wire's size.")
+    joints: InputTable = setting(..., "Joints: position, support, weight and share of wind load.")
+    members: InputTable = setting(..., "Members: their two joints and their section.")
+    sections: InputTable = setting(..., "Angle sections: legs, thickness and yield stress.")
+    loads: InputTable = setting(..., "Load groups: each panel's areas, and each wire's size.")
 
 
 class TurbulenceSettings(Settings):
@@ -74,10 +74,10 @@ class TowerSettings(Settings):
             needs=_FITS_CURVES,
         )
     )
-    records: InputPath | None = setting(
+    records: InputTable | None = setting(
         None, "A table of 10-minute wind records, instead of cells.", needs=_FITS_CURVES
     )
-    ida: InputPath | None = setting(
+    ida: InputTable | None = setting(
         None,
         "A table of IDA results from another solver, to fit instead of running any.",
         needs=_FITS_CURVES,

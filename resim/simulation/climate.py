@@ -1,12 +1,12 @@
 """From a scenario's table to a site's climatology, and the gusts of its synthetic seasons."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import pandas as pd
 
 from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, key_problem, warning
+from resim.core.frames import TableSource
 from resim.core.text import counted
 from resim.hazard.climate import (
     PRESETS,
@@ -83,7 +83,7 @@ def load_climatology(
 
 
 def _recorded_storms(
-    path: Path, first_year: int, site: tuple[float, float]
+    path: TableSource, first_year: int, site: tuple[float, float]
 ) -> tuple[list[RecordedStorm], list[Note]]:
     storms, unread = [], []
     for entry in track_entries(path):

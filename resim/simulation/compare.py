@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from resim.core.errors import InputError, Note, Problem, refuse, warning
+from resim.core.frames import FrameTable, with_frames_copied
 from resim.core.limits import MOST_REPLICATES, MOST_VARIANTS
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike, as_dispatch
@@ -121,9 +122,18 @@ def _variant_record(
     variant: _Variant, simulation: Simulation, inputs: Mapping[str, str]
 ) -> dict[str, Any]:
     """Return what a variant ran, in the plain types that a result folder gives back."""
-    values = to_jsonable_python(variant.values, serialize_unknown=True)
+    values = _recorded(variant.values)
     passed = simulation.scenario.from_python or {}
     return {"variant": variant.label, "values": values, "inputs": inputs, "from_python": passed}
+
+
+def _recorded(value: Any) -> Any:
+    """Return a value as JSON holds it, but keep DataFrames, which are saved as files."""
+    if isinstance(value, FrameTable):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _recorded(item) for key, item in value.items()}
+    return to_jsonable_python(value, serialize_unknown=True)
 
 
 def _headline_metric(scenario: Scenario, metric: str | None) -> str:
@@ -172,18 +182,23 @@ def _named_values(key: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
     """Return each of a key's values, after what the table calls it."""
     if isinstance(values, Mapping):
         return [
-            (_cell_value(_from_numpy(name)), _from_numpy(value)) for name, value in values.items()
+            (_cell_value(_from_numpy(name)), _as_setting(key, value))
+            for name, value in values.items()
         ]
-    if isinstance(values, str) or not isinstance(values, Iterable):
+    if isinstance(values, str | pd.DataFrame) or not isinstance(values, Iterable):
         values = [values]
     return [
         (as_dispatch(value).name if _is_own_strategy(key, value) else _cell_value(value), value)
-        for value in map(_from_numpy, values)
+        for value in (_as_setting(key, given) for given in values)
     ]
 
 
 def _is_own_strategy(key: str, value: Any) -> bool:
     return key == _DISPATCH and not isinstance(value, str | None)
+
+
+def _as_setting(key: str, value: Any) -> Any:
+    return with_frames_copied(_from_numpy(value), key)
 
 
 def _from_numpy(value: Any) -> Any:
@@ -192,6 +207,8 @@ def _from_numpy(value: Any) -> Any:
 
 def _cell_value(value: Any) -> Any:
     """Return a value as one cell of the table."""
+    if isinstance(value, FrameTable):
+        return repr(value)
     is_plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
     return value if is_plain else str(value)
 

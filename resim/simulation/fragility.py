@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from resim.core.errors import InputError, Note, Problem, refuse
+from resim.core.frames import TableSource
 from resim.fragility.assign import UserModels, network_fragility
 from resim.fragility.curves import Curve, TabulatedCurve, stated_curve
 from resim.fragility.fitting import LognormalFit, fit_intervals, fit_moments, fit_observations
@@ -41,7 +42,7 @@ def _user_models(settings: FragilitySettings) -> tuple[UserModels, list[Note]]:
     problems: list[Problem] = []
 
     def read(
-        reader: Callable[[Path], tuple[Content, tuple[Note, ...]]], path: Path | None
+        reader: Callable[[TableSource], tuple[Content, tuple[Note, ...]]], path: TableSource | None
     ) -> Content | None:
         if path is None:
             return None

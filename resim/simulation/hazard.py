@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.errors import InputError
+from resim.core.frames import FrameTable
 from resim.core.geometry import LocalMap
 from resim.core.text import name_of
 from resim.hazard.function import coordinates_of, function_wind
@@ -18,7 +19,7 @@ from resim.hazard.settings import (
 from resim.hazard.storm import Storm, parametric_track
 from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, passage
 from resim.network.model import Network
-from resim.readers.storms.gusts import frame_gusts, off_map_problem, read_gusts
+from resim.readers.storms.gusts import off_map_problem, read_gusts
 from resim.readers.storms.tracks import read_track
 from resim.simulation.plugins import HazardLike
 
@@ -28,7 +29,9 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
     if isinstance(settings, UniformSettings):
         return OneStorm(UniformWind(gust_ms=settings.speed_ms, from_deg=settings.from_deg))
     if isinstance(settings, TableSettings):
-        return OneStorm(read_gusts(settings, network))
+        return OneStorm(
+            read_gusts(settings.path, network, settings.from_deg, settings.intensity_scale)
+        )
     if not network.on_map:
         raise InputError(off_map_problem(settings.kind))
     lon, lat = network.asset_positions("lon"), network.asset_positions("lat")
@@ -46,7 +49,7 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
 def own_storm(hazard: HazardLike, network: Network, horizon_h: float) -> Storms:
     """Place a table of gusts, or a function of place and time, over a network."""
     if isinstance(hazard, pd.DataFrame):
-        return OneStorm(frame_gusts(hazard, network))
+        return OneStorm(read_gusts(FrameTable(hazard, "hazard"), network))
     axes = coordinates_of(hazard)
     if "lon" in axes and not network.on_map:
         raise InputError(off_map_problem(name_of(hazard)))

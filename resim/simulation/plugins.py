@@ -4,7 +4,6 @@ The record is the scenario's ``from_python`` table. So it goes wherever the scen
 results, the saved ``scenario.toml``, the report and the checkpoint.
 """
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -12,6 +11,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from resim.core.errors import Note, Problem, refuse, warning
+from resim.core.frames import FrameTable
 from resim.core.text import name_of
 from resim.fragility.curves import Curve
 from resim.fragility.model import FragilityFunction
@@ -65,8 +65,7 @@ class Plugins:
         if self.network is not None:
             yield "network", f"{self.network!r} (SHA-256 {self.network.sha256[:12]})"
         if isinstance(self.hazard, pd.DataFrame):
-            digest = hashlib.sha256(self.hazard.to_csv(index=False).encode()).hexdigest()
-            yield "hazard", f"a table of {len(self.hazard):,} rows (SHA-256 {digest[:12]})"
+            yield "hazard", repr(FrameTable(self.hazard, "hazard"))
         elif self.hazard is not None:
             yield "hazard", name_of(self.hazard)
         if self.fragility is not None:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from resim.core.errors import unreadable
+from resim.core.frames import FrameTable, TableSource
 from resim.core.text import listed
 from resim.readers.files import read_bytes, read_text
 from resim.readers.networks.tables import TABLE_SUFFIXES, holds_network_tables
@@ -26,8 +27,10 @@ def suffix_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
-def identify(path: Path) -> str:
+def identify(path: TableSource) -> str:
     """Return "tables", "poles", "opendss", "pandapower", "gis" or "osm"."""
+    if isinstance(path, FrameTable):
+        return "poles"
     suffix = suffix_of(path)
     if not path.exists():
         read_bytes(path)  # Refuses it, and suggests the nearest name.

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from resim.core.geometry import LocalMap
 from resim.core.needs import Situation
 from resim.core.validation import idle_key_notes, validated
@@ -23,12 +25,14 @@ _FUSED_BY_DEFAULT = ("opendss", "pandapower", "osm")
 _MENDING_KEYS = ("sources", "customers", "open_loops", "drop_islands", "drop_lumped_loads")
 
 
-def load_network(path: str | Path | NetworkSettings | None = None, **options: Any) -> Network:
+def load_network(
+    path: str | Path | pd.DataFrame | NetworkSettings | None = None, **options: Any
+) -> Network:
     """Read a network from a folder or file of any supported kind.
 
     Args:
         path: Tables, a pole list, an OpenDSS master file, GIS layers, an OpenStreetMap extract or
-            pandapower JSON. It may also be ``scenario.network``.
+            pandapower JSON. It may also be a DataFrame of poles, or ``scenario.network``.
         options: Keys of a scenario's ``[network]`` table, such as ``open_loops=True``, or
             ``synthetic={"poles": 500}`` in place of a path.
 
@@ -81,12 +85,13 @@ def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
 
         return synthetic_tables(**settings.synthetic.model_dump())
     assert settings.path is not None
-    if kind == "tables":
-        return read_network_tables(settings.path, settings)
     if kind == "poles":
         from resim.network.infer import infer_from_poles
 
         return infer_from_poles(read_poles(settings.path, settings), settings.sources)
+    assert isinstance(settings.path, Path)  # A DataFrame is always a list of poles.
+    if kind == "tables":
+        return read_network_tables(settings.path, settings)
     if kind == "opendss":
         from resim.readers.networks.opendss.reader import read_opendss
 

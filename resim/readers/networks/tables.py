@@ -11,6 +11,7 @@ import pandas as pd
 
 from resim.core.columns import WORKBOOK_SUFFIXES, Table, value_problems
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
+from resim.core.frames import TableSource
 from resim.core.text import counted, listed
 from resim.core.units import M_PER_FT
 from resim.core.validation import validated
@@ -86,7 +87,7 @@ def read_network_tables(path: Path, options: TableOptions = _DEFAULTS) -> Networ
     )
 
 
-def read_poles(path: Path, options: TableOptions) -> Table:
+def read_poles(path: TableSource, options: TableOptions) -> Table:
     """Read and check a table of poles, in which any column may be absent."""
     reading = read_nodes(read_grid(path, node_vocabulary(options.columns), options.sheet), options)
     reading.demand_rows()

@@ -9,13 +9,14 @@ import pandas as pd
 from resim.core.arrays import Floats, Ints
 from resim.core.columns import Column, Table
 from resim.core.errors import Note, Problem, assumed, key_problem, refuse, unreadable, warning
+from resim.core.frames import TableSource
 from resim.core.text import counted, did_you_mean
 from resim.core.units import H_PER_DAY, M_PER_KM
-from resim.hazard.settings import STRONGEST_GUST_MS, TableSettings
+from resim.hazard.settings import STRONGEST_GUST_MS
 from resim.hazard.track import EARTH_RADIUS_KM, unit_vectors
 from resim.hazard.wind import TabulatedWind
 from resim.network.model import Network
-from resim.readers.tables.reading import read_table, type_frame
+from resim.readers.tables.reading import read_table
 
 GUST_COLUMNS = (
     Column(
@@ -58,20 +59,16 @@ def off_map_problem(kind: str) -> Problem:
     )
 
 
-def read_gusts(settings: TableSettings, network: Network) -> TabulatedWind:
-    """Read a table of gusts, and give each asset those of its own row or of the nearest site."""
-    table = read_table(settings.path, GUST_COLUMNS)
-    return _tabulated_wind(table, network, settings.from_deg, settings.intensity_scale)
-
-
-def frame_gusts(frame: pd.DataFrame, network: Network) -> TabulatedWind:
-    """Do as :func:`read_gusts` does with a DataFrame."""
-    return _tabulated_wind(type_frame(frame, GUST_COLUMNS, "the hazard's table"), network)
-
-
-def _tabulated_wind(
-    table: Table, network: Network, blank_from_deg: float | None = None, scale: float = 1.0
+def read_gusts(
+    path: TableSource, network: Network, blank_from_deg: float | None = None, scale: float = 1.0
 ) -> TabulatedWind:
+    """Read a table of gusts, and give each asset those of its own row or of the nearest site.
+
+    Args:
+        blank_from_deg: The wind's direction in rows that give none; north, with a note, if None.
+        scale: What every gust is multiplied by.
+    """
+    table = read_table(path, GUST_COLUMNS)
     frame = table.frame.dropna(axis=1, how="all")
     keys = _site_columns(frame, table.source, network)
     clock = [name for name in ("time_h", "time_utc") if name in frame][:1]

@@ -2,13 +2,13 @@
 
 import io
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from resim.core.columns import Column, Table
 from resim.core.errors import Note, unreadable, warning
+from resim.core.frames import FrameTable, TableSource
 from resim.readers.storms.fixes import (
     PRESSURES_HPA,
     STRONGEST_WIND_KT,
@@ -52,10 +52,10 @@ TRACK_COLUMNS = (
 )
 
 
-def table_entries(path: Path, content: bytes) -> list[Entry]:
+def table_entries(path: TableSource, content: bytes) -> list[Entry]:
     """Return the storms of a table of fixes. Without a column of ids or names, it holds one."""
-    native = len(content) > _LARGE_BYTES and content.startswith(b"SID,SEASON,")
-    table = _large_table(path, content) if native else read_table(path, TRACK_COLUMNS)
+    is_large_ibtracs = len(content) > _LARGE_BYTES and content.startswith(b"SID,SEASON,")
+    table = _large_table(path, content) if is_large_ibtracs else read_table(path, TRACK_COLUMNS)
     # IBTrACS has a hundred columns that only look like those that are read.
     notes = () if "usa_atcf_id" in table.frame else table.notes
     frame = table.frame.reindex(columns=[column.name for column in TRACK_COLUMNS])
@@ -65,7 +65,7 @@ def table_entries(path: Path, content: bytes) -> list[Entry]:
     return [_entry(columns, rows, notes) for rows in storm.groupby(storm).indices.values()]
 
 
-def _large_table(path: Path, content: bytes) -> Table:
+def _large_table(path: TableSource, content: bytes) -> Table:
     """Read only the columns needed, as the whole of IBTrACS has over 100 million cells."""
     wanted = {name for column in TRACK_COLUMNS for name in (column.name, *column.aliases)}
     try:
@@ -78,7 +78,8 @@ def _large_table(path: Path, content: bytes) -> Table:
         )
     except ValueError as error:
         raise unreadable(path, f"The file is damaged ({error}). Copy it again.") from None
-    return type_frame(cells.set_axis(range(2, len(cells) + 2)), TRACK_COLUMNS, str(path))
+    row_numbers = path.row_numbers if isinstance(path, FrameTable) else range(2, len(cells) + 2)
+    return type_frame(cells.set_axis(row_numbers), TRACK_COLUMNS, str(path))
 
 
 def _entry(columns: dict[str, np.ndarray], rows: np.ndarray, notes: tuple[Note, ...]) -> Entry:

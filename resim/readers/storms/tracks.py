@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from resim.core.errors import InputError, Note, Problem, assumed, unreadable, warning
+from resim.core.frames import FrameTable, TableSource
 from resim.core.text import counted, listed
 from resim.core.units import H_PER_DAY
 from resim.hazard.track import EARTH_RADIUS_KM, Track, unit_vectors
@@ -25,10 +26,10 @@ _FASTEST_KMH = 250.0
 _TITLES = r"^\s*(hurricane|typhoon|superstorm|(tropical )?(storm|cyclone))\s+"
 
 
-def track_entries(path: Path) -> list[Entry]:
+def track_entries(path: TableSource) -> list[Entry]:
     """Return the storms in a HURDAT2, ATCF or IBTrACS file, whose format shows in its content."""
     content = read_bytes(path)
-    if not (is_workbook(content) or content.startswith(b"SID,")):
+    if not (isinstance(path, FrameTable) or is_workbook(content) or content.startswith(b"SID,")):
         text = decode(content, str(path))[0]
         sample = text[:_SAMPLE_BYTES]
         if atcf.RECORD.search(sample):
@@ -44,7 +45,7 @@ def track_entries(path: Path) -> list[Entry]:
     return table_entries(path, content)
 
 
-def read_track(path: Path | str, storm: str | None = None) -> Track:
+def read_track(path: TableSource | str, storm: str | None = None) -> Track:
     """Read one storm from a best-track file, with a wind at every fix.
 
     Args:
@@ -56,7 +57,9 @@ def read_track(path: Path | str, storm: str | None = None) -> Track:
         InputError: If the file is unreadable, or the storm is unknown or ambiguous.
     """
     source = str(path)
-    track = _chosen(track_entries(Path(path)), storm, source).track()
+    track = _chosen(
+        track_entries(Path(path) if isinstance(path, str) else path), storm, source
+    ).track()
     if track.times_h[-1] > _LONGEST_DAYS * H_PER_DAY:
         raise unreadable(
             source,

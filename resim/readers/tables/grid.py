@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable
+from resim.core.frames import FrameTable, TableSource
 from resim.core.limits import MOST_CELLS, MOST_ROWS
 from resim.core.text import counted, listed
 from resim.readers.files import decode, read_bytes
@@ -44,7 +45,7 @@ class Grid:
     notes: tuple[Note, ...] = ()
 
 
-def read_grid(path: Path, vocabulary: Vocabulary, sheet: str | None = None) -> Grid:
+def read_grid(path: TableSource, vocabulary: Vocabulary, sheet: str | None = None) -> Grid:
     """Return the table whose header best fits ``vocabulary``, less blank, title and total rows."""
     content = read_bytes(path)
     if is_workbook(content):
@@ -57,7 +58,9 @@ def read_grid(path: Path, vocabulary: Vocabulary, sheet: str | None = None) -> G
     if '" ' in text:  # Cells padded to line up, which the strict reader would refuse.
         quoted = rf'((?:^|[{delimiter}]) *"(?:[^"]|"")*+") +(?=[{delimiter}]|$)'
         text = re.sub(quoted, r"\1", text, flags=re.MULTILINE)
-    return _grid(_text_rows(text, delimiter, str(path)), vocabulary, str(path), delimiter, notes)
+    rows = _text_rows(text, delimiter, str(path))
+    row_numbers = path.row_numbers if isinstance(path, FrameTable) else None
+    return _grid(rows, vocabulary, str(path), delimiter, notes, row_numbers)
 
 
 def sheet_grid(book: Workbook, vocabulary: Vocabulary, sheet: str | None) -> Grid:
@@ -109,8 +112,14 @@ def _text_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
 
 
 def _grid(
-    rows: Iterator[Row], vocabulary: Vocabulary, source: str, delimiter: str, notes: list[Note]
+    rows: Iterator[Row],
+    vocabulary: Vocabulary,
+    source: str,
+    delimiter: str,
+    notes: list[Note],
+    row_numbers: Sequence[int] | None = None,
 ) -> Grid:
+    """Return the cells below the header. ``row_numbers`` are of the rows after the first."""
     top = list(islice(rows, _MOST_TITLE_ROWS))
     if not any(map(_filled, top)):
         raise unreadable(source, "The table is empty. Give it a row of headers, and rows below.")
@@ -120,7 +129,8 @@ def _grid(
         raise unreadable(source, f"The table has over {_MOST_COLUMNS:,} columns, the limit.")
     chunks = _chunks(top[start + 1 :], rows)
     cells, short = _rectangle(chunks, headers, source, start + 2)
-    frame = pd.DataFrame(cells, index=np.arange(len(cells)) + start + 2, dtype=object)
+    index = np.arange(len(cells)) + start + 2 if row_numbers is None else row_numbers[start:]
+    frame = pd.DataFrame(cells, index=index, dtype=object)
     frame = frame[_is_data(cells, headers)]
     file = Path(source).name
     if short:

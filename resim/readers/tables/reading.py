@@ -17,6 +17,7 @@ import pandas as pd
 from resim.core.arrays import Bools
 from resim.core.columns import Column, Table, value_problems
 from resim.core.errors import Note, Problem, assumed, refuse, warning
+from resim.core.frames import TableSource
 from resim.core.text import listed
 from resim.readers.tables.cells import (
     Cells,
@@ -244,7 +245,7 @@ def _row_number(problem: Problem) -> int:
 
 
 def read_table(
-    path: Path,
+    path: TableSource,
     columns: Sequence[Column],
     *,
     column_map: Mapping[str, str] | None = None,
@@ -255,7 +256,7 @@ def read_table(
     """Read and check a CSV, TSV or workbook.
 
     Args:
-        path: The file, which may be gzipped.
+        path: The file, which may be gzipped, or a DataFrame in its place.
         columns: What to read. An optional column that the file lacks is absent from the frame,
             and blanks are left blank.
         column_map: The file's header for some columns, such as ``{"length_ft": "HT"}``.
@@ -270,7 +271,7 @@ def read_table(
         InputError: With every problem found.
     """
     vocabulary = Vocabulary(columns, column_map)
-    grid = read_grid(Path(path), vocabulary, sheet)
+    grid = read_grid(path, vocabulary, sheet)
     return _checked(Reading(grid, vocabulary, keep_other), allow_empty)
 
 

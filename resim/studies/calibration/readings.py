@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from resim.core.errors import (
     unreadable,
     warning,
 )
+from resim.core.frames import TableSource
 from resim.core.text import counted, listed
 from resim.damage.exposure import Exposure
 from resim.readers.tables.cells import squashed
@@ -111,7 +111,7 @@ def readings_to_fit(
 
 
 def read_outages(
-    path: Path,
+    path: TableSource,
     storm: str | None = None,
     county: str | None = None,
     customers_served: float | None = None,
@@ -164,7 +164,7 @@ def _storm_of(frame: pd.DataFrame, near: datetime) -> pd.DataFrame:
 
 
 def _chosen(
-    frame: pd.DataFrame, columns: list[str], wanted: str | None, key: str, path: Path
+    frame: pd.DataFrame, columns: list[str], wanted: str | None, key: str, path: TableSource
 ) -> pd.DataFrame:
     """Return the rows with the wanted value in any of some columns, or all if they hold one."""
     present = [name for name in columns if name in frame]
@@ -186,7 +186,7 @@ def _chosen(
     raise InputError(key_problem(f"calibrate.{key}", message))
 
 
-def _shares(frame: pd.DataFrame, path: Path) -> pd.Series:
+def _shares(frame: pd.DataFrame, path: TableSource) -> pd.Series:
     if "customers_out" in frame and "customers_served" in frame:
         return frame["customers_out"] / frame["customers_served"].ffill().bfill()
     if "share_out" in frame:

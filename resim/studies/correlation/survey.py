@@ -10,10 +10,11 @@ import pandas as pd
 from resim.core.arrays import Bools, Floats
 from resim.core.columns import Column, Table, value_problems
 from resim.core.errors import SCENARIO, InputError, Note, Problem, refuse
+from resim.core.frames import FrameTable, TableSource
 from resim.core.geometry import LocalMap
 from resim.network.settings import TableOptions
 from resim.readers.tables.cells import UnreadableCellError, as_plain, parse_flag
-from resim.readers.tables.grid import Grid, read_grid
+from resim.readers.tables.grid import read_grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.positions import POSITION_COLUMNS, settle_positions
 from resim.readers.tables.reading import Reading
@@ -70,18 +71,18 @@ def load_survey(
         {"columns": columns or {}, "crs": crs, "xy_units": xy_units}
     )
     try:
-        return read_survey(survey if isinstance(survey, pd.DataFrame) else Path(survey), options)
+        table = (
+            FrameTable(survey, "the survey") if isinstance(survey, pd.DataFrame) else Path(survey)
+        )
+        return read_survey(table, options)
     except InputError as error:
         raise InputError(*map(_as_option, error.problems)) from None
 
 
-def read_survey(survey: Path | pd.DataFrame, options: TableOptions) -> Survey:
+def read_survey(survey: TableSource, options: TableOptions) -> Survey:
     """Read positions, ``failed`` and, if it is there, ``failure_probability``."""
     vocabulary = Vocabulary(SURVEY_COLUMNS, options.columns)
-    if isinstance(survey, pd.DataFrame):
-        grid = Grid(survey, "the survey", "row")
-    else:
-        grid = read_grid(survey, vocabulary, options.sheet)
+    grid = read_grid(survey, vocabulary, options.sheet)
     reading = Reading(grid, vocabulary, keep_other=False)
     reading.demand_rows()
     settle_positions(reading, options)

@@ -1,7 +1,6 @@
 """Read ``[lifecycle]`` and a user's climate series into pathways, a wind and a fleet."""
 
 from collections.abc import Collection, Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from resim.core.arrays import Floats, Ints
 from resim.core.columns import Column, Table
 from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
+from resim.core.frames import TableSource
 from resim.core.geometry import LocalMap
 from resim.core.text import listed
 from resim.hazard.seasons import RETURN_YEARS, Weibull
@@ -187,7 +187,7 @@ def setting_notes(settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
 
 
 def read_climate_series(
-    path: Path, years: Ints, taken: Collection[str] = ()
+    path: TableSource, years: Ints, taken: Collection[str] = ()
 ) -> tuple[dict[str, dict[str, Floats]], list[Note]]:
     """Return each pathway's quantities in every one of ``years``, and notes.
 

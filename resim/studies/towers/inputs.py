@@ -1,13 +1,13 @@
 """Read the tables that a tower study may be given: wind records, or another solver's IDA."""
 
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from resim.core.columns import Column, Table
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, warning
+from resim.core.frames import TableSource
 from resim.core.text import counted
 from resim.core.units import S_PER_H
 from resim.readers.tables.positions import degree_problems
@@ -107,7 +107,7 @@ def chosen_records(settings: TowerSettings, seed: int) -> tuple[list[CellRecords
     return chosen, [*notes, *choice_notes]
 
 
-def read_records(path: Path) -> tuple[list[CellRecords], list[Note]]:
+def read_records(path: TableSource) -> tuple[list[CellRecords], list[Note]]:
     """Read wind records, a row for each time. Coarser ones are interpolated to 10 minutes."""
     table = read_table(path, RECORD_COLUMNS)
     frame, problems = _with_cells(table)
@@ -145,7 +145,7 @@ def read_records(path: Path) -> tuple[list[CellRecords], list[Note]]:
     return cells, notes
 
 
-def read_ida(path: Path) -> tuple[pd.DataFrame, list[Note]]:
+def read_ida(path: TableSource) -> tuple[pd.DataFrame, list[Note]]:
     """Read IDA results, a row for each run, with cells, orientations and outcomes filled in."""
     table = read_table(path, IDA_COLUMNS)
     frame, problems = _with_cells(table)

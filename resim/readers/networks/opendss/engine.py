@@ -16,6 +16,7 @@ from statistics import fmean
 from typing import Any
 
 from resim.core.errors import InputError, Note, Problem, assumed, import_extra, refuse, warning
+from resim.core.frames import FrameTable, TableSource
 from resim.core.text import counted, listed
 from resim.readers.networks.opendss.circuit import (
     M_PER_UNIT,
@@ -57,7 +58,7 @@ PATIENCE_S = 60.0
 """How long the engine may spend on one statement, plus a second for each megabyte in its folder."""
 
 
-def compile_circuit(scripts: Sequence[Path], coordinates: Path | None) -> Circuit:
+def compile_circuit(scripts: Sequence[Path], coordinates: TableSource | None) -> Circuit:
     """Return the circuit that the scripts define. Nothing outside a scratch folder changes.
 
     Raises:
@@ -70,6 +71,8 @@ def compile_circuit(scripts: Sequence[Path], coordinates: Path | None) -> Circui
     size = sum(path.stat().st_size for path in scripts[0].parent.glob("*.[dD][sS][sS]"))
     with tempfile.TemporaryDirectory(prefix="resim-") as name:
         scratch = Path(name)
+        if isinstance(coordinates, FrameTable):  # The worker looks for this name in its folder.
+            (scratch / str(coordinates)).write_bytes(coordinates.content)
         with subprocess.Popen(
             command,
             cwd=scratch,
