@@ -203,6 +203,11 @@ def _joined_by_or(*words: str) -> str:
     return f"{', '.join(words[:-1])} or {words[-1]}" if len(words) > 1 else words[0]
 
 
+# A hazard that is passed from Python replaces the scenario's own.
+DRAWS_SEASONS = Need(
+    'hazard.kind = "seasons"',
+    all_of(equals("hazard.kind", "seasons"), left_out("from_python.hazard")).is_met,
+)
 HAS_NETWORK = Need("[network]", lambda situation: situation.network is not None)
 SIMULATES_OUTAGES = any_of(
     study("run", "compare", "harden", "calibrate"), all_of(study("lifecycle"), HAS_NETWORK)

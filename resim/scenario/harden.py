@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from resim.core.needs import can_fail, equals, network_has
+from resim.core.needs import DRAWS_SEASONS, can_fail, equals, network_has
 from resim.core.settings import Settings, setting
 
 _MOST_USD = 1e9
@@ -83,7 +83,7 @@ class HardenSettings(Settings):
         "The storms drawn to choose the plan, where the hazard varies.",
         ge=1,
         le=100_000,
-        needs=equals("hazard.kind", "seasons"),
+        needs=DRAWS_SEASONS,
     )
     budget_steps: int = setting(
         4, "The number of budgets, up to the whole, at which each plan is simulated.", ge=1, le=50

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, field_validator, model_validator
 from resim.core.errors import SCENARIO
 from resim.core.limits import MOST_REPLICATES
 from resim.core.needs import (
+    DRAWS_SEASONS,
     HAS_NETWORK,
     MEASURES_EVERY_METRIC,
     SIMULATES_OUTAGES,
@@ -51,7 +52,7 @@ _CAN_SWITCH = network_has(
 
 def _draws_at_random(situation: Situation) -> bool:
     if situation.study == "correlation":
-        return bool(situation.value("hazard.kind") == "seasons")
+        return DRAWS_SEASONS.is_met(situation)
     if situation.study == "tower":
         return situation.value("tower.ida") is None
     if situation.study == "lifecycle" and situation.value("lifecycle.wind.climatology"):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from resim.core.errors import InputError, Problem, ResimError, import_extra
+from resim.core.needs import DRAWS_SEASONS, Situation
 from resim.core.streams import name_keys, stream_key, uniforms
 from resim.core.text import guard_cell, unguard_cell
 
@@ -38,3 +39,9 @@ def test_problems_survive_the_trip_from_a_worker():
 def test_a_missing_extra_names_its_package():
     with pytest.raises(ResimError, match='pip install "some-package"'):
         import_extra("no_such_module", "some-package", "This")
+
+
+def test_a_hazard_from_python_replaces_the_seasons():
+    seasons = {"hazard.kind": "seasons"}
+    assert DRAWS_SEASONS.is_met(Situation(values=seasons))
+    assert not DRAWS_SEASONS.is_met(Situation(values=seasons | {"from_python.hazard": "wind"}))
