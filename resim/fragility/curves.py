@@ -1,16 +1,19 @@
 """Fragility curves: the probability of failure as a function of the gust alone."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from resim.core.arguments import ArgumentError
 from resim.core.arrays import Floats
-from resim.core.errors import Note, assumed
+from resim.core.errors import Note, Problem, assumed
 from resim.core.kernels import kernel
 from resim.core.normal import normal_cdf
+from resim.core.text import counted
 from resim.core.units import MS_PER_MPH
 from resim.fragility.settings import CurveSettings
 
@@ -24,10 +27,19 @@ class Curve(Protocol):
 
 @dataclass(frozen=True)
 class LognormalCurve:
-    """The curve Φ(ln(gust / median) / β)."""
+    """The curve Φ(ln(gust / median) / β). Both must be above 0, or it raises ``InputError``."""
 
     median_ms: float
     beta: float
+
+    def __post_init__(self) -> None:
+        _refuse(self, self._mistakes())
+
+    def _mistakes(self) -> Iterator[tuple[str, str]]:
+        for key, value in (("median_ms", self.median_ms), ("beta", self.beta)):
+            number = _finite_numbers(value, dimensions=0)
+            if number is None or number <= 0:
+                yield key, f"{value!r:.60} cannot be used. Enter a number above 0."
 
     def probability(self, gust_ms: ArrayLike) -> Floats:
         """Return the probability of failure at each gust."""
@@ -38,10 +50,29 @@ class LognormalCurve:
 
 @dataclass(frozen=True)
 class TabulatedCurve:
-    """Straight lines between points at rising gusts: 0 before the first, level after the last."""
+    """Straight lines between points at rising gusts: 0 before the first, level after the last.
+
+    Points that are out of order, or probabilities that fall, raise ``InputError``.
+    """
 
     gusts_ms: tuple[float, ...]
     probabilities: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        _refuse(self, self._mistakes())
+
+    def _mistakes(self) -> Iterator[tuple[str, str]]:
+        gusts_ms = _finite_numbers(self.gusts_ms, dimensions=1)
+        chances = _finite_numbers(self.probabilities, dimensions=1)
+        if gusts_ms is None or not len(gusts_ms) or (np.diff(gusts_ms, prepend=0) < 0).any():
+            remedy = "Enter a list of rising gusts of 0 or more."
+            yield "gusts_ms", f"{self.gusts_ms!r:.200} cannot be used. {remedy}"
+        if chances is None or (np.diff(chances, prepend=0, append=1) < 0).any():
+            remedy = "Enter a list of values from 0 to 1 that never fall."
+            yield "probabilities", f"{self.probabilities!r:.200} cannot be used. {remedy}"
+        elif gusts_ms is not None and len(chances) != len(gusts_ms):
+            counts = f"{counted(len(chances), 'value')} for {counted(len(gusts_ms), 'gust')}"
+            yield "probabilities", f"It has {counts}. Give one for each gust."
 
     def probability(self, gust_ms: ArrayLike) -> Floats:
         """Return the probability of failure at each gust."""
@@ -57,6 +88,21 @@ class TabulatedCurve:
         if last < 1:
             notes.append(assumed(f"{name} stays {last:g} above its last point, {last_ms:.4g} m/s."))
         return notes
+
+
+def _finite_numbers(value: ArrayLike, dimensions: int) -> Floats | None:
+    """Return a value as an array, or None unless it holds finite numbers in so many dimensions."""
+    try:
+        numbers = np.asarray(value, np.float64)
+    except (TypeError, ValueError):
+        return None
+    return numbers if numbers.ndim == dimensions and np.isfinite(numbers).all() else None
+
+
+def _refuse(curve: Curve, mistakes: Iterator[tuple[str, str]]) -> None:
+    source = f"{type(curve).__name__}(...)"
+    if problems := [Problem(source, f"key {key}", message) for key, message in mistakes]:
+        raise ArgumentError(*problems)
 
 
 PUBLISHED_CURVES = {

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import field_validator
 
+from resim.core.arguments import PublicSettings
 from resim.core.arrays import Bools, Floats
 from resim.core.errors import InputError, Note, Problem, assumed, warning
 from resim.core.needs import Situation
 from resim.core.pole_stock import POLE_CLASSES
-from resim.core.settings import Settings, setting
+from resim.core.settings import setting
 from resim.core.text import counted, listed
 from resim.core.validation import idle_key_notes
 from resim.fragility.kriging import shipped_kriging
@@ -102,8 +103,12 @@ def _representable(
     return fitted, notes
 
 
-class Pole(Settings):
-    """A pole on a straight line, and the wind's angle to that line."""
+class Pole(PublicSettings):
+    """A pole on a straight line, and the wind's angle to that line.
+
+    Raises:
+        InputError: With every value that cannot be used. It is a ``ValueError`` too.
+    """
 
     pole_class: str = setting("5", "The ANSI O5.1 class.")
     length_m: float | None = setting(None, "The whole length, if known.", unit="m", gt=0)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from resim.core.arguments import PublicSettings
 from resim.core.needs import (
     Need,
     NetworkLike,
@@ -34,14 +35,15 @@ def _entry_name(situation: Situation) -> str:
     return plain_name(situation.key.split(".", 2)[2])
 
 
+def _pole_materials(situation: Situation) -> set[str]:
+    own = map(plain_name, situation.value("fragility.materials"))
+    return {"wood", *ENGINEERED_MATERIALS, *own}
+
+
 def _modelled_materials(situation: Situation) -> set[str]:
     """Return the materials of the poles that have neither a curve nor a failure_probability."""
     if situation.network is None:
-        return {
-            "wood",
-            *ENGINEERED_MATERIALS,
-            *map(plain_name, situation.value("fragility.materials")),
-        }
+        return _pole_materials(situation)
     curves, nodes = _curve_names(situation), situation.network.nodes
     if "pole" in curves:
         return set()
@@ -70,6 +72,17 @@ def _nearest_name(situation: Situation) -> str:
     return "" if name in known else did_you_mean(name, known)
 
 
+def _curve_is_not_replaced(situation: Situation) -> bool:
+    """Return whether a named curve has anything left to describe beside ``fragility=``."""
+    if not situation.value("from_python.fragility") or situation.network is None:
+        return True
+    name, nodes = _entry_name(situation), situation.network.nodes
+    others = nodes[nodes["kind"] != "pole"]
+    # A curve for a material that poles have a model of is never meant for other assets.
+    other_materials = set(map(plain_name, others["material"].unique())) - _pole_materials(situation)
+    return name in {*other_materials, *others["kind"].unique(), "span"}
+
+
 def _wood_follows_mechanics(situation: Situation) -> bool:
     is_mechanics = situation.value("fragility.wood") == "mechanics"
     return is_mechanics or "wood" not in _modelled_materials(situation)
@@ -85,6 +98,10 @@ def _has_modelled_tower(network: NetworkLike) -> bool:
     return bool(((nodes["kind"] == "tower") & nodes["failure_probability"].isna()).any())
 
 
+_NO_OWN_FRAGILITY = "a run without fragility= from Python"
+_BUILT_IN_POLES = Need(
+    _NO_OWN_FRAGILITY, lambda situation: not situation.value("from_python.fragility")
+)
 _MODELLED_POLE = Need(
     "a pole with no curve or failure_probability",
     lambda situation: bool(_modelled_materials(situation)),
@@ -98,6 +115,17 @@ _MECHANICS = Need(
     _wood_follows_mechanics,
     on="the wood poles that the surface or the Kriging model covers",
 )
+_POLE_OF_THAT_MATERIAL = Need(
+    "a pole of that material with no curve or failure_probability",
+    lambda situation: _entry_name(situation) in _modelled_materials(situation),
+    hint=_nearest_name,
+)
+_ASSET_OF_THAT_NAME = Need(
+    "a network with a material or kind of that name",
+    lambda situation: _entry_name(situation) in _names_in_network(situation),
+    hint=_nearest_name,
+)
+_CURVE_NOT_REPLACED = Need(_NO_OWN_FRAGILITY, _curve_is_not_replaced, on="poles")
 _P_DELTA = equals("fragility.p_delta", True)
 _MODELLED_TOWER = network_has("a tower that has no failure_probability", _has_modelled_tower)
 _NO_SPAN_CURVE = Need(
@@ -225,28 +253,28 @@ class MaterialSettings(Settings):
         return self
 
 
-class FragilitySettings(Settings):
+class FragilitySettings(PublicSettings):
     """How gusts become probabilities of failure."""
 
     wood: Literal["surface", "mechanics", "kriging"] = setting(
         "surface",
         "The model of wood poles: a response surface, mechanics, or its Kriging fit.",
-        needs=_MODELLED_WOOD,
+        needs=(_BUILT_IN_POLES, _MODELLED_WOOD),
     )
     surface: InputTable | None = setting(
         None,
         "A surface made by resim.fragility.derive_surface, instead of the published one.",
-        needs=_MODELLED_WOOD,
+        needs=(_BUILT_IN_POLES, _MODELLED_WOOD),
     )
     exposure: Exposure = setting(
         "C",
         "For the mechanics, the ASCE 7 terrain: B suburban or wooded, C open, D shoreline.",
-        needs=(_MODELLED_POLE, _MECHANICS),
+        needs=(_BUILT_IN_POLES, _MODELLED_POLE, _MECHANICS),
     )
     p_delta: bool = setting(
         False,
         "Whether the mechanics amplifies moments for P-delta.",
-        needs=(_MODELLED_POLE, _MECHANICS),
+        needs=(_BUILT_IN_POLES, _MODELLED_POLE, _MECHANICS),
     )
     axial_load_kn: float = setting(
         2.0,
@@ -254,7 +282,7 @@ class FragilitySettings(Settings):
         unit="kN",
         ge=0,
         le=1000,
-        needs=(_P_DELTA, _MODELLED_POLE, _MECHANICS),
+        needs=(_BUILT_IN_POLES, _P_DELTA, _MODELLED_POLE, _MECHANICS),
     )
     wood_strength_factor: float = setting(
         1.0,
@@ -262,18 +290,22 @@ class FragilitySettings(Settings):
         "0.85 steamed.",
         gt=0,
         le=5,
-        needs=(_MODELLED_WOOD, _MECHANICS),
+        needs=(_BUILT_IN_POLES, _MODELLED_WOOD, _MECHANICS),
     )
     average_direction: bool = setting(
         False,
         "Whether to average each pole over all wind directions, as where bearings are unknown.",
-        needs=_MODELLED_POLE,
+        needs=(_BUILT_IN_POLES, _MODELLED_POLE),
     )
     unknown_ages_years: tuple[_Age, ...] = setting(
         (),
         "Equally likely ages to average over, for wood poles with none given.",
         unit="years",
-        needs=(_MODELLED_WOOD, network_has("a pole that has no age_years", _has_pole_without_age)),
+        needs=(
+            _BUILT_IN_POLES,
+            _MODELLED_WOOD,
+            network_has("a pole that has no age_years", _has_pole_without_age),
+        ),
     )
     spans: Literal["none", "trees"] = setting(
         "none",
@@ -298,21 +330,13 @@ class FragilitySettings(Settings):
     materials: dict[str, MaterialSettings] = setting(
         {},
         "Engineered poles by material: changes to frp, steel or concrete, or names of your own.",
-        needs=Need(
-            "a pole of that material with no curve or failure_probability",
-            lambda situation: _entry_name(situation) in _modelled_materials(situation),
-            hint=_nearest_name,
-        ),
+        needs=(_BUILT_IN_POLES, _POLE_OF_THAT_MATERIAL),
     )
     curves: dict[str, CurveSettings] = setting(
         {},
         "Curves of your own, each named for a material or for a kind of asset: pole, source "
         "(substation), junction, tower, or span (a kilometre of overhead line).",
-        needs=Need(
-            "a network with a material or kind of that name",
-            lambda situation: _entry_name(situation) in _names_in_network(situation),
-            hint=_nearest_name,
-        ),
+        needs=(_ASSET_OF_THAT_NAME, _CURVE_NOT_REPLACED),
     )
     tower_curves: InputTable | None = setting(
         None, "The curves.csv from resim tower, for tower nodes.", needs=_MODELLED_TOWER

@@ -1,10 +1,12 @@
 """The ``[hazard]`` table: a class for each kind of hazard."""
 
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
-from resim.core.needs import Need, any_of, equals, left_out, study, to_affect
+from resim.core.arguments import PublicSettings
+from resim.core.needs import Need, Situation, any_of, as_need, equals, left_out, study, to_affect
 from resim.core.settings import InputTable, Settings, setting
 from resim.core.text import listed
 from resim.core.units import MS_PER_KT, MS_PER_MPH
@@ -18,11 +20,35 @@ DECAY_PER_H = 0.095
 HURRICANE_WIND_KT = 64.0
 
 _MS_PER_UNIT = {"ms": 1.0, "mph": MS_PER_MPH, "kt": MS_PER_KT}
-_POLES_FEEL_DIRECTION = equals("fragility.average_direction", False)
+
+
+def _unless_replaced(need: Need) -> Need:
+    """Return a need that draws no warning when ``hazard=`` takes the place of the whole table.
+
+    The warning would advise a change that could not make the key count.
+    """
+
+    def is_met(situation: Situation) -> bool:
+        is_replaced = situation.key.startswith("hazard.") and situation.value("from_python.hazard")
+        return bool(is_replaced) or need.is_met(situation)
+
+    return replace(need, is_met=is_met)
+
+
+def _poles_feel_direction(situation: Situation) -> bool:
+    has_own_fragility = bool(situation.value("from_python.fragility"))
+    return has_own_fragility or not situation.value("fragility.average_direction")
+
+
+_POLES_FEEL_DIRECTION = _unless_replaced(
+    Need("fragility.average_direction = false", _poles_feel_direction)
+)
 # The model "salman" takes its winds from the pressure, and the peak wind only shapes their decay.
-_WIND_SETS_STRENGTH = to_affect(
-    "the storm's strength at landfall",
-    any_of(equals("hazard.model", "holland"), left_out("hazard.pressure_hpa")),
+_WIND_SETS_STRENGTH = _unless_replaced(
+    to_affect(
+        "the storm's strength at landfall",
+        any_of(equals("hazard.model", "holland"), left_out("hazard.pressure_hpa")),
+    )
 )
 
 
@@ -85,10 +111,12 @@ class WindFieldSettings(Settings):
         unit="m/s",
         ge=1,
         le=40,
-        needs=Need(
-            "",
-            lambda situation: False,
-            on=f"any result, as the clock starts at {ONSET_GUST_MS:g} m/s",
+        needs=_unless_replaced(
+            Need(
+                "",
+                lambda situation: False,
+                on=f"any result, as the clock starts at {ONSET_GUST_MS:g} m/s",
+            )
         ),
     )
     time_step_scale: float = setting(
@@ -220,7 +248,7 @@ class TableSettings(Settings):
     intensity_scale: float = setting(1.0, "A factor on every wind speed.", gt=0, le=2)
 
 
-class ClimatologySettings(Settings):
+class ClimatologySettings(PublicSettings):
     """The hurricanes that pass a site: a preset, a fit to a track file, or figures given here.
 
     Figures given here take the place of those of the preset or the fit.
@@ -242,7 +270,11 @@ class ClimatologySettings(Settings):
     )
     path: InputTable | None = setting(None, "A HURDAT2 or IBTrACS file to fit the figures to.")
     first_year: int = setting(
-        1900, "The first season of the file to fit to.", ge=1800, le=2200, needs=".path"
+        1900,
+        "The first season of the file to fit to.",
+        ge=1800,
+        le=2200,
+        needs=_unless_replaced(as_need(".path")),
     )
     lon: float | None = setting(
         None, "The site. In a run, the network's centre if left out.", unit="°", ge=-180, le=360
@@ -259,7 +291,7 @@ class ClimatologySettings(Settings):
         unit="1/year",
         gt=0,
         le=20,
-        needs=study("run", "compare", "harden", "lifecycle"),
+        needs=_unless_replaced(study("run", "compare", "harden", "lifecycle")),
     )
     wind_mean_kt: float | None = setting(
         None, "Their mean peak wind when nearest.", unit="kt", ge=HURRICANE_WIND_KT + 1, le=150
@@ -312,7 +344,7 @@ class SeasonsSettings(WindFieldSettings, ClimatologySettings):
         "A factor on the yearly number of storms.",
         gt=0,
         le=10,
-        needs=study("run", "compare", "harden"),
+        needs=_unless_replaced(study("run", "compare", "harden")),
     )
 
 
