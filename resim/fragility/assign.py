@@ -171,7 +171,7 @@ def network_fragility(
     if settings.unknown_ages_years:
         nodes["age_years"] = np.asarray(node_table.frame.get("age_years", np.nan), np.float64)
     all_poles = network_poles(nodes, spans)
-    if poles.any():
+    if (poles | own_poles).any():
         notes += all_poles.notes
     if user.poles is not None:
         groups.append(
