@@ -1,8 +1,8 @@
-"""Climate pathways, built in or a user's own: each year's decay and hurricane hazard."""
+"""How wood decays, and the climate pathways that set each year's decay and hurricane hazard."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,27 @@ Section = Literal["two_sided", "one_sided"]
 _SIDES = {"two_sided": 2, "one_sided": 1}
 
 RAMP_YEARS = (2010, 2099)
-# The rise by 2099 in hurricanes' pressure deficit and frequency (Salman et al. 2020), and the
-# share of RCP 8.5's rise in decay (assumed).
-_RISES = {"none": (0.0, 0.0, 0.0), "rcp4.5": (0.12, 0.0, 0.5), "rcp8.5": (0.25, 0.25, 1.0)}
+
+
+class _Rise(NamedTuple):
+    """A built-in climate's changes by 2099.
+
+    Attributes:
+        intensity: The rise in hurricanes' pressure deficit, as a share: Salman et al. (2020).
+        frequency: The rise in their number, likewise.
+        decay_share: Its rise in the rate of decay, over that of RCP 8.5 (assumed).
+    """
+
+    intensity: float
+    frequency: float
+    decay_share: float
+
+
+_RISES = {
+    "none": _Rise(0.0, 0.0, 0.0),
+    "rcp4.5": _Rise(0.12, 0.0, 0.5),
+    "rcp8.5": _Rise(0.25, 0.25, 1.0),
+}
 
 
 def decay_rate_mm_per_year(
@@ -70,7 +88,7 @@ class Pathway:
     frequency_factor: Floats
 
     def exceedance(self, year: int, gust_ms: Floats, shape: float, scale_ms: float) -> Floats:
-        """Return the probability that the highest gust of a year, counted from 0, tops ``gust_ms``.
+        """Return the chance that a year's highest gust exceeds ``gust_ms``. Years count from 0.
 
         The baseline's is Weibull. Speed goes with the square root of the pressure deficit
         (fitted), and the probability of no higher gust is raised to the frequency factor (assumed).
@@ -81,7 +99,9 @@ class Pathway:
 
 def baseline_rate_mm_per_year(decay: DecaySettings) -> float:
     """Return the decay rate before any change of climate."""
-    return float(_rate(decay, {})) if decay.rate_mm_per_year is None else decay.rate_mm_per_year
+    if decay.rate_mm_per_year is not None:
+        return decay.rate_mm_per_year
+    return float(_modelled_rate(decay, {}))
 
 
 def ramp_pathway(name: str, years: Ints, decay: DecaySettings) -> Pathway:
@@ -102,9 +122,9 @@ def series_pathway(
             ``dry_months``, ``intensity_factor`` and ``frequency_factor``.
     """
     ones = np.ones(len(years))
-    rate = _rate(decay, series) * ones
+    rate = _modelled_rate(decay, series) * ones
     if decay.rate_mm_per_year is not None:  # A measured rate keeps the series' relative changes.
-        if (modelled := _rate(decay, {})) == 0:
+        if (modelled := _modelled_rate(decay, {})) == 0:
             message = (
                 "A series scales this rate by Eqs. 1-3, which give no decay in the baseline "
                 "climate. Correct rainfall_mm, temperature_c, dry_months or wood_factor."
@@ -116,7 +136,7 @@ def series_pathway(
     )
 
 
-def _rate(decay: DecaySettings, series: Mapping[str, Floats]) -> Floats:
+def _modelled_rate(decay: DecaySettings, series: Mapping[str, Floats]) -> Floats:
     return decay_rate_mm_per_year(
         series.get("rainfall_mm", decay.rainfall_mm),
         series.get("temperature_c", decay.temperature_c),

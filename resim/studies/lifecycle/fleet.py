@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 from scipy.special import ndtr
 
 from resim.core.arrays import Floats, Ints
@@ -12,36 +12,18 @@ from resim.core.text import counted
 from resim.fragility.dimensions import Shape, pole_shape
 from resim.fragility.mechanics import with_lengths
 from resim.fragility.settings import plain_name
-from resim.fragility.statics import (
-    ATTACHMENT_HEIGHT_SHARE,
-    HALF_AIR_DENSITY_KG_M3,
-    WOOD_MODULUS_PA,
-    area_moment,
-    exposure_coefficient,
-    lognormal_parameters,
-    p_delta_factor,
-    section_modulus_m3,
-)
 from resim.fragility.wires import network_poles
 from resim.network.model import Network
 from resim.scenario.lifecycle import FleetSettings
 from resim.studies.lifecycle.climate import Pathway, Section, depth_at_mm, strength_share
+from resim.studies.lifecycle.fragility import STRENGTH_COV, new_pole_curve
 
-STRENGTH_COV = 0.2
-"""The coefficient of variation of wood's strength: Salman et al. (2020), Table A1."""
 LOG_MEDIANS = np.linspace(np.log(0.1), np.log(500.0), 1024)
 """The logarithms of the median failure gusts, in m/s, at which annual risk is tabulated."""
 _LOG_STEP = LOG_MEDIANS[1] - LOG_MEDIANS[0]
-# Poles this close in the logarithms of diameter and median gust share their replacements.
+# Poles this close in the logarithms of diameter and median gust are of one design, and their
+# replacements share a cohort.
 _LIKE_DIAMETER, _LIKE_MEDIAN = 0.05, 0.02
-
-# Table A1. Its factors for wires are those of area_moment.
-_STRENGTH_PA = 55.2e6
-_POLE_GUST_FACTOR, _POLE_DRAG = 0.948, 0.9
-_LOAD_COVS = np.array([0.06, 0.11, 0.12, 0.06])  # Kz, G, Cf and area.
-_HEIGHT_COV = 0.03
-_WIRES_BELOW_TOP_M = 0.3  # Fitted to the table's Kz.
-_AXIAL_LOAD_N = 2000.0  # Assumed.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +36,7 @@ class Fleet:
         new_median_ms: The gust that fails half of them when they are new.
         depth_mm: How deep their decay is.
         log_sd: The deviation of the logarithm of a pole's failure gust.
+        section: Whether decay eats into the diameter from both sides, or from one.
     """
 
     poles: Floats
@@ -76,11 +59,15 @@ class Fleet:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    """Expected numbers of poles in each year.
+class Projection:
+    """What is expected to happen to a fleet in each year.
 
     Attributes:
-        by_median: Those that meet the year's wind, by year and by nearest of ``LOG_MEDIANS``.
+        inspected: The number of poles that are inspected.
+        condemned: The number that the inspection replaces.
+        failed: The number that the wind breaks.
+        mean_strength_share: The fleet's strength, as a share of that of new poles.
+        by_median: The number that meet the wind, by year and by the nearest of ``LOG_MEDIANS``.
     """
 
     inspected: Floats
@@ -93,7 +80,8 @@ class Course:
 def annual_risk(pathway: Pathway, shape: float, scale_ms: float, log_sd: float) -> Floats:
     """Return the probability of failure by year and ``LOG_MEDIANS``: Salman et al. (2020), Eq. 4.
 
-    It is the mean, over a pole's lognormal failure gust, of the chance that the year tops it.
+    It is the mean, over a pole's lognormal failure gust, of the chance that the year's highest
+    gust exceeds it.
     """
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
     gust_ms = np.exp(LOG_MEDIANS[:, None] + log_sd * nodes)
@@ -114,7 +102,7 @@ def condemned_share(strength: Floats, replace_below: float) -> Floats:
 
 def project(
     fleet: Fleet, pathway: Pathway, risk: Floats, cycle_years: int | None, replace_below: float
-) -> Course:
+) -> Projection:
     """Follow a fleet through the years of a pathway.
 
     In each year poles are inspected if it is due, meet the wind, and then decay. Those condemned
@@ -128,7 +116,7 @@ def project(
     years = len(risk)
     design, design_mm, design_log_median = _designs(fleet)
     designs, first = len(design_mm), len(fleet.poles)
-    # The first cohorts, and then room for one of each design in each year.
+    # Each array holds the first year's cohorts, and then an empty one for each year and design.
     design = np.concatenate((design, np.tile(np.arange(designs), years)))
     diameter_mm = np.concatenate((fleet.diameter_mm, np.tile(design_mm, years)))
     new_log_median = np.append(np.log(fleet.new_median_ms), np.tile(design_log_median, years))
@@ -136,6 +124,7 @@ def project(
     poles = np.append(fleet.poles, np.zeros(designs * years))
 
     def renew(lost: Floats) -> float:
+        """Move poles from their cohorts to this year's new ones, and return their number."""
         end = len(lost)
         poles[:end] -= lost
         poles[end - designs : end] += np.bincount(design[:end], lost, designs)
@@ -153,14 +142,108 @@ def project(
         below = np.minimum(place.astype(np.int64), len(LOG_MEDIANS) - 2)
         by_median[year] = np.bincount(place.round().astype(int), poles[alive], len(LOG_MEDIANS))
         mean_strength[year] = np.average(strength, weights=poles[alive])
+        # The risk is interpolated between the two tabulated medians around each cohort's.
         chance = risk[year, below] + (place - below) * np.diff(risk[year])[below]
         failed[year] = renew(poles[alive] * chance)
         depth_mm[alive] += pathway.decay_mm_per_year[year]
-    return Course(inspected, condemned, failed, mean_strength, by_median)
+    return Projection(inspected, condemned, failed, mean_strength, by_median)
+
+
+def uniform_fleet(settings: FleetSettings, rate_mm_per_year: float, section: Section) -> Fleet:
+    """Return identical poles of many ages, which have decayed at one rate so far."""
+    shares = np.zeros(max(band.to_years for band in settings.ages) + 1)
+    for band in settings.ages:
+        ages_in_band = band.to_years - band.from_years + 1
+        shares[band.from_years : band.to_years + 1] += band.share / ages_in_band
+    ages = np.flatnonzero(shares)
+    diameter_mm = np.full(len(ages), settings.ground_diameter_mm)
+    ones = np.ones(len(ages))
+    shape = Shape(
+        settings.height_m * ones, diameter_mm / 1e3, settings.top_diameter_mm * ones / 1e3
+    )
+    median_ms, log_sd = new_pole_curve(shape, _wire_area_m2(settings))
+    poles = settings.poles * shares[ages] / shares.sum()
+    depth_mm = ages.astype(np.float64) * rate_mm_per_year
+    return Fleet(poles, diameter_mm, median_ms, depth_mm, float(log_sd[0]), section)
+
+
+def network_fleet(
+    network: Network, rate_mm_per_year: float, section: Section
+) -> tuple[Fleet, Ints, list[Note]]:
+    """Return a network's wood poles as cohorts of one, with their rows in its nodes and notes.
+
+    A measured ``remaining_strength`` sets the depth of decay, and otherwise age does.
+    """
+    all_poles = network_poles(network.nodes, network.spans)
+    is_wood = all_poles.frame["material"].map(plain_name) == "wood"
+    if not is_wood.any():
+        message = "It has no wood poles, and only those decay. Check kind and material."
+        raise InputError(Problem(network.tables.nodes.source, "", message))
+    poles, notes = with_lengths(all_poles.where(is_wood))
+    sizes_m = np.empty((3, len(poles)))
+    for pole_class, rows in poles.frame.groupby("pole_class").indices.items():
+        least = pole_shape(pole_class, poles["length_m"][rows], oversize=0)
+        sizes_m[:, rows] = least.height_m, least.groundline_diameter_m, least.top_diameter_m
+    shape = Shape(*sizes_m)
+    attached_m2 = np.nan_to_num(poles["attachment_area_m2"])
+    median_ms, log_sd = new_pole_curve(shape, poles["conductor_area_m2"], attached_m2)
+
+    diameter_mm, measured = 1e3 * shape.groundline_diameter_m, poles["remaining_strength"]
+    by_age_mm = poles["age_years"] * rate_mm_per_year
+    depth_mm = np.where(np.isnan(measured), by_age_mm, depth_at_mm(measured, diameter_mm, section))
+    notes += all_poles.notes
+    if others := len(all_poles) - len(poles):
+        notes.append(assumed(f"The fleet leaves out {counted(others, 'pole')} not of wood."))
+    if given := int(network.nodes["failure_probability"].iloc[poles.nodes].notna().sum()):
+        notes.append(
+            warning(
+                f"failure_probability is for one storm, so it is set aside for "
+                f"{counted(given, 'pole')}. Class, length and age stand in, by default if blank."
+            )
+        )
+    ones = np.ones(len(poles))
+    return Fleet(ones, diameter_mm, median_ms, depth_mm, log_sd.mean(), section), poles.nodes, notes
+
+
+def new_uniform_pole(settings: FleetSettings) -> pd.DataFrame:
+    """Return the row that a user's fragility is given for a new pole of a uniform fleet."""
+    pole = {
+        "id": "the fleet's pole",
+        "material": "wood",
+        "age_years": 0.0,
+        "remaining_strength": np.nan,
+        "height_m": settings.height_m,
+        "ground_diameter_mm": settings.ground_diameter_mm,
+        "top_diameter_mm": settings.top_diameter_mm,
+        "conductor_area_m2": _wire_area_m2(settings),
+        "attachment_area_m2": 0.0,
+        "line_bearing_deg": 0.0,
+    }
+    return pd.DataFrame([pole])
+
+
+def new_network_poles(network: Network, nodes: Ints) -> pd.DataFrame:
+    """Return the rows that a user's fragility is given for new poles at some nodes."""
+    wires = network_poles(network.nodes, network.spans).wires
+    renewed = network.nodes.assign(
+        age_years=0.0,
+        remaining_strength=np.nan,
+        failure_probability=np.nan,
+        conductor_area_m2=wires.at_nodes(wires.area_m2),
+        line_bearing_deg=wires.line_bearing_deg(),
+    )
+    return renewed.iloc[nodes]
+
+
+def _wire_area_m2(settings: FleetSettings) -> float:
+    return sum(settings.wire_diameters_mm) / 1e3 * settings.span_m
 
 
 def _log_median(new_log_median: Floats, strength: Floats) -> Floats:
-    """Load goes with the gust's square, so the median goes with the root of the strength."""
+    """Return the logarithm of the median failure gust of poles with a share of their strength.
+
+    Load goes with the gust's square, so the median goes with the root of the strength.
+    """
     with np.errstate(divide="ignore"):
         return np.asarray(np.clip(new_log_median + np.log(strength) / 2, *LOG_MEDIANS[[0, -1]]))
 
@@ -178,89 +261,3 @@ def _designs(fleet: Fleet) -> tuple[Ints, Floats, Floats]:
         np.bincount(design, fleet.poles * fleet.diameter_mm) / poles,
         np.bincount(design, fleet.poles * log_median) / poles,
     )
-
-
-def new_pole_curve(
-    shape: Shape, wire_area_m2: ArrayLike, attachment_area_m2: ArrayLike = 0.0
-) -> tuple[Floats, Floats]:
-    """Return the median failure gust in m/s of sound poles, and the deviation of its logarithm.
-
-    The wind blows across the wires. The moments of Eq. A1's forces on the pole and on what it
-    carries are independent, and their sum is taken to be lognormal.
-    """
-    height_m, base_m, top_m = shape.height_m, shape.groundline_diameter_m, shape.top_diameter_m
-    area_times_lever_m3 = height_m**2 * (base_m + 2 * top_m) / 6
-    pressure = HALF_AIR_DENSITY_KG_M3 * exposure_coefficient(2 / 3 * height_m)
-    on_pole = pressure * _POLE_GUST_FACTOR * _POLE_DRAG * area_times_lever_m3
-    carried = area_moment(height_m - _WIRES_BELOW_TOP_M) * np.asarray(wire_area_m2)
-    carried += area_moment(ATTACHMENT_HEIGHT_SHARE * height_m) * np.asarray(attachment_area_m2)
-
-    part_variance = np.prod(1 + _LOAD_COVS**2) - 1
-    variance = part_variance * (on_pole**2 + carried**2) / (on_pole + carried) ** 2
-    log_load, load_sd = lognormal_parameters(
-        (on_pole + carried) * p_delta_factor(shape, WOOD_MODULUS_PA, _AXIAL_LOAD_N),
-        np.sqrt(variance + _HEIGHT_COV**2),
-    )
-    log_capacity, capacity_sd = lognormal_parameters(
-        _STRENGTH_PA * section_modulus_m3(base_m), STRENGTH_COV
-    )
-    return np.exp((log_capacity - log_load) / 2), np.hypot(load_sd, capacity_sd) / 2
-
-
-def uniform_fleet(settings: FleetSettings, rate_mm_per_year: float, section: Section) -> Fleet:
-    """Return like poles of many ages, which have decayed at one rate so far."""
-    shares = np.zeros(max(band.to_years for band in settings.ages) + 1)
-    for band in settings.ages:
-        shares[band.from_years : band.to_years + 1] += band.share / (
-            band.to_years - band.from_years + 1
-        )
-    ages = np.flatnonzero(shares)
-    diameter_mm = np.full(len(ages), settings.ground_diameter_mm)
-    alike = np.ones(len(ages))
-    shape = Shape(
-        settings.height_m * alike, diameter_mm / 1e3, settings.top_diameter_mm * alike / 1e3
-    )
-    median_ms, log_sd = new_pole_curve(
-        shape, sum(settings.wire_diameters_mm) / 1e3 * settings.span_m
-    )
-    poles = settings.poles * shares[ages] / shares.sum()
-    depth_mm = ages.astype(np.float64) * rate_mm_per_year
-    return Fleet(poles, diameter_mm, median_ms, depth_mm, float(log_sd[0]), section)
-
-
-def network_fleet(
-    network: Network, rate_mm_per_year: float, section: Section
-) -> tuple[Fleet, Ints, list[Note]]:
-    """Return a network's wood poles as cohorts of one, with their rows in its nodes and notes.
-
-    A measured ``remaining_strength`` sets the depth of decay, and otherwise age does.
-    """
-    everyone = network_poles(network.nodes, network.spans)
-    is_wood = everyone.frame["material"].map(plain_name) == "wood"
-    if not is_wood.any():
-        message = "It has no wood poles, and only those decay. Check kind and material."
-        raise InputError(Problem(network.tables.nodes.source, "", message))
-    poles, notes = with_lengths(everyone.where(is_wood))
-    sizes_m = np.empty((3, len(poles)))
-    for pole_class, rows in poles.frame.groupby("pole_class").indices.items():
-        least = pole_shape(pole_class, poles["length_m"][rows], oversize=0)
-        sizes_m[:, rows] = least.height_m, least.groundline_diameter_m, least.top_diameter_m
-    shape = Shape(*sizes_m)
-    attached_m2 = np.nan_to_num(poles["attachment_area_m2"])
-    median_ms, log_sd = new_pole_curve(shape, poles["conductor_area_m2"], attached_m2)
-
-    diameter_mm, measured = 1e3 * shape.groundline_diameter_m, poles["remaining_strength"]
-    by_age_mm = poles["age_years"] * rate_mm_per_year
-    depth_mm = np.where(np.isnan(measured), by_age_mm, depth_at_mm(measured, diameter_mm, section))
-    notes += everyone.notes
-    if others := len(everyone) - len(poles):
-        notes.append(assumed(f"The fleet leaves out {counted(others, 'pole')} not of wood."))
-    if given := int(network.nodes["failure_probability"].iloc[poles.nodes].notna().sum()):
-        notes.append(
-            warning(
-                f"failure_probability is for one storm, so it is set aside for "
-                f"{counted(given, 'pole')}. Class, length and age stand in, by default if blank."
-            )
-        )
-    ones = np.ones(len(poles))
-    return Fleet(ones, diameter_mm, median_ms, depth_mm, log_sd.mean(), section), poles.nodes, notes

@@ -1,15 +1,20 @@
-"""The long-run cost of an inspection cycle when decay is a gamma process."""
+"""The long-run cost of each inspection cycle when decay is a gamma process, and the best one."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammainc, gammaincc
 
 from resim.core.arrays import Floats
+from resim.scenario.lifecycle import CostSettings, InspectionSettings
+from resim.studies.lifecycle.climate import Pathway, depth_at_mm
+from resim.studies.lifecycle.fleet import Fleet
 
 _DEPTH_CELLS = 400
 _MOST_TERMS = 400
+_SLOWEST_MM_PER_YEAR = 1e-6  # Where nothing decays, a pole lasts all but for ever.
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,41 @@ class GammaDecay:
         return self.rate_per_mm * self.mean_mm_per_year * cycle_years
 
 
+def cycle_table(
+    fleet: Fleet, pathway: Pathway, inspection: InspectionSettings, costs: CostSettings
+) -> pd.DataFrame:
+    """Return each cycle's long-run cost for the fleet's mean pole, at the mean rate of decay."""
+    shares = (inspection.replace_below, inspection.failed_below)
+    decay = GammaDecay(
+        max(float(pathway.decay_mm_per_year.mean()), _SLOWEST_MM_PER_YEAR),
+        inspection.gamma_rate_per_mm,
+        *depth_at_mm(shares, fleet.mean_diameter_mm, fleet.section),
+    )
+    prices = (costs.pole_usd + costs.preventive_usd, costs.inspection_usd, costs.corrective_usd)
+    rows = []
+    for cycle_years in range(1, inspection.longest_cycle_years + 1):
+        exact, published = decay.renewal(cycle_years), decay.published_renewal(cycle_years)
+        rows.append(
+            {
+                "climate": pathway.name,
+                "cycle_years": cycle_years,
+                "usd_per_pole_year": exact.cost_usd_per_year(*prices),
+                "failure_probability": exact.failure_probability,
+                "life_years": exact.life_years,
+                "eq12_usd_per_pole_year": published.cost_usd_per_year(*prices),
+                "eq12_failure_probability": published.failure_probability,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def optimal_cycle_years(cycles: pd.DataFrame, inspection: InspectionSettings) -> int:
+    """Return the cheapest cycle of a :func:`cycle_table`, by the method that the settings name."""
+    if inspection.method == "eq12":
+        return 1 + first_local_minimum(cycles["eq12_usd_per_pole_year"].to_numpy())
+    return 1 + int(cycles["usd_per_pole_year"].argmin())
+
+
 def _inspections_within(depths: Floats, step_shape: float) -> Floats:
     """Return the mean number of inspections that find at most each depth, in units of 1/β."""
     terms = (depths[-1] + 8 * math.sqrt(depths[-1]) + 20) / step_shape
@@ -90,7 +130,8 @@ def _inspections_within(depths: Floats, step_shape: float) -> Floats:
     stride = math.ceil(terms / _MOST_TERMS)
     shapes = np.arange(1, terms / stride + 2) * (stride * step_shape)
     sampled = gammainc(shapes[:, None], depths).sum(axis=0)
-    return np.asarray(float(stride) * sampled + (stride - 1) / 2 * (depths > 0))
+    end_correction = np.where(depths > 0, (stride - 1) / 2, 0.0)
+    return np.asarray(float(stride) * sampled + end_correction)
 
 
 def first_local_minimum(costs: Floats) -> int:
@@ -98,4 +139,5 @@ def first_local_minimum(costs: Floats) -> int:
 
     Eq. 12 tends to zero as the cycle grows, so only its local minima mean anything.
     """
-    return int(np.argmax(np.append(np.diff(costs) > 0, True)))
+    rises = np.flatnonzero(np.diff(costs) > 0)
+    return int(rises[0]) if len(rises) else len(costs) - 1

@@ -12,9 +12,9 @@ from resim.studies.lifecycle.fleet import (
     annual_risk,
     condemned_share,
     network_fleet,
-    new_pole_curve,
     project,
 )
+from resim.studies.lifecycle.fragility import new_pole_curve
 from tests.networks import network_of
 
 
@@ -67,8 +67,8 @@ def test_annual_failure_is_the_integral_of_eq4():
     expected, _ = integrate.quad(lambda v: curve.cdf(v) * 2 * wind.cdf(v) * wind.pdf(v), 0, 300)
     fleet = Fleet(*np.array([[1.0], [282], [66.6], [10]]), 0.123, "two_sided")
     pathway = steady(1, intensity=1.2, frequency=2)
-    course = project(fleet, pathway, annual_risk(pathway, 1.69, 26.4, 0.123), None, 2 / 3)
-    assert course.failed[0] == pytest.approx(expected, rel=2e-4)
+    projection = project(fleet, pathway, annual_risk(pathway, 1.69, 26.4, 0.123), None, 2 / 3)
+    assert projection.failed[0] == pytest.approx(expected, rel=2e-4)
 
 
 def test_eq5_condemns_the_lognormal_tail():
@@ -82,10 +82,12 @@ def test_cohorts_always_sum_to_the_fleet(seed, cycle_years, rate, scale_ms):
     rng = np.random.default_rng(seed)
     columns = rng.uniform((0.1, 150, 30, 0), (1000, 500, 120, 200), (20, 4)).T
     fleet, pathway = Fleet(*columns, 0.12, "two_sided"), steady(25, rate)
-    course = project(fleet, pathway, annual_risk(pathway, 1.7, scale_ms, 0.12), cycle_years, 2 / 3)
-    assert course.by_median.sum(axis=1) == pytest.approx(fleet.poles.sum(), rel=1e-12)
-    assert course.by_median.min() >= -1e-9
-    assert course.failed.max() <= fleet.poles.sum() * (1 + 1e-12)
+    projection = project(
+        fleet, pathway, annual_risk(pathway, 1.7, scale_ms, 0.12), cycle_years, 2 / 3
+    )
+    assert projection.by_median.sum(axis=1) == pytest.approx(fleet.poles.sum(), rel=1e-12)
+    assert projection.by_median.min() >= -1e-9
+    assert projection.failed.max() <= fleet.poles.sum() * (1 + 1e-12)
 
 
 def test_cohorts_agree_with_following_each_pole():
@@ -93,7 +95,7 @@ def test_cohorts_agree_with_following_each_pole():
     columns = rng.uniform((230, 50, 0), (330, 80, 30), (30, 3)).T
     pathway = Pathway("rising", np.linspace(0.5, 1.5, years), np.ones(years), np.ones(years))
     fleet = Fleet(np.full(30, float(copies)), *columns, 0.123, "two_sided")
-    course = project(fleet, pathway, annual_risk(pathway, 1.69, 26.4, 0.123), 8, 2 / 3)
+    projection = project(fleet, pathway, annual_risk(pathway, 1.69, 26.4, 0.123), 8, 2 / 3)
 
     diameter_mm, median_ms, depth_mm = columns.repeat(copies, axis=1)
     count, condemned, failed = len(depth_mm), np.zeros(years), np.zeros(years)
@@ -108,18 +110,23 @@ def test_cohorts_agree_with_following_each_pole():
         broken = 26.4 * rng.weibull(1.69, count) > holds_ms
         failed[year], depth_mm[broken] = broken.sum(), 0
         depth_mm += pathway.decay_mm_per_year[year]
-    assert (abs(failed - course.failed) <= 4 * np.sqrt(course.failed)).all()
-    assert (abs(condemned - course.condemned) <= 4 * np.sqrt(course.condemned)).all()
-    assert failed.sum() == pytest.approx(course.failed.sum(), rel=0.015)
+    assert (abs(failed - projection.failed) <= 4 * np.sqrt(projection.failed)).all()
+    assert (abs(condemned - projection.condemned) <= 4 * np.sqrt(projection.condemned)).all()
+    assert failed.sum() == pytest.approx(projection.failed.sum(), rel=0.015)
 
 
 def test_a_network_gives_each_wood_pole_its_own_size_and_decay():
     pole = {"pole_class": "4", "length_m": 13.716, "age_years": 10, "customers": 1}
     network = network_of(
-        ("S", "a"), ("a", "b"), ("b", "c"), ("c", "d"),
-        a=pole, b=pole | {"remaining_strength": 0.729}, c=pole | {"material": "steel"},
+        ("S", "a"),
+        ("a", "b"),
+        ("b", "c"),
+        ("c", "d"),
+        a=pole,
+        b=pole | {"remaining_strength": 0.729},
+        c=pole | {"material": "steel"},
         d=pole | {"failure_probability": 0.5},
-    )  # fmt: skip
+    )
     fleet, nodes, notes = network_fleet(network, 0.5, "two_sided")
     assert network.nodes["id"][nodes].tolist() == ["a", "b", "d"]
     assert fleet.diameter_mm == pytest.approx(282, abs=2)  # ANSI O5.1's 45 ft class 4.

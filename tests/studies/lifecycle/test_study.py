@@ -45,7 +45,7 @@ def test_one_poles_outage_is_its_risk_times_its_customers_times_its_repair():
     years = projected(
         on=network, replicates=400, crews={"pole_repair_h": {"mean": 6, "sd": 0}}
     ).years
-    # The rung at which the pole fails half the time has a sampling error of 5%.
+    # The storm in which the pole fails half the time has a sampling error of 5%.
     assert years["customer_hours"].to_numpy() == pytest.approx(60 * years["failed_share"], rel=0.12)
 
 
@@ -69,11 +69,11 @@ def test_a_rotten_pole_does_not_set_the_cost_of_faults_once_it_is_replaced(on_ro
         projected(on=star([pole]), replicates=2).years["failed_share"] for pole in (rotten, sound)
     )
     expected = 6 * (on_rotten * rotten_risk + 15 * on_sound * sound_risk)
-    # The lowest rungs have a sampling error of 5%.
+    # The lightest storms have a sampling error of 5%.
     assert years["customer_hours"].to_numpy() == pytest.approx(expected, rel=0.12)
 
 
-def test_the_ladder_agrees_with_simulating_each_gust(town):
+def test_the_reference_storms_agree_with_simulating_each_gust(town):
     scenario = load_scenario(TOWN | {"replicates": 40, "hazard": {"gust_ms": 0}})
     network = scenario_network(scenario)
     fleet, nodes, _ = network_fleet(network, decay_rate_mm_per_year(1420, 24.4), "two_sided")
@@ -171,11 +171,21 @@ def test_a_series_reports_every_problem(tmp_path):
         ({"lifecycle.inspection.failed_below": 0.7}, "condemned before it fails"),
         ({"lifecycle.fleet.ages": [{"from_years": 0, "to_years": 9, "share": 0.5}]}, "up to 0.5"),
         ({"lifecycle.fleet.poles": 9, "network.synthetic.poles": 20}, "network supplies the poles"),
+        ({"replicates": 1, "network.synthetic.poles": 20}, "at least 2 replicates"),
+        ({"spares.poles": 19, "network.synthetic.poles": 20}, "raise spares.poles to 20"),
     ],
 )
 def test_contradictions_are_refused(overrides, phrase):
     with pytest.raises(InputError, match=phrase):
         check_inputs(load_scenario({"lifecycle": SHORT}, overrides))
+    with pytest.raises(InputError, match=phrase):
+        projected(overrides)
+
+
+@pytest.mark.parametrize("spares", [{"poles": 20}, {"poles": 0, "resupply_poles": 5}])
+def test_a_spare_for_each_pole_is_enough_and_so_are_deliveries(spares):
+    result = projected({"network.synthetic.poles": 20}, replicates=2, spares=spares)
+    assert result.outages["failed_poles"].iloc[-1] == 20
 
 
 def test_the_command_writes_a_folder_that_runs_again(cli, tmp_path):
