@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.columns import Table, value_problems
@@ -12,26 +10,21 @@ from resim.core.errors import Note, assumed, refuse, warning
 from resim.core.text import counted, listed
 from resim.network.build import MEAN_KW_PER_CUSTOMER, customers_from_load
 from resim.network.draft import Draft, appended
+from resim.network.runs import connected_parts
 from resim.network.settings import option
 from resim.network.tables import NODE_COLUMNS
 
 _AT_NODE_M = 1.0  # A device this near to a node is on its pole.
 
-
 _EQUALLY_NEAR_M = 0.05
-
 
 _WEAKEST_FIRST = ("switch", "fuse", "sectionalizer", "recloser", "breaker", "tie")
 
-
 _DEMAND = ["customers", "load_kw", "priority"]
-
 
 _LEAST_REACH_M = 0.05
 
-
 _LEAST_SHARE_METERED = 0.9  # Assumed: two counts of the same customers differ by less than a tenth.
-
 
 _LEAST_SHARE_OF_USUAL_LOAD = 0.5  # Assumed: less than this is the load of only a few customers.
 
@@ -57,7 +50,7 @@ def put_devices(draft: Draft, devices: pd.DataFrame, shapes: np.ndarray, attach_
         shapes: The spans, from :func:`span_shapes`.
         attach_m: How far from a span a device may be.
     """
-    # Devices on one pole choose their spans in an order that is not the file's.
+    # The strongest device on a pole chooses its span first, whatever the order in the file.
     ranks = devices["device"].map(_WEAKEST_FIRST.index).to_numpy(int)
     middles = shapely.get_coordinates(shapely.centroid(devices["geometry"].to_numpy()))
     devices = devices.iloc[np.lexsort((*middles.T, -ranks))]
@@ -70,13 +63,13 @@ def put_devices(draft: Draft, devices: pd.DataFrame, shapes: np.ndarray, attach_
         draft = _open_switches(draft, devices.iloc[near[is_open]], spans)
     near, nearest, kinds = near[~is_open], nearest[~is_open], kinds[~is_open]
 
-    start, end = downstream_ends(draft).T
+    start, end = _downstream_ends(draft).T
     leaving = pd.Series(start).groupby(start).indices
     below_m = _metres_below(draft, start, end).round(2)
     column = draft.devices.copy()
     for point, span, kind in zip(points[near], nearest, kinds, strict=True):
         gaps_m = shapely.distance(point, shapely.points(draft.xy_m[[start[span], end[span]]]))
-        node = (start[span], end[span])[int(np.argmin(gaps_m))]
+        node = start[span] if gaps_m[0] <= gaps_m[1] else end[span]
         choices = [s for s in leaving.get(node, ()) if draft.closed[s]]
         if choices and gaps_m.min() <= _AT_NODE_M + point.distance(shapes[span]):
             offsets_m = shapely.distance(point, shapes[choices])
@@ -88,7 +81,42 @@ def put_devices(draft: Draft, devices: pd.DataFrame, shapes: np.ndarray, attach_
     return draft.with_devices(np.arange(len(column)), column)
 
 
-def downstream_ends(draft: Draft) -> Ints:
+def put_demand(
+    draft: Draft, points: pd.DataFrame, is_node: pd.Series, shapes: np.ndarray, service_m: float
+) -> Draft:
+    """Add the demand of each point that is not a node: a meter, a transformer or a stray pole."""
+    demand = points.reindex(columns=_DEMAND).astype(float)
+    is_meter = points["kind"] == "customer"
+    beside = ~is_node & (points["kind"] != "source")
+    # The network checks only its nodes, by when a negative figure would be hidden in a sum.
+    columns = [column for column in NODE_COLUMNS if column.name in _DEMAND]
+    refuse(value_problems(Table(points[beside], draft.tables.nodes.source, ""), columns))
+    if is_meter.any():
+        draft, demand = _counted_by_meters(draft, demand, points["kind"], beside)
+    served = points.assign(**demand)[beside & (demand > 0).any(axis=1)]
+    if served.empty:
+        return draft
+    on_nodes, joining = demand["customers"][is_node & ~is_meter].sum(), served["customers"].sum()
+    if on_nodes and demand["customers"][beside & (points["kind"] != "pole")].any():
+        text = (
+            f"Poles and other nodes have {counted(int(on_nodes), 'customer')}, and the points "
+            f"beside the lines add {joining:,.0f}. If those are the same customers, they are "
+            "counted twice: remove one of the two counts."
+        )
+        draft = draft.changed(warning(text))
+    return _put_on_nearest(draft, served, shapes, service_m)
+
+
+def stray_note(names: list[str], what: str, key: str, reach_m: float) -> list[Note]:
+    """Return a warning, if any, on points that are too far from every line."""
+    text = (
+        f"Left out, as no line is within {reach_m:g} m: {counted(len(names), what)}, "
+        f"{listed(names)}. To reach farther, use {option(key)}."
+    )
+    return [warning(text)] if names else []
+
+
+def _downstream_ends(draft: Draft) -> Ints:
     """Return each span's two nodes, the one nearer to a source first."""
     first, second = draft.distance_m[draft.ends].T
     return np.where((first <= second)[:, None], draft.ends, draft.ends[:, ::-1])
@@ -117,54 +145,29 @@ def _open_switches(draft: Draft, switches: pd.DataFrame, spans: shapely.STRtree)
     order = np.lexsort((*middles[near].T, -route_m[near], switch))
     choices = np.split(near[order], np.flatnonzero(np.diff(switch[order])) + 1)
     closed, at_forks = draft.closed.copy(), []
-    for name, rows in sorted(zip(switches["id"], choices, strict=True), key=lambda p: len(p[1])):
+    # The switches with the fewest spans to choose from go first.
+    for number in np.argsort([len(rows) for rows in choices], kind="stable"):
+        name, rows = switches["id"].iat[number], choices[number]
         if not draft.closed[rows].all():
             continue  # The line itself is marked as open there.
         if len(rows) > 2:
             rows = np.array([row for row in rows if _is_on_loop(draft, closed, row)] or rows)
             at_forks.append(f"{name} opens {draft.span_name(rows[0])}")
         closed[rows[0]] = False
-    text = f"These open switches stand where lines fork: {listed(at_forks)}."
-    notes = (
-        [assumed(f"{text} To choose another line, move the switch onto it.")] if at_forks else []
-    )
+    notes = []
+    if at_forks:
+        text = f"These open switches stand where lines fork: {listed(at_forks)}."
+        notes.append(assumed(f"{text} To choose another line, move the switch onto it."))
     return draft.with_devices(np.flatnonzero(~closed), "tie", *notes)
 
 
 def _is_on_loop(draft: Draft, closed: Bools, span: int) -> bool:
     """Return whether a span's ends are also joined by other closed spans, or through sources."""
     is_source = draft.kinds == "source"
-    ends = np.where(is_source[draft.ends], np.argmax(is_source), draft.ends).astype(np.int32)
+    ends = np.where(is_source[draft.ends], np.argmax(is_source), draft.ends)
     others = ends[closed & (np.arange(len(closed)) != span)]
-    graph = coo_array((np.ones(len(others)), tuple(others.T)), (len(draft.ids),) * 2)
-    first, second = connected_components(graph, directed=False)[1][ends[span]]
+    first, second = connected_parts(len(draft.ids), others)[ends[span]]
     return bool(closed[span] and first == second)
-
-
-def put_demand(
-    draft: Draft, points: pd.DataFrame, is_node: pd.Series, shapes: np.ndarray, service_m: float
-) -> Draft:
-    """Add the demand of each point that is not a node: a meter, a transformer or a stray pole."""
-    demand = points.reindex(columns=_DEMAND).astype(float)
-    is_meter = points["kind"] == "customer"
-    beside = ~is_node & (points["kind"] != "source")
-    # The network checks only its nodes, by when a negative figure would be hidden in a sum.
-    columns = [column for column in NODE_COLUMNS if column.name in _DEMAND]
-    refuse(value_problems(Table(points[beside], draft.tables.nodes.source, ""), columns))
-    if is_meter.any():
-        draft, demand = _counted_by_meters(draft, demand, points["kind"], beside)
-    served = points.assign(**demand)[beside & (demand > 0).any(axis=1)]
-    if served.empty:
-        return draft
-    on_nodes, joining = demand["customers"][is_node & ~is_meter].sum(), served["customers"].sum()
-    if on_nodes and demand["customers"][beside & (points["kind"] != "pole")].any():
-        text = (
-            f"Poles and other nodes have {counted(int(on_nodes), 'customer')}, and the points "
-            f"beside the lines add {joining:,.0f}. If those are the same customers, they are "
-            "counted twice: remove one of the two counts."
-        )
-        draft = draft.changed(warning(text))
-    return _put_on_nearest(draft, served, shapes, service_m)
 
 
 def _counted_by_meters(
@@ -256,12 +259,3 @@ def _by_node(rows: pd.DataFrame, node: Ints) -> pd.DataFrame:
     totals = given.fillna(estimates).groupby(node).sum()
     totals = totals.mask((given.groupby(node).count() == 0) & (totals > 0))
     return totals.assign(priority=rows["priority"].groupby(node).max().fillna(0.0))
-
-
-def stray_note(names: list[str], what: str, key: str, reach_m: float) -> list[Note]:
-    """Return a warning, if any, on points that are too far from every line."""
-    text = (
-        f"Left out, as no line is within {reach_m:g} m: {counted(len(names), what)}, "
-        f"{listed(names)}. To reach farther, use {option(key)}."
-    )
-    return [warning(text)] if names else []

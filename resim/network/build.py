@@ -1,4 +1,4 @@
-"""From tables to a checked network, filling blanks and saying what was filled."""
+"""Build a checked network from its tables, filling blanks and saying what was filled."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,8 @@ MEAN_KW_PER_CUSTOMER = 1.2
 PEAK_KW_PER_CUSTOMER = 5.0
 """Assumed: a home's share of the peak load that feeder models hold."""
 
-_MOST_MISFIT = 2.0  # Of lengths over distances: feet for metres make it 3.3.
+# The most by which lengths and distances may differ. Feet taken for metres make it 3.3.
+_MOST_LENGTH_RATIO = 2.0
 
 
 def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Network:
@@ -51,15 +52,15 @@ def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Netw
     refuse(problems)
 
     notes = [*tables.notes, *tables.nodes.notes, *tables.spans.notes]
-    notes += fill_nodes(nodes) + fill_spans(spans)
+    notes += fill_nodes(nodes) + _fill_spans(spans)
     if not nodes["customers"].any():
         message = "Every node has 0 customers. Enter a count for the nodes that serve any."
         raise InputError(Problem(tables.nodes.source, "column customers", message))
     _place(nodes, centre)
     _orient(spans, nodes, ends, tree)
     notes += _add_breakers(spans, tree)
-    notes += clear_tower_lines(nodes, spans)
-    notes += _idle_limits(spans) + _misfit_lengths(nodes, spans)
+    notes += _clear_tower_lines(nodes, spans)
+    notes += _unused_limit_notes(spans) + _length_unit_notes(nodes, spans)
     return Network(
         nodes=nodes,
         spans=spans,
@@ -101,7 +102,7 @@ def fill_nodes(nodes: pd.DataFrame) -> list[Note]:
     return notes
 
 
-def fill_spans(spans: pd.DataFrame) -> list[Note]:
+def _fill_spans(spans: pd.DataFrame) -> list[Note]:
     """Fill a span frame's blanks in place."""
     notes = _fill(spans, SPAN_COLUMNS, "underground", spans["underground"].isna(), "span")
     spans["underground"] = spans["underground"].astype(bool)
@@ -111,7 +112,7 @@ def fill_spans(spans: pd.DataFrame) -> list[Note]:
     return notes
 
 
-def clear_tower_lines(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
+def _clear_tower_lines(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
     """Set the blank ``tree_exposure`` of spans that hang on a tower to 0, in place."""
     is_tower = (nodes["kind"] == "tower").to_numpy()
     if not is_tower.any():
@@ -145,6 +146,7 @@ def _fill(
 
 
 def _fill_demand(nodes: pd.DataFrame, poles: pd.Series) -> list[Note]:
+    """Fill blank customers from load, and then blank load from customers."""
     notes = []
     uncounted = nodes["customers"].isna() & (nodes["load_kw"] > 0)
     if uncounted.any():
@@ -175,6 +177,7 @@ def _fill_demand(nodes: pd.DataFrame, poles: pd.Series) -> list[Note]:
 
 
 def _place(nodes: pd.DataFrame, centre: LocalMap | None) -> None:
+    """Give the nodes metres, and degrees too if they have them or there is a centre."""
     if position_columns(nodes) == ["lon", "lat"]:
         if centre is not None:
             message = "The network already has lon and lat. Remove centre_lon and centre_lat."
@@ -188,7 +191,7 @@ def _place(nodes: pd.DataFrame, centre: LocalMap | None) -> None:
         x_m, y_m = (nodes[axis].to_numpy() for axis in ("x_m", "y_m"))
         # The middle of the poles, so that a long transmission line does not displace the town.
         poles = nodes["kind"] == "pole"
-        town = nodes.loc[poles | (not poles.any()), ["x_m", "y_m"]]
+        town = (nodes[poles] if poles.any() else nodes)[["x_m", "y_m"]]
         middle = (town.min() + town.max()) / 2
         nodes["lon"], nodes["lat"] = centre.to_degrees(x_m - middle["x_m"], y_m - middle["y_m"])
 
@@ -222,13 +225,13 @@ def _add_breakers(spans: pd.DataFrame, tree: Tree) -> list[Note]:
     return []
 
 
-def _idle_limits(spans: pd.DataFrame) -> list[Note]:
+def _unused_limit_notes(spans: pd.DataFrame) -> list[Note]:
     ids = spans["id"][spans["limit_kw"].notna() & (spans["device"] != "tie")].tolist()
     text = f"limit_kw applies only to ties, so it sets no limit on {listed(ids, most=4)}."
     return [warning(text)] if ids else []
 
 
-def _misfit_lengths(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
+def _length_unit_notes(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
     """Warn if the lengths, which set the load on poles, are in another unit than the positions."""
     points = nodes[["x_m", "y_m"]].to_numpy()
     distance_m = np.hypot(*(points[spans["to_node"]] - points[spans["from_node"]]).T)
@@ -239,7 +242,7 @@ def _misfit_lengths(nodes: pd.DataFrame, spans: pd.DataFrame) -> list[Note]:
         "ends. The lengths set the wind on wires and the tree faults, so check that both lengths "
         "and positions are in the units that their columns name."
     )
-    return [] if 1 / _MOST_MISFIT <= ratio <= _MOST_MISFIT else [warning(text)]
+    return [] if 1 / _MOST_LENGTH_RATIO <= ratio <= _MOST_LENGTH_RATIO else [warning(text)]
 
 
 def _span_keys(end_keys: Keys, closed: np.ndarray) -> Keys:

@@ -36,7 +36,7 @@ def structure_problems(tables: NetworkTables) -> Iterator[Problem]:
 
 
 def cell_problems(tables: NetworkTables) -> Iterator[Problem]:
-    """Yield every other bad value."""
+    """Yield the bad values that :func:`structure_problems` does not."""
     for table, columns in ((tables.nodes, NODE_COLUMNS), (tables.spans, SPAN_COLUMNS)):
         yield from value_problems(table, [column for column in columns if not column.required])
     if "id" in tables.spans.frame:
@@ -45,8 +45,9 @@ def cell_problems(tables: NetworkTables) -> Iterator[Problem]:
 
 
 def is_sound(tables: NetworkTables) -> bool:
-    """Return whether tables can be traced: nothing is wrong in them, but perhaps no source."""
+    """Return whether tables can be traced: at worst, they lack a source."""
     problems = (*structure_problems(tables), *cell_problems(tables))
+    # Only the problem that no node is a source has this place, without a row.
     return all(problem.place == "column kind" for problem in problems)
 
 
@@ -118,6 +119,7 @@ def trace(tables: NetworkTables, ends: Ints, closed: Bools, is_source: Bools, ke
 
 
 def _feeding_spans(parent: Ints, ends: Ints, closed: Bools) -> Ints:
+    """Return the span from each node's parent, or -1 if it has none."""
     span_into = np.full(len(parent), -1)
     is_fed = parent[ends] == ends[:, ::-1]
     # Backwards, so that of two spans between the same nodes the first is the one kept.
@@ -127,7 +129,8 @@ def _feeding_spans(parent: Ints, ends: Ints, closed: Bools) -> Ints:
 
 
 def _sizes(walk: Ints) -> Ints:
-    size = [1] * (len(walk) + 1)  # The last slot collects for the grid.
+    """Return the nodes at or below each node, from (parent, node) pairs in depth-first order."""
+    size = [1] * (len(walk) + 1)  # The extra item is that of _GRID, whose number is -1.
     for above, node in zip(walk[::-1, 0].tolist(), walk[::-1, 1].tolist(), strict=True):
         size[above] += size[node]
     return np.array(size[:-1])

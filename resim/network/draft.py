@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from resim.core.arrays import Bools, Floats, Ints
@@ -19,7 +19,10 @@ _LEAST_M = 1e-3  # Keeps a span of no length in the graph, and its ends in order
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """Tables with distinct node ids, known span ends and positions, seen as arrays."""
+    """A network that is being mended, with its tables' columns as arrays.
+
+    The tables must have distinct node ids, known span ends, and positions.
+    """
 
     tables: NetworkTables
 
@@ -128,7 +131,7 @@ class Draft:
         return np.asarray(dijkstra(self._graph, directed=False, indices=sources, min_only=True))
 
     @cached_property
-    def _graph(self) -> object:
+    def _graph(self) -> csr_array:
         ends = self.ends[self.closed].astype(np.int32)
         weights = self.length_m[self.closed] + _LEAST_M
         # A sparse array would add up the lengths of spans in parallel, so only the shortest stays.

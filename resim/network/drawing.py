@@ -23,7 +23,6 @@ from resim.network.wiring import wire
 
 _WORKING_COLUMNS = ["geometry", "feature", "device"]
 
-
 BESIDE_LINES = ("customer", "transformer", "device")
 """The kinds of points that are not nodes themselves."""
 
@@ -55,7 +54,7 @@ def drawing_tables(drawing: Drawing, path: Path, settings: NetworkSettings) -> N
     columns = ["lon", "lat"] if drawing.in_degrees else ["x_m", "y_m"]
     points = _located(drawing.points, columns)
     if drawing.lines.empty:
-        return _inferred(path, points, settings, notes)
+        return _infer_lines(path, points, settings, notes)
     beside = points["kind"].isin(BESIDE_LINES)
     if _names_its_ends(drawing.lines, points):
         ends = drawing.lines[["from", "to"]].to_numpy().ravel()
@@ -74,7 +73,7 @@ def drawing_tables(drawing: Drawing, path: Path, settings: NetworkSettings) -> N
     )
     if not is_sound(tables):
         return tables
-    draft = _attach(Draft(tables), points, spans["feature"].to_numpy(), settings)
+    draft = _connect_sources(Draft(tables), points, spans["feature"].to_numpy(), settings)
     shapes = span_shapes(draft, _in_metres(spans["geometry"].to_numpy(object), draft.on_map))
     return _put_points(draft, points, is_node, shapes, settings).tables
 
@@ -91,7 +90,7 @@ def _located(points: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return points.assign(id=points["id"].where(points["id"].notna(), points["feature"]))
 
 
-def _inferred(
+def _infer_lines(
     path: Path, points: pd.DataFrame, settings: NetworkSettings, notes: list[Note]
 ) -> NetworkTables:
     if not points["kind"].isin(("pole", "tower")).any():
@@ -161,7 +160,7 @@ def _in_metres(geometry: np.ndarray, on_map: LocalMap | None) -> np.ndarray:
     return np.asarray(shapely.transform(geometry, on_map.to_metres, interleaved=False))
 
 
-def _attach(
+def _connect_sources(
     draft: Draft, points: pd.DataFrame, features: np.ndarray, settings: NetworkSettings
 ) -> Draft:
     """Add sources, and leave each line's device on its span that is nearest to one."""

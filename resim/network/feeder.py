@@ -13,6 +13,7 @@ from resim.network.settings import NetworkSettings, option
 
 Point = tuple[float, float]
 LOW_VOLTAGE_KV = 1.0
+_SUBSTATION_KV = 40.0  # Assumed: feeders run below this, and the lines to substations above it.
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Branch:
 
     @property
     def is_link(self) -> bool:
-        """Whether its two ends are in one place."""
+        """Whether it is a link: so short that its two ends are in one place, as a switch's are."""
         return self.length_m < LINK_M
 
     def starting_at(self, bus: str) -> "Branch":
@@ -113,9 +114,11 @@ class Feeder:
         places: list[list[str]] = []
         place_of: dict[str, list[str]] = {}
         for bus, into in self.walk():
-            if into is None or not into.is_link:
-                places.append([])
-            place_of[bus] = place_of[into.start] if into and into.is_link else places[-1]
+            if into is not None and into.is_link:
+                place_of[bus] = place_of[into.start]
+            else:
+                place_of[bus] = []
+                places.append(place_of[bus])
             place_of[bus].append(bus)
         return places
 
@@ -134,7 +137,15 @@ class Feeder:
                 seen.add(bus)
                 yield bus, into
                 for branch in (each.starting_at(bus) for each in at[bus]):
-                    (fed.append if branch.closed else later.appendleft)((branch.end, branch))
+                    if branch.closed:
+                        fed.append((branch.end, branch))
+                    else:
+                        later.appendleft((branch.end, branch))
+
+
+def feeds_feeders(high_kv: float, low_kv: float) -> bool:
+    """Return whether a transformer with these ratings is a substation's."""
+    return LOW_VOLTAGE_KV <= low_kv < _SUBSTATION_KV <= high_kv
 
 
 def chosen_as_cable(names: Sequence[str], settings: NetworkSettings) -> bool | None:

@@ -1,4 +1,7 @@
-"""Work out what a feeder's coordinates mean, and give every bus a position in metres."""
+"""Work out what a feeder's coordinates mean, and give every bus a position in metres.
+
+A position is a complex number, whose real part is east and whose imaginary part is north.
+"""
 
 import cmath
 import math
@@ -6,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,13 +31,13 @@ _UNITS = {
     "centimetres": 0.01,
 }
 _UNIT_TOLERANCE = 1.15  # Lines sag and bend, so they are a little longer than the map shows.
-_MOST_SPREAD = 1.5  # Between the quartiles of length over distance, in a drawing to scale.
-_MOST_DETOUR = 3.0  # Of length over distance, in degrees: no other unit comes near.
+# These two bound a line's length over the distance between its ends.
+_MOST_SPREAD = 1.5  # In a drawing to scale, its quartiles differ by less than this factor.
+_MOST_DETOUR = 3.0  # Coordinates are degrees if that brings it within this factor of 1.
 
 _Walk = list[tuple[str, Branch | None]]
-_MISFIT_M = 50.0  # About a span, below which a misplaced bus moves no pole far.
-_STRAY_M = 1000.0  # Beyond ten times its lines' lengths, for a bus to be out of place.
-
+_MISFIT_M = 50.0  # A bus that is misplaced by less, about a span, moves no pole far.
+_STRAY_M = 1000.0  # A bus is out of place if this much farther than ten times its line's length.
 
 _LAID_OUT = "The buses are laid out from the lines' lengths."
 _ONLY_ROUGH = "Wind angles and distances between lines are therefore only rough."
@@ -63,6 +67,13 @@ class Scale:
         points = self.unproject(points) if self.unproject else points
         lon, lat = points.T[::-1] if self.swapped else points.T
         return np.column_stack(self.on_map.to_metres(lon, lat))
+
+
+class _Anchor(NamedTuple):
+    """The nearest fixed position at or below a bus, and the length of line to it."""
+
+    position: complex
+    distance_m: float
 
 
 def find_scale(feeder: Feeder, crs: str | None) -> tuple[Scale, list[Note]]:
@@ -145,7 +156,8 @@ def _degrees(feeder: Feeder, points: Floats) -> Scale | None:
             errors = np.abs(np.log(_ratios(feeder, scale)))
             if len(errors) and np.median(errors) < math.log(_MOST_DETOUR):
                 # Longitude first is the rule, so the other order must fit clearly better.
-                misfits[scale] = np.minimum(errors, 1).mean() + 0.05 * swapped
+                handicap = 0.05 if swapped else 0.0
+                misfits[scale] = np.minimum(errors, 1).mean() + handicap
     return min(misfits, key=misfits.__getitem__, default=None)
 
 
@@ -191,9 +203,10 @@ def _strays(feeder: Feeder, given: dict[str, complex]) -> list[str]:
     for branch in feeder.branches:
         if branch.start in given and branch.end in given:
             distance_m = abs(given[branch.start] - given[branch.end])
-            (far if distance_m > 10 * branch.length_m + _STRAY_M else near).update(
-                (branch.start, branch.end)
-            )
+            if distance_m > 10 * branch.length_m + _STRAY_M:
+                far |= {branch.start, branch.end}
+            else:
+                near |= {branch.start, branch.end}
     return sorted(far - near) if near else []
 
 
@@ -234,18 +247,17 @@ def _lay_out(
     return positions
 
 
-def _from_below(
-    walk: _Walk, fixed: dict[str, complex]
-) -> tuple[Counter[str], dict[str, tuple[complex, float]]]:
-    """Return the leaves at or below each bus, and the nearest fixed position with its distance."""
+def _from_below(walk: _Walk, fixed: dict[str, complex]) -> tuple[Counter[str], dict[str, _Anchor]]:
+    """Return the leaves at or below each bus, and the anchor of each that has one."""
     leaves: Counter[str] = Counter()
-    anchors = {bus: (position, 0.0) for bus, position in fixed.items()}
+    anchors = {bus: _Anchor(position, 0.0) for bus, position in fixed.items()}
     for bus, into in reversed(walk):
         leaves[bus] = leaves[bus] or 1
         if into is not None:
             leaves[into.start] += leaves[bus]
             if bus in anchors:
                 anchor, distance_m = anchors[bus]
-                if distance_m + into.length_m < anchors.get(into.start, (0, math.inf))[1]:
-                    anchors[into.start] = (anchor, distance_m + into.length_m)
+                distance_m += into.length_m
+                if into.start not in anchors or distance_m < anchors[into.start].distance_m:
+                    anchors[into.start] = _Anchor(anchor, distance_m)
     return leaves, anchors

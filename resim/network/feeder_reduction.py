@@ -16,24 +16,18 @@ from resim.network.feeder import Branch, Feeder
 from resim.network.settings import option
 from resim.network.tables import TRIPPING_DEVICES
 
-_rank = (*TRIPPING_DEVICES, "switch", "").index
-
+_STRONGEST_FIRST = (*TRIPPING_DEVICES, "switch", "")
 
 _LEAST_PRIMARY_SHARE = 0.05  # With less of its length above 1 kV, a model is of a low-voltage grid.
 
-
-_Parts = dict[str, dict[int, str]]
+_PhaseNodes = dict[str, dict[int, str]]
 """For each bus, the node that holds each of its phases."""
-
 
 _GRID = ("grid",)  # Joins the sources, and cannot be a bus's name.
 
-
 _PHASES = (1, 2, 3)
 
-
 _PREMISES_PER_TRANSFORMER = 1.2  # With more, the model draws each customer's own service.
-
 
 _LARGEST_PREMISES_KW = 500.0
 
@@ -56,7 +50,9 @@ def _merge_parallel_links(feeder: Feeder) -> None:
     joined = nx.utils.UnionFind()
     spare = {}
     links = [branch for branch in feeder.branches if branch.closed and branch.is_link]
-    for link in sorted(links, key=lambda link: (not link.from_substation, _rank(link.device))):
+    for link in sorted(
+        links, key=lambda link: (not link.from_substation, _STRONGEST_FIRST.index(link.device))
+    ):
         if joined[link.start] == joined[link.end]:
             spare[link.id] = link.line
         joined.union(link.start, link.end)
@@ -77,7 +73,7 @@ def _merged(bundle: list[Branch]) -> Branch:
     conductors, diameter_mm = _wires([branch.starting_at(first.start) for branch in alike])
     return replace(
         first,
-        device=min((branch.device for branch in used), key=_rank),
+        device=min((branch.device for branch in used), key=_STRONGEST_FIRST.index),
         conductors=conductors or None,
         diameter_mm=diameter_mm,
         phases=frozenset().union(*(branch.starting_at(first.start).phases for branch in used)),
@@ -142,21 +138,26 @@ def join_open_pairs(feeder: Feeder) -> None:
 
 
 def split_phase_loops(feeder: Feeder) -> None:
-    """Split the buses of each ring in which every phase is radial. Real loops are left alone."""
+    """Split the buses of each ring in which every phase is radial. Real loops are left alone.
+
+    Where a bus takes one phase from one side and another from the other, the buses form a ring
+    though no conductor does. Such a bus becomes one node for each way in.
+    """
     graph = nx.Graph((b.start, b.end, {"branch": b}) for b in feeder.branches if b.closed)
     graph.add_edges_from((_GRID, source) for source in feeder.sources)
     if nx.is_forest(graph):
         return
     rank = {bus: place for place, (bus, _) in enumerate(feeder.walk())}
     graph.remove_edges_from(list(nx.bridges(graph)))
-    parts: _Parts = {}
+    parts: _PhaseNodes = {}
     replaced, copies = set(), []
     for ring in nx.connected_components(graph):
         if len(ring) == 1 or _GRID in ring:
             continue
-        if traced := _trace(graph, min(ring, key=rank.__getitem__), len(ring)):
-            parts |= traced[0]
-            copies += traced[1]
+        if traced := _trace_phases(graph, min(ring, key=rank.__getitem__), len(ring)):
+            ring_parts, ring_branches = traced
+            parts |= ring_parts
+            copies += ring_branches
             replaced |= {branch.id for *_, branch in graph.edges(ring, data="branch")}
     if not parts:
         return
@@ -190,9 +191,11 @@ def split_phase_loops(feeder: Feeder) -> None:
         )
 
 
-def _trace(graph: nx.Graph, entry: str, size: int) -> tuple[_Parts, list[Branch]] | None:
+def _trace_phases(
+    graph: nx.Graph, entry: str, size: int
+) -> tuple[_PhaseNodes, list[Branch]] | None:
     """Follow each phase from a ring's entry. Return None if one meets itself or a bus is dead."""
-    parts: _Parts = defaultdict(dict, {entry: dict.fromkeys(_PHASES, entry)})
+    parts: _PhaseNodes = defaultdict(dict, {entry: dict.fromkeys(_PHASES, entry)})
     used: dict[str, set[tuple[int, int]]] = defaultdict(set)
     copies: list[Branch] = []
     order = count()
@@ -219,7 +222,8 @@ def _trace(graph: nx.Graph, entry: str, size: int) -> tuple[_Parts, list[Branch]
         again = used[f"{branch.id}>{bus}"] or used[f"{branch.id}>{branch.start}"]
         used[f"{branch.id}>{bus}"] |= branch.phases
         parts[bus] |= dict.fromkeys(arriving, end)
-        copies.append(replace(branch, id=branch.id + suffix * bool(again), start=start, end=end))
+        name = branch.id + suffix if again else branch.id
+        copies.append(replace(branch, id=name, start=start, end=end))
         leave(bus, end)
     return (dict(parts), copies) if len(parts) == size else None
 
@@ -234,11 +238,12 @@ def count_premises(feeder: Feeder) -> None:
     transformers = sum(low(branch.start) != low(branch.end) for branch in feeder.branches)
     if not transformers or len(premises) < _PREMISES_PER_TRANSFORMER * transformers:
         return
-    first = {load.bus: place for place, load in reversed(list(enumerate(feeder.loads)))}
-    feeder.loads = [
-        replace(load, customers=float(first[load.bus] == place)) if load.bus in premises else load
-        for place, load in enumerate(feeder.loads)
-    ]
+    counted_buses = set()
+    for place, load in enumerate(feeder.loads):
+        if load.bus in premises:
+            customers = 0.0 if load.bus in counted_buses else 1.0
+            feeder.loads[place] = replace(load, customers=customers)
+            counted_buses.add(load.bus)
     feeder.notes.append(
         assumed(
             f"The model counts no customers but draws their services, so each of {len(premises):,} "

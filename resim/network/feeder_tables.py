@@ -1,4 +1,4 @@
-"""From a feeder's buses and branches to nodes and spans."""
+"""Turn a feeder's buses and branches into nodes and spans, with poles and breakers."""
 
 from collections import Counter
 from dataclasses import replace
@@ -22,7 +22,7 @@ _YARD_M = 15.0  # Assumed: shorter lines that follow on from a source are inside
 _WIDEST_YARD_M = 50.0  # Assumed: a feeder drawn in short lines has left its substation by then.
 _HIGHEST_POLE_KV = 72.5  # The top of the 69 kV class. Lines above it are not on distribution poles.
 _FEWEST_POLES_TO_JUDGE = 20
-_MOST_LINK_SHARE = 0.05  # Of the length on poles, beyond which links are not just equipment.
+_MOST_LINK_SHARE = 0.05  # Links with more of the length on poles than this are not just equipment.
 
 
 def feeder_tables(feeder: Feeder, scale: Scale, span_m: float) -> NetworkTables:
@@ -120,7 +120,7 @@ def _overhead_lines(feeder: Feeder, yards: set[str]) -> tuple[set[str], set[str]
         and not (branch.start in yards and branch.end in yards and branch.length_m < _YARD_M)
     ]
     high = {b.id for b in overhead if feeder.kv.get(b.start, 0) > _HIGHEST_POLE_KV}
-    if len(high) == len(overhead):  # OpenDSS's default is 115 kV, which small models leave be.
+    if len(high) == len(overhead):  # OpenDSS's default is 115 kV, which small models keep.
         high.clear()
     if high:
         lines = f"{counted(len(high), 'line')} above {_HIGHEST_POLE_KV:g} kV"
@@ -179,7 +179,7 @@ def _spans(
     feeder: Feeder, on_poles: set[str], routes: np.ndarray, span_m: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     branches = feeder.branches
-    pole_m = np.array([branch.length_m * (branch.id in on_poles) for branch in branches])
+    pole_m = np.array([branch.length_m if branch.id in on_poles else 0.0 for branch in branches])
     counts = span_counts(pole_m, span_m, feeder.name)
     lines = pd.DataFrame(map(_span_row, branches, counts))
     lines = lines.astype({"conductors": float, "conductor_diameter_mm": float})

@@ -34,9 +34,7 @@ _FARTHEST_SOURCE_M = 50_000.0
 _SHORTEST_M = 1e-3  # A sparse graph would take a length of 0 for no link.
 _SOURCES = "network.sources"
 
-
-_SAME_POLE_M = 10.0  # Two surveys of one pole differ by less, and two poles by more.
-
+_SAME_POLE_M = 10.0  # Two surveys of one pole are closer than this, and two poles are not.
 
 _POSITIONS = ("x_m", "y_m", "lon", "lat")
 
@@ -59,10 +57,12 @@ def infer_from_poles(poles: Table, sources: Sequence[str]) -> NetworkTables:
     frame, notes, file = poles.frame, list(poles.notes), Path(poles.source).name
     if not (placed := is_placed(frame)).all():
         rows = [poles.locate(row) for row in np.flatnonzero(~placed)[:8]]
+        count = int((~placed).sum())
+        more = " and more" if count > len(rows) else ""
         notes.append(
             warning(
-                f"Left out for want of a position: {counted(int((~placed).sum()), 'pole')} of "
-                f"{file} ({', '.join(rows)}{' and more' * int((~placed).sum() > 8)})."
+                f"Left out for want of a position: {counted(count, 'pole')} of "
+                f"{file} ({', '.join(rows)}{more})."
             )
         )
         frame = frame[placed]
@@ -84,9 +84,8 @@ def one_row_per_pole(poles: Table) -> Table:
         text = f"In {file}, poles in different places share the id {listed(shared)}."
         notes.append(warning(f"{text} Each is kept, with its row added to its id."))
         places = frame[elsewhere].groupby([ids[elsewhere], *position_columns(frame)]).ngroup()
-        ids[elsewhere] += "_" + pd.Series(by_row[elsewhere], places.index).groupby(
-            places
-        ).transform("first")
+        first_rows = pd.Series(by_row[elsewhere], places.index).groupby(places).transform("first")
+        ids[elsewhere] += "_" + first_rows
     frame["id"] = ids
 
     repeated = ids.duplicated(keep=False)
@@ -97,7 +96,8 @@ def one_row_per_pole(poles: Table) -> Table:
         for name in (
             c.name for c in OPTIONAL_NODE_COLUMNS if c.name in frame and c.name not in _POSITIONS
         ):
-            if len(disputed := (counts := groups[name].nunique()).index[counts > 1]):
+            distinct = groups[name].nunique()
+            if len(disputed := distinct.index[distinct > 1]):
                 text = f"In {file}, the rows of {listed(disputed)} differ in {name}."
                 notes.append(warning(f"{text} The first is used."))
         firsts = frame.index[repeated & ~ids.duplicated()]
@@ -106,7 +106,8 @@ def one_row_per_pole(poles: Table) -> Table:
     return replace(poles, frame=frame.set_axis(poles.frame.index)[kept], notes=tuple(notes))
 
 
-def _far_from_first(frame: pd.DataFrame, ids: pd.Series) -> np.ndarray:
+def _far_from_first(frame: pd.DataFrame, ids: pd.Series) -> Bools:
+    """Return whether each row is far from the first row that has its id."""
     far = np.zeros(len(frame), bool)
     if (rows := is_placed(frame) & ids.duplicated(keep=False).to_numpy()).any():
         points = pd.DataFrame(metres(frame[rows]))
@@ -214,7 +215,11 @@ def _spanning_forest(points: Floats, is_source: Bools) -> Ints:
     # With lengths cubed, a chain of short spans is a better link than one leap across a gap.
     links = coo_array((length_m**3, (start, finish)), shape)
     *_, source = csgraph.dijkstra(
-        links, False, np.flatnonzero(is_source), return_predecessors=True, min_only=True
+        links,
+        directed=False,
+        indices=np.flatnonzero(is_source),
+        return_predecessors=True,
+        min_only=True,
     )
     within = source[start] == source[finish]
     links = coo_array((length_m[within], (start[within], finish[within])), shape)
@@ -225,11 +230,11 @@ def _spanning_forest(points: Floats, is_source: Bools) -> Ints:
 def _neighbours(points: Floats) -> np.ndarray:
     """Return pairs of near points: a Delaunay triangulation, which holds every shortest span."""
     centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
-    # Three far corners let poles in one straight line be triangulated too, and so does a jitter
-    # too small to matter, which also parts poles that stand at one spot.
+    # Poles in one straight line have no triangulation, so three far corners are added. A fixed
+    # jitter of under a millimetre helps there too, and separates poles that stand at one spot.
     corners = (np.abs(centred).max() + 1) * 10 * np.array([[0, 1], [-1, -1], [1, -1]])
-    turn = np.arange(len(points))[:, None] * np.array([0.7548776662, 0.5698402910]) % 1
-    mesh = Delaunay(np.vstack((centred + _SHORTEST_M * turn, corners)))
+    jitter = np.arange(len(points))[:, None] * np.array([0.7548776662, 0.5698402910]) % 1
+    mesh = Delaunay(np.vstack((centred + _SHORTEST_M * jitter, corners)))
     starts, others = mesh.vertex_neighbor_vertices
     pairs = np.column_stack((np.repeat(np.arange(len(starts) - 1), np.diff(starts)), others))
     # A point too close to another for the triangulation is linked to that one.
@@ -243,9 +248,8 @@ def _devices(tree: Tree) -> np.ndarray:
     is_fed = tree.parent >= 0
     heads = np.flatnonzero(is_fed & ~is_fed[tree.parent])
     steps = tree.size // POLES_PER_RECLOSER
-    devices[is_fed & (steps < steps[tree.parent]) & (tree.size > POLES_PER_RECLOSER / 2)] = (
-        "recloser"
-    )
+    steps_down = is_fed & (steps < steps[tree.parent])
+    devices[steps_down & (tree.size > POLES_PER_RECLOSER / 2)] = "recloser"
     devices[heads] = "breaker"
     while len(heads):
         laterals = lateral_heads(tree, np.ones(len(is_fed)), heads)

@@ -17,14 +17,14 @@ from resim.network.infer import one_row_per_pole
 from resim.network.positions import is_placed, metres, position_columns
 from resim.network.tables import NODE_COLUMNS, NetworkTables
 
-_JOINED = [
+_JOINED_COLUMNS = [
     column.name
     for column in NODE_COLUMNS
     if column.name not in ("id", "kind", "x_m", "y_m", "lon", "lat")
 ]
-_OF_POLES = ("material", "pole_class", "length_m", "age_years", "remaining_strength")
-_CANDIDATES = 4
-_NAMESAKE_M = 250.0  # Farther apart than this, a shared id may be chance.
+_POLE_DETAILS = ("material", "pole_class", "length_m", "age_years", "remaining_strength")
+_CANDIDATES = 4  # The nearest nodes that a row tries, in case closer rows have taken some.
+_SAME_ID_WITHIN_M = 250.0  # Farther apart than this, a shared id may be chance.
 
 
 def join_inventory(
@@ -47,19 +47,22 @@ def join_inventory(
     """
     if "id" not in tables.nodes.frame:
         return tables  # Building the network says so.
-    names = [name for name in _JOINED if name in given.frame and given.frame[name].notna().any()]
+    names = [
+        name for name in _JOINED_COLUMNS if name in given.frame and given.frame[name].notna().any()
+    ]
     if not names:
-        message = f"No column can be joined. Add or map one of {listed(_JOINED, 'or', most=20)}."
+        message = (
+            f"No column can be joined. Add or map one of {listed(_JOINED_COLUMNS, 'or', most=20)}."
+        )
         raise unreadable(given.source, f"{message} It has {listed(list(given.frame), most=12)}.")
     inventory = one_row_per_pole(given)
     nodes = tables.nodes.frame
-    is_pole = nodes.get("kind", pd.Series("pole", nodes.index)).isin(
-        ["pole", "tower", np.nan, None]
-    )
-    # An id made from a row's number says nothing, though a list of poles may have the same.
+    kinds = nodes.get("kind", pd.Series("pole", nodes.index))
+    is_pole = (kinds.isna() | kinds.isin(["pole", "tower"])).to_numpy()
+    # An id that was made from a row's number must not match a pole that was named the same way.
     has_id = given.frame.reindex(inventory.frame.index, columns=["id"])["id"].notna().to_numpy()
     by_id = np.where(has_id, _by_id(inventory.frame["id"], nodes["id"]), -1)
-    node_of, notes = _match(inventory, nodes, by_id, is_pole.to_numpy(), match, within_m, names)
+    node_of, notes = _match(inventory, nodes, by_id, is_pole, match, within_m, names)
 
     rows, file = np.flatnonzero(node_of >= 0), Path(given.source).name
     joined = nodes.reset_index(drop=True)
@@ -67,8 +70,8 @@ def join_inventory(
         values = inventory.frame[column].iloc[rows].set_axis(node_of[rows]).reindex(joined.index)
         joined[name] = values.where(values.notna(), joined.get(name, np.nan))
     notes += _changed_totals(nodes, joined, node_of[rows], file)
-    details = inventory.frame[[name for name in names if name in _OF_POLES]].iloc[rows]
-    on_others = details.notna().any(axis=1).to_numpy() & ~is_pole.to_numpy()[node_of[rows]]
+    details = inventory.frame[[name for name in names if name in _POLE_DETAILS]].iloc[rows]
+    on_others = details.notna().any(axis=1).to_numpy() & ~is_pole[node_of[rows]]
     if len(others := nodes["id"].to_numpy()[node_of[rows][on_others]]):
         text = f"{file} describes {listed(others)} as poles, which they are not in the network."
         notes.append(warning(f"{text} Those details have no effect."))
@@ -110,10 +113,10 @@ def _match(
     within_m: float,
     names: list[str],
 ) -> tuple[Ints, list[Note]]:
-    """Return each row's node, or -1."""
+    """Return the node that each row matches, or -1, and notes on how they were matched."""
     rows_m, nodes_m = _on_one_map(inventory.frame, nodes)
     by_position = _by_position(rows_m, np.where(is_pole[:, None], nodes_m, np.nan), within_m)
-    far = (by_id >= 0) & (np.hypot(*(rows_m - nodes_m[by_id]).T) > _NAMESAKE_M)
+    far = (by_id >= 0) & (np.hypot(*(rows_m - nodes_m[by_id]).T) > _SAME_ID_WITHIN_M)
     if match == "auto":
         match = "id" if (by_id[~far] >= 0).sum() >= (by_position >= 0).sum() else "position"
     node_of = by_id if match == "id" else by_position
@@ -126,7 +129,9 @@ def _match(
     notes = [assumed(f"{text} from {file}.")]
     if match == "id" and far.any():
         text = f"{file} puts {listed(inventory.frame['id'].to_numpy()[far])}"
-        notes.append(warning(f"{text} over {_NAMESAKE_M:g} m from the node with the same id."))
+        notes.append(
+            warning(f"{text} over {_SAME_ID_WITHIN_M:g} m from the node with the same id.")
+        )
     return node_of, notes
 
 
@@ -150,7 +155,8 @@ def _by_id(rows: pd.Series, nodes: pd.Series) -> Ints:
             (ids.str.casefold().str.lstrip("0") if loosely else ids).drop_duplicates(keep=False)
             for ids in (rows[node_of < 0], nodes[~nodes.index.isin(node_of)])
         )
-        node_of[left.index] = np.append(free.index, -1)[pd.Index(free).get_indexer(left)]
+        found = pd.Index(free).get_indexer(left)
+        node_of[left.index[found >= 0]] = free.index[found[found >= 0]]
     return node_of
 
 

@@ -17,7 +17,7 @@ from resim.network.build import customers_from_load
 from resim.network.checks import is_sound
 from resim.network.draft import Draft
 from resim.network.settings import NetworkSettings, option
-from resim.network.sources import add_sources, demand_source
+from resim.network.sources import add_sources, require_source
 from resim.network.tables import NetworkTables
 
 # All assumed. A lumped load is large and either inside a substation or unlike all the others.
@@ -27,11 +27,10 @@ _LEAST_SHARE_IN_SUBSTATION = 0.05
 _LEAST_SHARE_ELSEWHERE = 0.25
 _LEAST_TIMES_TYPICAL = 20.0
 
-
 _MOST_LISTED = 100
+_MOST_PROBLEMS = 1000
 
-
-_WIDEST_GAP_M = 30.0  # A wider one is no slip of the hand.
+_WIDEST_GAP_M = 30.0  # A wider gap between lines is not a slip in drawing them.
 
 
 def mend(tables: NetworkTables, settings: NetworkSettings, kind: str) -> NetworkTables:
@@ -41,13 +40,15 @@ def mend(tables: NetworkTables, settings: NetworkSettings, kind: str) -> Network
     # Readers of maps and pole lists need the sources themselves, and have added them.
     to_add = () if kind in ("gis", "osm", "poles") else settings.sources
     draft = add_sources(Draft(tables), to_add)
-    demand_source(draft)
-    draft = make_radial(draft, settings.open_loops, settings.drop_islands, drawn=kind == "gis")
-    draft = settle_lumped_loads(draft, settings.drop_lumped_loads)
-    return (share_customers(draft, settings.customers) if settings.customers else draft).tables
+    require_source(draft)
+    draft = _make_radial(draft, settings.open_loops, settings.drop_islands, drawn=kind == "gis")
+    draft = _settle_lumped_loads(draft, settings.drop_lumped_loads)
+    if settings.customers:
+        draft = _share_customers(draft, settings.customers)
+    return draft.tables
 
 
-def make_radial(draft: Draft, open_loops: bool, drop_islands: bool, drawn: bool) -> Draft:
+def _make_radial(draft: Draft, open_loops: bool, drop_islands: bool, drawn: bool) -> Draft:
     """Return a draft with one route from a source to each node.
 
     An island with no load or customers is left out unasked, provided that the rest has some.
@@ -59,14 +60,18 @@ def make_radial(draft: Draft, open_loops: bool, drop_islands: bool, drawn: bool)
     spare = _loop_closers(draft)
     unfed = np.isinf(draft.distance_m)
     in_use = (draft.amounts("customers") > 0) | (draft.amounts("load_kw") > 0)
-    needed = unfed & (in_use if in_use.any() else True)
-    problems = [] if open_loops else list(_loop_problems(draft, spare))
-    refuse(problems if drop_islands else [*problems, *_island_problems(draft, needed, drawn)])
+    needed = unfed & in_use if in_use.any() else unfed
+    problems: list[Problem] = []
+    if not open_loops:
+        problems += _loop_problems(draft, spare)
+    if not drop_islands:
+        problems += _island_problems(draft, needed, drawn)
+    refuse(problems)
     if len(spare):
         names = listed([draft.span_name(row) for row in spare], most=_MOST_LISTED)
         text = f"To open {counted(len(spare), 'loop')}, a tie is put on {names}."
         draft = draft.with_devices(spare, "tie", warning(text))
-    return _without(draft, unfed) if unfed.any() else draft
+    return _without_islands(draft, unfed) if unfed.any() else draft
 
 
 def _loop_closers(draft: Draft) -> Ints:
@@ -75,15 +80,14 @@ def _loop_closers(draft: Draft) -> Ints:
     route_m = draft.distance_m[draft.ends].sum(axis=1) + draft.length_m
     live = np.flatnonzero(draft.closed & np.isfinite(route_m))
     if len(live) == np.isfinite(draft.distance_m).sum() - is_source.sum():
-        return live[:0]
+        return np.empty(0, np.int64)  # A forest has one span for each node but its sources.
     joined = nx.utils.UnionFind()
     joined.union(*np.flatnonzero(is_source).tolist())
     spare = []
     # Among spans that are equally far, the ids of their ends decide, and not the order of rows.
     names = np.sort(draft.ids[draft.ends[live]].astype(str), axis=1)
-    for row in live[
-        np.lexsort((*names.T, route_m[live].round(2), draft.devices[live] == "switch"))
-    ]:
+    order = np.lexsort((*names.T, route_m[live].round(2), draft.devices[live] == "switch"))
+    for row in live[order]:
         start, end = draft.ends[row].tolist()
         if joined[start] == joined[end]:
             spare.append(row)
@@ -92,7 +96,7 @@ def _loop_closers(draft: Draft) -> Ints:
 
 
 def _loop_problems(draft: Draft, spare: Ints) -> Iterator[Problem]:
-    for row in spare[: 10 * _MOST_LISTED].tolist():
+    for row in spare[:_MOST_PROBLEMS].tolist():
         start, end = draft.ids[draft.ends[row]]
         message = (
             f'The line "{draft.span_name(row)}" closes a loop, or joins two sources, between '
@@ -107,10 +111,11 @@ def _island_problems(draft: Draft, needed: Bools, drawn: bool) -> Iterator[Probl
         return
     members = pd.Series(draft.part).groupby(draft.part).indices
     hints = _gap_hints(draft) if drawn else {}
-    for part in pd.unique(draft.part[needed])[: 10 * _MOST_LISTED]:
+    for part in pd.unique(draft.part[needed])[:_MOST_PROBLEMS]:
         message = (
-            f"No source feeds an island of {_described(draft, members[part])}. Connect it, feed it "
-            f"with {option('sources')}, or leave it out with {option('drop_islands')}."
+            f"No source feeds an island of {_describe_nodes(draft, members[part])}. "
+            f"Connect it, feed it with {option('sources')}, "
+            f"or leave it out with {option('drop_islands')}."
         )
         yield Problem(draft.tables.nodes.source, "", message + hints.get(part, ""))
 
@@ -135,26 +140,23 @@ def _gap_hints(draft: Draft) -> dict[int, str]:
     return hints
 
 
-def _described(draft: Draft, rows: Ints, most: int = 5) -> str:
+def _describe_nodes(draft: Draft, rows: Ints, most: int = 5) -> str:
     parts = [counted(len(rows), "node")]
-    if (
-        customers := draft.nodes.get("customers", pd.Series(0.0, draft.nodes.index))
-        .iloc[rows]
-        .sum()
-    ):
+    amounts = draft.nodes.iloc[rows].reindex(columns=["customers", "load_kw"])
+    if customers := amounts["customers"].sum():
         parts.append(counted(int(customers), "customer"))
-    if load_kw := draft.nodes.get("load_kw", pd.Series(0.0, draft.nodes.index)).iloc[rows].sum():
+    if load_kw := amounts["load_kw"].sum():
         parts.append(f"{load_kw:,.1f} kW")
     return f"{', '.join(parts)}: {listed(draft.ids[rows].tolist(), most=most)}"
 
 
-def _without(draft: Draft, unfed: Bools) -> Draft:
+def _without_islands(draft: Draft, unfed: Bools) -> Draft:
     rows = np.flatnonzero(unfed)
     demand = draft.amounts("customers") + draft.amounts("load_kw")
     matters = demand[rows].any() or "pole" in draft.kinds[rows]
     rows = rows[np.argsort(demand[rows] == 0, kind="stable")]
     islands = counted(len(np.unique(draft.part[rows])), "island")
-    described = _described(draft, rows, _MOST_LISTED if demand[rows].any() else 5)
+    described = _describe_nodes(draft, rows, _MOST_LISTED if demand[rows].any() else 5)
     text = f"Left out, as no source feeds them: {islands} of {described}."
     return draft.changed(
         warning(text) if matters else assumed(text),
@@ -163,14 +165,14 @@ def _without(draft: Draft, unfed: Bools) -> Draft:
     )
 
 
-def settle_lumped_loads(draft: Draft, drop: bool) -> Draft:
+def _settle_lumped_loads(draft: Draft, drop: bool) -> Draft:
     """Warn of each load that seems to stand for other feeders, or leave it out."""
     load_kw = draft.amounts("load_kw")
     lumped = _lumped(draft, load_kw)
     if not lumped.any():
-        return (
-            draft.changed(assumed("No load looks lumped, so none is left out.")) if drop else draft
-        )
+        if drop:
+            return draft.changed(assumed("No load looks lumped, so none is left out."))
+        return draft
     found = (
         f"{load_kw[lumped].sum():,.0f} kW at {listed(draft.ids[lumped].tolist(), most=100)}, "
         f"{load_kw[lumped].sum() / load_kw.sum():.0%} of all load,"
@@ -199,7 +201,7 @@ def _lumped(draft: Draft, load_kw: Floats) -> Bools:
     return lumped if load_kw[~lumped].any() else np.zeros_like(lumped)
 
 
-def share_customers(draft: Draft, total: int) -> Draft:
+def _share_customers(draft: Draft, total: int) -> Draft:
     """Share ``total`` customers out in whole numbers: by count, by load, or evenly."""
     given = draft.nodes.reindex(columns=["customers", "load_kw"]).astype(float)
     counts = given["customers"]
@@ -210,10 +212,9 @@ def share_customers(draft: Draft, total: int) -> Draft:
         "in proportion to load": draft.amounts("load_kw"),
         "evenly among the poles": draft.kinds == "pole",
         "evenly among the nodes": draft.kinds != "source",
+        "evenly": np.ones(len(draft.ids)),
     }
-    how, weights = next(
-        ((h, w) for h, w in bases.items() if w.any()), ("evenly", draft.kinds != "")
-    )
+    how, weights = next((how, weights) for how, weights in bases.items() if weights.any())
     # Rounding a running total spreads the remainders along the lines, whatever the rows' order.
     order = np.lexsort((draft.ids.astype(str), draft.distance_m.round(1)))
     running = np.cumsum(weights[order], dtype=np.float64)

@@ -18,8 +18,7 @@ if TYPE_CHECKING:
     import pyproj
 
 
-_AREA_MARGIN_DEG = 5.0
-
+_AREA_MARGIN_DEG = 5.0  # A projection is often used a little beyond its official area.
 
 _SOUTHMOST_DEG = -60.0  # Only Antarctica lies beyond.
 
@@ -40,7 +39,7 @@ def metres(nodes: pd.DataFrame) -> Floats:
     """Return each node's metres east and north, as two columns."""
     pair = position_columns(nodes)
     points: Floats = nodes[pair].to_numpy(np.float64)
-    if pair[0] == "x_m":
+    if pair == ["x_m", "y_m"]:
         return points
     return np.column_stack(LocalMap.around(*points.T).to_metres(*points.T))
 
@@ -74,12 +73,15 @@ def to_degrees(points: Floats, crs: "pyproj.CRS", source: str) -> Floats:
         width = (east - west) % 360 or 360
         outside = (lon - west + _AREA_MARGIN_DEG) % 360 > width + 2 * _AREA_MARGIN_DEG
         outside |= (lat < south - _AREA_MARGIN_DEG) | (lat > north + _AREA_MARGIN_DEG)
-        wrong = outside & (outside.mean() > 0.5)
+        if outside.mean() > 0.5:
+            wrong = outside
     if wrong.any() or np.median(lat) < _SOUTHMOST_DEG:
         x, y = points[np.argmax(wrong)]
         swapped = crs.is_geographic and abs(x) <= 90 and abs(y) <= 180
-        remedy = f"Name the right coordinate system with {option('crs')}."
-        remedy = "Longitude and latitude look swapped: put longitude first." if swapped else remedy
+        if swapped:
+            remedy = "Longitude and latitude look swapped: put longitude first."
+        else:
+            remedy = f"Name the right coordinate system with {option('crs')}."
         raise unreadable(
             source, f"({x:.10g}, {y:.10g}) is no place for a line in {crs.name}. {remedy}"
         )

@@ -12,7 +12,7 @@ from resim.network.tables import TRIPPING_DEVICES, NetworkTables
 TRUNK_SHARE = 0.2
 """Assumed: a branch that serves more of its feeder's customers than this is too big to fuse."""
 
-
+_SHORTEST_LATERAL_M = 10.0  # A shorter branch with no poles is only equipment.
 _FEEDER_HEAD_M = 30.0  # A device this near to its feeder's breaker is part of the substation.
 
 
@@ -33,12 +33,14 @@ def lateral_heads(tree: Tree, customers: Floats, feeder_heads: Ints) -> Ints:
     feeders = tree.partition(np.isin(np.arange(tree.span_into.max() + 1), tree.span_into[is_head]))
     head = feeders.head[feeders.of_node]
 
+    # Of the branches that leave a node, the heaviest carries on and the others are side branches.
     by_weight = np.lexsort((tree.rank, tree.size, served, tree.parent))
     is_last_sibling = np.append(np.diff(tree.parent[by_weight]) != 0, True)
     is_side = np.ones(len(served), bool)
     is_side[by_weight[is_last_sibling]] = False
     is_side &= is_head[head] & ~is_head & (served <= TRUNK_SHARE * served[head])
 
+    # A lateral starts at the first side branch on the way from the feeder's head.
     sides_above = tree.upstream_total(is_side.astype(np.float64))
     return np.flatnonzero(is_side & (sides_above - sides_above[head] == 1))
 
@@ -50,8 +52,10 @@ def fuse_laterals(network: Network, even_if_protected: bool) -> NetworkTables | 
     """
     tree, spans = network.tree, network.spans
     fed = np.flatnonzero(tree.parent >= 0)
-    device = np.append(spans["device"].to_numpy(object), "")[tree.span_into]
-    length_m = np.append(spans["length_m"].to_numpy(), 0.0)[tree.span_into]
+    # These describe the span into each node. A source has none.
+    device, length_m = np.full(len(tree.parent), "", object), np.zeros(len(tree.parent))
+    device[fed] = spans["device"].to_numpy(object)[tree.span_into[fed]]
+    length_m[fed] = spans["length_m"].to_numpy()[tree.span_into[fed]]
     trips = np.isin(device, TRIPPING_DEVICES)
     heads = np.flatnonzero(device == "breaker")
     feeders = tree.partition((spans["device"] == "breaker").to_numpy())
@@ -59,7 +63,9 @@ def fuse_laterals(network: Network, even_if_protected: bool) -> NetworkTables | 
     laterals = lateral_heads(tree, network.nodes["customers"].to_numpy(), heads)
     poles = tree.downstream_total((network.nodes["kind"] == "pole").to_numpy(np.float64))
     below_m = tree.downstream_total(length_m)
-    laterals = laterals[~trips[laterals] & ((poles[laterals] > 0) | (below_m[laterals] > 10))]
+    laterals = laterals[
+        ~trips[laterals] & ((poles[laterals] > 0) | (below_m[laterals] > _SHORTEST_LATERAL_M))
+    ]
     if not even_if_protected:
         start_m = tree.upstream_total(length_m) - length_m
         along = start_m[fed] - start_m[feeders.head[feeders.of_node[fed]]] > _FEEDER_HEAD_M
@@ -76,6 +82,5 @@ def fuse_laterals(network: Network, even_if_protected: bool) -> NetworkTables | 
             " The file has no protection there. To keep it so, use --no-lateral-fuses "
             "(network.lateral_fuses = false)."
         )
-    return (
-        Draft(network.tables).with_devices(tree.span_into[laterals], "fuse", assumed(text)).tables
-    )
+    fused = Draft(network.tables).with_devices(tree.span_into[laterals], "fuse", assumed(text))
+    return fused.tables

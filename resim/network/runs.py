@@ -26,7 +26,7 @@ class Runs:
     Attributes:
         is_support: Whether each node holds wires up: a pole, a tower or a substation.
         spans: The rows of the spans that have overhead wires, open ties included.
-        ends: Their two nodes. Of the nodes that links join, one stands for all.
+        ends: Their two nodes. Where links join several nodes, one of them stands for all.
         run: The number of the run that each is part of.
         ends_run: Whether each of its two nodes is an end of that run.
         is_dead_end: Whether each of its two nodes is a junction at which the wires stop.

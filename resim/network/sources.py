@@ -30,7 +30,7 @@ def add_sources(draft: Draft, sources: Sequence[str]) -> Draft:
     return draft
 
 
-def demand_source(draft: Draft) -> None:
+def require_source(draft: Draft) -> None:
     """Refuse a network with no source, naming the option that gives it one."""
     if "source" in draft.kinds:
         return
@@ -65,6 +65,7 @@ def link_sources(draft: Draft, rows: Sequence[int], sites: np.ndarray, touch_m: 
     fed = set(draft.part[draft.kinds == "source"].tolist())
     joined = {(row, draft.part[row]) for row in rows}
     links = []
+    # Lines that touch go first, then the ends of lines, and among those the nearest.
     for pair in np.lexsort((gap_m, degree[wired[near]] != 1, gap_m > touch_m)):
         source, node = rows[site[pair]], wired[near[pair]]
         part = draft.part[node]
@@ -92,7 +93,8 @@ def _with_cables(draft: Draft, links: list[tuple[int, int]]) -> Draft:
 def _add_source(draft: Draft, text: str) -> Draft:
     columns = position_columns(draft.nodes)
     named = np.flatnonzero(draft.ids == text)
-    named = named if len(named) else np.flatnonzero(draft.ids == text.lower())
+    if not len(named):  # OpenDSS puts every name in lower case.
+        named = np.flatnonzero(draft.ids == text.lower())
     if len(named) and draft.kinds[named[0]] in ("junction", "source"):
         kinds = np.where(np.arange(len(draft.ids)) == named[0], "source", draft.kinds)
         return draft.changed(nodes=draft.nodes.assign(kind=kinds))
@@ -107,7 +109,7 @@ def _add_source(draft: Draft, text: str) -> Draft:
     nearest = int(named[0] if len(named) else np.argmin(gap_m))
     if not gap_m[nearest] <= _FARTHEST_SOURCE_M:
         first, second = draft.nodes[columns].iloc[nearest]
-        raise _wrong(
+        raise _source_error(
             draft,
             f'"{text}" is far from the nearest line, which is at {first:.8g},{second:.8g}. '
             f"Give {columns[0]} first and then {columns[1]}, within 5 km of a line.",
@@ -121,9 +123,11 @@ def _position(draft: Draft, text: str) -> list[float]:
         first, second = map(float, text.strip("()[]").replace(",", " ").split())
     except ValueError:
         hint = did_you_mean(text, draft.ids) or "Enter one such as -80.3,25.8."
-        raise _wrong(draft, f'"{text}" is neither a position nor a node\'s id. {hint}') from None
+        raise _source_error(
+            draft, f'"{text}" is neither a position nor a node\'s id. {hint}'
+        ) from None
     return [first, second]
 
 
-def _wrong(draft: Draft, message: str) -> InputError:
+def _source_error(draft: Draft, message: str) -> InputError:
     return InputError(Problem(draft.tables.nodes.source, option("sources"), message))

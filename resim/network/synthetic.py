@@ -1,6 +1,7 @@
 """A seeded, made-up town and its distribution system. Every figure in it is assumed."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ _SOURCE = "the synthetic network"
 
 
 @dataclass(frozen=True, eq=False)
-class StreetPlan:
+class _StreetPlan:
     """Sources and then poles, each pole after the node that feeds it.
 
     Attributes:
@@ -53,6 +54,22 @@ class StreetPlan:
     parent: Ints
     on_arterial: Bools
     gaps: Ints
+
+
+class _Branching(NamedTuple):
+    """Each node's place in the tree.
+
+    Attributes:
+        size: The nodes at or below it.
+        depth: The spans between it and its source.
+        feeder: The first pole of its feeder.
+        on_trunk: Whether it is on its feeder's trunk.
+    """
+
+    size: Ints
+    depth: Ints
+    feeder: Ints
+    on_trunk: Bools
 
 
 def synthetic_tables(
@@ -71,8 +88,9 @@ def synthetic_tables(
     _check_sizes(poles, sources, devices)
     rng = generator(seed, "synthetic network")
     feeders = min(_FEEDERS_PER_SOURCE, (devices or poles) // sources)
-    plan = plan_streets(poles, sources, feeders, rng)
-    size, depth, feeder, trunk = _trace(plan, sources)
+    plan = _plan_streets(poles, sources, feeders, rng)
+    branching = _trace(plan, sources)
+    trunk = branching.on_trunk
 
     ids = np.array(
         [f"S{number + 1}" for number in range(sources)]
@@ -83,9 +101,9 @@ def synthetic_tables(
     nodes.loc[sources:, "kind"] = "pole"
     nodes = nodes.join(_poles(trunk[sources:], rng).set_axis(nodes.index[sources:]))
 
-    ties = _ties(plan.gaps, feeder, trunk)
+    ties = _ties(plan.gaps, branching.feeder, trunk)
     heavy = np.concatenate((trunk[sources:], np.ones(len(ties), bool)))
-    device = _devices(plan.parent, size, depth, trunk, devices)[sources:]
+    device = _devices(plan.parent, branching, devices)[sources:]
     spans = pd.DataFrame(
         {
             "from": ids[np.concatenate((plan.parent[sources:], ties[:, 0]))],
@@ -101,7 +119,7 @@ def synthetic_tables(
     return NetworkTables(Table(nodes, _SOURCE, ""), Table(spans, _SOURCE, "span"), (note,))
 
 
-def plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generator) -> StreetPlan:
+def _plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generator) -> _StreetPlan:
     """Wire the ``poles`` street points that are cheapest to reach, by ``feeders`` a source."""
     radius = np.sqrt(poles / _STREET_SHARE / np.pi)
     sites = _source_sites(sources, radius)
@@ -116,7 +134,9 @@ def plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generato
         # Next to free, so that every source has a first pole before any has a second.
         cost[leaving] = 1e-6 * (exit_number + 1) if exit_number < feeders else np.inf
     streets = csr_array((cost, (start.astype(np.int32), finish.astype(np.int32))), (side**2,) * 2)
-    distance, fed_by, _ = dijkstra(streets, False, roots, return_predecessors=True, min_only=True)
+    distance, fed_by, _ = dijkstra(
+        streets, directed=False, indices=roots, return_predecessors=True, min_only=True
+    )
 
     points = np.argsort(distance, kind="stable")[: sources + poles]
     number = np.full(side**2, -1)
@@ -128,7 +148,7 @@ def plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generato
     on_arterial[far[joined]] = arterial[joined]
     gaps = np.column_stack((near, far))[(near >= sources) & ~joined]
     x_m, y_m = _positions_m(points // side - half, points % side - half, rng)
-    return StreetPlan(x_m, y_m, parent, on_arterial, gaps)
+    return _StreetPlan(x_m, y_m, parent, on_arterial, gaps)
 
 
 def _source_sites(sources: int, radius: float) -> Ints:
@@ -185,8 +205,7 @@ def _check_sizes(poles: int, sources: int, devices: int | None) -> None:
         raise InputError(key_problem("network.synthetic.devices", message))
 
 
-def _trace(plan: StreetPlan, sources: int) -> tuple[Ints, Ints, Ints, Bools]:
-    """Return each node's poles at or below it, spans from its source, feeder, and if on a trunk."""
+def _trace(plan: _StreetPlan, sources: int) -> _Branching:
     parent, on_arterial = plan.parent.tolist(), plan.on_arterial.tolist()
     count = len(parent)
     size, depth, feeder, trunk = [1] * count, [0] * count, list(range(count)), [True] * count
@@ -198,11 +217,12 @@ def _trace(plan: StreetPlan, sources: int) -> tuple[Ints, Ints, Ints, Bools]:
         if above >= sources:
             feeder[node] = feeder[above]
             trunk[node] = trunk[above] and on_arterial[node] and size[node] >= _SMALLEST_TRUNK_POLES
-    return np.array(size), np.array(depth), np.array(feeder), np.array(trunk)
+    return _Branching(np.array(size), np.array(depth), np.array(feeder), np.array(trunk))
 
 
-def _devices(parent: Ints, size: Ints, depth: Ints, trunk: Bools, count: int | None) -> np.ndarray:
+def _devices(parent: Ints, branching: _Branching, count: int | None) -> np.ndarray:
     """Return the device on the span into each node."""
+    size, depth, trunk = branching.size, branching.depth, branching.on_trunk
     breaker = depth == 1
     at_recloser_site = depth % _RECLOSER_PITCH_SPANS == _FIRST_RECLOSER_SPANS
     recloser = trunk & at_recloser_site & (size >= _SMALLEST_RECLOSED_POLES)
@@ -214,11 +234,12 @@ def _devices(parent: Ints, size: Ints, depth: Ints, trunk: Bools, count: int | N
         worth = np.select([breaker, recloser | tap, side_branch, depth > 0], [4, 3, 2, 1])
         trips = np.zeros(len(parent), bool)
         trips[np.lexsort((-size, -worth))[:count]] = True
-    switch = trunk & (depth % _SWITCH_PITCH_SPANS == 2)
-    names = np.array([None, "breaker", "recloser", "fuse", "switch"])
-    return names.take(
-        np.select([breaker, trips & trunk, trips, switch & (depth > 2)], [1, 2, 3, 4])
-    )
+    devices = np.full(len(parent), None, object)
+    devices[trunk & (depth > 2) & (depth % _SWITCH_PITCH_SPANS == 2)] = "switch"
+    devices[trips & ~trunk] = "fuse"
+    devices[trips & trunk] = "recloser"
+    devices[breaker] = "breaker"
+    return devices
 
 
 def _ties(gaps: Ints, feeder: Ints, trunk: Bools) -> Ints:
@@ -234,15 +255,16 @@ def _poles(trunk: Bools, rng: np.random.Generator) -> pd.DataFrame:
     count = len(trunk)
     in_stock, mean_m, sd_m = np.array(list(POLE_STOCK.values())).T
     # Trunks tend to get the stronger classes; the mix over all poles is the published one.
-    place = np.argsort(np.argsort(rng.normal(size=count) - trunk))
+    weakness = rng.normal(size=count) - np.where(trunk, 1.0, 0.0)
+    place = np.argsort(np.argsort(weakness))
     kind = np.searchsorted(np.cumsum(in_stock) / in_stock.sum(), (place + 0.5) / count)
     log_variance = np.log1p((sd_m / mean_m) ** 2)[kind]
     length_m = rng.lognormal(np.log(mean_m[kind]) - log_variance / 2, np.sqrt(log_variance))
     length_ft = np.clip(5 * np.round(length_m / M_PER_FT / 5), 25, 125)
 
     has_transformer = rng.random(count) < np.where(trunk, 0.25, 0.45)
-    has_transformer[-1] = True
-    customers = has_transformer * (1.0 + rng.poisson(3, count))
+    has_transformer[-1] = True  # Even the smallest town must have a customer.
+    customers = np.where(has_transformer, 1.0 + rng.poisson(3, count), 0.0)
     priority = np.zeros(count)
     sites = rng.permutation(np.flatnonzero(has_transformer))
     sites = sites[: round(count / _POLES_PER_CRITICAL_SITE)]

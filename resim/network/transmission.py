@@ -19,7 +19,7 @@ from resim.network.tables import NetworkTables
 
 _GRID = "grid"
 _KEY = "network.transmission"
-# Three phases and a shield wire, on a way that is kept clear of trees.
+# Three phases and a shield wire, on a right of way that is kept clear of trees.
 _WIRES = {
     "conductors": 4.0,
     "conductor_diameter_mm": 21.0,
@@ -72,7 +72,7 @@ def with_transmission(tables: NetworkTables, settings: TransmissionSettings) -> 
 def _lines(
     stations: list[str], ends_m: Floats, settings: TransmissionSettings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the new nodes and spans, for substations at ``ends_m`` [2, station]."""
+    """Return the new nodes and spans, given the substations' x and y as the rows of ``ends_m``."""
     away = np.radians(settings.from_deg)
     grid_m = ends_m.mean(axis=1) + settings.length_km * M_PER_KM * np.array(
         [np.sin(away), np.cos(away)]

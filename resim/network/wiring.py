@@ -10,8 +10,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from shapely.ops import substring
 
 from resim.core.arrays import Floats, Ints
@@ -19,15 +17,16 @@ from resim.core.errors import Note, assumed, unreadable, warning
 from resim.core.limits import MOST_ROWS
 from resim.core.text import counted, listed
 from resim.network.oddities import LONG_SPAN_M
+from resim.network.runs import connected_parts
 from resim.network.settings import NetworkSettings, option
 
 _SAME_M = 0.02  # Coordinates are rounded on export, so "the same point" needs some slack.
 
-_MOST_BARE_SHARE = 0.2  # Of the overhead length, in spans too long for poles.
+_MOST_BARE_SHARE = 0.2  # With more of the overhead length in very long spans, poles are missing.
 
 
 @dataclass(frozen=True, eq=False)
-class Joints:
+class _Joints:
     """The points at which lines end or meet.
 
     Attributes:
@@ -44,7 +43,7 @@ class Joints:
 def wire(
     lines: pd.DataFrame, points: pd.DataFrame, settings: NetworkSettings, source: str
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
-    """Return the nodes, the spans and notes.
+    """Join drawn lines where they meet, and cut them into spans at the points that are on them.
 
     Args:
         lines: Typed lines, with ``geometry`` and ``feature``.
@@ -53,19 +52,19 @@ def wire(
         source: The file, for messages.
 
     Returns:
-        Nodes are the points that are on a line, and new ones with ``x_m`` and ``y_m``. Each span
-        keeps its line's columns, so a line's device is on all of its spans for now. Its
+        The nodes, the spans and notes. Nodes are the points that are on a line, and new ones with
+        ``x_m`` and ``y_m``. Each span keeps its line's columns, its device included. A span's
         ``geometry`` is its part of the line if that bends, and otherwise None.
     """
     lines, notes = _single_parts(lines)
     routes = lines["geometry"].to_numpy()
-    joints = find_joints(routes, settings.snap_m)
+    joints = _find_joints(routes, settings.snap_m)
     if joints.gaps_m:
         gaps = counted(len(joints.gaps_m), "gap")
         notes.append(
             assumed(f"Lines are joined across {gaps} of up to {max(joints.gaps_m):.2f} m.")
         )
-    at_joint, seated = seat_points(
+    at_joint, seated = _seat_points(
         points["geometry"].to_numpy(), routes, joints, settings.snap_m, settings.attach_m
     )
     ids = points["id"].to_numpy(object)
@@ -73,13 +72,13 @@ def wire(
     names = np.array([f"joint.{number + 1}" for number in range(len(new))], object)
     names[at_joint >= 0] = ids[at_joint[at_joint >= 0]]
     new = new.assign(id=names)[at_joint < 0]
-    stops = [joints.stops.assign(node=names[joints.stops["node"]])]
-    stops.append(seated.assign(node=ids[seated["point"]]))
+    at_joints = joints.stops.assign(node=names[joints.stops["node"]])
+    stops = [at_joints, seated.assign(node=ids[seated["point"]])]
 
     cable = (lines.reindex(columns=["underground"])["underground"] == 1).to_numpy()
     has_poles = points["kind"].isin(("pole", "tower")).any()
     if not has_poles:
-        bends = _bends(routes, ~cable, stops[0], settings.span_m / 3)
+        bends = _bends(routes, ~cable, at_joints, settings.span_m / 3)
         stops.append(bends)
         new = pd.concat([new, bends[["x_m", "y_m"]].assign(id=bends["node"], kind="junction")])
     pieces = _pieces(pd.concat([part for part in stops if len(part)]), routes)
@@ -137,7 +136,7 @@ def place_poles(
     return poles, spans.assign(**{"from": starts, "to": ends})
 
 
-def find_joints(lines: np.ndarray, snap_m: float) -> Joints:
+def _find_joints(lines: np.ndarray, snap_m: float) -> _Joints:
     """Join the ends of lines to each other, and to the middles of lines, as in a T.
 
     An end that touches a line always joins it. Across a gap of up to ``snap_m``, it joins only if
@@ -145,10 +144,12 @@ def find_joints(lines: np.ndarray, snap_m: float) -> Joints:
     """
     count = len(lines)
     ends = np.concatenate((shapely.get_point(lines, 0), shapely.get_point(lines, -1)))
-    joint_of_end = _groups(shapely.STRtree(ends).query(ends, "dwithin", _SAME_M), 2 * count)
+    joint_of_end = connected_parts(
+        2 * count, shapely.STRtree(ends).query(ends, "dwithin", _SAME_M).T
+    )
     points = ends[np.unique(joint_of_end, return_index=True)[1]]
     line_ends = joint_of_end.reshape(2, count)
-    part = _groups(line_ends, len(points))
+    part = connected_parts(len(points), line_ends.T)
     loose = {joint for joint, lines_met in Counter(joint_of_end.tolist()).items() if lines_met == 1}
     far_end = dict(zip(line_ends.ravel().tolist(), line_ends[::-1].ravel().tolist(), strict=True))
 
@@ -175,17 +176,18 @@ def find_joints(lines: np.ndarray, snap_m: float) -> Joints:
                 tees.append((line[pair], lines[line[pair]].project(points[here]), here))
             connected.union(part[here], part[there[0]])
             loose.discard(here)
-            gaps_m += [float(gap_m[pair])] * bool(gap_m[pair] > _SAME_M)
+            if gap_m[pair] > _SAME_M:
+                gaps_m.append(float(gap_m[pair]))
 
     along_m = np.concatenate((np.zeros(count), shapely.length(lines)))
     rows = [*zip(np.tile(np.arange(count), 2), along_m, joint_of_end.tolist(), strict=True), *tees]
     stops = pd.DataFrame(rows, columns=["line", "along_m", "node"])
     kept, stops["node"] = np.unique([same[node] for node in stops["node"]], return_inverse=True)
-    return Joints(shapely.get_coordinates(points[kept]), stops, gaps_m)
+    return _Joints(shapely.get_coordinates(points[kept]), stops, gaps_m)
 
 
-def seat_points(
-    points: np.ndarray, lines: np.ndarray, joints: Joints, snap_m: float, attach_m: float
+def _seat_points(
+    points: np.ndarray, lines: np.ndarray, joints: _Joints, snap_m: float, attach_m: float
 ) -> tuple[Ints, pd.DataFrame]:
     """Seat each point at a joint, or else on its nearest line if that is within ``attach_m``.
 
@@ -212,7 +214,7 @@ def seat_points(
     return at_joint, pd.DataFrame({"line": line, "along_m": along_m, "point": point})
 
 
-def corners(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
+def _corners(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
     """Return the ``line`` and ``along_m`` of inner vertices, at least ``least_gap_m`` apart."""
     rows = []
     for index in np.flatnonzero(shapely.get_num_points(lines) > 2):
@@ -220,13 +222,9 @@ def corners(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
         last_m = 0.0
         for here_m in along_m[along_m <= along_m[-1] - least_gap_m]:
             if here_m - last_m >= least_gap_m:
-                rows.append((index, last_m := here_m))
+                rows.append((index, here_m))
+                last_m = here_m
     return pd.DataFrame(rows, columns=["line", "along_m"]).astype({"line": int, "along_m": float})
-
-
-def _groups(pairs: Ints, count: int) -> Ints:
-    graph = coo_array((np.ones(pairs.shape[1]), tuple(pairs.astype(np.int32))), (count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], np.int64)
 
 
 def _missing_poles(overhead_m: pd.Series) -> list[Note]:
@@ -258,7 +256,7 @@ def _bends(
     routes: np.ndarray, overhead: np.ndarray, stops: pd.DataFrame, least_gap_m: float
 ) -> pd.DataFrame:
     """Return a new stop at each vertex of an overhead line that is clear of its joints."""
-    bends = corners(routes, least_gap_m)
+    bends = _corners(routes, least_gap_m)
     pairs = bends.reset_index().merge(stops, on="line", suffixes=("", "_joint"))
     crowded = pairs["index"][(pairs["along_m"] - pairs["along_m_joint"]).abs() < least_gap_m]
     bends = bends[overhead[bends["line"]] & ~bends.index.isin(crowded)]
@@ -293,7 +291,7 @@ def _with_poles(
     overhead = ~cable[pieces["line"]]
     ends = pieces.loc[overhead, ["from", "to"]].to_numpy().ravel()
     kinds = nodes["kind"].mask(nodes["id"].isin(ends) & (nodes["kind"] == "junction"), "pole")
-    counts = span_counts(pieces["route_m"].to_numpy() * overhead, span_m, source)
+    counts = span_counts(np.where(overhead, pieces["route_m"], 0.0), span_m, source)
     names = [f"span.{number + 1}" for number in range(len(pieces))]
     shared = pieces.assign(route_m=pieces["route_m"] / counts)
     poles, pieces = place_poles(shared, pieces["chord"].to_numpy(), counts, names)

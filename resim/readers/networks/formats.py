@@ -8,8 +8,14 @@ from resim.core.text import listed
 from resim.readers.files import read_bytes, read_text
 from resim.readers.networks.tables import TABLE_SUFFIXES, holds_network_tables
 
-GIS_SUFFIXES = (".geojson", ".geojsonl", ".shp", ".gpkg", ".gdb", ".zip")
-_BY_SUFFIX = {".dss": "opendss", ".osm": "osm", ".xml": "osm", **dict.fromkeys(GIS_SUFFIXES, "gis")}
+LAYER_SUFFIXES = (".geojson", ".geojsonl", ".shp", ".gpkg", ".gdb")
+_BY_SUFFIX = {
+    ".dss": "opendss",
+    ".osm": "osm",
+    ".xml": "osm",
+    ".zip": "gis",
+    **dict.fromkeys(LAYER_SUFFIXES, "gis"),
+}
 _ADVICE = {
     ".pbf": "Convert it to XML first, such as with: osmium cat in.osm.pbf -o out.osm",
     ".p": "A pickle can run code. Save the network with pandapower.to_json instead.",
@@ -50,7 +56,7 @@ def _folder_kind(folder: Path) -> str:
     if holds_network_tables(folder):
         return "tables"
     files = sorted(folder.iterdir())
-    if any(suffix_of(path) in GIS_SUFFIXES[:-1] for path in files):
+    if any(suffix_of(path) in LAYER_SUFFIXES for path in files):
         return "gis"
     known = [
         path.name for path in files if suffix_of(path) in (*_BY_SUFFIX, *TABLE_SUFFIXES, ".json")

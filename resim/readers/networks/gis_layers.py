@@ -27,11 +27,12 @@ from resim.core.errors import (
 )
 from resim.core.limits import MOST_FILE_BYTES, MOST_ROWS
 from resim.core.text import counted, listed
+from resim.core.units import M_PER_FT
 from resim.network.positions import crs_of, to_degrees
 from resim.network.settings import NetworkSettings, option
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.files import read_bytes, read_json_values
-from resim.readers.networks.formats import GIS_SUFFIXES, suffix_of
+from resim.readers.networks.formats import LAYER_SUFFIXES, suffix_of
 
 # GDAL goes by content, and some of its formats fetch from other files or the internet.
 _SIGNATURES = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3\x00"}
@@ -43,7 +44,7 @@ _FULL_NAMES += ["install_year", "install_date", "normally_open"]
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Features of one kind of file or layer.
+    """The features of one GIS layer, or of a file that has no layers.
 
     Attributes:
         source: The file and layer, for messages.
@@ -114,7 +115,7 @@ def _same_places(one: Layer, other: Layer) -> bool:
 
 
 def _projected(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> tuple[Layer, bool]:
-    """Return a layer in degrees, or in metres if it is local, and which."""
+    """Return a layer in degrees, or in metres if it is local, and whether it is in degrees."""
     points = shapely.get_coordinates(layer.geometry)
     if not np.isfinite(points).all():
         raise unreadable(layer.source, "A coordinate is not a finite number. Correct it.")
@@ -124,7 +125,10 @@ def _projected(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> tu
         crs = crs_of(layer.crs, layer.source) if layer.crs else crs_of(settings.crs or "")
         m_per_unit = crs.axis_info[0].unit_conversion_factor if crs.is_engineering else None
     else:
-        crs, m_per_unit = crs_of("EPSG:4326"), {"m": 1.0, "ft": 0.3048}.get(settings.xy_units or "")
+        crs, m_per_unit = (
+            crs_of("EPSG:4326"),
+            {"m": 1.0, "ft": M_PER_FT}.get(settings.xy_units or ""),
+        )
         if m_per_unit is None and settings.xy_units != "deg":
             _check_degrees(layer, points, notes)
     moved = points * m_per_unit if m_per_unit else to_degrees(points, crs, layer.source)
@@ -154,7 +158,7 @@ def _layers(path: Path) -> Iterator[Layer]:
         read_bytes(path)  # Refuses it, and suggests the nearest name.
     if path.is_dir() and suffix != ".gdb":
         for file in sorted(path.iterdir()):
-            if suffix_of(file) in GIS_SUFFIXES[:-1] and not file.name.startswith("."):
+            if suffix_of(file) in LAYER_SUFFIXES and not file.name.startswith("."):
                 yield from _layers(file)
     elif suffix == ".zip":
         yield from _zipped_layers(path)
@@ -174,7 +178,7 @@ def _zipped_layers(path: Path) -> Iterator[Layer]:
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
             raise unreadable(path, "The archive is damaged or locked. Unpack it first.") from None
         for file in sorted(Path(scratch).rglob("[!.]*")):
-            if suffix_of(file) in GIS_SUFFIXES[:-1]:
+            if suffix_of(file) in LAYER_SUFFIXES:
                 for layer in _layers(file):
                     yield replace(layer, source=layer.source.replace(scratch, str(path)))
 
@@ -183,7 +187,8 @@ def _gdal_layers(path: Path) -> Iterator[Layer]:
     pyogrio = import_extra("pyogrio", "pyogrio", "Reading a shapefile or GeoPackage")
     if not path.is_dir():
         with path.open("rb") as file:
-            if not file.read(16).startswith(_SIGNATURES.get(suffix_of(path), b"\n" * 17)):
+            signature = _SIGNATURES.get(suffix_of(path))
+            if signature is None or not file.read(16).startswith(signature):
                 raise unreadable(path, "The file is not what its name says. Export it again.")
     if suffix_of(path) == ".shp" and not any(
         path.with_suffix(s).exists() for s in (".dbf", ".DBF")
@@ -210,7 +215,8 @@ def _gdal_layers(path: Path) -> Iterator[Layer]:
 
 def _full_name(header: str, values: pd.Series) -> str:
     """Restore one of resim's own column names, which a shapefile has cut to ten letters."""
-    cut = [n for n in _FULL_NAMES if n[:_SHAPEFILE_NAME_LENGTH] == header.lower() != n]
+    cut_name = header.lower()
+    cut = [n for n in _FULL_NAMES if n != cut_name and n[:_SHAPEFILE_NAME_LENGTH] == cut_name]
     if not cut:
         return header
     numeric = pd.to_numeric(values.dropna(), errors="coerce").notna().all()

@@ -1,4 +1,4 @@
-"""OpenStreetMap power data to network tables."""
+"""Read OpenStreetMap's power lines and poles as network tables."""
 
 import re
 from dataclasses import dataclass, field
@@ -32,8 +32,8 @@ _NOT_FEEDING = ("minor_distribution", "generation", "traction", "compensation")
 
 
 @dataclass
-class Way:
-    """A line or outline through nodes."""
+class _Way:
+    """OpenStreetMap's word for a line or an outline through nodes."""
 
     id: str
     nodes: list[str] = field(default_factory=list)
@@ -41,21 +41,21 @@ class Way:
 
 
 @dataclass
-class Extract:
+class _Extract:
     """The position of every node, and the nodes and ways that have a ``power`` tag."""
 
     points: dict[str, tuple[float, float]] = field(default_factory=dict)
     node_tags: dict[str, _Tags] = field(default_factory=dict)
-    ways: dict[str, Way] = field(default_factory=dict)
+    ways: dict[str, _Way] = field(default_factory=dict)
 
 
 def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
     """Return an extract's distribution lines, or its transmission lines if it has no others."""
-    extract = read_extract(path)
+    extract = _read_extract(path)
     ways, notes = _chosen_ways(extract)
     spans = _spans(ways, extract, notes)
+    poles = [node for node, tags in extract.node_tags.items() if tags["power"] == "pole"]
     if spans.empty:
-        poles = [node for node, tags in extract.node_tags.items() if tags["power"] == "pole"]
         if not (poles := [node for node in poles if node in extract.points]):
             message = "There are no power lines or poles with positions. Export power=* with nodes."
             raise unreadable(path, message)
@@ -66,12 +66,10 @@ def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
     overhead = set(ends[spans["underground"] == 0].ravel())
     nodes = _nodes(list(dict.fromkeys(ends.ravel())), overhead, extract, notes)
     used = set(nodes["id"])
-    if loose := [
-        n for n, tags in extract.node_tags.items() if tags["power"] == "pole" and n not in used
-    ]:
+    if loose := [node for node in poles if node not in used]:
         notes.append(warning(f"Left out, as they are on no line: {counted(len(loose), 'pole')}."))
     draft = Draft(
-        NetworkTables(Table(nodes, str(path), ""), Table(spans, str(path), ""), (*notes,))
+        NetworkTables(Table(nodes, str(path), ""), Table(spans, str(path), ""), tuple(notes))
     )
     if settings.sources:
         draft = add_sources(draft, settings.sources)
@@ -80,7 +78,7 @@ def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
     return _put_switches(draft, extract).tables
 
 
-def read_extract(path: Path) -> Extract:
+def _read_extract(path: Path) -> _Extract:
     """Read a file from the map's export, Overpass, osmium or JOSM."""
     text = read_text(path).lstrip()
     if re.search(r"<!(DOCTYPE|ENTITY)", text):
@@ -97,17 +95,17 @@ def read_extract(path: Path) -> Extract:
 
 class _Reader:
     def __init__(self, source: str) -> None:
-        self.extract, self.source = Extract(), source
+        self.extract, self.source = _Extract(), source
         self.problems: list[Problem] = []
         self.parser = expat.ParserCreate("utf-8")  # Whatever it declares, it is decoded by now.
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
-        self._current: Way | None = None  # The node or way being read.
+        self._current: _Way | None = None  # The node or way being read.
 
     def _start(self, name: str, given: _Tags) -> None:
         if name in ("node", "way", "relation"):
             deleted = given.get("action") == "delete" or given.get("visible") == "false"
-            self._current = None if deleted else Way(given.get("id", "").strip())
+            self._current = None if deleted else _Way(given.get("id", "").strip())
             if self._current and name != "relation" and not self._current.id:
                 self._complain(f"The {name} has no id. Give it one.")
             elif self._current and name == "node":
@@ -148,7 +146,7 @@ class _Reader:
         self.problems.append(Problem(self.source, f"line {self.parser.CurrentLineNumber}", message))
 
 
-def _chosen_ways(extract: Extract) -> tuple[list[Way], list[Note]]:
+def _chosen_ways(extract: _Extract) -> tuple[list[_Way], list[Note]]:
     ways = [w for w in extract.ways.values() if w.tags["power"] in ("minor_line", "line", "cable")]
     minor = [way for way in ways if _is_distribution(way)]
     if not minor or len(minor) == len(ways):
@@ -156,7 +154,7 @@ def _chosen_ways(extract: Extract) -> tuple[list[Way], list[Note]]:
     return minor, [assumed(f"Left out: {counted(len(ways) - len(minor), 'transmission line')}.")]
 
 
-def _is_distribution(way: Way) -> bool:
+def _is_distribution(way: _Way) -> bool:
     volts = [
         float(figure) * (1000 if kilo else 1)
         for figure, kilo in re.findall(r"(\d+(?:\.\d+)?) ?(k?)", way.tags.get("voltage", "")[:99])
@@ -166,7 +164,7 @@ def _is_distribution(way: Way) -> bool:
     return min(volts) <= _HIGHEST_DISTRIBUTION_V
 
 
-def _spans(ways: list[Way], extract: Extract, notes: list[Note]) -> pd.DataFrame:
+def _spans(ways: list[_Way], extract: _Extract, notes: list[Note]) -> pd.DataFrame:
     """Return a span for each pair of neighbours on a way. Circuits that share one count once."""
     rows: dict[frozenset[str], tuple[object, ...]] = {}
     clipped = []
@@ -184,23 +182,25 @@ def _spans(ways: list[Way], extract: Extract, notes: list[Note]) -> pd.DataFrame
     return pd.DataFrame(rows.values(), columns=columns)
 
 
-def _is_buried(way: Way) -> bool:
+def _is_buried(way: _Way) -> bool:
     usual = "underground" if way.tags["power"] == "cable" else ""
     return way.tags.get("location", usual) in _BURIED
 
 
-def _wires(way: Way) -> float:
+def _wires(way: _Way) -> float:
     """Return a way's number of wires, or 0 if it states none."""
     wires = way.tags.get("cables", "")
     return float(wires) if re.fullmatch(r"[1-9][0-9]?", wires) else 0.0
 
 
-def _precedence(way: Way) -> tuple[bool, float, str]:
+def _precedence(way: _Way) -> tuple[bool, float, str]:
     """Of ways that share a span, the overhead one with the most wires describes it."""
     return _is_buried(way), -_wires(way), way.id
 
 
-def _nodes(ids: list[str], overhead: set[str], extract: Extract, notes: list[Note]) -> pd.DataFrame:
+def _nodes(
+    ids: list[str], overhead: set[str], extract: _Extract, notes: list[Note]
+) -> pd.DataFrame:
     rows = []
     for node in ids:
         tags = extract.node_tags.get(node, {})
@@ -217,7 +217,7 @@ def _nodes(ids: list[str], overhead: set[str], extract: Extract, notes: list[Not
     )
 
 
-def _link_substations(draft: Draft, extract: Extract, attach_m: float) -> Draft:
+def _link_substations(draft: Draft, extract: _Extract, attach_m: float) -> Draft:
     def feeds(tags: dict[str, str]) -> bool:
         is_substation = tags["power"] in ("substation", "sub_station")
         return is_substation and tags.get("substation") not in _NOT_FEEDING
@@ -242,7 +242,7 @@ def _link_substations(draft: Draft, extract: Extract, attach_m: float) -> Draft:
     return draft.changed(nodes=draft.nodes[np.isin(np.arange(len(draft.ids)), draft.ends)])
 
 
-def _put_switches(draft: Draft, extract: Extract) -> Draft:
+def _put_switches(draft: Draft, extract: _Extract) -> Draft:
     rows = []
     for node, point in zip(draft.ids, draft.xy_m, strict=True):
         tags = extract.node_tags.get(node, {})

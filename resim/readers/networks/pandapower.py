@@ -9,19 +9,19 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from resim.core.errors import assumed, unreadable, warning
 from resim.core.text import listed
 from resim.core.units import M_PER_KM
 from resim.network.feeder import (
-    LOW_VOLTAGE_KV,
     Branch,
     Feeder,
     Load,
     Point,
     cable_notes,
     chosen_as_cable,
+    feeds_feeders,
 )
 from resim.network.feeder_layout import find_scale
 from resim.network.feeder_reduction import fold_secondaries, merge_parallel
@@ -30,18 +30,26 @@ from resim.network.settings import NetworkSettings
 from resim.network.tables import NetworkTables
 from resim.readers.files import read_json_values
 
+
+class _Joining(NamedTuple):
+    """How a table's elements join buses: their code in ``switch.et``, and their bus columns."""
+
+    switch_code: str
+    near: str
+    far_ends: tuple[str, ...]
+
+
 _Rows = dict[Any, dict[str, Any]]
 _JOINING = {
-    "line": ("l", "from_bus", ("to_bus",)),
-    "trafo": ("t", "hv_bus", ("lv_bus",)),
-    "trafo3w": ("t3", "hv_bus", ("mv_bus", "lv_bus")),
-    "impedance": ("", "from_bus", ("to_bus",)),
+    "line": _Joining("l", "from_bus", ("to_bus",)),
+    "trafo": _Joining("t", "hv_bus", ("lv_bus",)),
+    "trafo3w": _Joining("t3", "hv_bus", ("mv_bus", "lv_bus")),
+    "impedance": _Joining("", "from_bus", ("to_bus",)),
 }
 _POWER_COLUMNS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
 _UNREAD = ("motor", "ward", "xward", "dcline", "tcsc")
 _DEVICES = {"cb": "breaker", "recloser": "recloser", "fuse": "fuse"}  # The strongest first.
 _LEAST_CABLE_NF_PER_KM = 50.0  # Overhead lines have about 10, and cables over 150.
-_SUBSTATION_KV = 40.0
 
 
 def read_pandapower(path: Path, settings: NetworkSettings) -> NetworkTables:
@@ -97,6 +105,7 @@ def _number(value: Any) -> float:
 def _feeder(
     name: str, net: dict[str, Any], settings: NetworkSettings
 ) -> tuple[Feeder, dict[str, str]]:
+    """Return the feeder, and the standard type of each line by its id."""
     every_bus = _rows(net, "bus")
     buses = _in_service(every_bus)
     ids = _names(buses)
@@ -154,7 +163,7 @@ def _branches(
                 branch = Branch(name, name.removeprefix("line."), ids[row[near]], ids[row[far]])
                 if table == "line":
                     branch = _as_line(branch, routes.get(index, {}) | row, settings)
-                elif LOW_VOLTAGE_KV <= kv[branch.end] < _SUBSTATION_KV <= kv[branch.start]:
+                elif feeds_feeders(kv[branch.start], kv[branch.end]):
                     branch = replace(branch, from_substation=True)
                 own = [s for s in switches[code, index] if s["bus"] in (row[near], row[far])]
                 branch = _switched(branch, own, ids)

@@ -1,4 +1,4 @@
-"""Tables of nodes and spans, from a utility's own columns to resim's."""
+"""Turn a utility's own columns of nodes and spans into resim's."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -94,8 +94,8 @@ _NODE_VAGUE = (
     VagueHeader("kind", _NODE_TYPE_HEADERS, spellings.kind_of),
 )
 # Distribution poles are 9 to 20 m or 30 to 65 ft long, so a typical length shows its unit.
-_LONGEST_IN_M, _SHORTEST_IN_FT = 20.0, 25.0
-_FEET_FOR_METRES = 35.0
+_LONGEST_IN_M, _SHORTEST_IN_FT, _LONGEST_IN_FT = 20.0, 25.0, 125.0
+_TOO_LONG_FOR_WOOD_M = 35.0
 _SHORTEST_M = 6.0  # Under 20 ft, the shortest pole that ANSI O5.1 lists.
 _FIRST_YEAR = 1850
 _SAME_LENGTH_M = 0.31
@@ -197,7 +197,8 @@ def _settle_lengths(reading: Reading, options: TableOptions) -> None:
         return
     # Inventories write 0 for a length that is not known.
     lengths = reading.frame["length_m"].to_numpy()
-    reading.put("length_m", lengths := np.where(lengths == 0, np.nan, lengths))
+    lengths = np.where(lengths == 0, np.nan, lengths)
+    reading.put("length_m", lengths)
     is_pole = _column(reading, "kind").isin(["pole", np.nan]).to_numpy() & (lengths > 0)
     if "length_m" in reading.unitless:
         bare = lengths[reading.unitless["length_m"] & is_pole]
@@ -226,19 +227,20 @@ def _settle_lengths(reading: Reading, options: TableOptions) -> None:
 
 def _length_unit(reading: Reading, lengths: np.ndarray) -> str:
     typical = float(np.median(lengths)) if len(lengths) else np.nan
-    unit = "m" if typical <= _LONGEST_IN_M else "ft" if 125 >= typical >= _SHORTEST_IN_FT else ""
-    if unit:
-        text = (
-            f'"{reading.headers["length_m"]}" in {reading.name} is the whole pole in '
-            f"{'metres' if unit == 'm' else 'feet'}, as it is typically {typical:g}."
-        )
-        reading.notes.append(assumed(text))
+    if typical <= _LONGEST_IN_M:
+        unit, word = "m", "metres"
+    elif _SHORTEST_IN_FT <= typical <= _LONGEST_IN_FT:
+        unit, word = "ft", "feet"
+    else:
+        return ""
+    text = f'"{reading.headers["length_m"]}" in {reading.name} is the whole pole in {word}'
+    reading.notes.append(assumed(f"{text}, as it is typically {typical:g}."))
     return unit
 
 
 def _check_feet_for_metres(reading: Reading, wood: np.ndarray) -> None:
     lengths_m = reading.frame["length_m"].to_numpy()
-    long = wood[lengths_m[wood] >= _FEET_FOR_METRES]
+    long = wood[lengths_m[wood] >= _TOO_LONG_FOR_WOOD_M]
     if len(long) > max(1, len(wood) / 2):
         reading.refuse_column(
             "length_m",
@@ -265,11 +267,11 @@ def _settle_sizes(reading: Reading) -> None:
         clashes = np.flatnonzero(np.abs(given_m - lengths_m) > _SAME_LENGTH_M)
         reading.complain(name, {int(r): text.format(lengths_m[r], given_m[r]) for r in clashes})
         _fill(reading, "length_m", lengths_m)
-        _fill(reading, "material", reading.respell(name, partial(_size_part, part=2)))
+        _fill(reading, "material", reading.respell(name, _size_material))
         if name == "pole_class":
             reading.put(name, reading.respell(name, spellings.parse_class))
         else:
-            _settle_classes(reading, reading.respell(name, partial(_size_part, part=1)))
+            _settle_classes(reading, reading.respell(name, _size_class))
             del reading.frame[name]
 
 
@@ -281,17 +283,22 @@ def _settle_classes(reading: Reading, of_sizes: np.ndarray) -> None:
     _fill(reading, "pole_class", of_sizes)
 
 
-def _size_part(cell: str, part: int) -> object:
+def _size_class(cell: str) -> str | None:
     size = spellings.split_size(cell)
-    return size[part] if size else None
+    return size.pole_class if size else None
+
+
+def _size_material(cell: str) -> str | None:
+    size = spellings.split_size(cell)
+    return size.material if size else None
 
 
 def _size_length_m(cell: str, alone: bool) -> float | None:
     if size := spellings.split_size(cell):
-        return round(size[0] * M_PER_FT, 4)
+        return round(size.length_ft * M_PER_FT, 4)
     if not (alone and as_plain(cell)):
         return None
-    if cell.isdecimal() and _SHORTEST_IN_FT <= float(cell) <= 125:
+    if cell.isdecimal() and _SHORTEST_IN_FT <= float(cell) <= _LONGEST_IN_FT:
         return round(float(cell) * M_PER_FT, 4)
     raise UnreadableCellError("is not a size. Enter the length in feet and the class, like 40-4.")
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
+from typing import NamedTuple
 
 from resim.core.pole_stock import POLE_CLASSES
 from resim.readers.tables.cells import UnreadableCellError, as_plain, as_text, parse_flag, squashed
@@ -10,6 +11,7 @@ from resim.readers.tables.times import SPREADSHEET_EPOCH
 
 
 def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:
+    """Return resim's word for each spelling, given the other spellings of each word."""
     return {word: name for name, words in spellings.items() for word in (name, *words.split())}
 
 
@@ -27,15 +29,16 @@ _DEVICES = _by_spelling(
         "recloser": "rec recl rcl ocr acr autorecloser",
         "sectionalizer": "sectionaliser sect sec",
         "fuse": "fu fus fused fuses cutout fusecutout fusedcutout fusedswitch linefuse",
-        "switch": "sw swt disconnect disconnector isolator loadbreak loadbreakswitch lbs nc ncswitch "
-        "normallyclosed closedswitch switchclosed switchnc",
-        "tie": "tieswitch opentie open openswitch switchopen normallyopen nop noswitch switchno "
-        "normallyopenswitch openpoint",
+        "switch": "sw swt disconnect disconnector isolator loadbreak loadbreakswitch lbs nc "
+        "ncswitch normallyclosed closedswitch switchclosed switchnc",
+        "tie": "tieswitch opentie open openswitch switchopen normallyopen nop noswitch "
+        "switchno normallyopenswitch openpoint",
     }
 )
 _MATERIALS = _by_spelling(
     {
-        "wood": "w wd wooden timber pine syp sp spc cedar redcedar wrc fir df larch spruce chestnut",
+        "wood": "w wd wooden timber pine syp sp spc cedar redcedar wrc fir df larch spruce "
+        "chestnut",
         "steel": "st stl metal galvanized galvanised",
         "concrete": "conc cement",
         "frp": "composite fiberglass fibreglass fg grp",
@@ -55,6 +58,7 @@ _UNDERGROUND = _by_spelling(
 _OPEN = _by_spelling({"yes": "open o normallyopen", "no": "closed close c nc normallyclosed"})
 _NORMALLY_OPEN = ("n.o.", "n.o", "n/o")
 _CLASS = re.compile(r"(?:(?:class|cls|cl|c)[ .:#-]*)?(?:(h)[ -]?)?0?(\d\d?)(?:\.|[.,]00?)?")
+# The groups are any words before, the length in feet, the class, and any words after.
 _SIZE = re.compile(
     r"(.*?)(?<![\d.])(\d{2,3}) ?(?:ft\.?|feet|'|’)? ?(?:[-–/x,] ?| |(?=[ch]))"
     r"((?:class|cls|cl|c)?[ .]*(?:h-?)?\d\d?)(?![\d./-])(.*)"
@@ -63,6 +67,14 @@ _CLASS_FIRST = re.compile(r"^(h?\d|10) ?[-/] ?([2-9][05]|1[0-2][05])(?![\d./-])"
 _LENGTHS_FT = range(20, 126)  # The lengths that ANSI O5.1 lists.
 _NO_YEAR = ("0", "0000", "9999", "-1", "-9999")
 _EPOCH_MS_FROM = 1e9  # ArcGIS exports dates as milliseconds from 1970.
+
+
+class PoleSize(NamedTuple):
+    """What a size such as "40-4 Southern Pine" says of a pole."""
+
+    length_ft: float
+    pole_class: str
+    material: str | None
 
 
 def kind_of(cell: object) -> str | None:
@@ -143,18 +155,18 @@ def names_state(cell: object) -> bool:
     return squashed(cell) in words or as_plain(cell) in _NORMALLY_OPEN
 
 
-def split_size(cell: object) -> tuple[float, str, str | None] | None:
+def split_size(cell: object) -> PoleSize | None:
     """Return the feet, class and any material of "40-4", "4-40" or "WOOD-SP-45/H1"."""
     found = _SIZE.fullmatch(_CLASS_FIRST.sub(r"\2-\1", as_plain(cell)[:80]))
     if found and int(found[2]) in _LENGTHS_FT and (pole_class := _class_of(found[3])):
-        return float(found[2]), pole_class, known_material(f"{found[1]} {found[4]}")
+        return PoleSize(float(found[2]), pole_class, known_material(f"{found[1]} {found[4]}"))
     return None
 
 
 def parse_class(cell: object) -> str | None:
     """Return the class in "CL 4", "H-1" or "40-4", or else the cell as it is."""
     if size := split_size(cell):
-        return size[1]
+        return size.pole_class
     return _class_of(as_plain(cell)) or _unless_unknown(cell)
 
 
@@ -185,8 +197,10 @@ def _class_of(text: str) -> str | None:
 
 
 def _year(text: str, latest: int) -> int:
+    # A year that was formatted as a number, such as "1,998" or "1998.0".
     if found := re.fullmatch(r"([12])[,. ](\d{3})|(\d{4})[.,]\d+", text):
         return int(found[3] or found[1] + found[2])
+    # A bare number: milliseconds from 1970, 19980630, a spreadsheet's count of days, or a year.
     if re.fullmatch(r"-?\d+(\.\d+)?(e\+?\d+)?", text):
         number = float(text)
         if abs(number) >= _EPOCH_MS_FROM:
@@ -194,8 +208,10 @@ def _year(text: str, latest: int) -> int:
         if number >= 1e7:
             return date.fromisoformat(str(int(number))).year
         return (SPREADSHEET_EPOCH + timedelta(number)).year if number >= 10_000 else int(number)
+    # A date with a year of four digits.
     if len(years := re.findall(r"(?<![\d.+])\d{4}(?!\d)|(?<=\d\.)\d{4}(?= |$)", text)) == 1:
         return int(years[0])
+    # A date that ends in a year of two digits, which is the latest year that it can be.
     if found := re.fullmatch(r"(?:\d\d?|[a-z]{3})[-/. ](?:\d\d?|[a-z]{3})[-/. ](\d\d)( .*)?", text):
         return latest - (latest - int(found[1])) % 100
     raise ValueError

@@ -12,7 +12,6 @@ from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
 
 Point = tuple[float, float]
 
-
 M_PER_UNIT = {
     "mi": M_PER_MI,
     "kft": 1000 * M_PER_FT,
@@ -36,21 +35,15 @@ _DEVICE_NAMES = {
 
 _LONGEST_DEVICE_M = 15.0
 
-
 _JUMPER_OHM = 0.005  # A line with less impedance than this only joins two buses.
-
 
 _CABLE_SURGE_OHM = 150.0  # Overhead lines have 300 to 700 Ω, and cables under about 110 Ω.
 
-
 _LEAST_CABLE_NF_PER_KM = 25.0  # Overhead lines have about 10.
-
 
 _DEFAULT_NF = (2.8, 3.4)  # What OpenDSS supplies, per any unit, for several phases and for one.
 
-
 _OVERHEAD = re.compile(r"(?<![a-z])(oh|ohl|abc|spacer)(?![a-z])|overhead|aerial")
-
 
 _CABLE = re.compile(
     r"(?<![a-z])(ug|ugc|urd|epr)(?![a-z])|underground|cable|xlpe|pilc|_db$|^[2-5]c_"
@@ -186,7 +179,7 @@ def is_cable(name: str, line: Line, metres: float, frequency_hz: float) -> bool:
     construction = line.construction
     if line.typed_as_cable or construction.cable:
         return True
-    for verdict in (named_as_cable(construction.name), named_as_cable(name), construction.cable):
+    for verdict in (_named_as_cable(construction.name), _named_as_cable(name), construction.cable):
         if verdict is not None:
             return verdict
     if line.capacitance_nf <= 0 or line.reactance_ohm <= 0 or metres == 0:
@@ -211,7 +204,7 @@ def named_device(name: str, line: Line, metres: float) -> str:
     return "switch" if line.is_switch else ""
 
 
-def named_as_cable(name: str) -> bool | None:
+def _named_as_cable(name: str) -> bool | None:
     """Return whether a name such as "UG_1/0AL" or "3P_OH_AL" means cable; None if it is silent."""
     name = name.lower()
     if _CABLE.search(name) and not _OVERHEAD.search(name):

@@ -44,15 +44,14 @@ _UNIT_WORDS = {
     "foot": "ft",
     "inch": "in",
 }
-_DEFAULT_OHM = (0.058, 0.098133)  # The engine's, for one phase and for several.
+_DEFAULT_OHM = (0.058, 0.098133)  # The engine's default resistance, for one phase and for several.
 _OWN_CURSOR = {"line": "Lines", "load": "Loads", "vsource": "Vsources"}
-_UNLIVE = {0, 4}  # The nodes of the ground and, by custom, of the neutral.
+_GROUND_AND_NEUTRAL = {0, 4}  # Node 0 is the ground, and by custom node 4 is the neutral.
 _WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a wire is a stand-in such as "NONE".
 
-RESULT_FILE = "circuit.pickle"
-PROGRESS_FILE = "progress.txt"
+_RESULT_FILE = "circuit.pickle"
+_PROGRESS_FILE = "progress.txt"
 _MOST_MEMORY_BYTES = 8 * 1024**3
-
 
 PATIENCE_S = 60.0
 """How long the engine may spend on one statement, plus a second for each megabyte in its folder."""
@@ -89,7 +88,7 @@ def compile_circuit(scripts: Sequence[Path], coordinates: TableSource | None) ->
             source, place = _progress(scratch) or (str(scripts[0]), "")
             message = f"OpenDSS {failure} here or soon after. Check that the model runs in OpenDSS."
             raise InputError(Problem(source, place, message))
-        circuit: Circuit = pickle.loads((scratch / RESULT_FILE).read_bytes())
+        circuit: Circuit = pickle.loads((scratch / _RESULT_FILE).read_bytes())
     refuse(circuit.problems)
     return circuit
 
@@ -101,15 +100,18 @@ def _watch(process: "subprocess.Popen[bytes]", scratch: Path, patience_s: float)
         try:
             printed = process.communicate(timeout=patience_s)[1].decode(errors="replace").strip()
         except subprocess.TimeoutExpired:
-            if seen == (seen := _progress(scratch)):
+            progress = _progress(scratch)
+            if progress == seen:
                 return "stopped responding"
+            seen = progress
         else:
             last_words = f" ({printed.splitlines()[-1][:200]})" if printed else ""
             return f"crashed{last_words}" if process.returncode else ""
 
 
 def _progress(scratch: Path) -> tuple[str, ...]:
-    path = scratch / PROGRESS_FILE
+    """Return the file and line that the engine has reached, if it has started."""
+    path = scratch / _PROGRESS_FILE
     return tuple(path.read_text("utf-8", "replace").splitlines()[:2]) if path.exists() else ()
 
 
@@ -125,7 +127,7 @@ def _main(coordinates: str, *scripts: str) -> None:
     for allow in ("AllowDOScmd", "AllowEditor", "AllowForms", "AllowChangeDir"):
         getattr(dss.Basic, allow)(False)
 
-    with Path(PROGRESS_FILE).open("wb", buffering=0) as progress:
+    with Path(_PROGRESS_FILE).open("wb", buffering=0) as progress:
 
         def report(source: str, place: str) -> None:
             progress.seek(0)
@@ -136,7 +138,7 @@ def _main(coordinates: str, *scripts: str) -> None:
             _compile(script, [Path(name) for name in scripts], coordinates)
         except InputError as error:
             script.circuit.problems += error.problems
-    Path(RESULT_FILE).write_bytes(pickle.dumps(script.circuit))
+    Path(_RESULT_FILE).write_bytes(pickle.dumps(script.circuit))
 
 
 def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
@@ -151,7 +153,7 @@ def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
         ]
     if circuit.problems:
         return
-    extract(script)
+    _extract(script)
     circuit.notes += script.notes()
     buses = {terminal.bus for element in circuit.elements for terminal in element.terminals}
     if coordinates:
@@ -166,7 +168,7 @@ def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
         )
 
 
-def extract(script: Script) -> None:
+def _extract(script: Script) -> None:
     """Fill ``script.circuit`` with the elements, lines, controls, loads and sources."""
     dss, circuit = script.dss, script.circuit
     circuit.frequency_hz = dss.Solution.Frequency()
@@ -174,7 +176,9 @@ def extract(script: Script) -> None:
     for kind in ("line", "transformer", "autotrans", "reactor", "capacitor"):
         for name in _each(dss, kind):
             element = _element(dss, kind, name)
-            if not element.winding_kv and any({*t.phases} <= _UNLIVE for t in element.terminals):
+            if not element.winding_kv and any(
+                {*t.phases} <= _GROUND_AND_NEUTRAL for t in element.terminals
+            ):
                 continue  # A shunt, or a bond between neutrals, feeds nothing.
             circuit.elements.append(element)
             if kind == "line":

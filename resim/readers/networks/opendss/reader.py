@@ -1,4 +1,4 @@
-"""An OpenDSS model to network tables."""
+"""Read an OpenDSS model as network tables."""
 
 import math
 import re
@@ -12,7 +12,15 @@ import networkx as nx
 
 from resim.core.errors import InputError, Note, Problem, assumed, unreadable, warning
 from resim.core.text import counted, listed
-from resim.network.feeder import LOW_VOLTAGE_KV, Branch, Feeder, Load, cable_notes, chosen_as_cable
+from resim.network.feeder import (
+    LOW_VOLTAGE_KV,
+    Branch,
+    Feeder,
+    Load,
+    cable_notes,
+    chosen_as_cable,
+    feeds_feeders,
+)
 from resim.network.feeder_layout import find_scale
 from resim.network.feeder_reduction import (
     count_premises,
@@ -38,7 +46,6 @@ from resim.readers.networks.opendss.circuit import (
 from resim.readers.networks.opendss.engine import compile_circuit
 
 _CONTROL_DEVICES = {"swtcontrol": "switch", "relay": "breaker"}
-_SUBSTATION_KV = 40.0  # A transformer from above this to a lower primary voltage feeds feeders.
 _OPEN_OHM = 1e5
 _PROTECTION = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?(fuse|recloser|relay)\.", re.I | re.M)
 
@@ -65,7 +72,7 @@ def read_opendss(path: Path, settings: NetworkSettings) -> NetworkTables:
 def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
     if not circuit.source_kv:
         raise unreadable(name, "Every Vsource is disabled. Enable the one that feeds the model.")
-    _open_in_effect(circuit)
+    _open_dead_lines(circuit)
     voltages = _voltages(circuit)
     lengths_m = _lengths_m(name, circuit, voltages, settings)
     controls = defaultdict(list)
@@ -73,9 +80,11 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
         controls[control.element].append(control)
     branches = []
     for element in circuit.elements:
-        # The two halves of a split-phase secondary are windings on one bus.
-        windings = list(enumerate(element.terminals))[:0:-1]
-        for far in sorted({terminal.bus: place for place, terminal in windings}.values()):
+        # The two halves of a split-phase secondary are windings on one bus, and make one branch.
+        far_ends: dict[str, int] = {}
+        for place, terminal in enumerate(element.terminals[1:], 1):
+            far_ends.setdefault(terminal.bus, place)
+        for far in far_ends.values():
             branch = _branch(element, far)
             if element.name in circuit.lines:
                 branch = _as_line(branch, circuit, lengths_m[element.name], settings)
@@ -93,7 +102,7 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
     return Feeder(name, sources, branches, loads, voltages, circuit.coordinates, circuit.notes)
 
 
-def _open_in_effect(circuit: Circuit) -> None:
+def _open_dead_lines(circuit: Circuit) -> None:
     """Open each line that ends on spare nodes, such as "b.4.5.6", or has a vast resistance."""
     terminals = [t for element in circuit.elements for t in element.terminals]
     terminals += [load.terminal for load in circuit.loads]
@@ -126,8 +135,8 @@ def _lengths_m(
             f" long. Give it with {option('line_units')}: m, km, ft, kft or mi."
         )
         raise InputError(Problem(name, "", message))
-    bare = [key for key in sorted(needed) if found.get(key) == 0]
-    if bare := [key for key in bare if lacks_length(circuit.lines[key])]:
+    without_length = [key for key in sorted(needed) if found.get(key) == 0]
+    if bare := [key for key in without_length if lacks_length(circuit.lines[key])]:
         text = (
             f"No length is stated for {counted(len(bare), 'line')}: {listed(bare, most=3)}. Each "
             "only joins its buses, and has no poles. If that is wrong, add length and units."
@@ -158,7 +167,7 @@ def _branch(element: Element, far: int) -> Branch:
     from_substation = False
     if element.winding_kv:
         low_kv, high_kv = sorted((element.winding_kv[0], element.winding_kv[far]))
-        from_substation = LOW_VOLTAGE_KV <= low_kv < _SUBSTATION_KV <= high_kv
+        from_substation = feeds_feeders(high_kv, low_kv)
         if set(_phases(start)) != set(_phases(end)):
             pairs = list(product(_phases(start), _phases(end)))
     name = element.name if far == 1 else f"{element.name}.{far + 1}"

@@ -38,7 +38,6 @@ _MOST_NESTED = 50
 _MOST_PROBLEMS = 100
 _LONGEST_VALUE = 100_000
 
-
 _NOT_RUN = "Commands that write files or start programs were not run: {}."
 _NOT_APPLIED = (
     "The commands {} were not run, so the circuit and its loads are as defined before them. "
@@ -239,10 +238,10 @@ class Script:
             elif path is None:
                 self._remark(_NO_COORDINATES, name)
             else:
-                step = -1 if command == "latlongcoords" else 1
-                for bus, point in read_coordinates(path, self.dss.Parser).items():
-                    first, second = point[::step]
-                    self.circuit.coordinates[bus] = (first, second)
+                points = read_coordinates(path, self.dss.Parser)
+                if command == "latlongcoords":
+                    points = {bus: (lon, lat) for bus, (lat, lon) in points.items()}
+                self.circuit.coordinates |= points
         except InputError as error:
             self.circuit.problems += error.problems
 
