@@ -1,4 +1,6 @@
-"""Fields whose failures, rather than values, follow the kernel, and how nearly they can.
+"""Event correlation: two assets' failures themselves are correlated as the kernel says.
+
+Each pair needs the correlation of Gaussian values that gives its failures that correlation.
 
 With thresholds h and k and correlation r = (1 − u²) / (1 + u²), Plackett's identity gives
 
@@ -6,8 +8,8 @@ With thresholds h and k and correlation r = (1 − u²) / (1 + u²), Plackett's 
 
 The integrand is smooth on panels that shrink geometrically, right up to r = 1.
 
-That can be met only in part. Two events of unlike probability cannot be closely correlated, and
-the pairs' latent correlations seldom form a valid matrix. So each pair is capped at its Fréchet
+The kernel can be met only in part. Two events of unlike probability cannot be closely correlated,
+and the pairs' latent correlations seldom form a valid matrix. So each pair is capped at its Fréchet
 bound and the matrix is repaired, which leaves every asset's probability as it was.
 
 *Asked* is the kernel. *Attainable* is the kernel capped at the pair's Fréchet bound. *Reached* is
@@ -58,80 +60,13 @@ _FEWEST_ANCHORS = 64
 _NOTABLE_SHORTFALL = 0.02
 
 
-@kernel
-def frechet_bound(p: float, q: float) -> float:
-    """Return the greatest covariance that events of these probabilities can have."""
-    return min(p, q) * (1 - max(p, q))
-
-
-@kernel
-def frechet_bounds(p: Floats, q: Floats) -> Floats:
-    """Return :func:`frechet_bound` for each pair."""
-    return np.array([frechet_bound(p[pair], q[pair]) for pair in range(len(p))])
-
-
-@kernel
-def event_covariance(h: float, k: float, r: float) -> float:
-    """Return Φ₂(h, k; r) − Φ(h) Φ(k)."""
-    sign = math.copysign(1.0, r)  # Turning one value round turns both r and the covariance.
-    end = max(math.sqrt(max(1 - abs(r), 0.0) / (1 + abs(r))), _SMALLEST_U)
-    total, u = 0.0, 1.0
-    while u > end:
-        following = max(u * _PANEL_RATIO, end)
-        total += _integral(h, sign * k, following, u)
-        u = following
-    return sign * total
-
-
-@kernel
-def event_covariances(h: Floats, k: Floats, r: Floats) -> Floats:
-    """Return :func:`event_covariance` for each pair."""
-    return np.array([event_covariance(h[pair], k[pair], r[pair]) for pair in range(len(r))])
-
-
-@kernel
-def latent_correlation(h: float, k: float, covariance: float) -> float:
-    """Return the r that gives a covariance of 0 or more; 1 if none does.
-
-    Newton's method, bracketed, in which each step integrates only over the ground that it covers.
-    """
-    low, high, u, lacking = 0.0, 1.0, 1.0, covariance
-    while lacking != 0 and u > _SMALLEST_U and high - low > 1e-13:
-        step = lacking / _integrand(h, k, u)
-        if abs(step) < _TOLERANCE * u:
-            u -= step
-            break
-        following = max(u - step, u * _PANEL_RATIO)
-        if not low < following < high:
-            following = (low + high) / 2
-        lacking -= _integral(h, k, following, u)
-        u = following
-        low, high = (low, u) if lacking > 0 else (u, high)
-    return (1 - u * u) / (1 + u * u)
-
-
-@kernel
-def _integrand(h: float, k: float, t: float) -> float:
-    spread = 1 + t * t
-    return math.exp(-spread * (((h - k) / t) ** 2 + (h + k) ** 2) / 8) / (math.pi * spread)
-
-
-@kernel
-def _integral(h: float, k: float, start: float, stop: float) -> float:
-    middle, half = (start + stop) / 2, (stop - start) / 2
-    total = 0.0
-    for node in range(len(_NODES)):
-        total += _WEIGHTS[node] * _integrand(h, k, middle + half * _NODES[node])
-    return total * half
-
-
 @dataclass(frozen=True, eq=False)
 class EventField:
     """A :class:`~resim.damage.field.Field` that is dense among the assets at risk.
 
     Attributes:
         order: The asset in each row, those at risk first. The others stay independent.
-        factor: Each asset at risk's weights on their noise; its rows have unit length.
+        factor: The weights that mix the noise of the assets at risk. Its rows have unit length.
     """
 
     order: Ints
@@ -190,63 +125,16 @@ def event_field(
     return EventField(np.concatenate((at_risk, others)), _repaired_factor(matrix))
 
 
-def _repaired_factor(weighted: Floats) -> Floats:
-    """Drop negative eigenvalues, and return the symmetric root with rows scaled to unit length.
-
-    Of all roots the symmetric one leans most on each asset's own noise, which keeps variants
-    paired, and it does not depend on the signs that LAPACK gives to eigenvectors.
-    """
-    with threadpool_limits(1):  # LAPACK's rounding depends on the number of threads.
-        values, vectors = scipy.linalg.eigh(
-            weighted.T, overwrite_a=True, check_finite=False, driver="evd"
-        )
-        negative = np.searchsorted(values, 0)
-        half = vectors[:, negative:]
-        half *= values[negative:] ** 0.25
-        factor: Floats = np.asarray(half @ half.T, np.float64)
-    factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
-    return _on_grid(factor, _FACTOR_GRID)
-
-
-def _on_grid(values: Floats, step: float) -> Floats:
-    values /= step
-    np.rint(values, out=values)
-    values *= step
-    return values
-
-
-@kernel
-def _latent_matrix(
-    x_m: Floats, y_m: Floats, probability: Floats, length_m: float, smoothness: float
-) -> Floats:
-    """Return the latent correlation that each pair would need if it were alone."""
-    threshold = np.array([probit(chance) for chance in probability])
-    sd = np.sqrt(probability * (1 - probability))
-    matrix = np.eye(len(probability))
-    for i in range(len(probability)):
-        asked = np.empty(i)
-        for j in range(i):
-            asked[j] = math.sqrt((x_m[i] - x_m[j]) ** 2 + (y_m[i] - y_m[j]) ** 2)
-        matern(asked, length_m, smoothness, asked)
-        for j in range(i):
-            if asked[j] < _NEGLIGIBLE_CORRELATION:
-                continue
-            covariance = asked[j] * sd[i] * sd[j]
-            bound = frechet_bound(probability[i], probability[j])
-            if covariance > bound:
-                covariance = max(2 * bound - covariance, (1 - _SLACK) * bound)
-            r = latent_correlation(threshold[i], threshold[j], covariance)
-            matrix[i, j] = matrix[j, i] = r
-    return matrix
-
-
 @dataclass(frozen=True, eq=False)
 class Pairs:
     """Pairs of assets, with one entry for each.
 
     Attributes:
+        asked: The correlation of their failures that the kernel asks for.
+        attainable: That, capped at the most that their probabilities allow.
+        reached: The correlation that their failures have.
         latent: The correlation that their Gaussian values have.
-        sd_product: Of their failures, which turns a correlation into a covariance.
+        sd_product: The product of their failures' standard deviations.
     """
 
     distance_m: Floats
@@ -263,7 +151,7 @@ class Pairs:
         """Describe pairs with failure probabilities ``p`` and ``q``, strictly between 0 and 1."""
         sd_product = np.sqrt(p * (1 - p)) * np.sqrt(q * (1 - q))
         asked = kernel_correlation(distance_m, settings)
-        attainable = np.minimum(asked, frechet_bounds(p, q) / sd_product)
+        attainable = np.minimum(asked, _frechet_bounds(p, q) / sd_product)
         reached = event_covariances(special.ndtri(p), special.ndtri(q), latent) / sd_product
         return cls(distance_m, asked, attainable, reached, latent, sd_product)
 
@@ -320,3 +208,120 @@ def shortfall_note(
         "their probabilities differ too much. `resim correlation` gives this by distance."
     )
     return warning(text) if asked - reached > _NOTABLE_SHORTFALL else assumed(text)
+
+
+@kernel
+def event_covariance(h: float, k: float, r: float) -> float:
+    """Return Φ₂(h, k; r) − Φ(h) Φ(k)."""
+    sign = math.copysign(1.0, r)  # Turning one value round turns both r and the covariance.
+    end = max(math.sqrt(max(1 - abs(r), 0.0) / (1 + abs(r))), _SMALLEST_U)
+    total, u = 0.0, 1.0
+    while u > end:
+        following = max(u * _PANEL_RATIO, end)
+        total += _integral(h, sign * k, following, u)
+        u = following
+    return sign * total
+
+
+@kernel
+def event_covariances(h: Floats, k: Floats, r: Floats) -> Floats:
+    """Return :func:`event_covariance` for each pair."""
+    return np.array([event_covariance(h[pair], k[pair], r[pair]) for pair in range(len(r))])
+
+
+@kernel
+def latent_correlation(h: float, k: float, covariance: float) -> float:
+    """Return the r that gives a covariance of 0 or more; 1 if none does.
+
+    It is a bracketed Newton's method, in which each step integrates only from the last estimate.
+    """
+    low, high, u, shortfall = 0.0, 1.0, 1.0, covariance
+    while shortfall != 0 and u > _SMALLEST_U and high - low > 1e-13:
+        step = shortfall / _integrand(h, k, u)
+        if abs(step) < _TOLERANCE * u:
+            u -= step
+            break
+        following = max(u - step, u * _PANEL_RATIO)
+        if not low < following < high:
+            following = (low + high) / 2
+        shortfall -= _integral(h, k, following, u)
+        u = following
+        low, high = (low, u) if shortfall > 0 else (u, high)
+    return (1 - u * u) / (1 + u * u)
+
+
+@kernel
+def _frechet_bound(p: float, q: float) -> float:
+    """Return the greatest covariance that events of these probabilities can have."""
+    return min(p, q) * (1 - max(p, q))
+
+
+@kernel
+def _frechet_bounds(p: Floats, q: Floats) -> Floats:
+    """Return :func:`_frechet_bound` for each pair."""
+    return np.array([_frechet_bound(p[pair], q[pair]) for pair in range(len(p))])
+
+
+@kernel
+def _integrand(h: float, k: float, t: float) -> float:
+    spread = 1 + t * t
+    return math.exp(-spread * (((h - k) / t) ** 2 + (h + k) ** 2) / 8) / (math.pi * spread)
+
+
+@kernel
+def _integral(h: float, k: float, start: float, stop: float) -> float:
+    middle, half = (start + stop) / 2, (stop - start) / 2
+    total = 0.0
+    for node in range(len(_NODES)):
+        total += _WEIGHTS[node] * _integrand(h, k, middle + half * _NODES[node])
+    return total * half
+
+
+def _repaired_factor(weighted: Floats) -> Floats:
+    """Drop negative eigenvalues, and return the symmetric root with rows scaled to unit length.
+
+    Of all roots the symmetric one leans most on each asset's own noise, which keeps variants
+    paired, and it does not depend on the signs that LAPACK gives to eigenvectors.
+    """
+    with threadpool_limits(1):  # LAPACK's rounding depends on the number of threads.
+        values, vectors = scipy.linalg.eigh(
+            weighted.T, overwrite_a=True, check_finite=False, driver="evd"
+        )
+        negative = np.searchsorted(values, 0)
+        half = vectors[:, negative:]
+        half *= values[negative:] ** 0.25
+        factor: Floats = np.asarray(half @ half.T, np.float64)
+    factor /= np.sqrt(np.einsum("ij,ij->i", factor, factor))[:, None]
+    return _on_grid(factor, _FACTOR_GRID)
+
+
+def _on_grid(values: Floats, step: float) -> Floats:
+    values /= step
+    np.rint(values, out=values)
+    values *= step
+    return values
+
+
+@kernel
+def _latent_matrix(
+    x_m: Floats, y_m: Floats, probability: Floats, length_m: float, smoothness: float
+) -> Floats:
+    """Return the latent correlation that each pair would need if it were alone."""
+    threshold = np.array([probit(chance) for chance in probability])
+    sd = np.sqrt(probability * (1 - probability))
+    matrix = np.eye(len(probability))
+    for i in range(len(probability)):
+        asked = np.empty(i)
+        for j in range(i):
+            asked[j] = math.sqrt((x_m[i] - x_m[j]) ** 2 + (y_m[i] - y_m[j]) ** 2)
+        matern(asked, length_m, smoothness, asked)
+        for j in range(i):
+            if asked[j] < _NEGLIGIBLE_CORRELATION:
+                continue
+            covariance = asked[j] * sd[i] * sd[j]
+            bound = _frechet_bound(probability[i], probability[j])
+            if covariance > bound:
+                covariance = max(2 * bound - covariance, (1 - _SLACK) * bound)
+            r = latent_correlation(threshold[i], threshold[j], covariance)
+            matrix[i, j] = matrix[j, i] = r
+    return matrix

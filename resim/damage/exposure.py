@@ -54,13 +54,13 @@ def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposur
     peak_gust_ms = np.full(assets, np.nan)
     probability = np.empty(len(fragility.assets))
     strongest_ms = np.zeros(len(wind.times_h))
-    sturdy = np.setdiff1d(np.arange(nodes), fragility.assets, assume_unique=True)
-    for points in (fragility.assets, sturdy):
+    cannot_fail = np.setdiff1d(np.arange(nodes), fragility.assets, assume_unique=True)
+    for points in (fragility.assets, cannot_fail):
         for chunk in point_chunks(len(points), wind):
             gust_ms, from_deg = wind.history(points[chunk])
             peak_gust_ms[points[chunk]] = gust_ms.max(axis=1)
             strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
-            if points is not sturdy:
+            if points is fragility.assets:
                 over_time = fragility.probability(points[chunk], gust_ms, from_deg)
                 probability[chunk] = over_time.max(axis=1)
     expected_faults = probability.copy()

@@ -83,7 +83,7 @@ def first_crossing_h(probability: Floats, times_h: Floats, quantile: Floats) -> 
     does so at the step itself. A quantile at or above the maximum gives the time of the maximum.
 
     Args:
-        probability: Of failure at each time's gust and direction, [assets, steps].
+        probability: The probability of failure at each time's gust and direction, [assets, steps].
         times_h: The steps' times, rising.
         quantile: Each asset's draw.
     """

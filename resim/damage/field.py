@@ -13,7 +13,7 @@ from resim.core.normal import probit
 from resim.core.streams import uniform
 from resim.damage.settings import CorrelationSettings
 
-_FARTHEST = 40.0  # In s. The correlation there is under 1e-14.
+_FARTHEST = 40.0  # A scaled distance, at which the correlation is under 1e-14.
 
 Singles = NDArray[np.float32]
 
@@ -24,24 +24,18 @@ _PROBITS = np.array([0, *special.ndtri(np.arange(1, _STEPS) / _STEPS)], np.float
 _RISES = np.diff(_PROBITS)
 
 
-@kernel
-def matern(distance_m: Floats, length_m: float, smoothness: float, out: Floats) -> None:
-    """Write the Matérn correlation of smoothness ν = 0.5, 1.5 or 2.5, in s = √(2ν) d / L.
+class Field(Protocol):
+    """Correlated standard normal values, one row for each asset."""
 
-    At 0.5 it is exp(−d / L). The length must be above 0.
-    """
-    rate = min(math.sqrt(2 * smoothness) / length_m, 1e300)
-    linear, square = 1.0 if smoothness > 1 else 0.0, 1 / 3 if smoothness > 2 else 0.0
-    for index in range(len(out)):
-        s = min(distance_m[index] * rate, _FARTHEST)
-        # A series squared eight times gives exp(−s) to 1e-13. Unlike a call to the C library it
-        # vectorises, and this loop is most of a field's set-up.
-        t = s * (-1 / 256)
-        decay = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040)))
-        decay = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * decay)))
-        for _ in range(8):
-            decay *= decay
-        out[index] = (1 + s * (linear + s * square)) * decay
+    @property
+    def order(self) -> Ints:
+        """The asset in each row."""
+
+    def correlate(self, noise: Singles) -> None:
+        """Turn each column of white noise into a field, in place. Columns do not interact."""
+
+    def covariance(self, rows: Ints) -> Floats:
+        """Return the covariance that the field really has between every row and ``rows``."""
 
 
 def kernel_correlation(distance_m: Floats, settings: CorrelationSettings) -> Floats:
@@ -52,18 +46,26 @@ def kernel_correlation(distance_m: Floats, settings: CorrelationSettings) -> Flo
     return correlation.reshape(distance_m.shape)
 
 
-class Field(Protocol):
-    """Correlated standard normal values, one row for each asset."""
+@kernel
+def matern(distance_m: Floats, length_m: float, smoothness: float, out: Floats) -> None:
+    """Write the Matérn correlation of smoothness ν = 0.5, 1.5 or 2.5, in s = √(2ν) d / L.
 
-    @property
-    def order(self) -> Ints:
-        """The asset in each row."""
-
-    def correlate(self, noise: Singles) -> None:
-        """Turn each column of white noise into a field, in place, whatever the other columns."""
-
-    def covariance(self, rows: Ints) -> Floats:
-        """Return the covariance that the field really has between every row and ``rows``."""
+    At 0.5 it is exp(−d / L). The length must be above 0.
+    """
+    rate = min(math.sqrt(2 * smoothness) / length_m, 1e300)
+    # The correlation is (1 + linear × s + square × s²) exp(−s).
+    linear = 1.0 if smoothness > 1 else 0.0
+    square = 1 / 3 if smoothness > 2 else 0.0
+    for index in range(len(out)):
+        s = min(distance_m[index] * rate, _FARTHEST)
+        # A series squared eight times gives exp(−s) to 1e-13. Unlike a call to the C library it
+        # vectorises, and this loop is most of a field's set-up.
+        t = s * (-1 / 256)
+        decay = 1 / 24 + t * (1 / 120 + t * (1 / 720 + t * (1 / 5040)))
+        decay = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * decay)))
+        for _ in range(8):
+            decay *= decay
+        out[index] = (1 + s * (linear + s * square)) * decay
 
 
 @kernel

@@ -1,6 +1,7 @@
-"""Gaussian fields in linear time and memory, by Vecchia's approximation.
+"""Latent correlation: the Gaussian values behind the failures are correlated as the kernel says.
 
-In maximin order, each point is a weighted sum of a few predecessors plus noise of its own.
+Vecchia's approximation draws such a field in linear time and memory. In maximin order, each point
+is a weighted sum of a few predecessors plus noise of its own.
 
 The usual choice of predecessors, the nearest, is poor for poles: they all lie along the point's
 own street, and the next street is missed. So they are chosen one at a time from a wider pool, each
@@ -34,6 +35,52 @@ _MOST_CHOSEN = 28  # A multiple of 4, which is how many _add_neighbours takes at
 _LEAST_GAIN = 1e-3**2  # Of variance explained, for a predecessor to be worth choosing.
 # Variance that no neighbour explains. It keeps weights small where points are almost alike.
 _NUGGET = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class LatentField:
+    """A :class:`~resim.damage.field.Field` whose correlation is the kernel.
+
+    Attributes:
+        order: The asset in each row.
+        neighbours: The rows that each row depends on, padded with -1.
+        weights: The regression weight of each of those neighbours.
+        own_sd: The weight of each row's own noise.
+    """
+
+    order: Ints
+    neighbours: Neighbours
+    weights: Singles
+    own_sd: Singles
+
+    def correlate(self, noise: Singles) -> None:
+        """Turn each column of white noise into a field, in place."""
+        _add_neighbours(self.neighbours, self.weights, self.own_sd, noise)
+
+    def covariance(self, rows: Ints) -> Floats:
+        """Return the covariance that the field really has between every row and ``rows``."""
+        columns = np.zeros((len(self.order), len(rows)))
+        columns[rows, np.arange(len(rows))] = 1
+        _trace_to_noise(self.neighbours, self.weights, self.own_sd, columns)
+        _add_neighbours(self.neighbours, self.weights, self.own_sd, columns)
+        return columns
+
+
+def latent_field(
+    x_m: Floats, y_m: Floats, keys: Keys, length_m: float, smoothness: float
+) -> LatentField:
+    """Return the field with a Matérn kernel, of a length above 0, over one or more points."""
+    order, places = maximin_order(x_m, y_m, keys)
+    points_m = np.column_stack((x_m[order], y_m[order]))
+    neighbours = np.full((len(order), _MOST_CHOSEN), -1, np.int32)
+    weights = np.zeros(neighbours.shape, np.float32)
+    own_sd = np.zeros(len(order), np.float32)
+    for start, nearest in nearest_predecessors(points_m[:places], _NEAREST):
+        _regress(points_m, start, nearest, length_m, smoothness, neighbours, weights, own_sd)
+    if places < len(order):  # The rest copy the first point at their place.
+        neighbours[places:, 0] = KDTree(points_m[:places]).query(points_m[places:])[1]
+        weights[places:, 0] = 1
+    return LatentField(order, neighbours, weights, own_sd)
 
 
 def maximin_order(x_m: Floats, y_m: Floats, keys: Keys) -> tuple[Ints, int]:
@@ -83,6 +130,7 @@ def nearest_predecessors(points_m: Floats, most: int) -> Iterator[tuple[int, Nei
 def _pick_by_band(
     x_m: Floats, y_m: Floats, waiting: Ints, widest: int, strip_ends_m: Floats, width: int
 ) -> tuple[Ints, Ints]:
+    """Pick points from the widest band of gaps down. Return them, and those left at one place."""
     order = np.empty(len(waiting), np.int64)
     gap_m2 = np.full(len(waiting), np.inf)  # Squared distance to the nearest point picked.
     picked = 0
@@ -112,6 +160,7 @@ def _close_gaps(
     width: int,
     gap_m2: Floats,
 ) -> None:
+    """Lower the gaps of the points within a radius of one that has just been picked."""
     x, y = x_m[point], y_m[point]
     for strip in range(np.searchsorted(strip_ends_m, x - radius_m), len(strip_ends_m)):
         start, stop = strip * width, min((strip + 1) * width, len(x_m))
@@ -125,58 +174,13 @@ def _close_gaps(
 
 @kernel
 def _keep_earlier(rows: Ints, found: Ints, start: int, nearest: Neighbours) -> None:
+    """Write to ``nearest`` those of each row's found points that come before it in the order."""
     for index, row in enumerate(rows):
         kept = 0
         for other in found[index]:
             if other < row and kept < nearest.shape[1]:
                 nearest[row - start, kept] = other
                 kept += 1
-
-
-@dataclass(frozen=True, eq=False)
-class LatentField:
-    """A :class:`~resim.damage.field.Field` whose correlation is the kernel.
-
-    Attributes:
-        order: The asset in each row.
-        neighbours: The rows that each row depends on, padded with -1.
-        weights: Theirs.
-        own_sd: The weight of each row's own noise.
-    """
-
-    order: Ints
-    neighbours: Neighbours
-    weights: Singles
-    own_sd: Singles
-
-    def correlate(self, noise: Singles) -> None:
-        """Turn each column of white noise into a field, in place."""
-        _add_neighbours(self.neighbours, self.weights, self.own_sd, noise)
-
-    def covariance(self, rows: Ints) -> Floats:
-        """Return the covariance that the field really has between every row and ``rows``."""
-        columns = np.zeros((len(self.order), len(rows)))
-        columns[rows, np.arange(len(rows))] = 1
-        _trace_to_noise(self.neighbours, self.weights, self.own_sd, columns)
-        _add_neighbours(self.neighbours, self.weights, self.own_sd, columns)
-        return columns
-
-
-def latent_field(
-    x_m: Floats, y_m: Floats, keys: Keys, length_m: float, smoothness: float
-) -> LatentField:
-    """Return the field with a Matérn kernel, of a length above 0, over one or more points."""
-    order, places = maximin_order(x_m, y_m, keys)
-    points_m = np.column_stack((x_m[order], y_m[order]))
-    neighbours = np.full((len(order), _MOST_CHOSEN), -1, np.int32)
-    weights = np.zeros(neighbours.shape, np.float32)
-    own_sd = np.zeros(len(order), np.float32)
-    for start, nearest in nearest_predecessors(points_m[:places], _NEAREST):
-        _regress(points_m, start, nearest, length_m, smoothness, neighbours, weights, own_sd)
-    if places < len(order):  # The rest copy the first point at their place.
-        neighbours[places:, 0] = KDTree(points_m[:places]).query(points_m[places:])[1]
-        weights[places:, 0] = 1
-    return LatentField(order, neighbours, weights, own_sd)
 
 
 @kernel
@@ -295,6 +299,7 @@ def _correlate_with(
 def _add_neighbours(
     neighbours: Neighbours, weights: Singles, own_sd: Singles, values: Singles | Floats
 ) -> None:
+    """Turn noise into the field in place, adding to each row its weighted neighbours."""
     # Only the loop over columns is vectorised, so a column's sums never depend on the others.
     columns = values.shape[1]
     total = np.empty(columns, values.dtype)
@@ -305,17 +310,14 @@ def _add_neighbours(
             if neighbours[row, k] < 0:
                 break
             # Padding points at the last row, with a weight of 0.
-            a, b, c, d = (
-                neighbours[row, k], neighbours[row, k + 1],
-                neighbours[row, k + 2], neighbours[row, k + 3],
-            )  # fmt: skip
-            wa, wb, wc, wd = (
-                weights[row, k], weights[row, k + 1], weights[row, k + 2], weights[row, k + 3]
-            )  # fmt: skip
+            a, weight_a = neighbours[row, k], weights[row, k]
+            b, weight_b = neighbours[row, k + 1], weights[row, k + 1]
+            c, weight_c = neighbours[row, k + 2], weights[row, k + 2]
+            d, weight_d = neighbours[row, k + 3], weights[row, k + 3]
             for column in range(columns):
-                total[column] += (wa * values[a, column] + wb * values[b, column]) + (
-                    wc * values[c, column] + wd * values[d, column]
-                )
+                first = weight_a * values[a, column] + weight_b * values[b, column]
+                second = weight_c * values[c, column] + weight_d * values[d, column]
+                total[column] += first + second
         for column in range(columns):
             values[row, column] = total[column]
 

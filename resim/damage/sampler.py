@@ -40,7 +40,7 @@ class Sampler:
     def draw(self, seed: int, replicates: range, probability: Floats) -> list[tuple[Ints, Floats]]:
         """Return each replicate's failed assets, in rising order, and their quantiles.
 
-        Each asset fails with its ``probability``, whichever was given when the sampler was built.
+        Each asset fails with this ``probability``, even if the sampler was built with another.
         """
         if len(probability) != len(self.keys):  # Compiled loops check no bounds.
             raise ValueError(f"{len(probability)} probabilities for {len(self.keys)} assets")
@@ -109,16 +109,17 @@ def _dichotomize(
     columns = values.shape[1]
     rows = np.empty(len(order), np.int64)
     threshold = np.empty(len(rows), np.float32)
-    room = np.zeros(columns, np.int64)
+    candidates = np.zeros(columns, np.int64)
     for row in range(len(order)):
         asset = order[row]
         rows[asset] = row
         threshold[asset] = limit = np.float32(probit(probability[asset]) + _PROBIT_MARGIN)
         for column in range(columns):
-            room[column] += values[row, column] < limit
-    starts = np.cumsum(room) - room
+            if values[row, column] < limit:
+                candidates[column] += 1
+    starts = np.cumsum(candidates) - candidates
     stops = starts.copy()
-    assets, quantile = np.empty(room.sum(), np.int64), np.empty(room.sum())
+    assets, quantile = np.empty(candidates.sum(), np.int64), np.empty(candidates.sum())
     for asset in range(len(rows)):
         row, limit = rows[asset], threshold[asset]
         for column in range(columns):

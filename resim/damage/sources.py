@@ -106,7 +106,12 @@ class KnownDamage:
 
 @dataclass(frozen=True, eq=False)
 class StormDamage:
-    """Faults drawn by fragility. ``first`` is the exposure of replicate 0."""
+    """Faults drawn from each replicate's storm and the assets' fragility.
+
+    Attributes:
+        first: The exposure of replicate 0, which is that of all unless the storms vary.
+        nodes: The number of the network's nodes. Its spans are the assets after them.
+    """
 
     seed: int
     storms: Storms
@@ -144,16 +149,17 @@ class StormDamage:
     def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
         if not self.storms.varies:
             return np.empty(0)
-        sums = np.zeros((2, len(self.first.peak_gust_ms)))
+        gust_ms, probability = np.zeros((2, len(self.first.peak_gust_ms)))
         for damage in damages:
             assert damage.exposure is not None
-            sums[0] += damage.exposure.peak_gust_ms
-            sums[1, self.at_risk] += damage.exposure.probability
-        return sums
+            gust_ms += damage.exposure.peak_gust_ms
+            probability[self.at_risk] += damage.exposure.probability
+        return np.stack((gust_ms, probability))
 
     def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
         if self.storms.varies:
-            return sums[0] / replicates, sums[1] / replicates
+            gust_ms, probability = sums / replicates
+            return gust_ms, probability
         probability = np.zeros(len(self.first.peak_gust_ms))
         probability[self.at_risk] = self.first.probability
         return self.first.peak_gust_ms, probability
@@ -193,7 +199,9 @@ class StormDamage:
         which, level = span_faults(stream, keys, quantile, expected)
         assets = self.fragility.assets[failed[which]]
         times_h = np.zeros(len(assets))
-        for chunk in point_chunks(len(assets) if wind.moving else 0, wind):
+        if not wind.moving:
+            return assets, times_h
+        for chunk in point_chunks(len(assets), wind):
             gust_ms, _ = wind.history(assets[chunk])
             over_time = self.fragility.expected_span_faults(assets[chunk], gust_ms)
             times_h[chunk] = fault_times_h(over_time, wind.times_h, level[chunk])
@@ -201,7 +209,9 @@ class StormDamage:
 
     def _failure_times_h(self, wind: Wind, assets: Ints, quantile: Floats) -> Floats:
         times_h = np.zeros(len(assets))
-        for chunk in point_chunks(len(assets) if wind.moving else 0, wind):
+        if not wind.moving:
+            return times_h
+        for chunk in point_chunks(len(assets), wind):
             over_time = self.fragility.probability(assets[chunk], *wind.history(assets[chunk]))
             times_h[chunk] = first_crossing_h(over_time, wind.times_h, quantile[chunk])
         return times_h

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +19,36 @@ SHORTEST_M, LONGEST_M = 20 * M_PER_FT, 125 * M_PER_FT
 LOAD_BELOW_TOP_M = 2 * M_PER_FT
 _GAUGE_FROM_BUTT_M = 6 * M_PER_FT
 
-# Strongest first: the class's load in lbf, and its least circumference at the top in inches.
+
+class _ClassRating(NamedTuple):
+    """The load that defines a class, and its least circumference at the top."""
+
+    load_lbf: int
+    top_in: int
+
+
+# The strongest class comes first.
 # Recalled and not checked against the standard: the loads of H6, H4, H3 and 9, and the top of 9.
 # Assumed: class 8, which the standard no longer has, and H7, which only bounds H6.
 _CLASSES = {
-    "H7": (12900, 41), "H6": (11400, 39), "H5": (10000, 37), "H4": (8700, 35), "H3": (7500, 33),
-    "H2": (6400, 31), "H1": (5400, 29), "1": (4500, 27), "2": (3700, 25), "3": (3000, 23),
-    "4": (2400, 21), "5": (1900, 19), "6": (1500, 17), "7": (1200, 15), "8": (970, 15),
-    "9": (740, 15), "10": (370, 12),
-}  # fmt: skip
+    "H7": _ClassRating(12900, 41),
+    "H6": _ClassRating(11400, 39),
+    "H5": _ClassRating(10000, 37),
+    "H4": _ClassRating(8700, 35),
+    "H3": _ClassRating(7500, 33),
+    "H2": _ClassRating(6400, 31),
+    "H1": _ClassRating(5400, 29),
+    "1": _ClassRating(4500, 27),
+    "2": _ClassRating(3700, 25),
+    "3": _ClassRating(3000, 23),
+    "4": _ClassRating(2400, 21),
+    "5": _ClassRating(1900, 19),
+    "6": _ClassRating(1500, 17),
+    "7": _ClassRating(1200, 15),
+    "8": _ClassRating(970, 15),
+    "9": _ClassRating(740, 15),
+    "10": _ClassRating(370, 12),
+}
 
 # The published 6.1 m is 20 ft rounded up, and a 20 ft pole deserves no warning.
 _ROUNDING = 1e-3
@@ -43,12 +65,12 @@ class Shape:
 
 def class_load_n(pole_class: str) -> float:
     """Return the load 2 ft below the top that defines a class."""
-    return _CLASSES[pole_class][0] * N_PER_LBF
+    return _CLASSES[pole_class].load_lbf * N_PER_LBF
 
 
 def class_stock(pole_class: str) -> ClassStock:
     """Return the lengths in service of a class, or of the nearest that Table 3 describes."""
-    return POLE_STOCK.get(pole_class, POLE_STOCK["1" if pole_class[0] == "H" else "7"])
+    return POLE_STOCK.get(pole_class, POLE_STOCK["1" if pole_class.startswith("H") else "7"])
 
 
 def height_above_ground_m(length_m: ArrayLike) -> Floats:
@@ -78,10 +100,11 @@ def _least_diameters_m(pole_class: str, length_m: Floats) -> tuple[Floats, Float
     """Return the diameters 6 ft from the butt and at the top."""
     table = _circumferences_in()
     # A class without a column is scaled from the nearest, as strength goes with diameter cubed.
-    listed = pole_class if pole_class in table else "H2" if pole_class[0] == "H" else "7"
+    nearest = "H2" if pole_class.startswith("H") else "7"
+    listed = pole_class if pole_class in table else nearest
     scale = (class_load_n(pole_class) / class_load_n(listed)) ** (1 / 3)
     gauge_in = scale * np.interp(length_m / M_PER_FT, table["length_ft"], table[listed])
-    top_in = np.full_like(gauge_in, _CLASSES[pole_class][1])
+    top_in = np.full_like(gauge_in, _CLASSES[pole_class].top_in)
     return gauge_in * (M_PER_IN / np.pi), top_in * (M_PER_IN / np.pi)
 
 

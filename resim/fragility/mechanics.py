@@ -1,9 +1,10 @@
 """The mechanics of any pole, by quadrature instead of sampling.
 
-With the factors' product W, it is E[Φ((margin + ln W) / ζ)], where margin is the logarithm of mean
-load over median capacity and ζ is the deviation of ln(capacity). That depends on two numbers only,
-so quadrature tabulates it once. The table holds normal scores, which are nearly linear, so that
-interpolation keeps small probabilities accurate in relative terms.
+A pole's probability of failure is E[Φ((margin + ln W) / ζ)]. W is the product of the load's random
+factors, margin is the logarithm of mean load over median capacity, and ζ is the deviation of
+ln(capacity). That depends on two numbers only, so quadrature tabulates it once. The table holds
+normal scores, which are nearly linear, so that interpolation keeps small probabilities accurate in
+relative terms.
 """
 
 import math
@@ -40,83 +41,6 @@ class ExceedanceTable(NamedTuple):
     scores: Floats
     log_mean: float
     log_variance: float
-
-
-@cache
-def exceedance_table(load_covs: tuple[float, ...] = LOAD_COVS) -> ExceedanceTable:
-    """Tabulate for independent normal factors of mean 1, with scatters from 0.01 to 0.2."""
-    from scipy.special import ndtr, ndtri
-
-    reach = round(2.5 / _LOG_STEP)
-    logs = np.arange(-reach, reach + 1) * _LOG_STEP
-    mass = (logs == 0).astype(np.float64)
-    for cov in load_covs:
-        density = np.exp(logs - (np.expm1(logs) / cov) ** 2 / 2)
-        mass = np.convolve(mass, density / density.sum(), "same")
-    logs, mass = logs[mass > 1e-25], mass[mass > 1e-25] / mass.sum()
-    mean = float(mass @ logs)
-    variance = float(mass @ (logs - mean) ** 2)
-
-    plain = np.arange(-_FARTHEST_SCORE, _FARTHEST_SCORE + _SCORE_STEP / 2, _SCORE_STEP)
-    scores = np.empty((_ZETAS, len(plain)))
-    for row in range(_ZETAS):
-        zeta = max(row * _ZETA_STEP, _LOG_STEP)  # The grid cannot resolve a sharper step.
-        margin = plain * math.sqrt(variance + zeta**2) - mean
-        probability = ndtr((margin[:, None] + logs) / zeta) @ mass
-        scores[row] = ndtri(probability.clip(1e-300, 1 - 1e-15))
-    return ExceedanceTable(np.maximum.accumulate(scores, axis=1), mean, variance)
-
-
-@kernel
-def harmless_margin(table: ExceedanceTable, zeta: float) -> float:
-    """Return the margin below which :func:`exceedance` is 0."""
-    return -_FARTHEST_SCORE * math.sqrt(table.log_variance + zeta * zeta) - table.log_mean
-
-
-@kernel
-def exceedance(table: ExceedanceTable, margin: float, zeta: float) -> float:
-    """Return the probability of failure at one margin."""
-    plain = (margin + table.log_mean) / math.sqrt(table.log_variance + zeta * zeta)
-    if not abs(plain) < _FARTHEST_SCORE:
-        return 1.0 if plain > 0 else 0.0
-    across = (plain + _FARTHEST_SCORE) / _SCORE_STEP
-    down = min(zeta / _ZETA_STEP, _ZETAS - 1.0)
-    column, row = min(int(across), table.scores.shape[1] - 2), min(int(down), _ZETAS - 2)
-    across, down = across - column, down - row
-    upper = table.scores[row, column] * (1 - across) + table.scores[row, column + 1] * across
-    lower = (
-        table.scores[row + 1, column] * (1 - across) + table.scores[row + 1, column + 1] * across
-    )
-    return normal_cdf(upper * (1 - down) + lower * down)
-
-
-def failure_probability(
-    load: ArrayLike,
-    capacity: ArrayLike,
-    capacity_cov: ArrayLike,
-    load_covs: tuple[float, ...] = LOAD_COVS,
-) -> Floats:
-    """Return the probability that load exceeds capacity. The three arrays broadcast.
-
-    Args:
-        load: The mean load, which independent normal factors of mean 1 multiply.
-        capacity: The mean of a lognormal capacity, in the same unit.
-        capacity_cov: Its coefficient of variation.
-        load_covs: Those of the load's factors, each from 0.01 to 0.2.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):  # No load, or no strength.
-        log_median, zeta = lognormal_parameters(capacity, capacity_cov)
-        margin, zeta = np.broadcast_arrays(np.log(load) - log_median, zeta)
-    flat = _exceedances(exceedance_table(load_covs), margin.flatten(), zeta.flatten())
-    return flat.reshape(margin.shape)
-
-
-@kernel
-def _exceedances(table: ExceedanceTable, margin: Floats, zeta: Floats) -> Floats:
-    probability = np.empty(len(margin))
-    for index in range(len(margin)):
-        probability[index] = exceedance(table, margin[index], zeta[index])
-    return probability
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,6 +108,52 @@ def with_lengths(poles: Poles) -> tuple[Poles, list[Note]]:
     return poles.with_values(length_m=length_m.clip(SHORTEST_M, LONGEST_M)), notes
 
 
+def failure_probability(
+    load: ArrayLike,
+    capacity: ArrayLike,
+    capacity_cov: ArrayLike,
+    load_covs: tuple[float, ...] = LOAD_COVS,
+) -> Floats:
+    """Return the probability that load exceeds capacity. The three arrays broadcast.
+
+    Args:
+        load: The mean load, which independent normal factors of mean 1 multiply.
+        capacity: The mean of a lognormal capacity, in the same unit.
+        capacity_cov: Its coefficient of variation.
+        load_covs: Those of the load's factors, each from 0.01 to 0.2.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):  # No load, or no strength.
+        log_median, zeta = lognormal_parameters(capacity, capacity_cov)
+        margin, zeta = np.broadcast_arrays(np.log(load) - log_median, zeta)
+    flat = _exceedances(exceedance_table(load_covs), margin.flatten(), zeta.flatten())
+    return flat.reshape(margin.shape)
+
+
+@cache
+def exceedance_table(load_covs: tuple[float, ...] = LOAD_COVS) -> ExceedanceTable:
+    """Tabulate for independent normal factors of mean 1, with scatters from 0.01 to 0.2."""
+    from scipy.special import ndtr, ndtri
+
+    reach = round(2.5 / _LOG_STEP)
+    logs = np.arange(-reach, reach + 1) * _LOG_STEP
+    mass = (logs == 0).astype(np.float64)
+    for cov in load_covs:
+        density = np.exp(logs - (np.expm1(logs) / cov) ** 2 / 2)
+        mass = np.convolve(mass, density / density.sum(), "same")
+    logs, mass = logs[mass > 1e-25], mass[mass > 1e-25] / mass.sum()
+    mean = float(mass @ logs)
+    variance = float(mass @ (logs - mean) ** 2)
+
+    plain = np.arange(-_FARTHEST_SCORE, _FARTHEST_SCORE + _SCORE_STEP / 2, _SCORE_STEP)
+    scores = np.empty((_ZETAS, len(plain)))
+    for row in range(_ZETAS):
+        zeta = max(row * _ZETA_STEP, _LOG_STEP)  # The grid cannot resolve a sharper step.
+        margin = plain * math.sqrt(variance + zeta**2) - mean
+        probability = ndtr((margin[:, None] + logs) / zeta) @ mass
+        scores[row] = ndtri(probability.clip(1e-300, 1 - 1e-15))
+    return ExceedanceTable(np.maximum.accumulate(scores, axis=1), mean, variance)
+
+
 @kernel
 def _probability(
     table: ExceedanceTable,
@@ -198,7 +168,7 @@ def _probability(
     for row, node in enumerate(nodes):
         area_m2 = wires.area_m2[wires.start[node] : wires.start[node + 1]].sum()
         worst = ratios[row, :, 0].max() + ratios[row, :, 1].max() * area_m2
-        harmless_ms = math.sqrt(math.exp(harmless_margin(table, zeta[row])) / worst)
+        harmless_ms = math.sqrt(math.exp(_harmless_margin(table, zeta[row])) / worst)
         for step in range(gust_ms.shape[1]):
             if gust_ms[row, step] <= harmless_ms:
                 continue
@@ -208,6 +178,37 @@ def _probability(
                 on_pole, on_wires = ratios[row, size, 0], ratios[row, size, 1]
                 squared = (on_pole + on_wires * along) ** 2 + (on_wires * across) ** 2  # Eq. 6.
                 margin = math.log(squared * gust_ms[row, step] ** 4) / 2
-                probability[row, step] += _WEIGHTS[size] * exceedance(table, margin, zeta[row])
+                probability[row, step] += _WEIGHTS[size] * _exceedance(table, margin, zeta[row])
             probability[row, step] = min(probability[row, step], 1.0)
+    return probability
+
+
+@kernel
+def _harmless_margin(table: ExceedanceTable, zeta: float) -> float:
+    """Return the margin below which :func:`_exceedance` is 0."""
+    return -_FARTHEST_SCORE * math.sqrt(table.log_variance + zeta * zeta) - table.log_mean
+
+
+@kernel
+def _exceedance(table: ExceedanceTable, margin: float, zeta: float) -> float:
+    """Return the probability of failure at one margin."""
+    plain = (margin + table.log_mean) / math.sqrt(table.log_variance + zeta * zeta)
+    if not abs(plain) < _FARTHEST_SCORE:
+        return 1.0 if plain > 0 else 0.0
+    across = (plain + _FARTHEST_SCORE) / _SCORE_STEP
+    down = min(zeta / _ZETA_STEP, _ZETAS - 1.0)
+    column, row = min(int(across), table.scores.shape[1] - 2), min(int(down), _ZETAS - 2)
+    across, down = across - column, down - row
+    upper = table.scores[row, column] * (1 - across) + table.scores[row, column + 1] * across
+    lower = (
+        table.scores[row + 1, column] * (1 - across) + table.scores[row + 1, column + 1] * across
+    )
+    return normal_cdf(upper * (1 - down) + lower * down)
+
+
+@kernel
+def _exceedances(table: ExceedanceTable, margin: Floats, zeta: Floats) -> Floats:
+    probability = np.empty(len(margin))
+    for index in range(len(margin)):
+        probability[index] = _exceedance(table, margin[index], zeta[index])
     return probability

@@ -83,7 +83,8 @@ class Fragility:
     def takes_several_faults(self, assets: Ints) -> Bools:
         """Return whether each asset is a span with a rate of faults. All others fail only once."""
         has_rate = [isinstance(model, FaultRate) for model in self.models]
-        return np.array([*has_rate, False])[self.model_of[assets]]
+        has_rate.append(False)  # An asset that cannot fail has the model -1, and so reads this.
+        return np.array(has_rate)[self.model_of[assets]]
 
     def expected_span_faults(self, assets: Ints, gust_ms: Floats) -> Floats:
         """Return the mean number of faults at each gust, for assets that take several."""

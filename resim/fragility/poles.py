@@ -1,4 +1,4 @@
-"""Choose each pole's model, and give the curve of a single pole."""
+"""The fragility curve of a single pole, and the choice of model for each pole of a network."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -27,80 +27,6 @@ from resim.fragility.wires import Poles, Wires
 
 _TURNS_DEG = tuple(range(0, 180, 10))  # Half a turn is enough: opposite winds load a pole alike.
 _Builder = Callable[[Poles], tuple[FailureModel, list[Note]]]
-
-
-def pole_materials(settings: FragilitySettings) -> list[str]:
-    """Return the materials that have a model."""
-    return ["wood", *ENGINEERED_MATERIALS, *map(plain_name, settings.materials)]
-
-
-def pole_groups(
-    poles: Poles, settings: FragilitySettings, surface: Surface | None = None
-) -> tuple[list[Group], list[Note]]:
-    """Return models for poles of known materials, keyed by node.
-
-    A wood pole whose age is NaN is averaged over ``settings.unknown_ages_years``.
-    """
-    material = poles.frame["material"]
-    wood = (material == "wood").to_numpy(bool)
-    notes = [
-        assumed(describe_material(name, count, settings))
-        for name, count in material[~wood].value_counts().sort_index().items()
-    ]
-    builders: list[tuple[Bools, _Builder]] = []
-    fitted = np.zeros(len(poles), bool)
-    if settings.wood != "mechanics":
-        model = shipped_kriging() if settings.wood == "kriging" else surface or published_surface()
-        fitted, fitted_notes = _representable(poles, wood, model.covers(poles), settings)
-        builders.append((fitted, model.curves))
-        notes += fitted_notes
-    builders.append((~fitted, partial(mechanics, settings=settings)))
-
-    ageless = wood & np.isnan(poles["age_years"]) & np.isnan(poles["remaining_strength"])
-    if ageless.any():
-        count = counted(int(ageless.sum()), "pole")
-        notes.append(assumed(f"fragility.unknown_ages_years replaces the default age of {count}."))
-    groups: list[Group] = []
-    for chosen, build in builders:
-        for rows, ages in (
-            (chosen & ~ageless, ()),
-            (chosen & ageless, settings.unknown_ages_years),
-        ):
-            if rows.any():
-                some = poles.where(rows)
-                variants = [some.with_values(age_years=age) for age in ages] or [some]
-                built = [build(variant) for variant in variants]
-                groups.append((some.nodes, _averaged([model for model, _ in built], settings)))
-                notes += [note for _, more in built for note in more]
-    return groups, notes
-
-
-def _averaged(models: list[FailureModel], settings: FragilitySettings) -> FailureModel:
-    if settings.average_direction:
-        return AveragedModel(tuple(models), _TURNS_DEG)
-    return AveragedModel(tuple(models)) if len(models) > 1 else models[0]
-
-
-def _representable(
-    poles: Poles, wood: Bools, covered: Bools, settings: FragilitySettings
-) -> tuple[Bools, list[Note]]:
-    """Return which poles the surface or Kriging can take, and why it cannot take the others."""
-    name = "the surface" if settings.wood == "surface" else "the Kriging model"
-    beyond = {
-        "a class": wood & ~covered,
-        "a remaining_strength": wood & ~np.isnan(poles["remaining_strength"]),
-        "an attachment_area_m2": wood & (poles["attachment_area_m2"] > 0),
-    }
-    notes = [
-        warning(
-            f"The mechanics is used for {counted(int(rows.sum()), 'wood pole')} with {what}, which "
-            f'{name} does not cover. Set fragility.wood = "mechanics" to treat all poles alike.'
-        )
-        for what, rows in beyond.items()
-        if rows.any()
-    ]
-    fitted = wood & ~np.logical_or.reduce(list(beyond.values()))
-    return fitted, notes
 
 
 class Pole(PublicSettings):
@@ -197,9 +123,83 @@ def pole_curve(
     return PoleCurve(Fragility.of(len(poles), groups, notes), frame["angle_deg"].to_numpy(), shares)
 
 
+def pole_groups(
+    poles: Poles, settings: FragilitySettings, surface: Surface | None = None
+) -> tuple[list[Group], list[Note]]:
+    """Return models for poles of known materials, keyed by node.
+
+    A wood pole whose age is NaN is averaged over ``settings.unknown_ages_years``.
+    """
+    material = poles.frame["material"]
+    wood = (material == "wood").to_numpy(bool)
+    notes = [
+        assumed(describe_material(name, count, settings))
+        for name, count in material[~wood].value_counts().sort_index().items()
+    ]
+    builders: list[tuple[Bools, _Builder]] = []
+    fitted = np.zeros(len(poles), bool)
+    if settings.wood != "mechanics":
+        model = shipped_kriging() if settings.wood == "kriging" else surface or published_surface()
+        fitted, fitted_notes = _representable(poles, wood, model.covers(poles), settings)
+        builders.append((fitted, model.curves))
+        notes += fitted_notes
+    builders.append((~fitted, partial(mechanics, settings=settings)))
+
+    ageless = wood & np.isnan(poles["age_years"]) & np.isnan(poles["remaining_strength"])
+    if ageless.any():
+        count = counted(int(ageless.sum()), "pole")
+        notes.append(assumed(f"fragility.unknown_ages_years replaces the default age of {count}."))
+    groups: list[Group] = []
+    for chosen, build in builders:
+        for rows, ages in (
+            (chosen & ~ageless, ()),
+            (chosen & ageless, settings.unknown_ages_years),
+        ):
+            if rows.any():
+                some = poles.where(rows)
+                variants = [some.with_values(age_years=age) for age in ages] or [some]
+                built = [build(variant) for variant in variants]
+                groups.append((some.nodes, _averaged([model for model, _ in built], settings)))
+                notes += [note for _, more in built for note in more]
+    return groups, notes
+
+
+def pole_materials(settings: FragilitySettings) -> list[str]:
+    """Return the materials that have a model."""
+    return ["wood", *ENGINEERED_MATERIALS, *map(plain_name, settings.materials)]
+
+
 def check_materials(poles: Sequence[Pole], settings: FragilitySettings) -> None:
     """Refuse poles of a material that has no model."""
     known = pole_materials(settings)
     if unknown := sorted({pole.material for pole in poles} - set(known)):
         message = f"The material {listed(unknown)} is unknown. Use {listed(known, 'or')}."
         raise InputError(Problem("the poles", "", message))
+
+
+def _averaged(models: list[FailureModel], settings: FragilitySettings) -> FailureModel:
+    if settings.average_direction:
+        return AveragedModel(tuple(models), _TURNS_DEG)
+    return AveragedModel(tuple(models)) if len(models) > 1 else models[0]
+
+
+def _representable(
+    poles: Poles, wood: Bools, covered: Bools, settings: FragilitySettings
+) -> tuple[Bools, list[Note]]:
+    """Return which poles the surface or Kriging can take, and why it cannot take the others."""
+    name = "the surface" if settings.wood == "surface" else "the Kriging model"
+    beyond = {
+        "a class": wood & ~covered,
+        "a remaining_strength": wood & ~np.isnan(poles["remaining_strength"]),
+        "an attachment_area_m2": wood & (poles["attachment_area_m2"] > 0),
+    }
+    notes = [
+        warning(
+            f"The mechanics is used for {counted(int(rows.sum()), 'wood pole')} with {what}, which "
+            f'{name} does not cover. Set fragility.wood = "mechanics" to treat all poles alike.'
+        )
+        for what, rows in beyond.items()
+        if rows.any()
+    ]
+    fitted = wood & ~np.logical_or.reduce(list(beyond.values()))
+    return fitted, notes

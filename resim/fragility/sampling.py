@@ -1,4 +1,4 @@
-"""The paper's Latin hypercube Monte Carlo, and response surfaces derived from it."""
+"""Darestani and Shafieezadeh's Monte Carlo of a pole, and response surfaces derived from it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -83,10 +83,11 @@ def sample_pole(
     if not _FEWEST_SAMPLES <= samples <= _MOST_SAMPLES:
         message = f"{samples} is out of range. Enter {_FEWEST_SAMPLES} to {_MOST_SAMPLES:,}."
         raise InputError(Problem("the arguments", "samples", message))
-    load_factor, strength_z, length_z, oversize = _draws(samples, seed)
+    load_factor, strength_z, length_z, oversize = _hypercube_draws(samples, seed)
     notes = clamp_notes("age_years", np.array([pole.age_years]), 0, OLDEST_YEARS, "the decay model")
     if pole.length_m is None:
-        mean_m, sd_m = length_stock_m or class_stock(pole.pole_class)[1:]
+        stock = class_stock(pole.pole_class)
+        mean_m, sd_m = length_stock_m or (stock.mean_length_m, stock.sd_length_m)
         log_median, log_sd = lognormal_parameters(mean_m, sd_m / mean_m)
         length_m = np.exp(log_median + log_sd * length_z)
     else:
@@ -108,26 +109,6 @@ def sample_pole(
     moment = np.hypot(statics.pole_moment * cosine, statics.pole_moment * sine + on_wires)  # Eq. 6.
     capacity_nm = np.exp(statics.log_capacity + statics.zeta * strength_z)
     return SampledCurve(np.sort(np.sqrt(capacity_nm / (load_factor * moment))), tuple(notes))
-
-
-@lru_cache(maxsize=1)
-def _draws(samples: int, seed: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the product of the load's factors, two standard normals and a uniform."""
-    hypercube = qmc.LatinHypercube(len(LOAD_COVS) + 3, seed=generator(seed, "pole mechanics"))
-    *uniforms, oversize = hypercube.random(samples).T
-    *load_z, strength_z, length_z = special.ndtri(uniforms)
-    factors = np.maximum(1 + np.array(LOAD_COVS)[:, None] * load_z, 1e-9)
-    return factors.prod(axis=0), strength_z, length_z, np.ascontiguousarray(oversize)
-
-
-def halton_designs(
-    ranges: Mapping[str, tuple[float, float]], count: int, seed: int
-) -> pd.DataFrame:
-    """Return ``count`` points that cover the named ranges evenly."""
-    points = qmc.Halton(len(ranges), seed=generator(seed, "pole designs")).random(count)
-    return pd.DataFrame(
-        qmc.scale(points, *zip(*ranges.values(), strict=True)), columns=list(ranges)
-    )
 
 
 def derive_surface(
@@ -169,7 +150,9 @@ def derive_surface(
         )
         raise InputError(Problem("the arguments", "", message))
     ranges = {"theta": (0.0, 90.0), "area": conductor_area_m2, "age": (0.0, OLDEST_YEARS)}
-    points = halton_designs(ranges := ranges | {"height": length_m}, designs, seed)
+    ranges["height"] = length_m
+    points = halton_designs(ranges, designs, seed)
+    # The paper's surfaces treat every younger pole as being of the age at which decay starts.
     variables = dict(points.assign(age=points["age"].clip(lower=_DECAY_STARTS_YEARS)).items())
     ranges["age"] = (_DECAY_STARTS_YEARS, OLDEST_YEARS)
     stock_m = {str(name).upper(): stock for name, stock in (length_stock_m or {}).items()}
@@ -183,7 +166,7 @@ def derive_surface(
                 sample_pole(
                     pole, settings, samples=samples, seed=seed, length_stock_m=stock_m.get(name)
                 ).lognormal()
-                for pole in _poles(points, name, known_length=model == KNOWN)
+                for pole in _poles_at(points, name, known_length=model == KNOWN)
             ]
             columns = {"model": model, "pole_class": name, "term": terms}
             mu = np.log([curve.median_ms / MS_PER_MPH for curve in curves])
@@ -193,17 +176,14 @@ def derive_surface(
     return Surface(pd.concat(tables, ignore_index=True))
 
 
-def _poles(points: pd.DataFrame, pole_class: str, known_length: bool) -> list[Pole]:
-    return [
-        Pole(
-            pole_class=pole_class,
-            length_m=point.height if known_length else None,
-            age_years=point.age,
-            conductor_area_m2=point.area,
-            angle_deg=point.theta,
-        )
-        for point in points.itertuples()
-    ]
+def halton_designs(
+    ranges: Mapping[str, tuple[float, float]], count: int, seed: int
+) -> pd.DataFrame:
+    """Return ``count`` points that cover the named ranges evenly."""
+    points = qmc.Halton(len(ranges), seed=generator(seed, "pole designs")).random(count)
+    return pd.DataFrame(
+        qmc.scale(points, *zip(*ranges.values(), strict=True)), columns=list(ranges)
+    )
 
 
 def regress(matrix: Floats, values: Floats, name: str) -> dict[str, Floats]:
@@ -218,3 +198,26 @@ def regress(matrix: Floats, values: Floats, name: str) -> dict[str, Floats]:
         f"{name}_p": 2 * special.stdtr(freedom, -np.abs(coefficients / errors)),
         f"{name}_r2": np.full(len(coefficients), 1 - residual / (len(values) * values.var())),
     }
+
+
+@lru_cache(maxsize=1)
+def _hypercube_draws(samples: int, seed: int) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the product of the load's factors, two standard normals and a uniform."""
+    hypercube = qmc.LatinHypercube(len(LOAD_COVS) + 3, seed=generator(seed, "pole mechanics"))
+    *uniforms, oversize = hypercube.random(samples).T
+    *load_z, strength_z, length_z = special.ndtri(uniforms)
+    factors = np.maximum(1 + np.array(LOAD_COVS)[:, None] * load_z, 1e-9)
+    return factors.prod(axis=0), strength_z, length_z, np.ascontiguousarray(oversize)
+
+
+def _poles_at(points: pd.DataFrame, pole_class: str, known_length: bool) -> list[Pole]:
+    return [
+        Pole(
+            pole_class=pole_class,
+            length_m=point.height if known_length else None,
+            age_years=point.age,
+            conductor_area_m2=point.area,
+            angle_deg=point.theta,
+        )
+        for point in points.itertuples()
+    ]

@@ -44,7 +44,7 @@ class FaultRate(ABC):
 
     @abstractmethod
     def faults_per_km(self, gust_ms: Floats) -> Floats:
-        """Return the mean faults in an exposed kilometre whose strongest gust is this."""
+        """Return the mean number of faults in an exposed kilometre, at each strongest gust."""
 
     def expected_faults(self, members: Ints, gust_ms: Floats) -> Floats:
         """Return the mean number of faults on each span, in the shape of ``gust_ms``."""

@@ -22,9 +22,22 @@ _LEAST_SIGMA = 0.01
 
 KNOWN, UNCERTAIN = "known_height", "uncertain_height"
 _TERMS = (
-    "1", "theta", "area", "age", "height", "theta^2", "theta*area", "area^2", "theta*age",
-    "area*age", "age^2", "theta*height", "area*height", "age*height", "height^2",
-)  # fmt: skip
+    "1",
+    "theta",
+    "area",
+    "age",
+    "height",
+    "theta^2",
+    "theta*area",
+    "area^2",
+    "theta*age",
+    "area*age",
+    "age^2",
+    "theta*height",
+    "area*height",
+    "age*height",
+    "height^2",
+)
 TERMS = {KNOWN: _TERMS, UNCERTAIN: tuple(term for term in _TERMS if "height" not in term)}
 COLUMN_OF = {"area": "conductor_area_m2", "age": "age_years", "height": "length_m"}
 
@@ -47,56 +60,6 @@ class AngledCurves:
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:
         nodes, coefficients = self.nodes[members], self.coefficients[members]
         return _probability(self.wires, nodes, coefficients, gust_ms, from_deg)
-
-
-@kernel
-def _probability(
-    wires: Wires, nodes: Ints, coefficients: Floats, gust_ms: Floats, from_deg: Floats
-) -> Floats:
-    probability = np.zeros(gust_ms.shape)
-    for row, node in enumerate(nodes):
-        area_m2 = wires.area_m2[wires.start[node] : wires.start[node + 1]].sum()
-        harmless_ms = _harmless_gust_ms(coefficients[row])
-        for step in range(gust_ms.shape[1]):
-            if gust_ms[row, step] <= harmless_ms:
-                continue
-            angle = 0.0
-            if area_m2 > 0:
-                wind = math.radians(from_deg[row, step])
-                along, across = loaded_area_m2(wires, node, math.sin(wind), math.cos(wind))
-                sine_squared = math.sqrt(along * along + across * across) / area_m2
-                angle = math.asin(math.sqrt(min(sine_squared, 1.0))) * (2 / math.pi)
-            mu = sigma = 0.0
-            for power in range(coefficients.shape[2] - 1, -1, -1):
-                mu = mu * angle + coefficients[row, 0, power]
-                sigma = sigma * angle + coefficients[row, 1, power]
-            z = (math.log(gust_ms[row, step]) - mu) / max(sigma, _LEAST_SIGMA)
-            probability[row, step] = normal_cdf(z)
-    return probability
-
-
-@kernel
-def _harmless_gust_ms(coefficients: Floats) -> float:
-    """Return a gust below which the probability is 0 at every angle, as in most of a storm."""
-    # On [0, 1] a polynomial is a weighted mean of its partial sums, so the least is a bound.
-    partial = least = coefficients[0, 0] + NEVER_Z * coefficients[1, 0]
-    for power in range(1, coefficients.shape[1]):
-        partial += coefficients[0, power] + NEVER_Z * coefficients[1, power]
-        least = min(least, partial)
-    return math.exp(least + NEVER_Z * _LEAST_SIGMA)
-
-
-def factors(term: str) -> list[str]:
-    """Return the variables whose product a term is."""
-    if term.endswith("^2"):
-        return [term[:-2]] * 2
-    return [] if term == "1" else term.split("*")
-
-
-def term_values(term: str, variables: Mapping[str, Floats]) -> Floats:
-    """Return a term at each design. θ is in degrees, area in m², age in years and height in m."""
-    ones = np.ones(len(variables["theta"]))
-    return math.prod((variables[name] for name in factors(term)), start=ones)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,17 +115,67 @@ class Surface:
         return AngledCurves(poles.wires, poles.nodes, coefficients), notes
 
 
-def _polynomials(rows: pd.DataFrame, variables: Mapping[str, Floats]) -> Floats:
-    """Collect the terms of one class by their power of θ."""
-    coefficients = np.zeros((3, 2, len(variables["theta"])))
-    for row in rows.itertuples():
-        power = factors(row.term).count("theta")
-        coefficients[power] += np.outer((row.mu, row.sigma), term_values(row.term, variables))
-    return coefficients.T
-
-
 @cache
 def published_surface() -> Surface:
     """Return the paper's surfaces for Southern pine of classes 1 to 7."""
     with files("resim.fragility").joinpath("data/surface.csv").open() as file:
         return Surface(pd.read_csv(file, comment="#", dtype={"pole_class": str, "term": str}))
+
+
+def term_values(term: str, variables: Mapping[str, Floats]) -> Floats:
+    """Return a term at each design. θ is in degrees, area in m², age in years and height in m."""
+    ones = np.ones(len(variables["theta"]))
+    return math.prod((variables[name] for name in _variables_of(term)), start=ones)
+
+
+@kernel
+def _probability(
+    wires: Wires, nodes: Ints, coefficients: Floats, gust_ms: Floats, from_deg: Floats
+) -> Floats:
+    probability = np.zeros(gust_ms.shape)
+    for row, node in enumerate(nodes):
+        area_m2 = wires.area_m2[wires.start[node] : wires.start[node + 1]].sum()
+        harmless_ms = _harmless_gust_ms(coefficients[row])
+        for step in range(gust_ms.shape[1]):
+            if gust_ms[row, step] <= harmless_ms:
+                continue
+            angle = 0.0
+            if area_m2 > 0:
+                wind = math.radians(from_deg[row, step])
+                along, across = loaded_area_m2(wires, node, math.sin(wind), math.cos(wind))
+                sine_squared = math.sqrt(along * along + across * across) / area_m2
+                angle = math.asin(math.sqrt(min(sine_squared, 1.0))) * (2 / math.pi)
+            mu = sigma = 0.0
+            for power in range(coefficients.shape[2] - 1, -1, -1):
+                mu = mu * angle + coefficients[row, 0, power]
+                sigma = sigma * angle + coefficients[row, 1, power]
+            z = (math.log(gust_ms[row, step]) - mu) / max(sigma, _LEAST_SIGMA)
+            probability[row, step] = normal_cdf(z)
+    return probability
+
+
+@kernel
+def _harmless_gust_ms(coefficients: Floats) -> float:
+    """Return a gust below which the probability is 0 at every angle, as in most of a storm."""
+    # On [0, 1] a polynomial is a weighted mean of its partial sums, so the least is a bound.
+    partial = least = coefficients[0, 0] + NEVER_Z * coefficients[1, 0]
+    for power in range(1, coefficients.shape[1]):
+        partial += coefficients[0, power] + NEVER_Z * coefficients[1, power]
+        least = min(least, partial)
+    return math.exp(least + NEVER_Z * _LEAST_SIGMA)
+
+
+def _variables_of(term: str) -> list[str]:
+    """Return the variables whose product a term is."""
+    if term.endswith("^2"):
+        return [term[:-2]] * 2
+    return [] if term == "1" else term.split("*")
+
+
+def _polynomials(rows: pd.DataFrame, variables: Mapping[str, Floats]) -> Floats:
+    """Collect the terms of one class by their power of θ."""
+    coefficients = np.zeros((3, 2, len(variables["theta"])))
+    for row in rows.itertuples():
+        power = _variables_of(row.term).count("theta")
+        coefficients[power] += np.outer((row.mu, row.sigma), term_values(row.term, variables))
+    return coefficients.T

@@ -29,7 +29,7 @@ _REGION_KM = 1500.0  # Wide enough to hold a storm in most seasons, and narrower
 
 @dataclass(frozen=True)
 class Climatology:
-    """Hurricanes at their closest approach to a site. The figures are ``ClimatologySettings``'."""
+    """Hurricanes at their closest approach to a site, in the keys of ``ClimatologySettings``."""
 
     lon: float
     lat: float

@@ -14,7 +14,7 @@ from resim.core.units import M_PER_KM, MS_PER_KT, S_PER_H
 from resim.hazard.climate import Climatology
 from resim.hazard.field import gusts
 from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, SeasonsSettings, WindFieldSettings
-from resim.hazard.storm import Landfalls, Storm, travel
+from resim.hazard.storm import Landfalls, Storm, along_great_circle
 from resim.hazard.track import unit_vectors
 from resim.hazard.vortex import usual_deficit_hpa, usual_rmax_km, vortices
 from resim.hazard.wind import Area, Wind, passage
@@ -25,8 +25,10 @@ _FORWARD_SPEEDS_MS = (1.0, 35.0)
 _RMAX_KM = (8.0, 150.0)
 # SplitMix64's increment, which turns consecutive numbers into keys that share no pattern.
 _KEY_STEP = np.uint64(0x9E3779B97F4A7C15)
+# These bound the memory that a long catalogue takes at once.
 _CHUNK_VALUES = 100_000
 _CHUNK_STORMS = 50_000
+# A storm's peak is sought at so many times, and then at a few more around the best of them.
 _SEARCH_STEPS = 49
 _CLOSING_STEPS = 7
 
@@ -101,10 +103,12 @@ class Catalogue:
     def _landfalls(self, storms: Ints) -> Landfalls:
         site = self.climatology
         sideways = np.radians(self.heading_deg[storms] + 90)
-        lon, lat, sideways = travel(
+        lon, lat, sideways = along_great_circle(
             np.array(site.lon), np.array(site.lat), sideways, self.offset_km[storms]
         )
-        lon, lat, heading = travel(lon, lat, sideways - np.pi / 2, np.array(-site.inland_km))
+        lon, lat, heading = along_great_circle(
+            lon, lat, sideways - np.pi / 2, np.array(-site.inland_km)
+        )
         wind_ms = self.wind_ms[storms]
         return Landfalls(
             lon=lon,

@@ -59,7 +59,9 @@ def _speed_ms(settings: Settings, keys: tuple[str, ...]) -> float:
         raise ValueError(f"There is no wind speed. Give {listed(keys, 'or')}.")
     if len(given) > 1:
         raise ValueError(f"{listed(given)} say the same thing. Keep one.")
-    return float(getattr(settings, given[0])) * _MS_PER_UNIT[given[0].rpartition("_")[2]]
+    (key,) = given
+    unit = key.split("_")[-1]
+    return float(getattr(settings, key)) * _MS_PER_UNIT[unit]
 
 
 class UniformSettings(Settings):
@@ -349,11 +351,9 @@ class SeasonsSettings(WindFieldSettings, ClimatologySettings):
 
 
 def _kind_of(table: Any) -> str:
-    return str(
-        table.get("kind", "uniform")
-        if isinstance(table, dict)
-        else getattr(table, "kind", "uniform")
-    )
+    if isinstance(table, dict):
+        return str(table.get("kind", "uniform"))
+    return str(getattr(table, "kind", "uniform"))
 
 
 HazardSettings = Annotated[

@@ -28,6 +28,7 @@ _MOTION_WINDOW_H = 3.0
 # 0.69 of a departure from the usual radius of maximum wind is left after 24 h.
 _CORE_MEMORY_H = 72.0
 _GALE_MEMORY_H = 12.0
+# In the search for peak gusts, the storm moves this share of rmax in a step.
 _PEAK_STEP_PER_RMAX = 0.03
 _LONGEST_STRIDE_H = 6.0
 _CREST_MS_PER_H = 0.1
@@ -49,7 +50,7 @@ class Storm:
     def states(self, times_h: Floats) -> StormStates:
         """Return the storm at some hours of its track, interpolated between fixes."""
         track = self.track
-        deficit_hpa, rmax_km, gale_km = self._filled
+        deficit_hpa, rmax_km, gale_km = self._complete_fixes
 
         def at(values: Floats, when_h: Floats = times_h) -> Floats:
             return np.asarray(np.interp(when_h, track.times_h, values))
@@ -87,6 +88,7 @@ class Storm:
         survey_h, survey, speed_kmh = self.survey()
         steps_per_h = speed_kmh / (_PEAK_STEP_PER_RMAX * survey["rmax_km"])
         times_h = self.spaced_times(survey_h, np.maximum(steps_per_h, 1 / SURVEY_STEP_H))
+        # The search may not stride past a crest of the wind, nor for too long a time.
         marks_h = np.union1d(self._crests_h, np.arange(times_h[0], times_h[-1], _LONGEST_STRIDE_H))
         marks = np.append(np.searchsorted(times_h, marks_h), len(times_h))
         stops = marks[np.searchsorted(marks, np.arange(len(times_h)), side="right")]
@@ -94,7 +96,7 @@ class Storm:
         return peak_ms, np.where(peak_ms > 0, times_h[steps], np.nan)
 
     def spaced_times(self, survey_h: Floats, steps_per_h: Floats) -> Floats:
-        """Return times that span ``survey_h`` as densely as asked, and where the wind crests."""
+        """Return times across ``survey_h`` as dense as asked, with those when the wind crests."""
         steps_per_h = np.minimum(steps_per_h, _MOST_STEPS_PER_H)
         between = np.diff(survey_h) * np.maximum(steps_per_h[1:], steps_per_h[:-1])
         steps = np.concatenate(([0.0], np.cumsum(between)))
@@ -126,34 +128,51 @@ class Storm:
         return self.track.times_h[1:-1][np.diff(change_ms_per_h) < -_CREST_MS_PER_H]
 
     @cached_property
-    def _filled(self) -> tuple[Floats, Floats, list[Floats]]:
+    def _complete_fixes(self) -> tuple[Floats, Floats, list[Floats]]:
+        """The pressure deficit, rmax and four gale radii at every fix, with gaps estimated."""
         track = self.track
         deficit_hpa = np.maximum(AMBIENT_HPA - track.pressure_hpa, 1.0)
         return (
-            _anchored(track.times_h, deficit_hpa, usual_deficit_hpa(track.wind_ms, track.lat)),
-            _anchored(track.times_h, track.rmax_km, usual_rmax_km(track.wind_ms, track.lat)),
-            [_faded(track.times_h, radii_km, _GALE_MEMORY_H) for radii_km in track.gale_km.T],
+            _filled_from_usual(
+                track.times_h, deficit_hpa, usual_deficit_hpa(track.wind_ms, track.lat)
+            ),
+            _filled_from_usual(
+                track.times_h, track.rmax_km, usual_rmax_km(track.wind_ms, track.lat)
+            ),
+            [
+                _filled_fading(track.times_h, radii_km, _GALE_MEMORY_H)
+                for radii_km in track.gale_km.T
+            ],
         )
 
 
-def _anchored(times_h: Floats, given: Floats, usual: Floats) -> Floats:
-    """Return the given values and, for the others, usual ones drawn towards those nearby."""
-    return np.asarray(usual * np.exp(_faded(times_h, np.log(given / usual), _CORE_MEMORY_H)))
-
-
-def _faded(times_h: Floats, values: Floats, memory_h: float) -> Floats:
-    """Fill NaN by interpolation across short gaps, and with values that fade to 0 across long."""
-    known = np.isfinite(values)
-    if not known.any():
-        return np.zeros(len(values))
-    known_h = np.concatenate(([-np.inf], times_h[known], [np.inf]))
-    known_values = np.concatenate(([0.0], values[known], [0.0]))
-    after = np.searchsorted(known_h, times_h)
-    span_h = np.minimum(known_h[after] - known_h[after - 1], memory_h)
-    return np.asarray(
-        known_values[after] * np.maximum(0, 1 - (known_h[after] - times_h) / span_h)
-        + known_values[after - 1] * np.maximum(0, 1 - (times_h - known_h[after - 1]) / span_h)
+def parametric_track(settings: ParametricSettings) -> Track:
+    """Return the track of a ``parametric`` hazard, in hours after landfall."""
+    lat, wind_ms = np.array(settings.landfall_lat), np.array(settings.speed_ms)
+    deficit_hpa = usual_deficit_hpa(wind_ms, lat)
+    if settings.pressure_hpa:
+        deficit_hpa = np.array(AMBIENT_HPA - settings.pressure_hpa)
+    rmax_km = np.array(settings.rmax_km or usual_rmax_km(wind_ms, lat))
+    landfall = Landfalls(
+        lon=np.array(settings.landfall_lon),
+        lat=lat,
+        heading_deg=np.array(settings.heading_deg),
+        speed_ms=np.array(settings.forward_speed_ms),
+        wind_ms=wind_ms,
+        deficit_hpa=deficit_hpa,
+        rmax_km=rmax_km,
+        decay_per_h=settings.decay_per_h,
+        gale_km=settings.gale_radius_km or 0.0,
     )
+    usual = {"pressure_hpa": AMBIENT_HPA - deficit_hpa}
+    if settings.model == "holland":
+        usual["rmax_km"] = rmax_km
+    notes = tuple(
+        assumed(f"The storm's {key} is {value:.0f}, as is usual for its wind and latitude.")
+        for key, value in usual.items()
+        if getattr(settings, key) is None
+    )
+    return replace(landfall.track("The parametric storm"), notes=notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +192,9 @@ class Landfalls:
     def states(self, times_h: Floats) -> StormStates:
         """Return the storms at hours after landfall."""
         along_km = self.speed_ms * times_h * S_PER_H / M_PER_KM
-        lon, lat, heading = travel(self.lon, self.lat, np.radians(self.heading_deg), along_km)
+        lon, lat, heading = along_great_circle(
+            self.lon, self.lat, np.radians(self.heading_deg), along_km
+        )
         background_ms = np.minimum(self.wind_ms, _BACKGROUND_WIND_MS)
         left = np.exp(-self.decay_per_h * np.maximum(times_h, 0))
         wind_ms = np.broadcast_to(background_ms + (self.wind_ms - background_ms) * left, lat.shape)
@@ -207,10 +228,10 @@ class Landfalls:
         )
 
 
-def travel(
+def along_great_circle(
     lon: Floats, lat: Floats, heading: Floats, distance_km: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Return longitude, latitude and heading (in radians) after a way along a great circle."""
+    """Return longitude, latitude and heading (in radians) at the end of a journey."""
     sin_lat, cos_lat = np.sin(np.radians(lat)), np.cos(np.radians(lat))
     sin_arc, cos_arc = np.sin(distance_km / EARTH_RADIUS_KM), np.cos(distance_km / EARTH_RADIUS_KM)
     sin_heading, cos_heading = np.sin(heading), np.cos(heading)
@@ -220,30 +241,23 @@ def travel(
     return lon + np.degrees(east), np.degrees(north), onward
 
 
-def parametric_track(settings: ParametricSettings) -> Track:
-    """Return the track of a ``parametric`` hazard, in hours after landfall."""
-    lat, wind_ms = np.array(settings.landfall_lat), np.array(settings.speed_ms)
-    deficit_hpa = usual_deficit_hpa(wind_ms, lat)
-    if settings.pressure_hpa:
-        deficit_hpa = np.array(AMBIENT_HPA - settings.pressure_hpa)
-    rmax_km = np.array(settings.rmax_km or usual_rmax_km(wind_ms, lat))
-    landfall = Landfalls(
-        lon=np.array(settings.landfall_lon),
-        lat=lat,
-        heading_deg=np.array(settings.heading_deg),
-        speed_ms=np.array(settings.forward_speed_ms),
-        wind_ms=wind_ms,
-        deficit_hpa=deficit_hpa,
-        rmax_km=rmax_km,
-        decay_per_h=settings.decay_per_h,
-        gale_km=settings.gale_radius_km or 0.0,
+def _filled_from_usual(times_h: Floats, given: Floats, usual: Floats) -> Floats:
+    """Fill NaN with a typical storm's values, scaled to match the given values near in time."""
+    return np.asarray(
+        usual * np.exp(_filled_fading(times_h, np.log(given / usual), _CORE_MEMORY_H))
     )
-    usual = {"pressure_hpa": AMBIENT_HPA - deficit_hpa}
-    if settings.model == "holland":
-        usual["rmax_km"] = rmax_km
-    notes = tuple(
-        assumed(f"The storm's {key} is {value:.0f}, as is usual for its wind and latitude.")
-        for key, value in usual.items()
-        if getattr(settings, key) is None
+
+
+def _filled_fading(times_h: Floats, values: Floats, memory_h: float) -> Floats:
+    """Fill NaN by interpolation across short gaps, and with values that fade to 0 across long."""
+    known = np.isfinite(values)
+    if not known.any():
+        return np.zeros(len(values))
+    known_h = np.concatenate(([-np.inf], times_h[known], [np.inf]))
+    known_values = np.concatenate(([0.0], values[known], [0.0]))
+    after = np.searchsorted(known_h, times_h)
+    span_h = np.minimum(known_h[after] - known_h[after - 1], memory_h)
+    return np.asarray(
+        known_values[after] * np.maximum(0, 1 - (known_h[after] - times_h) / span_h)
+        + known_values[after - 1] * np.maximum(0, 1 - (times_h - known_h[after - 1]) / span_h)
     )
-    return replace(landfall.track("The parametric storm"), notes=notes)

@@ -57,7 +57,9 @@ class Track:
 
     def time_at(self, time_h: float) -> datetime | None:
         """Return the UTC time of an hour of the track, to the second, if it has a date."""
-        return self.epoch and self.epoch + timedelta(seconds=round(time_h * S_PER_H))
+        if self.epoch is None:
+            return None
+        return self.epoch + timedelta(seconds=round(time_h * S_PER_H))
 
     def __repr__(self) -> str:
         return f"Track of {self.label} with {len(self.times_h)} fixes"

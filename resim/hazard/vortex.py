@@ -71,20 +71,6 @@ class StormStates:
     north_ms: Floats
 
 
-def usual_rmax_km(wind_ms: Floats, lat: Floats) -> Floats:
-    """Return the radius of maximum wind of a typical storm: Willoughby et al. (2006)."""
-    return 46.4 * np.exp(-0.0155 * wind_ms / _SURFACE_PER_GRADIENT + 0.0169 * np.abs(lat))
-
-
-def usual_deficit_hpa(wind_ms: Floats, lat: Floats) -> Floats:
-    """Return the pressure deficit of a typical storm.
-
-    Fitted by least squares in logarithms to the 7,552 tropical fixes of 50 kt or more in the
-    Atlantic HURDAT2 for 1980 to 2024, which scatter about it by 7 hPa.
-    """
-    return np.asarray(np.exp(-3.358 + 0.0101 * np.abs(lat)) * wind_ms**1.802)
-
-
 def vortices(states: StormStates, settings: WindFieldSettings) -> Vortices:
     """Return the vortex of each state, under the model and scales of ``settings``."""
     vortex = np.zeros(states.lat.shape, VORTEX)
@@ -101,6 +87,20 @@ def vortices(states: StormStates, settings: WindFieldSettings) -> Vortices:
     vortex["rmax_km"] *= settings.size_scale
     vortex["rotation_ms_per_km"] /= settings.size_scale
     return vortex
+
+
+def usual_rmax_km(wind_ms: Floats, lat: Floats) -> Floats:
+    """Return the radius of maximum wind of a typical storm: Willoughby et al. (2006)."""
+    return 46.4 * np.exp(-0.0155 * wind_ms / _SURFACE_PER_GRADIENT + 0.0169 * np.abs(lat))
+
+
+def usual_deficit_hpa(wind_ms: Floats, lat: Floats) -> Floats:
+    """Return the pressure deficit of a typical storm.
+
+    Fitted by least squares in logarithms to the 7,552 tropical fixes of 50 kt or more in the
+    Atlantic HURDAT2 for 1980 to 2024, which scatter about it by 7 hPa.
+    """
+    return np.asarray(np.exp(-3.358 + 0.0101 * np.abs(lat)) * wind_ms**1.802)
 
 
 def centres(vortex: Vortices) -> Floats:

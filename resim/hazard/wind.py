@@ -1,26 +1,18 @@
 """The gusts at a network's points over time, from a moving storm, a table or one speed."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
-
-from resim.core.errors import Note
-from resim.hazard.storm import Storm
-
-if TYPE_CHECKING:
-    pass
-
 from abc import ABC, abstractmethod
-from dataclasses import field
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from resim.core.arrays import Floats, Ints
-from resim.core.errors import warning
+from resim.core.errors import Note, warning
 from resim.hazard.field import gusts, swirl_table
 from resim.hazard.settings import ONSET_GUST_MS
-from resim.hazard.storm import SURVEY_STEP_H
+from resim.hazard.storm import SURVEY_STEP_H, Storm
 from resim.hazard.track import EARTH_RADIUS_KM, distances_km, unit_vectors
 from resim.hazard.vortex import Vortices, centres
 
@@ -31,7 +23,7 @@ _LEAST_STEPS_PER_H = 2.0
 # While gusts everywhere are below this share of their peak, steps are so many times longer.
 _STRONG_SHARE = 0.8
 _LULL_STRETCH = 4.0
-_CORNER_STRETCH = 0.3
+_CORNER_STRETCH = 0.3  # Steps shorten while an eyewall with a sharp peak crosses the network.
 _PROBES_ACROSS = 16
 _LEAST_PROBE_SPACING_KM = 2.0
 _FAR_KM = 500.0
@@ -95,35 +87,6 @@ class TabulatedWind(Wind):
         return self.gust_ms[sites], self.from_deg[sites]
 
 
-@dataclass(frozen=True, eq=False)
-class Area:
-    """Points on the globe, as unit vectors, and a few of them that stand for the rest.
-
-    Attributes:
-        slack_km: The farthest that any point is from its probe.
-    """
-
-    places: Floats
-    probes: Floats
-    slack_km: float
-
-    @classmethod
-    def of(cls, lon: Floats, lat: Floats) -> "Area":
-        """Return the area of points given in degrees."""
-        places = unit_vectors(lon, lat)
-        lowest = places.min(axis=0)
-        side = max(
-            float((places.max(axis=0) - lowest).max()) / _PROBES_ACROSS,
-            _LEAST_PROBE_SPACING_KM / EARTH_RADIUS_KM,
-        )
-        cubes = ((places - lowest) / side).astype(np.int64) @ (_PROBES_ACROSS + 1) ** np.arange(3)
-        cube = np.unique(cubes, return_inverse=True)[1]
-        probes = np.stack([np.bincount(cube, axis) for axis in places.T], axis=-1, dtype=float)
-        probes /= np.linalg.norm(probes, axis=1, keepdims=True)
-        slack = np.linalg.norm(places - probes[cube], axis=1).max()
-        return cls(places, probes, float(slack * EARTH_RADIUS_KM))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MovingWind(Wind):
     """The wind of a storm's vortices, one for each time, at places given as unit vectors."""
@@ -137,75 +100,6 @@ class MovingWind(Wind):
     @cached_property
     def _table(self) -> Floats:
         return swirl_table(self.vortices)
-
-
-def passage(storm: Storm, area: Area) -> Wind:
-    """Return a storm's wind over an area, from when gusts there first reach 15 m/s.
-
-    That gust is fixed, because the clock that it starts also times mutual aid and the horizon. A
-    storm that stays below it is kept while it is near its peak, and has a warning.
-    """
-    survey_h, survey, speed_kmh = storm.survey()
-    gust_ms = gusts(survey, area.probes)[0]
-    distance_km = distances_km(area.probes, centres(survey))
-    strongest_ms = gust_ms.max(axis=0)
-    peak_ms = strongest_ms.max()
-    notes = [*storm.track.notes, *_remoteness(storm, peak_ms, distance_km.min())]
-    if peak_ms < _CALM_MS:
-        nearest = storm.track.time_at(survey_h[distance_km.min(axis=0).argmin()])
-        return UniformWind(gust_ms=0.0, start=nearest, notes=tuple(notes))
-
-    onset_ms = ONSET_GUST_MS if peak_ms >= ONSET_GUST_MS else _STRONG_SHARE * peak_ms
-    windy = np.flatnonzero(strongest_ms >= onset_ms)
-    slack_km = area.slack_km + speed_kmh * SURVEY_STEP_H / 2
-    steps_per_h = _steps_per_h(survey, speed_kmh, distance_km, slack_km, gust_ms)
-    steps_per_h /= storm.settings.time_step_scale
-
-    window = slice(max(windy[0] - 1, 0), windy[-1] + 2)
-    times_h = storm.spaced_times(survey_h[window], steps_per_h[window])
-    if peak_ms >= ONSET_GUST_MS and (windy[0] == 0 or windy[-1] == len(survey_h) - 1):
-        notes += _cut_short(storm, strongest_ms)
-    return MovingWind(
-        times_h=times_h - times_h[0],
-        start=storm.track.time_at(times_h[0]),
-        notes=(*notes, *storm.notes_at(survey_h[strongest_ms.argmax()])),
-        tail_h=survey_h[window.stop :] - times_h[0],
-        tail_gust_ms=strongest_ms[window.stop :],
-        vortices=storm.vortices(times_h),
-        places=area.places,
-    )
-
-
-def _steps_per_h(
-    survey: Vortices, speed_kmh: Floats, distance_km: Floats, slack_km: Floats, gust_ms: Floats
-) -> Floats:
-    """Return how densely to step, from each probe's distance and gust at the survey's times."""
-    scale_km = np.maximum(distance_km.min(axis=0) - slack_km, survey["rmax_km"])
-    steps_per_h = np.maximum(speed_kmh / (_STEP_PER_DISTANCE * scale_km), _LEAST_STEPS_PER_H)
-    strong = (gust_ms >= _STRONG_SHARE * gust_ms.max(axis=1, keepdims=True)).any(axis=0)
-    eyewall = (np.abs(distance_km - survey["rmax_km"]) < slack_km).any(axis=0)
-    # A power law meets the peak at a corner, where the error falls only in step with the step.
-    corner = eyewall & survey["exponent"].any(axis=1)
-    stretch = np.select([corner, strong | eyewall], [_CORNER_STRETCH, 1.0], _LULL_STRETCH)
-    return np.asarray(steps_per_h / stretch)
-
-
-def _remoteness(storm: Storm, strongest_ms: float, nearest_km: float) -> list[Note]:
-    if strongest_ms >= ONSET_GUST_MS and nearest_km < _FAR_KM:
-        return []
-    text = (
-        f"{storm.track.label} never comes near: it passes {nearest_km:,.0f} km from the network, "
-        f"where gusts reach {strongest_ms:.0f} m/s."
-    )
-    return [warning(f"{text} Check the storm and the network's position.")]
-
-
-def _cut_short(storm: Storm, strongest_ms: Floats) -> list[Note]:
-    if max(strongest_ms[0], strongest_ms[-1]) < _STRONG_SHARE * strongest_ms.max():
-        return []
-    end = "begins" if strongest_ms[0] > strongest_ms[-1] else "ends"
-    text = f"The track of {storm.track.label} {end} while gusts at the network are near their peak."
-    return [warning(f"{text} Winds outside the track's times are left out.")]
 
 
 class Storms(Protocol):
@@ -241,3 +135,104 @@ class OneStorm:
 
     def wind(self, replicate: int) -> Wind:
         return self.only
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """Points on the globe, as unit vectors, and a few probes that stand for them all.
+
+    Attributes:
+        places: Every point.
+        probes: The middle of each cluster of points. Their gusts decide a storm's time steps.
+        margin_km: The farthest that any point is from its probe.
+    """
+
+    places: Floats
+    probes: Floats
+    margin_km: float
+
+    @classmethod
+    def of(cls, lon: Floats, lat: Floats) -> "Area":
+        """Return the area of points given in degrees."""
+        places = unit_vectors(lon, lat)
+        lowest = places.min(axis=0)
+        side = max(
+            float((places.max(axis=0) - lowest).max()) / _PROBES_ACROSS,
+            _LEAST_PROBE_SPACING_KM / EARTH_RADIUS_KM,
+        )
+        # Points in the same cube of a regular grid share a probe.
+        cubes = ((places - lowest) / side).astype(np.int64) @ (_PROBES_ACROSS + 1) ** np.arange(3)
+        cube = np.unique(cubes, return_inverse=True)[1]
+        probes = np.stack([np.bincount(cube, axis) for axis in places.T], axis=-1, dtype=float)
+        probes /= np.linalg.norm(probes, axis=1, keepdims=True)
+        slack = np.linalg.norm(places - probes[cube], axis=1).max()
+        return cls(places, probes, float(slack * EARTH_RADIUS_KM))
+
+
+def passage(storm: Storm, area: Area) -> Wind:
+    """Return the wind of a storm that passes an area, from when gusts there reach 15 m/s.
+
+    That gust is fixed, because the clock that it starts also times mutual aid and the horizon. A
+    storm that stays below it is kept while it is near its peak, and has a warning.
+    """
+    survey_h, survey, speed_kmh = storm.survey()
+    gust_ms = gusts(survey, area.probes)[0]
+    distance_km = distances_km(area.probes, centres(survey))
+    strongest_ms = gust_ms.max(axis=0)
+    peak_ms = strongest_ms.max()
+    notes = [*storm.track.notes, *_distant_storm_notes(storm, peak_ms, distance_km.min())]
+    if peak_ms < _CALM_MS:
+        nearest = storm.track.time_at(survey_h[distance_km.min(axis=0).argmin()])
+        return UniformWind(gust_ms=0.0, start=nearest, notes=tuple(notes))
+
+    onset_ms = ONSET_GUST_MS if peak_ms >= ONSET_GUST_MS else _STRONG_SHARE * peak_ms
+    windy = np.flatnonzero(strongest_ms >= onset_ms)
+    margin_km = area.margin_km + speed_kmh * SURVEY_STEP_H / 2
+    steps_per_h = _steps_per_h(survey, speed_kmh, distance_km, margin_km, gust_ms)
+    steps_per_h /= storm.settings.time_step_scale
+
+    window = slice(max(windy[0] - 1, 0), windy[-1] + 2)
+    times_h = storm.spaced_times(survey_h[window], steps_per_h[window])
+    if peak_ms >= ONSET_GUST_MS and (windy[0] == 0 or windy[-1] == len(survey_h) - 1):
+        notes += _short_track_notes(storm, strongest_ms)
+    return MovingWind(
+        times_h=times_h - times_h[0],
+        start=storm.track.time_at(times_h[0]),
+        notes=(*notes, *storm.notes_at(survey_h[strongest_ms.argmax()])),
+        tail_h=survey_h[window.stop :] - times_h[0],
+        tail_gust_ms=strongest_ms[window.stop :],
+        vortices=storm.vortices(times_h),
+        places=area.places,
+    )
+
+
+def _steps_per_h(
+    survey: Vortices, speed_kmh: Floats, distance_km: Floats, margin_km: Floats, gust_ms: Floats
+) -> Floats:
+    """Return how densely to step, from each probe's distance and gust at the survey's times."""
+    scale_km = np.maximum(distance_km.min(axis=0) - margin_km, survey["rmax_km"])
+    steps_per_h = np.maximum(speed_kmh / (_STEP_PER_DISTANCE * scale_km), _LEAST_STEPS_PER_H)
+    strong = (gust_ms >= _STRONG_SHARE * gust_ms.max(axis=1, keepdims=True)).any(axis=0)
+    eyewall = (np.abs(distance_km - survey["rmax_km"]) < margin_km).any(axis=0)
+    # A power law meets the peak at a corner, where the error falls only in step with the step.
+    corner = eyewall & survey["exponent"].any(axis=1)
+    stretch = np.select([corner, strong | eyewall], [_CORNER_STRETCH, 1.0], _LULL_STRETCH)
+    return np.asarray(steps_per_h / stretch)
+
+
+def _distant_storm_notes(storm: Storm, strongest_ms: float, nearest_km: float) -> list[Note]:
+    if strongest_ms >= ONSET_GUST_MS and nearest_km < _FAR_KM:
+        return []
+    text = (
+        f"{storm.track.label} never comes near: it passes {nearest_km:,.0f} km from the network, "
+        f"where gusts reach {strongest_ms:.0f} m/s."
+    )
+    return [warning(f"{text} Check the storm and the network's position.")]
+
+
+def _short_track_notes(storm: Storm, strongest_ms: Floats) -> list[Note]:
+    if max(strongest_ms[0], strongest_ms[-1]) < _STRONG_SHARE * strongest_ms.max():
+        return []
+    end = "begins" if strongest_ms[0] > strongest_ms[-1] else "ends"
+    text = f"The track of {storm.track.label} {end} while gusts at the network are near their peak."
+    return [warning(f"{text} Winds outside the track's times are left out.")]

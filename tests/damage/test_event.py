@@ -65,11 +65,13 @@ def test_an_unattainable_pair_is_capped_and_the_user_is_told():
 @pytest.mark.parametrize(("length_m", "most"), [(61, 0.06), (152, 0.15)])
 def test_covariance_error_on_an_aged_network_of_2000_poles(length_m, most):
     """Summed over all pairs within 5 L, those left independent included."""
-    scenario = resim.load_scenario({
-        "network": {"synthetic": {"poles": 2000}},
-        "hazard": {"gust_mph": 120},
-        "correlation": {"kind": "event", "length_m": length_m},
-    })  # fmt: skip
+    scenario = resim.load_scenario(
+        {
+            "network": {"synthetic": {"poles": 2000}},
+            "hazard": {"gust_mph": 120},
+            "correlation": {"kind": "event", "length_m": length_m},
+        }
+    )
     simulation = resim.Simulation(scenario)
     network, damage = simulation.network, simulation.replicator.damage
     field = damage.sampler.field

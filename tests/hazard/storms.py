@@ -6,9 +6,14 @@ from resim.hazard.settings import ParametricSettings
 from resim.simulation.hazard import load_storm
 
 NORTHBOUND = {
-    "kind": "parametric", "landfall_lon": -80.0, "landfall_lat": 26.0, "heading_deg": 0,
-    "forward_speed_ms": 6, "wind_kt": 110, "rmax_km": 30,
-}  # fmt: skip
+    "kind": "parametric",
+    "landfall_lon": -80.0,
+    "landfall_lat": 26.0,
+    "heading_deg": 0,
+    "forward_speed_ms": 6,
+    "wind_kt": 110,
+    "rmax_km": 30,
+}
 
 # One made-up storm in every format: (time, lat, lon, wind, pressure, 34-kt radii, rmax).
 FIXES = [
