@@ -24,7 +24,24 @@ from resim.simulation.world import Process
 HazardLike: TypeAlias = pd.DataFrame | WindFunction
 FragilityLike = Curve | FragilityFunction
 
-_REPLACED_KEYS = {"network": "network", "hazard": "hazard", "dispatch": "crews.dispatch"}
+# The keys and tables that each argument takes the place of. fragility= is only for the poles.
+_REPLACED_KEYS = {
+    "network": ("network",),
+    "hazard": ("hazard",),
+    "dispatch": ("crews.dispatch",),
+    "fragility": (
+        "fragility.wood",
+        "fragility.surface",
+        "fragility.exposure",
+        "fragility.p_delta",
+        "fragility.axial_load_kn",
+        "fragility.wood_strength_factor",
+        "fragility.average_direction",
+        "fragility.unknown_ages_years",
+        "fragility.materials",
+        "fragility.curves.pole",
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +116,9 @@ class Plugins:
 def replacing_argument(key: str, passed: Iterable[str]) -> str | None:
     """Return which of the arguments that were ``passed`` takes the place of a dotted key."""
     for name in passed:
-        if name in _REPLACED_KEYS and f"{key}.".startswith(f"{_REPLACED_KEYS[name]}."):
-            return name
+        for replaced in _REPLACED_KEYS.get(name, ()):
+            if key == replaced or key.startswith(f"{replaced}."):
+                return name
     return None
 
 

@@ -99,6 +99,9 @@ def test_a_comparison_passes_its_plugins_to_every_variant():
     pd.testing.assert_frame_equal(own.replicates, built_in.replicates)
     varied = resim.compare(town(SMALL), {"hazard.gust_mph": [90, 150]}, hazard=passing_storm)
     assert any("hazard= takes its place" in note.text for note in varied.notes)
+    vary = {"fragility.average_direction": [False, True]}
+    varied = resim.compare(town(SMALL), vary, fragility=lognormal)
+    assert any("fragility= takes its place" in note.text for note in varied.notes)
 
 
 @pytest.mark.parametrize(
