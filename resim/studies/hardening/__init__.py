@@ -1,1 +1,1 @@
-"""``resim harden``: choose works within a budget, and score them on fresh storms."""
+"""``resim harden``: choose actions within a budget, and score them by simulation."""

@@ -1,8 +1,8 @@
 """Estimate what each asset's risk costs, and choose the actions that a budget buys.
 
 Simulation cannot tell one pole's worth from noise, so a plan is chosen on this estimate and only
-scored by simulation. It keeps the two things that make a fault cost more or less than its
-customers times its repair: outages are the union over faults, and jobs queue for crews.
+scored by simulation. A fault would cost its customers times its repair time, but for two things
+that the estimate keeps: the outages of different faults overlap, and jobs queue for crews.
 """
 
 from dataclasses import dataclass
@@ -16,15 +16,15 @@ from resim.network.model import Partition
 
 _MOST_STEPS = 256
 _STEPS_IN_SPREAD = 8
-_SURE = 1 - 1e-6  # Leaves a trace of the outcome in which a doomed pole stands.
+_HIGHEST_CHANCE = 1 - 1e-6  # The estimate divides by the chance that an asset survives.
 # A span that can take several faults is cut into pieces that each expect at most this many.
 _FAULTS_PER_PIECE = 0.04
 # A storm of very many faults gets larger pieces, which bounds the work.
 _MOST_PIECES, _MOST_FAULTS_PER_PIECE = 20_000, 0.5
-_LARGEST_EXPONENT = 600.0  # Short of overflow.
+_LARGEST_EXPONENT = 600.0  # A little more would overflow.
 
-_ROUNDS = 50
-_NEGLIGIBLE_SHARE = 1e-9
+_ROUNDS = 50  # Benefits are worked out afresh this many times in a budget.
+_NEGLIGIBLE_SHARE = 1e-9  # An offer that saves less of the customer-hours is not bought.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +32,11 @@ class _Repairs:
     """The repairs that may be needed, in the order of dispatch, on a grid of times.
 
     Attributes:
-        assets: Each one's asset. A span appears once for each of its pieces.
-        chance: That each is needed.
+        assets: The asset of each repair. A span appears once for each of its pieces.
+        chance: The chance that each is needed.
         waits: The chance that each would have to wait for a crew.
-        steps: [repair, step]: the steps in which each may end.
+        step_h: The length of a step of the grid.
+        steps: The steps in which each may end, in a row for each repair.
         unrepaired: The chance that it is still unfinished in each of those steps.
     """
 
@@ -56,16 +57,21 @@ class _Repairs:
         return 1 - self.chance[:, None] * self.unrepaired
 
     def log_clear(self, part: Ints, parts: int) -> Floats:
-        """Return [part, step]: the log of the chance that a part has no fault outstanding."""
+        """Return the log of the chance that no fault is outstanding, by part and step.
+
+        Args:
+            part: The part of the network that each repair is in, numbered from 0.
+            parts: The number of parts.
+        """
         cells = (part * self.step_count)[:, None] + self.steps
 
-        def tabulated(places: Ints, values: Floats) -> Floats:
+        def summed(places: Ints, values: Floats) -> Floats:
             sums = np.bincount(places.ravel(), values.ravel(), parts * self.step_count)
             return sums.reshape(parts, -1).astype(np.float64, copy=False)
 
-        starting = tabulated(cells[:, 0], np.log1p(-self.chance))
-        not_started = np.cumsum(starting[:, ::-1], axis=1)[:, ::-1] - starting
-        return np.asarray(not_started + tabulated(cells, np.log(self.clear)))
+        starting = summed(cells[:, 0], np.log1p(-self.chance))
+        before_any_end = np.cumsum(starting[:, ::-1], axis=1)[:, ::-1] - starting
+        return np.asarray(before_any_end + summed(cells, np.log(self.clear)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +79,13 @@ class Estimator:
     """A network and its crews, with assets that fail independently.
 
     Attributes:
-        customers: Those in each zone.
+        zones: The parts of the network that lose power together.
+        customers: The number of customers in each zone.
         zone: The zone that each asset's fault trips.
         order: The assets in the order in which crews take them.
         repair_h: Each asset's mean repair time; positive.
         repair_cv: A repair time's deviation over its mean.
+        crews: The number of line crews.
         takes_several: Whether each asset takes a Poisson number of faults; None if none does.
     """
 
@@ -100,8 +108,10 @@ class Estimator:
         """
         repairs = self._repairs(faults, hold_h)
         assets, chance, step_h = repairs.assets, repairs.chance, repairs.step_h
-        total_h, at_stake = self._union(repairs)
+        total_h, at_stake = self._outages(repairs)
 
+        # A fault costs the customer-hours at stake before its repair can end, and a share of
+        # those in the steps when it may end.
         row = self.zone[assets] * repairs.step_count
         earlier = (np.cumsum(at_stake, axis=1) - at_stake).take(row + repairs.steps[:, 0])
         during = at_stake.take(row[:, None] + repairs.steps) / repairs.clear
@@ -127,16 +137,20 @@ class Estimator:
         parts, part_of = np.unique(group * zones + self.zone, return_inverse=True)
         log_clear = repairs.log_clear(part_of[repairs.assets], len(parts))
         gain = np.expm1(np.minimum(-log_clear, _LARGEST_EXPONENT))
-        saved_h = (self._union(repairs)[1][parts % zones] * gain).sum(axis=1)
+        saved_h = (self._outages(repairs)[1][parts % zones] * gain).sum(axis=1)
         return np.bincount(parts // zones, saved_h).astype(np.float64)
 
     def _repairs(self, faults: Floats, hold_h: float) -> _Repairs:
         pieces = self._pieces(faults)
         assets = np.repeat(self.order, pieces[self.order])
-        chance, repair_h = np.minimum((faults / pieces)[assets], _SURE), self.repair_h[assets]
+        chance, repair_h = (
+            np.minimum((faults / pieces)[assets], _HIGHEST_CHANCE),
+            self.repair_h[assets],
+        )
+        # The tiny addition gives a mean even when nothing can fail.
         typical_h = float(np.average(repair_h, weights=chance + 1e-300))
-        ahead = (np.cumsum(chance * repair_h) - chance * repair_h) / typical_h
-        jobs_waited, waits = self._jobs_waited(ahead)
+        jobs_ahead = (np.cumsum(chance * repair_h) - chance * repair_h) / typical_h
+        jobs_waited, waits = self._jobs_waited(jobs_ahead)
         finish_h = hold_h + jobs_waited * typical_h / self.crews + repair_h
 
         # A repair ends at a time that is uniform over this spread.
@@ -156,18 +170,19 @@ class Estimator:
         each = np.clip(on_spans.sum() / _MOST_PIECES, _FAULTS_PER_PIECE, _MOST_FAULTS_PER_PIECE)
         return np.asarray(np.maximum(np.ceil(on_spans / each), 1), np.int64)
 
-    def _jobs_waited(self, ahead: Floats) -> tuple[Floats, Floats]:
-        """Return the mean excess of a Poisson number of jobs ahead, and its derivative.
+    def _jobs_waited(self, jobs_ahead: Floats) -> tuple[Floats, Floats]:
+        """Return the mean number of jobs that each must wait for, and the chance that it waits.
 
-        When a job starts, each other crew still holds a mean residual of (1 + cv²)/2 of a job.
+        The number of jobs ahead is Poisson. A job need not wait for the work that the other crews
+        still hold when it starts, which is (1 + cv²)/2 of a job each on average.
         """
         held = (self.crews - 1) * min((1 + self.repair_cv**2) / 2, 1.0)
         if held == 0:
-            return ahead, np.ones(len(ahead))
-        waits = gammainc(held, ahead)
-        return ahead * waits - held * gammainc(held + 1, ahead), waits
+            return jobs_ahead, np.ones(len(jobs_ahead))
+        waits = gammainc(held, jobs_ahead)
+        return jobs_ahead * waits - held * gammainc(held + 1, jobs_ahead), waits
 
-    def _union(self, repairs: _Repairs) -> tuple[float, Floats]:
+    def _outages(self, repairs: _Repairs) -> tuple[float, Floats]:
         """Return customer-hours, and by zone and step those that a new fault would interrupt.
 
         A zone has power at a time if no fault in it or above it is then unrepaired.
@@ -177,11 +192,13 @@ class Estimator:
         return total_h, self._downstream(repairs.step_h * self.customers[:, None] * np.exp(log_on))
 
     def _upstream(self, values: Floats) -> Floats:
+        """Return the sum of each zone's row and those of the zones that feed it."""
         change = np.vstack((values, np.zeros(values.shape[1])))
         np.subtract.at(change, self.zones.end, values)
         return np.cumsum(change[:-1], axis=0)
 
     def _downstream(self, values: Floats) -> Floats:
+        """Return the sum of each zone's row and those of the zones that it feeds."""
         running = np.vstack((np.zeros(values.shape[1]), np.cumsum(values, axis=0)))
         return np.asarray(running[self.zones.end] - running[:-1])
 
@@ -191,9 +208,9 @@ class Risk:
     """The storms that a plan is chosen for.
 
     Attributes:
-        weights: Each storm's part in the mean over all storms.
+        weights: Each storm's weight in the mean over all storms.
         hold_h: How long each storm keeps crews from its faults.
-        faults: The mean number, by storm and asset.
+        faults: The mean number of faults, by storm and asset.
     """
 
     weights: Floats
@@ -212,7 +229,7 @@ class Offers:
         cents: Each offer's price; positive.
         offer: Each entry's offer, in rising order. Every offer has one or more.
         asset: Each entry's asset.
-        faults: The mean number, by storm and entry.
+        faults: The mean number of faults once the offer is bought, by storm and entry.
         buries: Whether each offer is a stretch to bury, however few its assets; None if none is.
     """
 
@@ -232,14 +249,14 @@ def choose(
     of the budget. A dearer offer may displace those bought for the same assets, if the further
     benefit is worth the further price.
     """
-    basket = _buy(estimator, risk, offers, budget_cents, np.ones(len(offers.cents), bool))
-    if basket.displaced:  # Rank again, as if the displaced had never been on offer.
-        kept = np.isin(np.arange(len(offers.cents)), list(basket.saved_h))
-        basket = _buy(estimator, risk, offers, budget_cents, kept)
-    return np.array(list(basket.saved_h), np.int64), np.array(list(basket.saved_h.values()))
+    purchases = _buy(estimator, risk, offers, budget_cents, np.ones(len(offers.cents), bool))
+    if purchases.displaced:  # Rank again, as if the displaced had never been on offer.
+        kept = np.isin(np.arange(len(offers.cents)), list(purchases.saved_h))
+        purchases = _buy(estimator, risk, offers, budget_cents, kept)
+    return np.array(list(purchases.saved_h), np.int64), np.array(list(purchases.saved_h.values()))
 
 
-class _Basket:
+class _Purchases:
     """The offers bought so far, and the risk that they leave."""
 
     def __init__(self, risk: Risk, offers: Offers) -> None:
@@ -249,22 +266,24 @@ class _Basket:
         self.spent_cents = 0
         self.displaced = False
         self._bounds = np.searchsorted(offers.offer, np.arange(len(offers.cents) + 1))
-        self._holder = np.full(risk.faults.shape[1], -1)
+        self._offer_on_asset = np.full(risk.faults.shape[1], -1)  # It is -1 until one is bought.
 
     def entries(self, offer: int) -> slice:
         return slice(self._bounds[offer], self._bounds[offer + 1])
 
     def further_cents(self) -> Ints:
         """Return each offer's price, less that of the offers that it would displace."""
-        refund = np.append(self.offers.cents, 0)[self._holder[self.offers.asset]]
+        refund = np.append(self.offers.cents, 0)[self._offer_on_asset[self.offers.asset]]
         return np.asarray(self.offers.cents - np.add.reduceat(refund, self._bounds[:-1]))
 
     def add(self, offer: int, saved_h: float, further_cents: int) -> None:
         entries = self.entries(offer)
         assets = self.offers.asset[entries]
-        for holder in self._holder[assets]:
-            self.displaced |= self.saved_h.pop(holder, None) is not None
-        self._holder[assets] = offer
+        for earlier_offer in self._offer_on_asset[assets]:
+            if earlier_offer in self.saved_h:
+                del self.saved_h[earlier_offer]
+                self.displaced = True
+        self._offer_on_asset[assets] = offer
         self.faults[:, assets] = self.offers.faults[:, entries]
         self.saved_h[offer] = saved_h
         self.spent_cents += further_cents
@@ -283,31 +302,32 @@ class _Basket:
 
 def _buy(
     estimator: Estimator, risk: Risk, offers: Offers, budget_cents: int, allowed: Bools
-) -> _Basket:
-    basket = _Basket(risk, offers)
+) -> _Purchases:
+    """Buy the allowed offers in rounds, until none is left that is affordable and helps."""
+    purchases = _Purchases(risk, offers)
     round_cents = min(budget_cents, offers.cents[allowed].sum(dtype=float)) / _ROUNDS
-    total_h, saved_h = _savings(estimator, risk, offers, basket.faults)
+    total_h, saved_h = _savings(estimator, risk, offers, purchases.faults)
     while True:
-        further = basket.further_cents()
-        affordable = further <= budget_cents - basket.spent_cents
-        worthy = np.flatnonzero(allowed & affordable & (saved_h > _NEGLIGIBLE_SHARE * total_h))
-        if len(worthy) == 0:
-            return basket
-        value = saved_h[worthy] / np.maximum(further[worthy], 1)
-        changed = np.zeros(basket.faults.shape[1], bool)
-        round_end, bought = basket.spent_cents + round_cents, []
-        for offer in worthy[np.argsort(-value, kind="stable")].tolist():
-            assets = offers.asset[basket.entries(offer)]
-            if changed[assets].any() or basket.spent_cents + further[offer] > budget_cents:
+        further = purchases.further_cents()
+        affordable = further <= budget_cents - purchases.spent_cents
+        candidates = np.flatnonzero(allowed & affordable & (saved_h > _NEGLIGIBLE_SHARE * total_h))
+        if len(candidates) == 0:
+            return purchases
+        saved_h_per_cent = saved_h[candidates] / np.maximum(further[candidates], 1)
+        changed = np.zeros(purchases.faults.shape[1], bool)
+        round_end, bought = purchases.spent_cents + round_cents, []
+        for offer in candidates[np.argsort(-saved_h_per_cent, kind="stable")].tolist():
+            assets = offers.asset[purchases.entries(offer)]
+            if changed[assets].any() or purchases.spent_cents + further[offer] > budget_cents:
                 continue
             changed[assets] = True
-            basket.add(offer, float(saved_h[offer]), int(further[offer]))
+            purchases.add(offer, float(saved_h[offer]), int(further[offer]))
             bought.append(offer)
-            if basket.spent_cents >= round_end:
+            if purchases.spent_cents >= round_end:
                 break
         before_h = total_h
-        total_h, saved_h = _savings(estimator, risk, offers, basket.faults)
-        basket.share_saving(bought, before_h - total_h)
+        total_h, saved_h = _savings(estimator, risk, offers, purchases.faults)
+        purchases.share_saving(bought, before_h - total_h)
 
 
 def _savings(
@@ -328,8 +348,8 @@ def _savings(
         group = np.full(faults.shape[1], len(stretches))
         group[offers.asset[entries]] = stretch_of
         by_storm = [
-            estimator.joint_saving_h(*storm, group)[: len(stretches)]
-            for storm in zip(faults, risk.hold_h, strict=True)
+            estimator.joint_saving_h(storm_faults, hold_h, group)[: len(stretches)]
+            for storm_faults, hold_h in zip(faults, risk.hold_h, strict=True)
         ]
         saved_h[stretches] = np.maximum(saved_h[stretches], risk.weights @ by_storm)
     return total_h, saved_h

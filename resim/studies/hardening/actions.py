@@ -1,4 +1,4 @@
-"""The works that can be done on a network: where, at what price, and what each changes."""
+"""The actions that can harden a network: where, at what price, and what each one changes."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,49 +21,56 @@ from resim.scenario.harden import HardenSettings
 POLE_ACTIONS = ("replace", "upgrade", "frp")
 _SPAN_CHANGES = ("underground", "tree_exposure", "failure_probability")
 _POLE_DESCRIPTION = (
-    "material", "pole_class", "length_m", "age_years", "remaining_strength", "attachment_area_m2",
+    "material",
+    "pole_class",
+    "length_m",
+    "age_years",
+    "remaining_strength",
+    "attachment_area_m2",
     "failure_probability",
-)  # fmt: skip
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Works:
-    """What ``[harden]`` allows on a network.
+class HardeningOptions:
+    """The actions that ``[harden]`` allows on a network.
 
-    A list of works is a frame of ``action``, ``asset`` and ``cents``. The asset of ``underground``
-    is the first span of its stretch.
+    Its methods take and return actions as a DataFrame of ``action``, ``asset`` and ``cents``.
+    Lines are buried in stretches of several spans, and the asset of an ``underground`` action is
+    the first span of its stretch.
     """
 
     network: Network
     settings: HardenSettings
 
     def offered(self) -> pd.DataFrame:
-        """Return every work that has a price, grouped by action."""
+        """Return every action that has a price, grouped by action."""
         nodes, spans, settings = self.network.nodes, self.network.spans, self.settings
         poles = np.flatnonzero(nodes["kind"] == "pole")
         wooded = np.flatnonzero(~spans["underground"] & (spans["tree_exposure"] != 0))
         length_km = spans["length_m"].to_numpy() / M_PER_KM
         heads = np.unique(self._stretch[self._stretch >= 0])
+        buried_km = self._stretch_km[heads]
+        replace_usd = settings.replace_usd if settings.replace else None
+        # Each action has a price, the assets that it suits, and the poles or kilometres in each.
         offers = {
-            "replace": (settings.replace_usd if settings.replace else None, poles, 1.0),
+            "replace": (replace_usd, poles, 1.0),
             "upgrade": (settings.upgrade_usd, poles, 1.0),
             "frp": (settings.frp_usd, poles, 1.0),
             "trim": (settings.trim_usd_per_km, len(nodes) + wooded, length_km[wooded]),
-            "underground": (
-                settings.underground_usd_per_km, len(nodes) + heads, self._stretch_km[heads],
-            ),
-        }  # fmt: skip
-        lists = [
+            "underground": (settings.underground_usd_per_km, len(nodes) + heads, buried_km),
+        }
+        tables = [
             pd.DataFrame({"action": action, "asset": assets, "cents": np.rint(100 * usd * amount)})
             for action, (usd, assets, amount) in offers.items()
             if usd is not None
         ]
-        works = pd.concat(lists, ignore_index=True)
-        return works.assign(cents=works["cents"].clip(lower=1).astype(np.int64))
+        actions = pd.concat(tables, ignore_index=True)
+        return actions.assign(cents=actions["cents"].clip(lower=1).astype(np.int64))
 
     @cached_property
     def buried_with(self) -> Ints:
-        """For each asset, the asset of the ``underground`` work that ends its risk; or -1.
+        """For each asset, the asset of the ``underground`` action that ends its risk; or -1.
 
         A pole comes down with a stretch only if it carries no other span.
         """
@@ -71,54 +78,62 @@ class Works:
         stretch = np.where(self._stretch >= 0, count + self._stretch, -1)
         overhead = ~self.network.spans["underground"].to_numpy()
         ends = self._ends[overhead].ravel()
+        # A node's spans are all in one stretch if the least and greatest of them are the same.
         least, greatest = np.full(count, np.iinfo(np.int64).max), np.full(count, -1)
         np.minimum.at(least, ends, stretch[overhead].repeat(2))
         np.maximum.at(greatest, ends, stretch[overhead].repeat(2))
         within = (least == greatest) & (self.network.nodes["kind"] == "pole").to_numpy()
         return np.concatenate((np.where(within, least, -1), stretch))
 
-    def without_waste(self, works: pd.DataFrame) -> pd.DataFrame:
-        """Return works, less those on poles that come down because the others bury their wires."""
-        down = np.flatnonzero(self._taken_down(self._buried(works)))
-        return works[~works["asset"].isin(down)]
+    def without_waste(self, actions: pd.DataFrame) -> pd.DataFrame:
+        """Return the actions, except any on a pole that comes down when its wires are buried."""
+        down = np.flatnonzero(self._taken_down(self._buried(actions)))
+        return actions[~actions["asset"].isin(down)]
 
-    def length_m(self, works: pd.DataFrame) -> Floats:
-        """Return the length of line in each work; NaN for work on a pole."""
+    def length_m(self, actions: pd.DataFrame) -> Floats:
+        """Return the length of line in each action; NaN for one on a pole."""
         blank = np.full(len(self.network.nodes), np.nan)
-        own = np.append(blank, self.network.spans["length_m"])[works["asset"]]
-        stretch = np.append(blank, self._stretch_km * M_PER_KM)[works["asset"]]
-        return np.asarray(np.where(works["action"] == "underground", stretch, own))
+        own = np.append(blank, self.network.spans["length_m"])[actions["asset"]]
+        stretch = np.append(blank, self._stretch_km * M_PER_KM)[actions["asset"]]
+        return np.asarray(np.where(actions["action"] == "underground", stretch, own))
 
-    def done(self, works: pd.DataFrame) -> Network:
-        """Return the network after some works. Assets keep their numbers and random draws."""
+    def apply(self, actions: pd.DataFrame) -> Network:
+        """Return the network after some actions. Assets keep their numbers and random draws."""
         before = self.network
         nodes, spans = before.tables.nodes, before.tables.spans
-        poles = works[works["action"].isin(POLE_ACTIONS)]
+        poles = actions[actions["action"].isin(POLE_ACTIONS)]
         renewed = poles["asset"].to_numpy()
         nodes = self._renewed(nodes, renewed)
         nodes = self._upgraded(nodes, renewed[poles["action"] == "upgrade"])
-        nodes = _with(nodes, renewed[poles["action"] == "frp"], material="frp")
+        nodes = _with_cells(nodes, renewed[poles["action"] == "frp"], material="frp")
 
-        trimmed = works["asset"][works["action"] == "trim"].to_numpy() - len(before.nodes)
+        trimmed = actions["asset"][actions["action"] == "trim"].to_numpy() - len(before.nodes)
         rows, factor = before.spans.iloc[trimmed], self.settings.trim_factor
-        spans = _with(
+        spans = _with_cells(
             spans,
             trimmed,
             tree_exposure=rows["tree_exposure"].fillna(1.0) * factor,
             failure_probability=1 - (1 - rows["failure_probability"]) ** factor,
         )
 
-        buried = self._buried(works)
-        spans = _with(spans, np.flatnonzero(buried), underground=1.0, failure_probability=np.nan)
-        if (down := np.flatnonzero(self._taken_down(buried))).size:
-            nodes = _with(nodes, down, kind="junction", **dict.fromkeys(_POLE_DESCRIPTION, np.nan))
-            # Blank counts are filled by kind, and the customers are still there.
-            nodes = _with(nodes, np.arange(len(before.nodes)), customers=before.nodes["customers"])
+        buried = self._buried(actions)
+        spans = _with_cells(
+            spans, np.flatnonzero(buried), underground=1.0, failure_probability=np.nan
+        )
+        down = np.flatnonzero(self._taken_down(buried))
+        if len(down):
+            nodes = _with_cells(
+                nodes, down, kind="junction", **dict.fromkeys(_POLE_DESCRIPTION, np.nan)
+            )
+            # A blank count of customers depends on the node's kind, so the old counts are kept.
+            nodes = _with_cells(
+                nodes, np.arange(len(before.nodes)), customers=before.nodes["customers"]
+            )
 
         return _refilled(before, nodes, spans)
 
     def notes(self) -> list[Note]:
-        """Return what the works on offer assume."""
+        """Return what the actions on offer assume."""
         nodes, settings, notes = self.network.nodes, self.settings, []
         poles = nodes[nodes["kind"] == "pole"]
         given = int((poles["failure_probability"] > 0).sum())
@@ -142,14 +157,16 @@ class Works:
         return [assumed(text) for text in notes]
 
     def _renewed(self, nodes: Table, rows: Ints) -> Table:
+        """Return the node table with new poles in some rows."""
         factor = self.settings.given_probability_factor
         given = self.network.nodes["failure_probability"].iloc[rows]
         probability = np.nan if factor is None else given * factor
-        return _with(
+        return _with_cells(
             nodes, rows, age_years=0.0, remaining_strength=np.nan, failure_probability=probability
         )
 
     def _upgraded(self, nodes: Table, rows: Ints) -> Table:
+        """Return the node table with poles of a stronger class in some rows."""
         old = self.network.nodes.iloc[rows]
         places = pd.Index(POLE_CLASSES).get_indexer(old["pole_class"])
         stronger = np.take(POLE_CLASSES, np.maximum(places - self.settings.upgrade_classes, 0))
@@ -160,10 +177,11 @@ class Works:
             [stock.mean_length_m for stock in POLE_STOCK.values()],
         )
         length_m = np.where(old["length_m"].isna(), usual_m, old["length_m"])
-        return _with(nodes, rows, pole_class=stronger.astype(object), length_m=length_m)
+        return _with_cells(nodes, rows, pole_class=stronger.astype(object), length_m=length_m)
 
-    def _buried(self, works: pd.DataFrame) -> Bools:
-        heads = works["asset"][works["action"] == "underground"] - len(self.network.nodes)
+    def _buried(self, actions: pd.DataFrame) -> Bools:
+        """Return which spans the actions put underground."""
+        heads = actions["asset"][actions["action"] == "underground"] - len(self.network.nodes)
         return np.isin(self._stretch, heads)
 
     def _taken_down(self, buried: Bools) -> Bools:
@@ -193,8 +211,8 @@ class Works:
         at_tower = is_tower[start] | is_tower[end]
         at_tower[runs.spans] |= runs.ends_at(is_tower) > 0
         eligible = ~at_tower & (~spans["underground"] & (spans["device"] != "tie")).to_numpy()
-        follows = np.append(eligible, False)[tree.span_into[start]]
-        cut = ~eligible | ~follows | spans["device"].isin(TRIPPING_DEVICES).to_numpy()
+        follows_eligible = np.append(eligible, False)[tree.span_into[start]]
+        cut = ~eligible | ~follows_eligible | spans["device"].isin(TRIPPING_DEVICES).to_numpy()
         # Depth is counted in spans as they are built, so a junction between two poles adds none.
         ends_span = runs.is_support.copy()
         ends_span[runs.ends[runs.ends_run]] = True
@@ -214,11 +232,11 @@ class Works:
 
 
 def _refilled(before: Network, nodes: Table, spans: Table) -> Network:
-    """Return the network of changed tables. No work moves anything, so it is not traced again."""
+    """Return the network of changed tables. Nothing has moved, so it is not traced again."""
     filled = with_columns(nodes.frame, NODE_COLUMNS)
     fill_nodes(filled)
     given = spans.frame.reset_index(drop=True).reindex(columns=_SPAN_CHANGES).astype(np.float64)
-    # A blank is not always the same exposure: a tower line's is 0.
+    # A blank exposure keeps the value that it was filled with, which is 0 on a tower line.
     given["tree_exposure"] = given["tree_exposure"].fillna(before.spans["tree_exposure"])
     return replace(
         before,
@@ -228,7 +246,7 @@ def _refilled(before: Network, nodes: Table, spans: Table) -> Network:
     )
 
 
-def _with(table: Table, rows: Ints, **values: object) -> Table:
+def _with_cells(table: Table, rows: Ints, **values: object) -> Table:
     """Return a table with some rows' cells changed. It gains a column only to hold a value."""
     frame = table.frame.copy()
     for name, value in values.items():
