@@ -146,10 +146,14 @@ def test_a_sloppy_export_is_snapped_and_its_points_attached(sloppy):
     nodes, spans = network.nodes.set_index("id"), network.spans
     pairs = set(zip(spans["from"], spans["to"], spans["device"], strict=True))
     assert pairs >= {
-        ("Coral", "000", "breaker"), ("000", "001", ""), ("001", "002", ""),
-        ("002", "003", "switch"), ("003", "004", ""),
-        ("001", "005", "fuse"), ("005", "006", ""),
-    }  # fmt: skip
+        ("Coral", "000", "breaker"),
+        ("000", "001", ""),
+        ("001", "002", ""),
+        ("002", "003", "switch"),
+        ("003", "004", ""),
+        ("001", "005", "fuse"),
+        ("005", "006", ""),
+    }
     assert len(spans) == 8
     assert spans["length_m"][
         spans["underground"] & (spans["line"] == "cable")

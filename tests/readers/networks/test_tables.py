@@ -75,9 +75,20 @@ def test_unknowns_are_blank_but_a_material_with_its_own_name_is_kept():
 
 @pytest.mark.parametrize(
     "cell",
-    [1990, "1990.0", "1990-06-30", "3/4/1990", "30.06.1990", "30-Jun-90", "19900630", 33054,
-     646_704_000_000, date(1990, 6, 30), "1990-06-30T00:00:00.000+0000"],
-)  # fmt: skip
+    [
+        1990,
+        "1990.0",
+        "1990-06-30",
+        "3/4/1990",
+        "30.06.1990",
+        "30-Jun-90",
+        "19900630",
+        33054,
+        646_704_000_000,
+        date(1990, 6, 30),
+        "1990-06-30T00:00:00.000+0000",
+    ],
+)
 def test_age_counts_from_installation_to_the_reference_year(cell):
     table = nodes({"reference_year": 2025}, install_date=[cell, "UNK", 0])
     np.testing.assert_array_equal(table.frame["age_years"], [35, np.nan, np.nan])
