@@ -1,6 +1,6 @@
 """Errors for the objects that users construct in Python, in the words that a scenario gets."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, dataclass_transform
 
 from resim.core.errors import InputError
 from resim.core.settings import Settings
@@ -16,6 +16,7 @@ class ArgumentError(InputError, ValueError):
     """Bad values given to a class. Programs may also catch it as Python's usual ``ValueError``."""
 
 
+@dataclass_transform(kw_only_default=True)  # Type checkers then know the keys as arguments.
 class _ExplainsBadValues(ModelMetaclass):
     # Overriding __init__ would not do. Pydantic would then call it for a table within a scenario
     # too, and lose the scenario's folder and the table's name.
