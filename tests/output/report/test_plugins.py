@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import resim
+from resim.output.figures.crews import crew_timeline
 from resim.output.figures.curves import time_label
 from resim.output.figures.storm import storm_map
 from resim.output.figures.style import detached_axes
 from resim.output.report import story
+from resim.output.report.map_data import map_data
 from resim.output.report.page import report_html
 from tests.scenarios import ROOT, write_case
 
@@ -71,3 +73,22 @@ def test_the_file_of_a_replaced_hazard_is_not_listed_as_an_input(tmp_path):
     page = report_html(resim.run(resim.load_scenario(path, {"replicates": 1}), hazard=steady_wind))
     assert "hazard.path" not in page
     assert "SHA-256 of network:" in page
+
+
+def test_the_replay_and_the_timeline_follow_a_process_that_mends_and_breaks(tmp_path):
+    """The crew is called off b at 2 h. It breaks again at 3 h, and takes 4 h to repair."""
+
+    def meddle(world):
+        yield world.env.timeout(2)
+        world.mend("b")
+        yield world.env.timeout(1)
+        world.fail("b", repair_h=4)
+
+    tables = '[damage]\npath = "damage.csv"\n[crews]\ncount = 1\n'
+    path = write_case(tmp_path, tables, damage="id,repair_h\nb,10\n")
+    results = resim.run(resim.load_scenario(path, {"replicates": 1}), processes=[meddle])
+    replay = map_data(results)["replays"]["only"]
+    assert [failure[2:] for failure in replay["failures"]] == [[0, 2], [3, 7]]
+    assert [job[5:] for job in replay["jobs"]] == [[0, 2], [3, 7]]
+    (bars,) = crew_timeline(results, ax=detached_axes()).collections
+    assert [tuple(bar.get_extents().intervalx) for bar in bars.get_paths()] == [(0, 2), (3, 7)]
