@@ -285,8 +285,10 @@ def _plugin_notes(base: Simulation, offered: pd.DataFrame) -> Iterator[Note]:
 
 
 def _actions_without_effect(base: Simulation, offered: pd.DataFrame) -> list[str]:
-    """Return the actions on poles that leave every modelled probability of failure as it was."""
-    modelled = np.flatnonzero(base.network.nodes["failure_probability"].isna())
+    """Return the actions that change no old pole's modelled probability of failure."""
+    nodes = base.network.nodes
+    is_old = (nodes["age_years"] > 0) | (nodes["remaining_strength"] < 1)
+    modelled = np.flatnonzero(is_old & nodes["failure_probability"].isna())
     on_poles = offered[offered["action"].isin(POLE_ACTIONS) & offered["asset"].isin(modelled)]
     useless = []
     for action, rows in on_poles.groupby("action", sort=False):

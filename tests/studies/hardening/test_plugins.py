@@ -86,6 +86,12 @@ def test_a_single_curve_cannot_tell_old_poles_from_new():
     assert "cannot tell old poles from new" in texts(result)
 
 
+def test_a_fragility_is_not_blamed_when_every_pole_is_new_already():
+    network = network_of(("S", "a"), a={"age_years": 0, "customers": 1})
+    result = harden(scenario_of(), 1e4, network=network, fragility=weaker_with_age)
+    assert "cannot tell" not in texts(result)
+
+
 def test_with_seasons_the_score_is_that_of_running_the_hardened_network():
     scenario = town(
         MIAMI | {"hazard": {"kind": "seasons", "preset": "miami"}}, 30, design_storms=20

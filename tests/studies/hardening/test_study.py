@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -58,9 +60,15 @@ def test_two_percent_of_the_reference_network_beats_both_rules_of_thumb():
 def test_a_pole_in_a_zone_that_fails_anyway_is_passed_over():
     """By probability times customers, b or c is worth 100 × 0.95, and d only 60 × 0.5."""
     network = network_of(
-        ("S", "a"), ("a", "b", "fuse"), ("b", "c"), ("a", "d", "fuse"),
-        a=risky(0), b=risky(0.95), c=risky(0.95, 100), d=risky(0.5, 60),
-    )  # fmt: skip
+        ("S", "a"),
+        ("a", "b", "fuse"),
+        ("b", "c"),
+        ("a", "d", "fuse"),
+        a=risky(0),
+        b=risky(0.95),
+        c=risky(0.95, 100),
+        d=risky(0.5, 60),
+    )
     scenario = scenario_of({"crews.pole_repair_h.sd": 0}, given_probability_factor=0)
     assert harden(scenario, POLE_USD, network=network).plan["id"].tolist() == ["d"]
 
@@ -243,3 +251,12 @@ def test_oldest_first_is_called_arbitrary_only_if_all_poles_are_one_age(tmp_path
     path.write_text('replicates = 2\n[network]\npath = "."\n[hazard]\ngust_mph = 140\n')
     notes = resim.harden(resim.load_scenario(path), 3000).notes
     assert any("Every pole is 30 years old" in note.text for note in notes) == (second_age == 30)
+
+
+def test_importing_the_studies_does_not_import_matplotlib():
+    """Workers import them, and never draw."""
+    code = (
+        "import sys, resim.studies.hardening.study, resim.studies.lifecycle.study;"
+        "sys.exit('matplotlib' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -72,7 +72,7 @@ def test_decay_weakens_an_own_curve():
     result = projected(keys, fragility=LognormalCurve(55, 0.2))
     expected = annual_failure(55 * (1 - 20 / 282) ** 1.5, 0.2)
     assert result.years["failed_share"].iloc[0] == pytest.approx(expected, rel=1e-3)
-    assert "no use for lifecycle.fleet.span_m" in warnings_of(result)
+    assert 'no use for "lifecycle.fleet.span_m"' in warnings_of(result)
 
 
 def test_each_of_a_networks_poles_is_asked_about_as_new_in_a_wind_across_its_line():
