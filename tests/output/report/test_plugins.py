@@ -53,6 +53,8 @@ def test_a_folder_names_all_five_plug_ins_and_not_the_storm_that_was_replaced(tm
     for text in ("40 poles", "steady_wind", "one_in_five", "smallest_first", "extra_crew"):
         assert text in header
     assert "<dt>hazard." not in page
+    assert "<dt>fragility.wood</dt>" not in page
+    assert "<dt>fragility.spans</dt>" in page  # fragility= is that of the poles alone.
     assert not (tmp_path / "storm.png").exists()
     for run in (results, resim.load_results(tmp_path)):
         with pytest.raises(resim.ResimError, match=r"steady_wind.*no track"):
