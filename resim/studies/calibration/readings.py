@@ -1,5 +1,6 @@
 """Read an observed curve of customers without power, and put it on the storm's clock."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -60,6 +61,7 @@ _SAME_STORM = pd.Timedelta(days=5)
 _FEWEST_READINGS = 3
 
 _MOST_READINGS = 2000
+_NEAR_PEAK = 0.95  # A reading above this share of the highest is as good as the peak.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +77,22 @@ class Outages:
     notes: tuple[Note, ...]
 
 
-def readings_to_fit(
-    settings: CalibrateSettings, storm: Exposure, horizon_h: float
-) -> tuple[pd.DataFrame, datetime | None, list[Note]]:
-    """Return the readings within the horizon in the storm's own hours, time 0, and notes."""
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The readings that a calibration is fitted to.
+
+    Attributes:
+        table: ``time_h`` from the hazard's time 0, and the ``observed`` share out.
+        start: The naive UTC time of time 0, if it is known or assumed.
+    """
+
+    table: pd.DataFrame
+    start: datetime | None
+    notes: tuple[Note, ...]
+
+
+def readings_to_fit(settings: CalibrateSettings, storm: Exposure, horizon_h: float) -> Readings:
+    """Read the outages that ``[calibrate]`` names, and keep those from time 0 to the horizon."""
     if storm.wind.start and settings.start_utc:
         message = "The hazard has dates of its own. Remove this key."
         raise InputError(key_problem("calibrate.start_utc", message))
@@ -86,7 +100,8 @@ def readings_to_fit(
     outages = read_outages(
         settings.path, settings.storm, settings.county, settings.customers_served, near=start
     )
-    readings, notes = outages.readings.rename(columns={"share_out": "observed"}), [*outages.notes]
+    readings = outages.readings.rename(columns={"share_out": "observed"})
+    notes = list(outages.notes)
     if "time_utc" in readings and len(readings):
         if start is None:
             strongest_h = float(storm.wind.times_h[storm.strongest_ms.argmax()])
@@ -101,13 +116,14 @@ def readings_to_fit(
     if outside := len(readings) - len(within):
         text = f"The fit leaves out {counted(outside, 'reading')} before time 0 or after horizon_h."
         notes.append(assumed(text))
-    if within["observed"].iat[0] > 0.95 * within["observed"].max() and within["time_h"].iat[0] > 0:
+    starts_at_peak = within["observed"].iat[0] > _NEAR_PEAK * within["observed"].max()
+    if starts_at_peak and within["time_h"].iat[0] > 0:
         text = "The readings start near or after their peak, so the fit cannot check the onset."
         notes.append(warning(text))
-    every = -(-len(within) // _MOST_READINGS)
+    every = math.ceil(len(within) / _MOST_READINGS)
     if every > 1:
         notes.append(assumed(f"One reading in {every} is enough for the fit."))
-    return within.iloc[::every].reset_index(drop=True), start, notes
+    return Readings(within.iloc[::every].reset_index(drop=True), start, tuple(notes))
 
 
 def read_outages(
@@ -133,17 +149,17 @@ def read_outages(
     if clock is None:
         raise unreadable(path, 'There are no times. Add a column "time_utc" or "time_h".')
     if storm is None and near is not None and clock == "time_utc":
-        frame = _storm_of(frame, near)
-    frame = _chosen(frame, ["storm_id", "storm_name"], storm, "storm", path)
-    frame = _chosen(frame, ["county"], county, "county", path)
+        frame = _storms_near(frame, near)
+    frame = _rows_named(frame, ["storm_id", "storm_name"], storm, "storm", path)
+    frame = _rows_named(frame, ["county"], county, "county", path)
     frame = frame.sort_values(clock, kind="stable")
-    frame = frame.assign(share_out=_shares(frame, path))
+    frame = frame.assign(share_out=_shares_out(frame, path))
 
     notes = list(table.notes)
     if blank := int(frame["share_out"].isna().sum()):
         notes.append(assumed(f"{table.source} has a gap at {counted(blank, 'blank reading')}."))
     frame = frame.dropna(subset="share_out").drop_duplicates([clock, "share_out"])
-    refuse(_problems(replace(table, frame=frame), clock))
+    refuse(_reading_problems(replace(table, frame=frame), clock))
     if over := int((frame["share_out"] > 1).sum()):
         text = f"{table.source} has more customers out than served in {counted(over, 'reading')}"
         notes.append(warning(f"{text}, taken as all of them."))
@@ -154,7 +170,7 @@ def read_outages(
     )
 
 
-def _storm_of(frame: pd.DataFrame, near: datetime) -> pd.DataFrame:
+def _storms_near(frame: pd.DataFrame, near: datetime) -> pd.DataFrame:
     """Return the rows of the storms that have a reading near a time; all rows if none has."""
     for name in frame.columns.intersection(["storm_id", "storm_name"]):
         current = frame.loc[(frame["time_utc"] - near).abs() < _SAME_STORM, name]
@@ -163,7 +179,7 @@ def _storm_of(frame: pd.DataFrame, near: datetime) -> pd.DataFrame:
     return frame
 
 
-def _chosen(
+def _rows_named(
     frame: pd.DataFrame, columns: list[str], wanted: str | None, key: str, path: TableSource
 ) -> pd.DataFrame:
     """Return the rows with the wanted value in any of some columns, or all if they hold one."""
@@ -186,7 +202,7 @@ def _chosen(
     raise InputError(key_problem(f"calibrate.{key}", message))
 
 
-def _shares(frame: pd.DataFrame, path: TableSource) -> pd.Series:
+def _shares_out(frame: pd.DataFrame, path: TableSource) -> pd.Series:
     if "customers_out" in frame and "customers_served" in frame:
         return frame["customers_out"] / frame["customers_served"].ffill().bfill()
     if "share_out" in frame:
@@ -197,7 +213,7 @@ def _shares(frame: pd.DataFrame, path: TableSource) -> pd.Series:
     raise unreadable(path, 'There are no outages. Add a column "customers_out" or "share_out".')
 
 
-def _problems(table: Table, clock: str) -> Iterator[Problem]:
+def _reading_problems(table: Table, clock: str) -> Iterator[Problem]:
     frame = table.frame
     for row in np.flatnonzero(frame[clock].isna()):
         yield table.problem(int(row), clock, "The cell is blank. Enter the time of the reading.")

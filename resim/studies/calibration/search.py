@@ -1,7 +1,7 @@
 """The search for the span fault rate and crew count that match a curve of customers out.
 
-Every trial meets the same storms and repair times, so that the misfit is a fixed function of the
-two and can be searched like any other.
+Every trial uses the same replicates, and so the same random draws. The misfit is then a fixed
+function of the two values, and can be searched like any other.
 """
 
 import math
@@ -14,13 +14,15 @@ import numpy as np
 from resim.core.arrays import Floats
 
 FAULT_RATES_PER_KM = (1e-4, 1000.0)
+"""The least and the greatest fault rate that the search tries."""
 
 _SCALING_ROUNDS = 4
 _MOST_SCALING = 6.0
 _FIRST_STEP = math.log(1.5)
 _LAST_STEP = 0.04
 _MOST_ROUNDS = 24
-# More faults with as many more crews deepen the curve and keep its length.
+# A move is the direction of the fault rate and that of the crews. Raising both together deepens
+# the curve and keeps its length.
 _MOVES = ((1, 1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
 
 
@@ -38,6 +40,8 @@ class CurveSearch:
     Attributes:
         simulate: Returns each trial's mean share out at the times of the readings.
         observed: The share out at each reading.
+        most_crews: The greatest crew count to try.
+        progress: Told how often the step has been halved, and how often it will be.
         rmse: The misfit of every trial so far, in the order tried.
     """
 
@@ -49,8 +53,8 @@ class CurveSearch:
     _curves: dict[Trial, Floats] = field(default_factory=dict)
 
     def best_from(self, start: Trial) -> Trial:
-        """Return the best trial found."""
-        trial = self._scaled(start, 1, 1)
+        """Scale a trial towards the observed curve, refine it, and return the best one found."""
+        trial = self._scaled(start, 1, 1)  # This only brings it within the limits.
         for _ in range(_SCALING_ROUNDS):
             self._try([trial])
             trial = self._in_proportion(trial)
@@ -61,7 +65,9 @@ class CurveSearch:
                 self.progress(round(math.log2(_FIRST_STEP / step)), halvings)
             best = self._best()
             self._try([self._moved(best, step, *move) for move in _MOVES])
-            if self._best() == best and (step := step / 2) < _LAST_STEP:
+            if self._best() == best:
+                step /= 2
+            if step < _LAST_STEP:
                 break
         return self._best()
 
@@ -71,26 +77,50 @@ class CurveSearch:
     def _try(self, trials: Sequence[Trial]) -> None:
         # In order of fault rate, because neighbours with the same damage draw it once.
         fresh = sorted(set(trials) - set(self.rmse))
-        for trial, curve in zip(fresh, self.simulate(fresh) if fresh else (), strict=True):
+        if not fresh:
+            return
+        for trial, curve in zip(fresh, self.simulate(fresh), strict=True):
             self._curves[trial] = curve
             self.rmse[trial] = float(np.sqrt(np.mean((curve - self.observed) ** 2)))
 
     def _in_proportion(self, trial: Trial) -> Trial:
         """Return a better guess: faults set the curve's depth, and faults per crew its length."""
-        curves = np.clip([self.observed, self._curves[trial]], 1e-6, 0.99)
-        depth, length = -np.log1p(-curves.max(axis=1)), curves.sum(axis=1) / curves.max(axis=1)
-        faults = np.clip(depth[0] / depth[1], 1 / _MOST_SCALING, _MOST_SCALING)
-        # A curve that is over before the readings start needs fewer crews, whatever its depth.
-        slower = 2.0 if curves[1].max() < 1e-3 else np.clip(length[0] / length[1], 0.25, 4)
-        return self._scaled(trial, faults, faults / slower)
+        observed, simulated = _shape(self.observed), _shape(self._curves[trial])
+        fault_factor = np.clip(observed.depth / simulated.depth, 1 / _MOST_SCALING, _MOST_SCALING)
+        if self._curves[trial].max() < 1e-3:
+            slower = 2.0  # A curve that is over before the readings start needs fewer crews.
+        else:
+            slower = np.clip(observed.length / simulated.length, 0.25, 4)
+        return self._scaled(trial, fault_factor, fault_factor / slower)
 
-    def _moved(self, trial: Trial, step: float, faults: int, crews: int) -> Trial:
+    def _moved(self, trial: Trial, step: float, fault_sign: int, crew_sign: int) -> Trial:
+        """Return a trial with each value raised (1), kept (0) or lowered (-1) by a log step."""
+        if crew_sign == 0:
+            return self._scaled(trial, math.exp(fault_sign * step), 1)
         # Crews are whole, so a move of them is by one at least, and faults keep pace with it.
-        change = crews * max(1, round(trial.crews * abs(math.expm1(crews * step))))
-        crew_factor = max(trial.crews + change, 1) / trial.crews
-        fault_factor = crew_factor if faults and crews else math.exp(faults * step)
-        return self._scaled(trial, fault_factor, crew_factor)
+        change = max(1, round(trial.crews * abs(math.expm1(crew_sign * step))))
+        crew_factor = max(trial.crews + crew_sign * change, 1) / trial.crews
+        return self._scaled(trial, 1 if fault_sign == 0 else crew_factor, crew_factor)
 
-    def _scaled(self, trial: Trial, faults: float, crews: float) -> Trial:
-        rate = np.clip(trial.span_failures_per_km * faults, *FAULT_RATES_PER_KM)
-        return Trial(float(f"{rate:.3g}"), min(max(round(trial.crews * crews), 1), self.most_crews))
+    def _scaled(self, trial: Trial, fault_factor: float, crew_factor: float) -> Trial:
+        """Return a scaled trial within the limits: three figures of rate, and whole crews."""
+        rate = np.clip(trial.span_failures_per_km * fault_factor, *FAULT_RATES_PER_KM)
+        crews = min(max(round(trial.crews * crew_factor), 1), self.most_crews)
+        return Trial(float(f"{rate:.3g}"), crews)
+
+
+class _Shape(NamedTuple):
+    """Two measures of a curve of the share out.
+
+    Attributes:
+        depth: The mean number of faults above a customer that would give its peak.
+        length: Its area over its peak, in readings.
+    """
+
+    depth: float
+    length: float
+
+
+def _shape(shares_out: Floats) -> _Shape:
+    shares_out = np.clip(shares_out, 1e-6, 0.99)
+    return _Shape(-np.log1p(-shares_out.max()), shares_out.sum() / shares_out.max())

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -20,14 +19,11 @@ from resim.core.errors import (
     warning,
 )
 from resim.core.limits import MOST_CREWS
-from resim.core.streams import generator
 from resim.damage.exposure import Exposure
 from resim.damage.sources import Damage, StormDamage
 from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
-from resim.results import statistics
-from resim.results.statistics import Estimate, estimate_columns
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation, key_notes
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
@@ -35,16 +31,16 @@ from resim.simulation.pool import Pool, open_pool
 from resim.simulation.replicates import Replicator, map_blocks
 from resim.simulation.stopping import Progress
 from resim.simulation.world import Process
-from resim.studies.calibration.readings import readings_to_fit
-from resim.studies.calibration.result import Calibration
+from resim.studies.calibration.readings import Readings, readings_to_fit
+from resim.studies.calibration.result import Calibration, curve_table, rmse_of_mean
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
 
-_CURVE_TIMES = 400
-_CHECK_PER_SEARCH_REPLICATES = 4
-_BLOCK = 5
 # The paper's rule, utility practice, and the quickest gains first: three shapes of recovery.
 _STRATEGIES = ("most_customers", "backbone_first", "best_ratio")
-_POOR_SHARE_OF_PEAK = 0.15  # It decides only whether to warn.
+_FRESH_PER_SEARCH_REPLICATE = 4
+_REPLICATES_PER_BLOCK = 5
+_CURVE_TIMES = 400
+_POOR_SHARE_OF_PEAK = 0.15  # A misfit above this share of the observed peak gets a warning.
 
 
 def calibrate(
@@ -61,113 +57,133 @@ def calibrate(
 ) -> Calibration:
     """Fit span fragility and crew count to the curve that ``[calibrate]`` names.
 
-    All else stays as in the scenario, with one exception: if it names no ``crews.dispatch``, the
-    two are fitted under ``most_customers``, ``backbone_first`` and ``best_ratio``, and the closest
-    fit is kept. The arguments are those of :func:`resim.run`.
+    All else stays as in the scenario, with one exception. If it names no ``crews.dispatch``, and
+    no ``dispatch`` is passed, the two are fitted under ``most_customers``, ``backbone_first`` and
+    ``best_ratio``, and the closest fit is kept.
+
+    The arguments are those of :func:`resim.run`. Every trial uses the plug-ins, and the fitted
+    scenario records them in ``from_python``.
     """
     plugins = Plugins(network, hazard, fragility, dispatch, processes)
     scenario, rerun_notes = plugins.recorded_in(scenario)
-    is_open = dispatch is None and "dispatch" not in scenario.crews.model_fields_set
-    strategies = _STRATEGIES if is_open else (scenario.crews.dispatch,)
-    fits: list[Calibration] = []
-    with open_pool(workers, scheduler) as pool:
-        model, readings, time_zero, notes = prepared(scenario, plugins)
-        for number, strategy in enumerate(strategies):
-            # Each search starts from the last one's values, which are nearer than the defaults.
-            start = fits[-1].scenario if fits else model.scenario
-            start = start.with_overrides({"crews.dispatch": strategy}) if is_open else start
-            part = partial(_part_done, progress, number, len(strategies)) if progress else None
-            fits.append(_fit(model.variant(start), readings, time_zero, notes, pool, part))
-    if not is_open:
-        return replace(fits[0], notes=(*rerun_notes, *fits[0].notes))
-    # The choice rests on the search's replicates, so that the fresh ones still judge it fairly.
-    misfits = [fit.trials["rmse"].min() for fit in fits]
-    best = fits[int(np.argmin(misfits))]
-    tried = ", ".join(f"{name} {rmse:.3f}" for name, rmse in zip(strategies, misfits, strict=True))
-    text = (
-        f'crews.dispatch is "{best.scenario.crews.dispatch}", which fits best. The misfits in the '
-        f"search were: {tried}. Set the key to keep a rule."
-    )
-    return replace(best, notes=(*rerun_notes, *best.notes, assumed(text)))
+    strategy_is_given = dispatch is not None or "dispatch" in scenario.crews.model_fields_set
+    with open_pool(workers, scheduler) as pool:  # Workers start up during the set-up.
+        simulation, readings = _set_up(scenario, plugins)
+        if strategy_is_given:
+            fit = _fit(simulation, readings, pool, progress)
+        else:
+            fit = _fit_best_strategy(simulation, readings, pool, progress)
+    return replace(fit, notes=(*rerun_notes, *fit.notes))
 
 
 def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
-    """Raise what a calibration would of its inputs, and return what it would assume."""
-    model, _, _, notes = prepared(scenario, Plugins())
-    return (*model.notes, *notes)
-
-
-def prepared(
-    scenario: Scenario, plugins: Plugins
-) -> tuple[Simulation, pd.DataFrame, datetime | None, tuple[Note, ...]]:
-    """Return the model with span faults turned on, the readings, time 0, and notes on those."""
-    refuse(_scenario_problems(scenario, plugins))
-    model = Simulation(scenario.with_overrides({"fragility.spans": "trees"}), **vars(plugins))
-    damage = model.replicator.damage
-    assert isinstance(damage, StormDamage)
-    assert scenario.calibrate is not None
-    refuse(_model_problems(model.network, damage.first))
-    readings, start, notes = readings_to_fit(scenario.calibrate, damage.first, scenario.horizon_h)
-    return model, readings, start, tuple(notes)
-
-
-def _part_done(progress: Progress, part: int, parts: int, done: int, total: int) -> None:
-    progress(part * total + done, parts * total)
-
-
-def _fit(
-    model: Simulation,
-    readings: pd.DataFrame,
-    start: datetime | None,
-    notes: Sequence[Note],
-    pool: Pool,
-    progress: Progress | None,
-) -> Calibration:
-    scenario = model.scenario
-    assert scenario.calibrate is not None
-    times_h, observed = readings["time_h"].to_numpy(), readings["observed"].to_numpy()
-
-    def shares(trials: Sequence[Trial], replicates: range, at_h: Floats) -> Floats:
-        models = [model.variant(_with(scenario, trial)) for trial in trials]
-        return shares_out([each.replicator for each in models], replicates, at_h, pool)
-
-    searched = range(scenario.calibrate.replicates)
-    search = CurveSearch(
-        lambda trials: list(shares(trials, searched, times_h).mean(axis=1)),
-        observed,
-        most_crews=min(MOST_CREWS, len(model.network.asset_keys)),
-        progress=progress,
-    )
-    best = search.best_from(Trial(scenario.fragility.span_failures_per_km, scenario.crews.count))
-    curve_h = np.linspace(0, times_h[-1], _CURVE_TIMES)
-    fresh = range(len(searched), len(searched) * (1 + _CHECK_PER_SEARCH_REPLICATES))
-    checked = shares([best], fresh, np.concatenate((times_h, curve_h)))[0]
-
-    at_readings, on_curve = np.split(checked, [len(times_h)], axis=1)
-    rmse = _rmse(at_readings, observed, scenario.seed)
-    fitted = model.variant(_with(scenario, best))
-    return Calibration(
-        scenario=fitted.scenario,
-        readings=readings.assign(simulated=at_readings.mean(axis=0)),
-        curve=_curve(curve_h, on_curve),
-        trials=pd.DataFrame(search.rmse.keys()).assign(rmse=search.rmse.values()),
-        rmse=rmse,
-        start=start,
-        notes=(
-            *fitted.notes,
-            *key_notes("calibrate", model),
-            *notes,
-            *_doubts(best, rmse.value, observed.max(), search.most_crews),
-        ),
-    )
+    """Check a scenario and its readings without fitting, and return what a fit would assume."""
+    simulation, readings = _set_up(scenario, Plugins())
+    return (*simulation.notes, *readings.notes)
 
 
 def shares_out(
     replicators: Sequence[Replicator], replicates: range, times_h: Floats, pool: Pool
 ) -> Floats:
-    """Return the share without power, as [replicators, replicates, times]."""
-    blocks = map_blocks(pool, partial(_block_shares, times_h), replicators, replicates, _BLOCK)
+    """Return the share without power, as [replicator, replicate, time]."""
+    summarise = partial(_block_shares, times_h)
+    blocks = map_blocks(pool, summarise, replicators, replicates, _REPLICATES_PER_BLOCK)
     return np.concatenate(list(blocks), axis=1)
+
+
+def _set_up(scenario: Scenario, plugins: Plugins) -> tuple[Simulation, Readings]:
+    """Return the simulation with span faults turned on, and the readings to fit it to."""
+    refuse(_scenario_problems(scenario, plugins))
+    simulation = Simulation(
+        scenario.with_overrides({"fragility.spans": "trees"}),
+        network=plugins.network,
+        hazard=plugins.hazard,
+        fragility=plugins.fragility,
+        dispatch=plugins.dispatch,
+        processes=plugins.processes,
+    )
+    damage = simulation.replicator.damage
+    assert isinstance(damage, StormDamage)
+    assert scenario.calibrate is not None
+    refuse(_exposure_problems(simulation.network, damage.first))
+    return simulation, readings_to_fit(scenario.calibrate, damage.first, scenario.horizon_h)
+
+
+def _fit_best_strategy(
+    simulation: Simulation, readings: Readings, pool: Pool, progress: Progress | None
+) -> Calibration:
+    """Fit under each of the strategies, and return the closest fit with a note of the choice."""
+    fits: dict[str, Calibration] = {}
+    scenario = simulation.scenario
+    for number, strategy in enumerate(_STRATEGIES):
+        variant = simulation.variant(scenario.with_overrides({"crews.dispatch": strategy}))
+        report = partial(_report_strategy, progress, number) if progress else None
+        fits[strategy] = _fit(variant, readings, pool, report)
+        # The next search starts from these values, which are nearer than the defaults.
+        scenario = fits[strategy].scenario
+
+    # The choice rests on the search's replicates, so that the fresh ones still judge it fairly.
+    misfits = {strategy: fit.trials["rmse"].min() for strategy, fit in fits.items()}
+    best = min(misfits, key=lambda strategy: misfits[strategy])
+    tried = ", ".join(f"{strategy} {rmse:.3f}" for strategy, rmse in misfits.items())
+    choice = assumed(
+        f'crews.dispatch is "{best}", which fits best. The misfits in the search were: {tried}. '
+        "Set the key to keep a rule."
+    )
+    return replace(fits[best], notes=(*fits[best].notes, choice))
+
+
+def _report_strategy(progress: Progress, strategies_done: int, done: int, total: int) -> None:
+    """Report the progress of one strategy's search as a part of all of them."""
+    progress(strategies_done * total + done, len(_STRATEGIES) * total)
+
+
+def _fit(
+    simulation: Simulation, readings: Readings, pool: Pool, progress: Progress | None
+) -> Calibration:
+    """Search on the first replicates, and judge the best trial on fresh ones."""
+    scenario = simulation.scenario
+    assert scenario.calibrate is not None
+    times_h, observed = readings.table["time_h"].to_numpy(), readings.table["observed"].to_numpy()
+    searched = range(scenario.calibrate.replicates)
+    fresh = range(len(searched), len(searched) * (1 + _FRESH_PER_SEARCH_REPLICATE))
+
+    def mean_curves(trials: Sequence[Trial]) -> list[Floats]:
+        replicators = [_with_trial(simulation, trial).replicator for trial in trials]
+        return list(shares_out(replicators, searched, times_h, pool).mean(axis=1))
+
+    most_crews = min(MOST_CREWS, len(simulation.network.asset_keys))
+    search = CurveSearch(mean_curves, observed, most_crews, progress)
+    best = search.best_from(Trial(scenario.fragility.span_failures_per_km, scenario.crews.count))
+
+    fitted = _with_trial(simulation, best)
+    curve_times_h = np.linspace(0, times_h[-1], _CURVE_TIMES)
+    all_times_h = np.concatenate((times_h, curve_times_h))
+    (shares,) = shares_out([fitted.replicator], fresh, all_times_h, pool)
+    at_readings, on_curve = np.split(shares, [len(times_h)], axis=1)
+    rmse = rmse_of_mean(at_readings, observed, scenario.seed)
+    return Calibration(
+        scenario=fitted.scenario,
+        readings=readings.table.assign(simulated=at_readings.mean(axis=0)),
+        curve=curve_table(curve_times_h, on_curve),
+        trials=pd.DataFrame(search.rmse.keys()).assign(rmse=search.rmse.values()),
+        rmse=rmse,
+        start=readings.start,
+        notes=(
+            *fitted.notes,
+            *key_notes("calibrate", simulation),
+            *readings.notes,
+            *_fit_warnings(best, rmse.value, observed.max(), most_crews),
+        ),
+    )
+
+
+def _with_trial(simulation: Simulation, trial: Trial) -> Simulation:
+    values = {
+        "fragility.span_failures_per_km": trial.span_failures_per_km,
+        "crews.count": trial.crews,
+    }
+    return simulation.variant(simulation.scenario.with_overrides(values))
 
 
 def _block_shares(
@@ -180,49 +196,6 @@ def _block_shares(
         out = outcome.nodes_out if replicator.basis.counts_nodes else outcome.customers_out
         row[:] = out[step] / replicator.basis.served
     return shares
-
-
-def _with(scenario: Scenario, trial: Trial) -> Scenario:
-    return scenario.with_overrides(
-        {"fragility.span_failures_per_km": trial.span_failures_per_km, "crews.count": trial.crews}
-    )
-
-
-def _rmse(shares: Floats, observed: Floats, seed: int) -> Estimate:
-    """Return the misfit of the mean curve, with an interval from resampling the storms."""
-    return statistics.bootstrap(
-        shares,
-        lambda means: np.sqrt(np.mean((means - observed) ** 2, axis=1)),
-        generator(seed, "calibration"),
-    )
-
-
-def _curve(times_h: Floats, shares: Floats) -> pd.DataFrame:
-    mean = shares.mean(axis=0)
-    half = statistics.half_width(len(shares), ((shares - mean) ** 2).sum(axis=0))
-    p5, p95 = np.percentile(shares, (5, 95), axis=0)
-    low, high = np.clip([mean - half, mean + half], 0, 1)
-    columns = estimate_columns("mean", mean, low, high) | {"p5": p5, "p95": p95}
-    return pd.DataFrame({"time_h": times_h, **columns})
-
-
-def _doubts(best: Trial, rmse: float, peak: float, most_crews: int) -> Iterator[Note]:
-    if rmse > _POOR_SHARE_OF_PEAK * peak:
-        yield warning(
-            f"The fit is poor: it misses by {rmse:.2g} in share out, where the peak is {peak:.2g}. "
-            "Check the storm and the time zone, then crews.safe_gust_ms, crews.dispatch and "
-            "crews.mutual_aid."
-        )
-    if best.span_failures_per_km in FAULT_RATES_PER_KM:
-        yield warning(
-            f"The fault rate stopped at its limit of {best.span_failures_per_km:g} per km, so "
-            "spans cannot explain these outages. Check the wind and the poles' fragility."
-        )
-    if best.crews in (1, most_crews):
-        yield warning(
-            f"The crew count stopped at its limit of {best.crews:,}, so the curve does not settle "
-            "it. Use a larger network, or check the repair times."
-        )
 
 
 def _scenario_problems(scenario: Scenario, plugins: Plugins) -> Iterator[Problem]:
@@ -240,10 +213,29 @@ def _scenario_problems(scenario: Scenario, plugins: Plugins) -> Iterator[Problem
         yield key_problem("fragility.curves.span", message)
 
 
-def _model_problems(network: Network, storm: Exposure) -> Iterator[Problem]:
+def _exposure_problems(network: Network, storm: Exposure) -> Iterator[Problem]:
     if storm.strongest_ms.max() <= HARMLESS_GUST_MS:
         reason = " ".join(note.text for note in storm.wind.notes if note.level == "warning")
         yield key_problem("hazard", f"There is no wind to fit to. {reason}".strip())
     if not exposed_km(network.spans).any():
         message = "No span is overhead and exposed to trees, so there is no fault rate to fit."
         yield key_problem("network", f"{message} Check underground and tree_exposure.")
+
+
+def _fit_warnings(best: Trial, rmse: float, peak: float, most_crews: int) -> Iterator[Note]:
+    if rmse > _POOR_SHARE_OF_PEAK * peak:
+        yield warning(
+            f"The fit is poor: it misses by {rmse:.2g} in share out, where the peak is {peak:.2g}. "
+            "Check the storm and the time zone, then crews.safe_gust_ms, crews.dispatch and "
+            "crews.mutual_aid."
+        )
+    if best.span_failures_per_km in FAULT_RATES_PER_KM:
+        yield warning(
+            f"The fault rate stopped at its limit of {best.span_failures_per_km:g} per km, so "
+            "spans cannot explain these outages. Check the wind and the poles' fragility."
+        )
+    if best.crews in (1, most_crews):
+        yield warning(
+            f"The crew count stopped at its limit of {best.crews:,}, so the curve does not settle "
+            "it. Use a larger network, or check the repair times."
+        )

@@ -19,13 +19,15 @@ from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation
+from resim.simulation.plugins import FragilityLike, HazardLike
 
 # Matplotlib is slow to import, so only the functions that draw import it.
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BANDS = 25
-_MEANS = {
+# Each column of means, and the field of Pairs that it averages.
+_MEAN_COLUMNS = {
     "distance_m": "distance_m",
     "asked": "asked",
     "attainable": "attainable",
@@ -80,17 +82,24 @@ class CorrelationDiagnostics:
 
 
 def diagnose_correlation(
-    scenario: Scenario, *, network: Network | None = None
+    scenario: Scenario,
+    *,
+    network: Network | None = None,
+    hazard: HazardLike | None = None,
+    fragility: FragilityLike | None = None,
 ) -> CorrelationDiagnostics:
-    """Work out the correlation of failures that a run of ``scenario`` has, without sampling."""
+    """Work out the correlation of failures that a run of ``scenario`` has, without sampling.
+
+    The other arguments are those of :class:`resim.Simulation`.
+    """
     settings = scenario.correlation
-    if scenario.hazard is None or scenario.damage is not None:
+    if (scenario.hazard is None and hazard is None) or scenario.damage is not None:
         message = "Only failures drawn from a storm are correlated. Give [hazard], not [damage]."
         raise InputError(Problem(SCENARIO, "", message))
     if settings.length_m == 0:
         message = "0 makes failures independent. Enter a length scale above 0, such as 152.4."
         raise InputError(key_problem("correlation.length_m", message))
-    simulation = Simulation(scenario, network=network)
+    simulation = Simulation(scenario, network=network, hazard=hazard, fragility=fragility)
     scenario, rerun_notes = simulation.plugins.recorded_in(scenario)
     network, damage = simulation.network, simulation.replicator.damage
     assert isinstance(damage, StormDamage)
@@ -126,12 +135,12 @@ def diagnose_correlation(
 
 def _by_distance(batches: Iterable[Pairs], band_m: float) -> tuple[pd.DataFrame, float]:
     """Return the table of bands, and the covariance error over all of them."""
-    counts, sums = np.zeros(_BANDS, np.int64), np.zeros((len(_MEANS), _BANDS))
+    counts, sums = np.zeros(_BANDS, np.int64), np.zeros((len(_MEAN_COLUMNS), _BANDS))
     gap = attainable = 0.0
     for pairs in batches:
         band = np.minimum(pairs.distance_m // band_m, _BANDS - 1).astype(np.int64)
         counts += np.bincount(band, minlength=_BANDS)
-        sums += [np.bincount(band, getattr(pairs, name), _BANDS) for name in _MEANS.values()]
+        sums += [np.bincount(band, getattr(pairs, name), _BANDS) for name in _MEAN_COLUMNS.values()]
         gap += float(np.sum(np.abs(pairs.reached - pairs.attainable) * pairs.sd_product))
         attainable += float(np.sum(pairs.attainable * pairs.sd_product))
     if not counts.any():
@@ -142,7 +151,7 @@ def _by_distance(batches: Iterable[Pairs], band_m: float) -> tuple[pd.DataFrame,
         raise InputError(key_problem("correlation.length_m", message))
     held = np.flatnonzero(counts)
     bands = {"from_m": held * band_m, "to_m": (held + 1) * band_m, "pairs": counts[held]}
-    means = dict(zip(_MEANS, sums[:, held] / counts[held], strict=True))
+    means = dict(zip(_MEAN_COLUMNS, sums[:, held] / counts[held], strict=True))
     return pd.DataFrame(bands | means), gap / attainable
 
 

@@ -118,7 +118,7 @@ def fit_length_scale(
         notes.append(warning(text))
     # Sorted, so that the order of the rows changes nothing.
     used = used[np.lexsort((failed[used], probability[used], *points_m[used].T))]
-    survey = _Survey(points_m[used], failed[used], probability[used], seed, source)
+    survey = _PairwiseLikelihood(points_m[used], failed[used], probability[used], seed, source)
 
     twins = len(np.unique(survey.pairs[survey.distance_m < _TWIN_M]))
     if twins > _USUAL_TWIN_SHARE * len(used):
@@ -150,7 +150,7 @@ def fit_length_scale(
     )
 
 
-class _Survey:
+class _PairwiseLikelihood:
     """A survey's pairs, and what each length scale makes of them."""
 
     def __init__(

@@ -166,7 +166,7 @@ class Elastic:
 
 def elastic_properties(lattice: Lattice) -> Elastic:
     """Return a tower's periods and flexibilities."""
-    model = _Model(lattice)
+    model = _OpenSeesTower(lattice)
     joints = range(1, len(lattice.xyz_m) + 1)
     periods_s = 2 * np.pi / np.sqrt(model.ops.eigen(_MODES))
     shapes = np.array(
@@ -194,7 +194,7 @@ def pushover(lattice: Lattice, elastic: Elastic, force_n: Floats) -> tuple[Float
     This one has no inertia but keeps the damping, which lets a brace snap through. It ends when
     the top has moved twice as far as it would elastically.
     """
-    model = _Model(lattice)
+    model = _OpenSeesTower(lattice)
     for joint in range(1, len(lattice.xyz_m) + 1):
         model.ops.mass(joint, *[0.0] * 6)
     factors = np.exp(np.arange(0, _PUSH_S + 2 * STEP_S, STEP_S))
@@ -215,7 +215,7 @@ def window_peak_m(lattice: Lattice, elastic: Elastic, force_n: Floats) -> float:
     The tower starts at rest under the first forces. It has collapsed if its top moves 3% of its
     height, or if no equilibrium is found even in a sixteenth of a step.
     """
-    model = _Model(lattice)
+    model = _OpenSeesTower(lattice)
     peak_m = reached_s = 0.0
     for reached_s in model.march(force_n, elastic, STEP_S):  # noqa: B007
         peak_m = max(peak_m, model.top_m())
@@ -224,7 +224,7 @@ def window_peak_m(lattice: Lattice, elastic: Elastic, force_n: Floats) -> float:
     return peak_m if reached_s > (len(force_n) - 1.5) * STEP_S else np.inf
 
 
-class _Model:
+class _OpenSeesTower:
     """The tower, standing under its own weight."""
 
     def __init__(self, lattice: Lattice) -> None:

@@ -158,10 +158,10 @@ def read_ida(path: TableSource) -> tuple[pd.DataFrame, list[Note]]:
         notes.append(assumed(f"orientation_deg is 0, as {table.source} has no such column."))
     problems += _blanks(table, frame["orientation_deg"], "orientation_deg")
 
-    unsaid = frame.reindex(columns=["outcome"])["outcome"].isna()
+    no_outcome = frame.reindex(columns=["outcome"])["outcome"].isna()
     implied = np.where(frame["top_m"].isna(), "nonconverged", "stood")
-    frame["outcome"] = np.where(unsaid, implied, frame.get("outcome", ""))
-    if lost := int((unsaid & frame["top_m"].isna()).sum()):
+    frame["outcome"] = np.where(no_outcome, implied, frame.get("outcome", ""))
+    if lost := int((no_outcome & frame["top_m"].isna()).sum()):
         notes.append(assumed(f"outcome is nonconverged for {counted(lost, 'run')} with no top_m."))
     unmoved = (frame["outcome"] == "stood") & ~(frame["top_m"] > 0)
     message = "A run that stood needs a displacement above 0. Enter it, or change the outcome."
@@ -185,7 +185,9 @@ def _with_cells(table: Table) -> tuple[pd.DataFrame, list[Problem]]:
         named = place["lon"].map("{:g}".format) + " " + place["lat"].map("{:g}".format)
         frame["cell"] = named if len(place.drop_duplicates()) > 1 else _ONLY_CELL
     problems += _blanks(table, frame["cell"], "cell")
-    problems += (slip for name in ("cell", "record") for slip in _slips(table, frame[name], name))
+    problems += (
+        slip for name in ("cell", "record") for slip in _misspellings(table, frame[name], name)
+    )
     first = place.groupby(frame["cell"]).transform("first")
     message = "An earlier row puts this cell elsewhere. Give each cell one lon and lat."
     moved = ((place - first).abs() > 1e-4).any(axis=1)
@@ -198,7 +200,7 @@ def _blanks(table: Table, values: pd.Series, column: str) -> Iterator[Problem]:
         yield table.problem(row, column, "The cell is blank. Fill it, as in other rows.")
 
 
-def _slips(table: Table, names: pd.Series, column: str) -> Iterator[Problem]:
+def _misspellings(table: Table, names: pd.Series, column: str) -> Iterator[Problem]:
     """Yield each name that is an earlier one typed another way, which would split its rows."""
     names = names.dropna().drop_duplicates()
     plain = names.str.normalize("NFKC").str.casefold().str.rstrip(".")

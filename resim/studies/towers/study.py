@@ -42,7 +42,7 @@ def tower(
         ida, notes = read_ida(settings.ida)
     else:
         model = "reduced-order"
-        ida, records, notes = _analyse(settings, scenario.seed, workers, progress)
+        ida, records, notes = _run_records(settings, scenario.seed, workers, progress)
     capacities = pd.DataFrame(
         [
             (*keys, *capacity_bounds_ms(runs, settings.rule, settings.nonconvergence))
@@ -50,8 +50,10 @@ def tower(
         ],
         columns=[*_CURVE, "record", "lower_ms", "upper_ms"],
     )
-    curves, fit_notes = _fit(capacities, ida.groupby("cell")[["lon", "lat"]].first(), settings)
-    notes += (*_doubts(ida, capacities, settings), *fit_notes)
+    curves, fit_notes = _fit_curves(
+        capacities, ida.groupby("cell")[["lon", "lat"]].first(), settings
+    )
+    notes += (*_ida_notes(ida, capacities, settings), *fit_notes)
     return TowerFragility(
         scenario=scenario,
         settings=settings,
@@ -77,7 +79,7 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
     return (*notes, *all_records(settings, scenario.seed)[1], *_terrain_notes(settings.turbulence))
 
 
-def _analyse(
+def _run_records(
     settings: TowerSettings, seed: int, workers: int, progress: Callable[[int, int], None] | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     calibration, notes = load_calibration(settings)
@@ -120,7 +122,7 @@ def _record_runs(
     return pd.DataFrame(place, runs.index).join(runs)
 
 
-def _fit(
+def _fit_curves(
     capacities: pd.DataFrame, places: pd.DataFrame, settings: TowerSettings
 ) -> tuple[pd.DataFrame, list[Note]]:
     """Fit every curve that can be fitted, and warn of the rest."""
@@ -133,10 +135,12 @@ def _fit(
         except InputError as error:
             unfitted.append(f"For {name}: {error.problems[0].message}")
             continue
-        loose += bool(fit.notes)
+        if fit.notes:
+            loose += 1
         if fit.method == "moments":
             gaps = np.log(group["upper_ms"] / group["lower_ms"])
-            coarse += bool(gaps.mean() > _WIDEST_GAP_PER_BETA * fit.beta)
+            if gaps.mean() > _WIDEST_GAP_PER_BETA * fit.beta:
+                coarse += 1
         beta, beta_low, beta_high = np.hypot((fit.beta, *fit.beta_ci95), settings.added_beta)
         rows.append(
             {
@@ -184,7 +188,7 @@ def _fit(
     return pd.DataFrame(rows), notes
 
 
-def _doubts(ida: pd.DataFrame, capacities: pd.DataFrame, settings: TowerSettings) -> list[Note]:
+def _ida_notes(ida: pd.DataFrame, capacities: pd.DataFrame, settings: TowerSettings) -> list[Note]:
     texts = []
     if survivors := int(np.isinf(capacities["upper_ms"]).sum()):
         texts.append(

@@ -88,3 +88,17 @@ def test_the_command_writes_the_table_and_the_plot(cli, tmp_path):
     assert np.allclose(table["asked"], np.exp(-table["distance_m"] / 150), atol=0.005)
     assert json.loads((out / "summary.json").read_text())["pairs"] == table["pairs"].sum()
     assert (out / "correlation.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_own_hazard_and_fragility_set_the_probabilities():
+    """Both poles are at even odds only in the user's wind, so (2/π) asin applies again."""
+    found = diagnose_correlation(
+        resim.load_scenario({"correlation": {"kind": "latent", "length_m": 100}}),
+        network=network_of(("S", "A"), ("A", "B"), A={"customers": 1}, B={"customers": 1}),
+        hazard=lambda x_m, y_m, time_h: 50,
+        fragility=lambda poles, gust_ms, from_deg: np.minimum(gust_ms / 100, 1),
+    )
+    assert found.table["reached"].item() == pytest.approx(
+        2 / np.pi * np.arcsin(np.exp(-0.5)), abs=1e-6
+    )
+    assert set(found.scenario.from_python) == {"network", "hazard", "fragility"}
