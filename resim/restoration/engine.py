@@ -73,7 +73,7 @@ class Restoration:
 
     A fault is *struck* by the storm, *reported* at once or by a patrol, cleared of trees if need
     be, and then *repaired*. :meth:`fail`, :meth:`mend`, :meth:`add_crews` and :meth:`withdraw` let
-    other processes intervene.
+    other processes intervene, in a replicate that has a log.
 
     Attributes:
         unrepaired: The number of faults that are not repaired, those still to come included.
@@ -314,13 +314,14 @@ class Restoration:
     def _repaired(self, job: Job, crew_name: str) -> None:
         self.unrepaired -= 1
         self.repaired_h[job.order] = self.last_repair_h = float(self.env.now)
-        self.down[job.asset].remove(job)
-        if not self.down[job.asset]:
-            del self.down[job.asset]
+        on_asset = self.down.pop(job.asset)
+        if len(on_asset) > 1:
+            self.down[job.asset] = [other for other in on_asset if other.order != job.order]
         self.grid.mend(job)
         if self.log:
             self.log.job("repair", job, crew_name)
-        self._after_operation(job)
+        if self.log or self._assessment:
+            self._after_operation(job)
         if self.log:
             self._events_to_last_repair = len(self.log.events)
         if self.system.switching:

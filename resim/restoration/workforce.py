@@ -205,6 +205,7 @@ class Workforce:
     def _work(self, crew: Crew, trade: str, duty: Duty) -> ProcessGenerator:
         """Take one job after another, until it is time to leave."""
         board, hours_left = self.boards[trade], self.hours_left[trade]
+        env, roads, log = self._env, self._system.roads, self._log
         while crew.name not in self.withdrawn_h:
             try:
                 if not duty.unbroken and duty.is_off():
@@ -217,7 +218,16 @@ class Workforce:
                     continue
             except Interrupt:
                 break
-            done = yield from self._do(job, crew, duty, hours_left)
+            if roads or log or not duty.unbroken:
+                done = yield from self._do(job, crew, duty, hours_left)
+            else:
+                # This is _do with no driving, breaks or log, and so no user's process to interrupt
+                # it. Saving its two generators for each job makes a plain run measurably faster.
+                crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
+                crew.dispatched_h, work_h = env.now, hours_left[job.order]
+                yield env.timeout(work_h)
+                self.crew_hours += work_h
+                done = True
             if crew.job is None:  # The job was cancelled.
                 continue
             crew.job = None
