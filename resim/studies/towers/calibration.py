@@ -97,7 +97,7 @@ def fibre_study(
         calibration = _calibrate(lattice, settings.calibration_yaws_deg, report)
     else:
         calibration = load_calibration(settings)[0]
-        _check_match(calibration, lattice)
+        _require_same_tower(calibration, lattice)
     notes += _misfit_notes(calibration)
     validation = None
     if validate:
@@ -134,7 +134,7 @@ def load_calibration(settings: TowerSettings) -> tuple[Calibration, list[Note]]:
         return read_calibration(SHIPPED / "calibration.json"), [_OWN_TOWER]
     calibration = read_calibration(settings.calibration)
     if settings.lattice:
-        _check_match(calibration, read_lattice(settings.lattice)[0])
+        _require_same_tower(calibration, read_lattice(settings.lattice)[0])
     return calibration, _misfit_notes(calibration)
 
 
@@ -213,7 +213,7 @@ def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) 
     windows, brackets = [], []
     for done, yaw_deg in enumerate(yaws_deg, len(pushed)):
         progress(done, tasks)
-        windows.append(_window(brittle, pushovers, yaw_deg, "calibration"))
+        windows.append(_draw_window(brittle, pushovers, yaw_deg, "calibration"))
         brackets.append(_fibre_bracket_ms(lattice, elastic, brittle, windows[-1]))
 
     towers = [
@@ -243,8 +243,8 @@ def _validate(
     rows = []
     for done, yaw_deg in enumerate(yaws_deg):
         progress(done, len(yaws_deg))
-        window = _window(tower, pushovers, yaw_deg, "validation")
-        yielding = _at_yaw(pushovers["yield_ms"] / pushovers["collapse_ms"], yaw_deg)
+        window = _draw_window(tower, pushovers, yaw_deg, "validation")
+        yielding = _pushover_value_at(pushovers["yield_ms"] / pushovers["collapse_ms"], yaw_deg)
         elastic_ms = _full_strength_ms(tower, window) * yielding * np.sqrt(_BEFORE_YIELD)
         fibre_m = fibre_model.window_peak_m(lattice, elastic, window.force_n(elastic_ms))
         reduced_m = reduced_model.window_peak_m(tower, window.force_n(elastic_ms))
@@ -266,7 +266,7 @@ def _validate(
     return pd.DataFrame(rows)
 
 
-def failure_bracket_ms(
+def _failure_bracket_ms(
     peak_m: Callable[[Floats], float], window: Window, guess_ms: float, halvings: int
 ) -> tuple[float, float]:
     """Return mean speeds at which a model stands and collapses: 10% apart, and then halved.
@@ -295,7 +295,7 @@ def failure_bracket_ms(
 def reduced_failure_ms(tower: ReducedTower, window: Window) -> float:
     """Return the mean speed at which the reduced model collapses in a window."""
     model = partial(reduced_model.window_peak_m, tower)
-    return failure_bracket_ms(model, window, window.drawn_ms, halvings=10)[1]
+    return _failure_bracket_ms(model, window, window.drawn_ms, halvings=10)[1]
 
 
 def _push(
@@ -317,12 +317,14 @@ def _push(
     return row, factor[-1] * static_m
 
 
-def _at_yaw(by_pushover: pd.Series, yaw_deg: float) -> float:
+def _pushover_value_at(by_pushover: pd.Series, yaw_deg: float) -> float:
     return float(np.interp(abs((yaw_deg + 90) % 180 - 90), PUSHOVER_YAWS_DEG, by_pushover))
 
 
-def _window(tower: ReducedTower, pushovers: pd.DataFrame, yaw_deg: float, purpose: str) -> Window:
-    mean_ms = float(round(_at_yaw(pushovers["collapse_ms"], yaw_deg) / _STEADY_PER_MEAN))
+def _draw_window(
+    tower: ReducedTower, pushovers: pd.DataFrame, yaw_deg: float, purpose: str
+) -> Window:
+    mean_ms = float(round(_pushover_value_at(pushovers["collapse_ms"], yaw_deg) / _STEADY_PER_MEAN))
     return worst_window(tower, yaw_deg, mean_ms, generator(0, f"tower {purpose} at {yaw_deg:g}"))
 
 
@@ -335,7 +337,7 @@ def _fibre_bracket_ms(
     lattice: Lattice, elastic: fibre_model.Elastic, tower: ReducedTower, window: Window
 ) -> tuple[float, float]:
     model = partial(fibre_model.window_peak_m, lattice, elastic)
-    return failure_bracket_ms(model, window, _full_strength_ms(tower, window), halvings=1)
+    return _failure_bracket_ms(model, window, _full_strength_ms(tower, window), halvings=1)
 
 
 def _misfit_notes(calibration: Calibration) -> list[Note]:
@@ -354,7 +356,7 @@ def _misfit_notes(calibration: Calibration) -> list[Note]:
     ]
 
 
-def _check_match(calibration: Calibration, lattice: Lattice) -> None:
+def _require_same_tower(calibration: Calibration, lattice: Lattice) -> None:
     if not lattice.has_fingerprint(calibration.fingerprint):
         message = (
             "It was made for another tower, or the tables have changed since. Name its tables in "

@@ -36,7 +36,7 @@ _PATTERN_MS = 10 * 1.6 ** np.arange(7)
 Rule = Literal["pressure", "literal"]
 
 _COLLAPSE_SLOPE = 0.2
-_POWERS = {"pressure": 2, "literal": 1}
+_GUST_POWERS = {"pressure": 2, "literal": 1}
 
 
 def run_ida(
@@ -60,7 +60,10 @@ def run_ida(
     def run(level_ms: float, cases: Ints) -> None:
         gust_ms, top_m = respond(tower, record.scaled(level_ms), pattern, ORIENTATIONS_DEG[cases])
         for case, peak_m in zip(cases, top_m, strict=True):
-            (stands_ms if np.isfinite(peak_m) else falls_ms)[case] = level_ms
+            if np.isfinite(peak_m):
+                stands_ms[case] = level_ms
+            else:
+                falls_ms[case] = level_ms
             rows.append((ORIENTATIONS_DEG[case], level_ms, gust_ms, peak_m))
 
     for level_ms in levels_ms:
@@ -135,19 +138,19 @@ def _mixes(record: Record, orientations_deg: Floats) -> tuple[Ints, Series]:
     return below, np.dstack(((1 - above) * mixes, above * mixes)).astype(np.float32)
 
 
-def ida_curve(gust_ms: Floats, top_m: Floats, rule: Rule) -> PchipInterpolator:
+def _ida_curve(gust_ms: Floats, top_m: Floats, rule: Rule) -> PchipInterpolator:
     """Return the displacement of standing runs as a PCHIP, from the origin.
 
     Its argument is the gust's square under the pressure rule, in which an elastic tower's curve is
     straight, and the gust itself under the literal rule.
     """
-    worst_m = pd.Series(top_m).groupby(gust_ms ** _POWERS[rule]).max()
+    worst_m = pd.Series(top_m).groupby(gust_ms ** _GUST_POWERS[rule]).max()
     return PchipInterpolator(np.r_[0, worst_m.index], np.r_[0, worst_m])
 
 
 def curve_top_m(gust_ms: Floats, top_m: Floats, rule: Rule, at_ms: Floats) -> Floats:
     """Return the displacement that the curve through standing runs gives at some gusts."""
-    return np.asarray(ida_curve(gust_ms, top_m, rule)(at_ms ** _POWERS[rule]))
+    return np.asarray(_ida_curve(gust_ms, top_m, rule)(at_ms ** _GUST_POWERS[rule]))
 
 
 def slope_capacity_ms(gust_ms: Floats, top_m: Floats, rule: Rule) -> float | None:
@@ -157,19 +160,19 @@ def slope_capacity_ms(gust_ms: Floats, top_m: Floats, rule: Rule) -> float | Non
     """
     if len(gust_ms) < 2:
         return None
-    curve = ida_curve(gust_ms, top_m, rule)
+    curve = _ida_curve(gust_ms, top_m, rule)
     limit = curve(curve.x[1]) / curve.x[1] / _COLLAPSE_SLOPE
     if curve(curve.x[-1], nu=1) <= limit:
         return None
     return float(
-        np.nanmax(curve.derivative().solve(limit, extrapolate=False)) ** (1 / _POWERS[rule])
+        np.nanmax(curve.derivative().solve(limit, extrapolate=False)) ** (1 / _GUST_POWERS[rule])
     )
 
 
 def standing_runs(runs: pd.DataFrame, nonconvergence: str) -> tuple[Floats, Floats, float]:
-    """Return the gusts and displacements of one record's runs below its first collapse, and that.
+    """Return the gusts and displacements of one record's runs below its first collapse.
 
-    The collapse's gust is infinite if there was none.
+    The third value is the gust of that collapse, which is infinite if there was none.
     """
     gust_ms, top_m, outcome = (runs[name].to_numpy() for name in ("gust_ms", "top_m", "outcome"))
     fell = outcome != "stood" if nonconvergence == "collapse" else outcome == "collapsed"

@@ -108,11 +108,11 @@ def read_lattice(files: LatticeFiles) -> tuple[Lattice, list[Note]]:
         except InputError as error:
             problems += error.problems
     refuse(problems)
-    lattice, notes = build_lattice(*tables)
+    lattice, notes = _build_lattice(*tables)
     return lattice, [note for table in tables for note in table.notes] + notes
 
 
-def build_lattice(
+def _build_lattice(
     joints: Table, members: Table, sections: Table, loads: Table
 ) -> tuple[Lattice, list[Note]]:
     """Return the tower that the tables describe, and what was assumed of it."""
@@ -186,7 +186,7 @@ def _heel_outwards(xyz_m: Floats, ends: Ints) -> Floats:
     return np.asarray(local_z / np.linalg.norm(local_z, axis=1, keepdims=True))
 
 
-def _where(table: Table, wrong: object, column: str, message: str) -> Iterator[Problem]:
+def _problems_where(table: Table, wrong: object, column: str, message: str) -> Iterator[Problem]:
     return (table.problem(int(row), column, message) for row in np.flatnonzero(np.asarray(wrong)))
 
 
@@ -221,16 +221,19 @@ def _name_problems(
 def _row_problems(members: Table, sections: Table, loads: Table) -> Iterator[Problem]:
     parts = np.isfinite(_values(members, _VECTOR)).sum(axis=1)
     message = "Part of vecxz is blank. Give all three of its columns, or none."
-    yield from _where(members, parts % 3, "", message)
+    yield from _problems_where(members, (parts > 0) & (parts < 3), "", message)
     stresses = np.isfinite(_values(sections, ["yield_mpa", "fy_pa"])).sum(axis=1)
     message = "Give the yield stress once, as yield_mpa or as fy_pa."
-    yield from _where(sections, stresses != 1, "", message)
+    yield from _problems_where(sections, stresses != 1, "", message)
     *legs_mm, thickness_mm = _values(sections, ["leg1_mm", "leg2_mm", "thickness_mm"]).T
     message = "This is over half of a leg's width. Check the units."
-    yield from _where(sections, 2 * thickness_mm > np.min(legs_mm, axis=0), "thickness_mm", message)
+    yield from _problems_where(
+        sections, 2 * thickness_mm > np.min(legs_mm, axis=0), "thickness_mm", message
+    )
     panel, wire = (np.isfinite(_values(loads, names)).sum(axis=1) for names in (_PANEL, _WIRE))
     message = f"Give {' and '.join(_PANEL)} for a panel, or else {' and '.join(_WIRE)} for a wire."
-    yield from _where(loads, np.abs(panel - wire) != 2, "", message)
+    is_panel, is_wire = (panel == 2) & (wire == 0), (wire == 2) & (panel == 0)
+    yield from _problems_where(loads, ~(is_panel | is_wire), "", message)
     if not panel.any():
         yield Problem(loads.source, "", "No row is a panel. Add the areas of the tower itself.")
 
@@ -241,11 +244,11 @@ def _frame_problems(
     along_m = xyz_m[ends[:, 1]] - xyz_m[ends[:, 0]]
     length_m = np.linalg.norm(along_m, axis=1)
     message = "The member's two joints are in one place. Move one, or remove the member."
-    yield from _where(members, length_m < 1e-3, "", message)
+    yield from _problems_where(members, length_m < 1e-3, "", message)
     across_m = np.linalg.norm(np.cross(along_m, local_z), axis=1)
     parallel = (length_m >= 1e-3) & (across_m <= 1e-3 * length_m * np.linalg.norm(local_z, axis=1))
     message = "vecxz is zero or runs along the member. Point it across the member."
-    yield from _where(members, parallel, "", message)
+    yield from _problems_where(members, parallel, "", message)
 
     fixed = _values(joints, ["fixed"])[:, 0] > 0
     if not fixed.any():
@@ -254,7 +257,7 @@ def _frame_problems(
     links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(xyz_m), len(xyz_m)))
     piece = connected_components(links, directed=False)[1]
     message = "No members lead from this joint to a support. Add some, or remove the joint."
-    yield from _where(joints, ~np.isin(piece, piece[fixed]), "", message)
+    yield from _problems_where(joints, ~np.isin(piece, piece[fixed]), "", message)
     if (_values(joints, ["weight_n"])[~fixed] > 0).sum() < 4:
         message = "Fewer than 4 free joints have a weight, and so a mass. Fill in weight_n."
         yield Problem(joints.source, "", message)
@@ -265,7 +268,7 @@ def _load_problems(
 ) -> Iterator[Problem]:
     shared = _values(joints, ["load_share"])[:, 0] > 0
     message = "Give both load_group and a load_share above 0, or neither."
-    yield from _where(joints, shared != (group_of >= 0), "", message)
+    yield from _problems_where(joints, shared != (group_of >= 0), "", message)
     panel = np.isfinite(_values(loads, _PANEL)[:, 0])
     for row, total in enumerate(shares.sum(axis=1)):
         if total == 0 or (panel[row] and abs(total - 1) > 0.02):

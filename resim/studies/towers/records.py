@@ -87,7 +87,7 @@ def draw_records(settings: TowerSettings, seed: int) -> tuple[Iterable[CellRecor
     climate = load_climatology(
         settings.climatology or ClimatologySettings(preset="miami"),
         "tower.climatology",
-        _middle(settings.cells) if settings.cells else None,
+        _centre_lon_lat(settings.cells) if settings.cells else None,
     )
     site = Cell(name="site", lon=(climate.lon + 180) % 360 - 180, lat=climate.lat)
     cells = settings.cells or (site,)
@@ -95,7 +95,7 @@ def draw_records(settings: TowerSettings, seed: int) -> tuple[Iterable[CellRecor
     if settings.climatology is None:
         notes.append(assumed("The storms are like Miami's, as tower.climatology is not given."))
     catalogue = draw_catalogue(climate, range(settings.storms), seed)
-    return (_drawn(catalogue, cell, settings.weakest_ms) for cell in cells), notes
+    return (_cell_records(catalogue, cell, settings.weakest_ms) for cell in cells), notes
 
 
 def choose_records(
@@ -139,7 +139,11 @@ def select_records(
     chosen records need no weights.
     """
     velocities = _velocities(records)
-    features = _encoded(velocities, rng) if method == "autoencoder" else _components(velocities)
+    features = (
+        _autoencoder_features(velocities, rng)
+        if method == "autoencoder"
+        else _components(velocities)
+    )
     centres, _ = vq.kmeans(features, min(clusters, count), seed=rng)
     cluster, distance = vq.vq(features, centres)
     evenly = ((np.arange(count) + 0.5) * len(records) / count).astype(int)
@@ -169,7 +173,7 @@ def records_table(cells: list[CellRecords]) -> pd.DataFrame:
 def _velocities(records: Sequence[Record]) -> Floats:
     """Return a row of north and east velocities for each record, with their midpoints aligned.
 
-    Each is over its own peak, since an IDA rescales it and only its shape is left to matter.
+    Each is divided by its own peak: an IDA rescales it, so only its shape matters.
     """
     longest = max(len(record.speed_ms) for record in records)
     rows = np.zeros((len(records), longest), np.complex128)
@@ -185,7 +189,7 @@ def _components(velocities: Floats) -> Floats:
     return np.asarray((left * sizes)[:, : _ENCODER[-1]])
 
 
-def _encoded(velocities: Floats, rng: np.random.Generator) -> Floats:
+def _autoencoder_features(velocities: Floats, rng: np.random.Generator) -> Floats:
     """Return the middle layer of a tanh network that is trained to repeat its input."""
     networks = import_extra("sklearn.neural_network", "scikit-learn", "Selection by autoencoder")
     network = networks.MLPRegressor(
@@ -204,7 +208,7 @@ def _encoded(velocities: Floats, rng: np.random.Generator) -> Floats:
     return features
 
 
-def _drawn(catalogue: Catalogue, cell: Cell, weakest_ms: float) -> CellRecords:
+def _cell_records(catalogue: Catalogue, cell: Cell, weakest_ms: float) -> CellRecords:
     gust_ms, from_deg = catalogue.histories(np.arange(len(catalogue)), _TIMES_H, cell.lon, cell.lat)
     speed_ms = gust_ms / GUST_PER_10_MINUTE_MEAN
     strong = np.flatnonzero(speed_ms.max(axis=1) >= weakest_ms)
@@ -218,7 +222,7 @@ def _drawn(catalogue: Catalogue, cell: Cell, weakest_ms: float) -> CellRecords:
     return CellRecords(cell.name, cell.lon, cell.lat, tuple(records))
 
 
-def _middle(cells: tuple[Cell, ...]) -> tuple[float, float]:
+def _centre_lon_lat(cells: tuple[Cell, ...]) -> tuple[float, float]:
     middle = LocalMap.around(*np.array([(cell.lon, cell.lat) for cell in cells]).T)
     return middle.centre_lon, middle.centre_lat
 
