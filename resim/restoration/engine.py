@@ -62,7 +62,9 @@ def restore(
         with restoration.explaining_errors():
             while restoration.unrepaired:
                 step()
-        return restoration.outcome()
+        outcome = restoration.outcome()
+        vars(restoration).clear()  # This breaks its cycles, so that most of it is freed at once.
+        return outcome
     finally:
         if collecting:
             gc.enable()
@@ -73,7 +75,8 @@ class Restoration:
 
     A fault is *struck* by the storm, *reported* at once or by a patrol, cleared of trees if need
     be, and then *repaired*. :meth:`fail`, :meth:`mend`, :meth:`add_crews` and :meth:`withdraw` let
-    other processes intervene, in a replicate that has a log.
+    other processes intervene, in a replicate that has a log. Only such a replicate keeps
+    ``struck``, ``down`` and ``repaired_h``, which would slow a plain one.
 
     Attributes:
         unrepaired: The number of faults that are not repaired, those still to come included.
@@ -193,7 +196,9 @@ class Restoration:
             cost_usd += duty_h * group.team.usd_per_h
             if group.team.trade != "patrol":
                 repair_duty_h += duty_h
-        failed = np.array([job.asset for _, job in self.struck], np.int64)
+        failed = self._workload.assets
+        if self._intervened:
+            failed = np.array([job.asset for _, job in self.struck], np.int64)
         return Outcome(
             failed=failed,
             times_h=times_h,
@@ -274,8 +279,9 @@ class Restoration:
         now_h, log, assessment = self.env.now, self.log, self._assessment
         hide_or_report = assessment.hide if assessment else self._report
         for job in jobs:
-            self.struck.append((now_h, job))
-            self.down.setdefault(job.asset, []).append(job)
+            if log:
+                self.struck.append((now_h, job))
+                self.down.setdefault(job.asset, []).append(job)
             hide_or_report(job)
             self.grid.fail(job)
             if log:
@@ -313,12 +319,13 @@ class Restoration:
 
     def _repaired(self, job: Job, crew_name: str) -> None:
         self.unrepaired -= 1
-        self.repaired_h[job.order] = self.last_repair_h = float(self.env.now)
-        on_asset = self.down.pop(job.asset)
-        if len(on_asset) > 1:
-            self.down[job.asset] = [other for other in on_asset if other.order != job.order]
+        self.last_repair_h = float(self.env.now)
         self.grid.mend(job)
         if self.log:
+            self.repaired_h[job.order] = self.last_repair_h
+            self.down[job.asset].remove(job)
+            if not self.down[job.asset]:
+                del self.down[job.asset]
             self.log.job("repair", job, crew_name)
         if self.log or self._assessment:
             self._after_operation(job)
