@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from resim.core.arrays import Floats, Ints
-from resim.core.errors import InputError, Note, Problem, assumed, key_problem
+from resim.core.errors import InputError, Note, Problem, assumed, key_problem, warning
 from resim.core.streams import generator
 from resim.core.text import counted
 from resim.fragility.settings import FragilitySettings
@@ -116,12 +116,6 @@ class Outages:
 
 def outage_problems(scenario: Scenario, poles: int) -> Iterator[Problem]:
     """Yield what would keep the reference storms of so many wood poles from being simulated."""
-    if scenario.replicates < 2:
-        message = (
-            f"{scenario.replicates} is too few: a life cycle simulates storms of each size, and "
-            "needs at least 2 replicates for their intervals. Enter 100 or more for a steady mean."
-        )
-        yield key_problem("replicates", message)
     spares = scenario.spares
     if spares is not None and not spares.resupply_poles and spares.poles < poles:
         message = (
@@ -153,6 +147,9 @@ def simulate_outages(
     counts = np.minimum(counts, scenario.replicates).astype(int)
     seeds = generator(scenario.seed, "lifecycle outages").integers(2**62, size=len(counts))
     notes = list(_assumptions(plugins))
+    if scenario.replicates < 2:
+        text = "With 1 replicate of each storm, customer-hours are rough and have no interval."
+        notes.append(warning(f"{text} Raise replicates to 100 or more."))
     simulation: Simulation | None = None
     estimates = []
     for storm, probability in enumerate(storms.probability):

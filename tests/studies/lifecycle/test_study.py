@@ -171,7 +171,6 @@ def test_a_series_reports_every_problem(tmp_path):
         ({"lifecycle.inspection.failed_below": 0.7}, "condemned before it fails"),
         ({"lifecycle.fleet.ages": [{"from_years": 0, "to_years": 9, "share": 0.5}]}, "up to 0.5"),
         ({"lifecycle.fleet.poles": 9, "network.synthetic.poles": 20}, "network supplies the poles"),
-        ({"replicates": 1, "network.synthetic.poles": 20}, "at least 2 replicates"),
         ({"spares.poles": 19, "network.synthetic.poles": 20}, "raise spares.poles to 20"),
     ],
 )
@@ -200,3 +199,9 @@ def test_the_command_writes_a_folder_that_runs_again(cli, tmp_path):
     assert "break_even.png" in json.loads((out / "summary.json").read_text())["files"]
     again = project_lifecycle(load_scenario(out / "scenario.toml"))
     assert again.years["cost_usd"].to_numpy() == pytest.approx(years["cost_usd"], rel=1e-12)
+
+
+def test_one_replicate_draws_a_warning():
+    keys = {"replicates": 1, "network.synthetic.poles": 20}
+    notes = project_lifecycle(load_scenario({"lifecycle": SHORT}, keys)).notes
+    assert any("have no interval" in note.text for note in notes if note.level == "warning")
