@@ -18,8 +18,7 @@ from resim.core.settings import Key, Settings, own_keys
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.damage import DAMAGE_COLUMNS
 from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
-from resim.readers.storms.gusts import GUST_COLUMNS
-from resim.readers.storms.sites import SITE_COLUMNS
+from resim.readers.storms.gusts import GUST_COLUMNS, SITE_COLUMNS
 from resim.results.metrics import METRICS
 from resim.studies.calibration.readings import OUTAGE_COLUMNS
 from resim.studies.correlation.survey import SURVEY_COLUMNS

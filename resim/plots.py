@@ -1,8 +1,12 @@
 """Matplotlib figures of results. Each is defined beside the result that it draws."""
 
 from resim.output.figures.crews import crew_timeline
-from resim.output.figures.curves import exceedance_curve, metric_by_variant, resilience_curve
-from resim.output.figures.fragility import fragility_curves
+from resim.output.figures.curves import (
+    exceedance_curve,
+    fragility_curves,
+    metric_by_variant,
+    resilience_curve,
+)
 from resim.output.figures.network import network_map
 from resim.output.figures.storm import storm_map
 from resim.studies.calibration.result import calibration_curve

@@ -175,7 +175,7 @@ def wind_command(
     """Copy a table of sites, adding each one's peak gust in a storm and its time."""
     from resim.core.text import counted
     from resim.output.wind import check_paths, save_site_winds, save_storm_map
-    from resim.simulation.sites import site_winds
+    from resim.simulation.hazard import site_winds
 
     check_paths(out, plot, (track, sites), overwrite)
     winds = site_winds(track, storm, sites, model.value)

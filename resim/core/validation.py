@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -15,6 +15,12 @@ from resim.core.frames import FrameTable, is_frame, with_frames_copied
 from resim.core.needs import Need, Situation, Study
 from resim.core.settings import Key, Settings, all_keys, own_keys
 from resim.core.text import did_you_mean, listed
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(Settings)
+
 
 Root = TypeVar("Root", bound=Settings)
 
@@ -243,3 +249,22 @@ def _plain(value: Any) -> Any:
 def _as_text(value: Any) -> str:
     text = json.dumps(_plain(value), default=str, ensure_ascii=False)
     return text if len(text) <= _LONGEST_VALUE_SHOWN else f"{text[:_LONGEST_VALUE_SHOWN]}..."
+
+
+class ArgumentError(InputError, ValueError):
+    """Bad values given to a class. Programs may also catch it as Python's usual ``ValueError``."""
+
+
+@dataclass_transform(kw_only_default=True)  # Type checkers then know the keys as arguments.
+class _ExplainsBadValues(ModelMetaclass):
+    # Overriding __init__ would not do. Pydantic would then call it for a table within a scenario
+    # too, and lose the scenario's folder and the table's name.
+    def __call__(self: Any, /, **values: Any) -> Any:
+        try:
+            return validated(self, values, f"{self.__name__}(...)")
+        except InputError as error:
+            raise ArgumentError(*error.problems) from None
+
+
+class PublicSettings(Settings, metaclass=_ExplainsBadValues):
+    """Settings that users also construct directly. Bad values raise :class:`ArgumentError`."""

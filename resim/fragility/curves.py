@@ -8,13 +8,13 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from resim.core.arguments import ArgumentError
 from resim.core.arrays import Floats
 from resim.core.errors import Note, Problem, assumed
 from resim.core.kernels import kernel
 from resim.core.normal import normal_cdf
 from resim.core.text import counted
 from resim.core.units import MS_PER_MPH
+from resim.core.validation import ArgumentError
 from resim.fragility.settings import CurveSettings
 
 

@@ -9,14 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import field_validator
 
-from resim.core.arguments import PublicSettings
 from resim.core.arrays import Bools, Floats
 from resim.core.errors import InputError, Note, Problem, assumed, warning
 from resim.core.needs import Situation
 from resim.core.pole_stock import POLE_CLASSES
 from resim.core.settings import setting
 from resim.core.text import counted, listed
-from resim.core.validation import idle_key_notes
+from resim.core.validation import PublicSettings, idle_key_notes
 from resim.fragility.kriging import shipped_kriging
 from resim.fragility.mechanics import mechanics
 from resim.fragility.model import AveragedModel, FailureModel, Fragility, Group

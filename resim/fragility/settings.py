@@ -5,7 +5,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from resim.core.arguments import PublicSettings
 from resim.core.needs import (
     Need,
     NetworkLike,
@@ -18,6 +17,7 @@ from resim.core.needs import (
 )
 from resim.core.settings import InputTable, Settings, setting
 from resim.core.text import did_you_mean
+from resim.core.validation import PublicSettings
 
 PublishedName = Literal["panteli_base_tower", "panteli_robust_tower", "lopez_substation"]
 Exposure = Literal["B", "C", "D"]

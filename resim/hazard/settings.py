@@ -5,11 +5,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Tag, model_validator
 
-from resim.core.arguments import PublicSettings
 from resim.core.needs import Need, Situation, any_of, as_need, equals, left_out, study, to_affect
 from resim.core.settings import InputTable, Settings, setting
 from resim.core.text import listed
 from resim.core.units import MS_PER_KT, MS_PER_MPH
+from resim.core.validation import PublicSettings
 
 WindModel = Literal["holland", "salman"]
 

@@ -16,8 +16,8 @@ from resim.network.attaching import put_demand, put_devices, span_shapes, stray_
 from resim.network.checks import is_sound
 from resim.network.draft import Draft
 from resim.network.infer import infer_from_poles
+from resim.network.mending import YARD_M, add_sources, link_sources
 from resim.network.settings import NetworkSettings, option
-from resim.network.sources import YARD_M, add_sources, link_sources
 from resim.network.tables import NetworkTables
 from resim.network.wiring import wire
 

@@ -11,7 +11,7 @@ import resim
 from resim.core.errors import InputError
 from resim.fragility import LognormalCurve, Pole, pole_curve, sample_pole
 from resim.network.build import build_network
-from resim.output.figures.fragility import fragility_curves
+from resim.output.figures.curves import fragility_curves
 from resim.output.figures.style import detached_axes
 from tests.fragility.common import chance, fragility_of, said, star
 from tests.networks import network_of, random_network, tables_of

@@ -17,7 +17,7 @@ from resim.output.folder import claimed, whole_folder
 from resim.output.wind import check_paths
 from resim.scenario.load import file_hash
 from resim.simulation.checkpoint import Checkpoint
-from resim.simulation.sites import ADDED_COLUMNS
+from resim.simulation.hazard import ADDED_COLUMNS
 from resim.studies.correlation import diagnosis as correlation
 from tests.scenarios import ROOT, write_case, write_worked_case
 

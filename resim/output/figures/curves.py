@@ -1,4 +1,7 @@
-"""Resilience curves, and metrics across variants."""
+"""Resilience curves, metrics across variants, and fragility curves."""
+
+from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -6,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from resim.core.errors import ResimError
+from resim.core.units import MS_PER_MPH
+from resim.fragility.curves import Curve
 from resim.output.figures.style import COLOURS, literal, series_style, styled
 from resim.results.comparison import Comparison
 from resim.results.metrics import METRICS, check_metric_name
@@ -14,6 +19,9 @@ from resim.results.model import Results
 _MOST_IN_LEGEND = 16
 _MARKERS = ("o", "s", "^", "D")
 _NUMBER = StrMethodFormatter("{x:,.10g}")
+
+_MS_PER_UNIT = {"m/s": 1.0, "mph": MS_PER_MPH}
+_LEAST_SHOWN = 1e-5
 
 
 def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> Axes:
@@ -174,3 +182,37 @@ def _positions(ax: Axes, values: pd.Series) -> np.ndarray:
     ax.set_xticks(range(len(labels)), labels, rotation=slant, ha="right" if slant else "center")
     ax.set_xlim(-0.5, len(labels) - 0.5)
     return np.asarray(pd.Index(distinct).get_indexer(values), np.float64)
+
+
+def fragility_curves(
+    curves: Mapping[str, Curve],
+    *,
+    most_gust_ms: float = 110.0,
+    unit: Literal["m/s", "mph"] = "m/s",
+    log: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot probability of failure against gust. A Monte Carlo curve gets its 95% band.
+
+    Args:
+        curves: Curves in m/s by label: of poles, lognormal, tabulated, sampled or fitted.
+        most_gust_ms: Where the axis ends.
+        unit: The unit of the gust axis.
+        log: Whether probability is on a logarithmic scale, to show the tails.
+        ax: Axes to draw on.
+    """
+    ax = styled(ax)
+    gust_ms = np.linspace(0, most_gust_ms, 441)
+    shown = gust_ms / _MS_PER_UNIT[unit]
+    lines = []
+    for index, (label, curve) in enumerate(curves.items()):
+        colour, dashes = series_style(index)
+        probability = curve.probability(gust_ms)
+        lines += ax.plot(shown, probability, color=colour, linestyle=dashes, label=literal(label))
+        if interval := getattr(curve, "ci95", None):
+            ax.fill_between(shown, *interval(gust_ms), color=colour, alpha=0.2, linewidth=0)
+    ax.set(xlabel=f"3-second gust at 10 m ({unit})", ylabel="Probability of failure")
+    ax.set(xlim=(0, shown[-1]), yscale="log" if log else "linear")
+    ax.set_ylim(_LEAST_SHOWN if log else 0, 1.02)
+    ax.legend(handles=lines, loc="upper left", frameon=False)
+    return ax

@@ -20,8 +20,7 @@ from resim.output.figures.style import COLOURS, literal, styled
 from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
 from resim.scenario.model import Scenario
-from resim.simulation.hazard import load_storm
-from resim.simulation.sites import SiteWinds
+from resim.simulation.hazard import SiteWinds, load_storm
 from resim.simulation.stages import scenario_network
 
 MAP_SIZE_IN = (7.5, 6.0)

@@ -1,13 +1,15 @@
-"""Tables of gusts from a user's own wind model."""
+"""Tables of gusts from a user's own wind model, and of sites at which to work gusts out."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Floats, Ints
-from resim.core.columns import Column, Table
+from resim.core.columns import Column, Table, value_problems
 from resim.core.errors import Note, Problem, assumed, key_problem, refuse, unreadable, warning
 from resim.core.frames import TableSource
 from resim.core.text import counted, did_you_mean
@@ -16,7 +18,10 @@ from resim.hazard.settings import STRONGEST_GUST_MS
 from resim.hazard.track import EARTH_RADIUS_KM, unit_vectors
 from resim.hazard.wind import TabulatedWind
 from resim.network.model import Network
-from resim.readers.tables.reading import read_table
+from resim.readers.tables.cells import as_text
+from resim.readers.tables.grid import read_grid
+from resim.readers.tables.headers import Vocabulary
+from resim.readers.tables.reading import Reading, read_table
 
 GUST_COLUMNS = (
     Column(
@@ -48,6 +53,11 @@ GUST_COLUMNS = (
 _MOST_VALUES = 50_000_000
 _LONGEST_H = 120 * H_PER_DAY
 _FAR_KM = 25.0
+
+SITE_COLUMNS = (
+    Column("lon", "number", "degrees east (-180 to 180)", required=True, minimum=-180, maximum=360),
+    Column("lat", "number", "degrees north (-90 to 90)", required=True, minimum=-90, maximum=90),
+)
 
 
 def off_map_problem(kind: str) -> Problem:
@@ -198,3 +208,35 @@ def _nearest_sites(
         text = f"Some assets are {farthest_km:,.0f} km from the nearest site in {source}."
         notes.append(warning(f"{text} Check that its sites cover the network."))
     return nearest, notes
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Places in degrees, and their table with every header and cell as it was written.
+
+    Only a repeated header changes, by gaining a number.
+    """
+
+    lon: Floats
+    lat: Floats
+    cells: pd.DataFrame
+    notes: tuple[Note, ...]
+
+
+def read_sites(path: Path) -> Sites:
+    """Read a table that has ``lon`` and ``lat`` among any other columns."""
+    vocabulary = Vocabulary(SITE_COLUMNS, None)
+    grid = read_grid(path, vocabulary)
+    reading = Reading(grid, vocabulary, keep_other=True)
+    reading.demand_rows()
+    table = reading.table()
+    refuse(reading.all_problems(value_problems(table, SITE_COLUMNS)))
+    cells = grid.frame.loc[table.frame.index]
+    cells = cells.map(lambda cell: cell if isinstance(cell, str) else as_text(cell))
+    # A separator at the end of every line leaves a column of nothing.
+    filled = (cells.columns != "") | (cells != "").any().to_numpy()
+    cells = cells.loc[:, filled].reset_index(drop=True)
+    repeat = cells.columns.to_series().groupby(level=0).cumcount()
+    cells.columns = [f"{name} ({count + 1})" if count else name for name, count in repeat.items()]
+    lon, lat = (table.frame[name].to_numpy(float) for name in ("lon", "lat"))
+    return Sites(lon, lat, cells, table.notes)

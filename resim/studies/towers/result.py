@@ -84,7 +84,7 @@ def tower_curves(
     result: TowerFragility, cell: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
     """Plot a cell's fragility curves, one for each bearing of the line; by default the first's."""
-    from resim.output.figures.fragility import fragility_curves
+    from resim.output.figures.curves import fragility_curves
     from resim.output.figures.style import literal
 
     rows = _rows_of(result.curves, "cell", cell)

@@ -11,8 +11,7 @@ from resim.output.figures.curves import time_label
 from resim.output.figures.storm import storm_map
 from resim.output.figures.style import detached_axes
 from resim.output.report import story
-from resim.output.report.map_data import map_data
-from resim.output.report.page import report_html
+from resim.output.report.page import map_data, report_html
 from tests.scenarios import ROOT, write_case
 
 SMALL = {"replicates": 2, "horizon_h": 48, "network.synthetic.poles": 30}

@@ -7,8 +7,7 @@ import pytest
 
 import resim
 from resim.output.report import story
-from resim.output.report.map_data import map_data
-from resim.output.report.page import report_html
+from resim.output.report.page import map_data, report_html
 from tests.scenarios import write_case, write_worked_case
 
 ONE_CREW = "[crews]\ncount = 1\npole_repair_h = { mean = 10, sd = 0 }\n"
