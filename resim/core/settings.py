@@ -44,6 +44,10 @@ class Settings(BaseModel):
     )
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
+    def other_defaults(self) -> Mapping[str, Any]:
+        """Return values of dotted keys that count as defaults here, beside the declared ones."""
+        return {}
+
     @field_validator("*", mode="wrap")
     @classmethod
     def _refuse_flag_as_number(cls, value: Any, validate: Any) -> Any:

@@ -170,7 +170,14 @@ def idle_key_notes(table: Settings, *situations: Situation, name: str = "") -> l
     values = dict(_values(table, name))
     situations = tuple(replace(situation, values=values) for situation in situations)
     idle: dict[tuple[str, str, str], list[str]] = {}
+    defaults = table.other_defaults()
+    unchanged = {
+        f"[{key}]" if value == {} else f"{key} = {_as_text(value)}"
+        for key, value in defaults.items()
+    }
     for changed in _changed_keys(table, name, ()):
+        if changed.shown in unchanged:
+            continue
         met = [_count_met(changed, situation) for situation in situations]
         if met and max(met) < len(changed.needs):
             # The study in which the key comes nearest to acting gives the most useful advice.

@@ -1,6 +1,7 @@
 """The faults of one replicate, and when each comes in a moving storm."""
 
 from dataclasses import dataclass
+from math import nan
 
 import numpy as np
 
@@ -24,11 +25,13 @@ class Faults:
         time_h: When each fails, in hours from time 0.
         repair_h: Each repair's exact duration, which dispatch knows; NaN where it is to be drawn.
             None means that all are drawn.
+        model_error: The factor that was drawn for the fault law's own error, if it has one.
     """
 
     assets: Ints
     time_h: Floats
     repair_h: Floats | None = None
+    model_error: float = nan
 
 
 def count_earlier(assets: Ints) -> Ints:

@@ -37,7 +37,7 @@ def exposure_notes(
         )
 
     spans = fragility.assets[fragility.takes_several_faults(fragility.assets)]
-    if not len(spans):
+    if not len(spans) or damage.law is not None:
         return
     gust_ms = exposure.peak_gust_ms[spans]
     occasion = f"In this wind's gusts of up to {gust_ms.max():.0f} m/s"
@@ -67,4 +67,5 @@ def _faults_per_km(network: Network, fragility: Fragility, spans: Ints, gust_ms:
 
 def _has_default_rate(settings: FragilitySettings, fragility: Fragility) -> bool:
     has_trees = any(isinstance(model, TreeFalls) for model in fragility.models)
-    return has_trees and not settings.changed("span_failures_per_km", "span_exponent")
+    is_default = not settings.changed("span_failures_per_km", "span_exponent")
+    return has_trees and settings.spans == "trees" and is_default

@@ -1,10 +1,10 @@
-"""The scenario tables ``[correlation]`` and ``[damage]``."""
+"""The scenario tables ``[correlation]``, ``[damage]``, ``[site]`` and ``[observed]``."""
 
 from typing import Literal
 
 from pydantic import field_validator
 
-from resim.core.needs import above_zero, equals, study
+from resim.core.needs import Need, above_zero, any_of, equals, study
 from resim.core.settings import InputTable, Settings, setting
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
@@ -52,4 +52,119 @@ class DamageSettings(Settings):
         ...,
         "A table of failed assets: id (a node or a span) and, optionally, repair_h, which is "
         "exact and known to dispatch.",
+    )
+
+
+_HAS_WIND = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
+_FITTED_FAULTS = (equals("fragility.spans", "observed"), _HAS_WIND)
+_FITTED_CREWS = equals("crews.workforce", "typical")
+
+
+class SiteSettings(Settings):
+    """The place where the network stands, as the observed fault law reads it."""
+
+    canopy: float = setting(
+        0.4, "The share of the land under trees, where people live.", ge=0, le=1
+    )
+    homes_per_km2: float = setting(
+        50.0,
+        "The density of homes in the neighbourhood of a typical home.",
+        unit="1/km²",
+        ge=0.1,
+        le=100_000,
+    )
+    hardened: bool = setting(False, "Whether the system is hardened like Florida's since 2018.")
+
+
+class ObservedSettings(Settings):
+    """The constants of the observed profile. The defaults are fitted to US counties' outages."""
+
+    faults_per_km: float = setting(
+        0.3,
+        "Faults on a km of span at gusts of 40 m/s, at the default site and before levelling.",
+        unit="1/km",
+        ge=0,
+        le=10,
+        needs=_FITTED_FAULTS,
+    )
+    gust_exponent: float = setting(
+        4.8, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
+    )
+    most_faults_per_km: float = setting(
+        5.0,
+        "The rate of span faults at which the law levels off.",
+        unit="1/km",
+        gt=0,
+        le=100,
+        needs=_FITTED_FAULTS,
+    )
+    storm_exponent: float = setting(
+        1.0,
+        "The power with which faults grow with the storm's highest wind in the last day.",
+        ge=-5,
+        le=5,
+        needs=_FITTED_FAULTS,
+    )
+    canopy_coefficient: float = setting(
+        1.28,
+        "The rise in the logarithm of faults from no canopy to full canopy.",
+        ge=-10,
+        le=10,
+        needs=_FITTED_FAULTS,
+    )
+    density_exponent: float = setting(
+        -0.14,
+        "The power of site.homes_per_km2 with which faults grow.",
+        ge=-2,
+        le=2,
+        needs=_FITTED_FAULTS,
+    )
+    hardened_factor: float = setting(
+        0.47,
+        "The factor on faults in a hardened system.",
+        gt=0,
+        le=10,
+        needs=(*_FITTED_FAULTS, "site.hardened"),
+    )
+    storm_spread: float = setting(
+        0.8,
+        "The standard deviation of the logarithm of faults that a whole region shares.",
+        ge=0,
+        le=3,
+        needs=_FITTED_FAULTS,
+    )
+    place_spread: float = setting(
+        1.2,
+        "The standard deviation of the logarithm of faults from place to place.",
+        ge=0,
+        le=3,
+        needs=_FITTED_FAULTS,
+    )
+    faults_per_crew: float = setting(
+        30.0,
+        "The faults for each line crew at one fault in a km, on the network and around it.",
+        ge=1,
+        le=10_000,
+        needs=_FITTED_CREWS,
+    )
+    damage_exponent: float = setting(
+        0.2,
+        "The power of the network's faults in a km with which faults per crew grow.",
+        ge=0,
+        le=1,
+        needs=_FITTED_CREWS,
+    )
+    region_exponent: float = setting(
+        0.2,
+        "The power of the region's faults in a km with which faults per crew grow.",
+        ge=0,
+        le=1,
+        needs=_FITTED_CREWS,
+    )
+    crew_spread: float = setting(
+        0.5,
+        "The standard deviation of the logarithm of faults per crew.",
+        ge=0,
+        le=3,
+        needs=_FITTED_CREWS,
     )

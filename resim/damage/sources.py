@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from math import nan
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -12,16 +13,24 @@ from resim.core.errors import Note
 from resim.core.streams import stream_key
 from resim.damage.exposure import Exposure, expose, point_chunks
 from resim.damage.faults import Faults, fault_times_h, first_crossing_h, span_faults
+from resim.damage.observed import ModelError, ObservedLaw, ScaledExposure
 from resim.damage.sampler import Sampler
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Storms, Wind
 
+_NO_ERROR = ModelError()
+
 
 class Damage(NamedTuple):
-    """One replicate's faults, and the storm that caused them if that is known."""
+    """One replicate's faults, and the storm that caused them if that is known.
+
+    Attributes:
+        region_faults_per_km: The mean rate of faults around the network, if the law gives one.
+    """
 
     faults: Faults
     exposure: Exposure | None = None
+    region_faults_per_km: float | None = None
 
     def unsafe_h(self, safe_gust_ms: float) -> list[tuple[float, float]]:
         """Return the start and end of each spell when the wind is too strong to work in."""
@@ -34,6 +43,10 @@ class DamageSource(Protocol):
     @property
     def is_known(self) -> bool:
         """Whether the faults have already happened, and so are the same in every replicate."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether the assets' probabilities differ from one replicate to the next."""
 
     @property
     def at_risk(self) -> Ints:
@@ -78,6 +91,7 @@ class KnownDamage:
     notes: tuple[Note, ...] = ()
 
     is_known = True
+    varies = False
     storm_moves = False
     storms_per_year = None
     start = None
@@ -109,7 +123,8 @@ class StormDamage:
     """Faults drawn from each replicate's storm and the assets' fragility.
 
     Attributes:
-        first: The exposure of replicate 0, which is that of all unless the storms vary.
+        first: The exposure to the wind of replicate 0, which is that of all unless the storms vary.
+        law: The observed law, which scales that exposure in each replicate; or None.
         nodes: The number of the network's nodes. Its spans are the assets after them.
     """
 
@@ -119,8 +134,13 @@ class StormDamage:
     sampler: Sampler
     first: Exposure
     nodes: int
+    law: ObservedLaw | None
 
     is_known = False
+
+    @property
+    def varies(self) -> bool:
+        return self.storms.varies or self.law is not None
 
     @property
     def at_risk(self) -> Ints:
@@ -147,7 +167,7 @@ class StormDamage:
         return (*self.storms.notes, *self.fragility.notes, *self.sampler.notes)
 
     def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
-        if not self.storms.varies:
+        if not self.varies:
             return np.empty(0)
         gust_ms, probability = np.zeros((2, len(self.first.peak_gust_ms)))
         for damage in damages:
@@ -157,7 +177,7 @@ class StormDamage:
         return np.stack((gust_ms, probability))
 
     def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
-        if self.storms.varies:
+        if self.varies:
             gust_ms, probability = sums / replicates
             return gust_ms, probability
         probability = np.zeros(len(self.first.peak_gust_ms))
@@ -173,34 +193,58 @@ class StormDamage:
             exposure = expose(self.storms.wind(replicate), self.fragility, self.nodes, assets)
             yield from self.strike(exposure, range(replicate, replicate + 1))
 
+    def under_law(self, exposure: Exposure, error: ModelError = _NO_ERROR) -> ScaledExposure:
+        """Return an exposure to the wind as the observed law scales it, if there is that law."""
+        if self.law is None:
+            return ScaledExposure(exposure, None, None)
+        return self.law.scaled(exposure, exposure.peak_gust_ms[self.at_risk], error)
+
     def strike(self, exposure: Exposure, replicates: range) -> Iterator[Damage]:
         """Yield the damage of some replicates that meet the same storm."""
+        if self.law is None:
+            yield from self._strike(self.under_law(exposure), replicates, nan)
+            return
+        for replicate in replicates:
+            error = self.law.error(self.seed, replicate)
+            scaled = self.under_law(exposure, error)
+            yield from self._strike(
+                scaled, range(replicate, replicate + 1), error.storm * error.place
+            )
+
+    def _strike(self, scaled: ScaledExposure, replicates: range, error: float) -> Iterator[Damage]:
+        exposure = scaled.exposure
         draws = self.sampler.draw(self.seed, replicates, exposure.probability)
         for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
             assets = self.fragility.assets[failed]
             several = self.fragility.takes_several_faults(assets)
-            once = assets[~several]
-            times_h = self._failure_times_h(exposure.wind, once, quantile[~several])
+            once, reached = assets[~several], quantile[~several]
+            if scaled.stretch is not None:
+                # An asset fails when the wind's own probability, so stretched, reaches its draw.
+                reached = -np.expm1(np.log1p(-reached) / scaled.stretch[failed[~several]])
+            times_h = self._failure_times_h(exposure.wind, once, reached)
             if several.any():
                 spans, span_times_h = self._span_faults(
-                    exposure, replicate, failed[several], quantile[several]
+                    scaled, replicate, failed[several], quantile[several]
                 )
                 assets, times_h = np.append(once, spans), np.append(times_h, span_times_h)
                 by_asset = assets.argsort(kind="stable")
                 assets, times_h = assets[by_asset], times_h[by_asset]
-            yield Damage(Faults(assets, times_h), exposure)
+            faults = Faults(assets, times_h, model_error=error)
+            yield Damage(faults, exposure, scaled.region_faults_per_km)
 
     def _span_faults(
-        self, exposure: Exposure, replicate: int, failed: Ints, quantile: Floats
+        self, scaled: ScaledExposure, replicate: int, failed: Ints, quantile: Floats
     ) -> tuple[Ints, Floats]:
         """Return the asset and the time of every fault on the spans that have any."""
-        wind, stream = exposure.wind, stream_key(self.seed, replicate, "further faults")
-        keys, expected = self.sampler.keys[failed], exposure.expected_faults[failed]
+        wind, stream = scaled.exposure.wind, stream_key(self.seed, replicate, "further faults")
+        keys, expected = self.sampler.keys[failed], scaled.exposure.expected_faults[failed]
         which, level = span_faults(stream, keys, quantile, expected)
         assets = self.fragility.assets[failed[which]]
         times_h = np.zeros(len(assets))
         if not wind.moving:
             return assets, times_h
+        if scaled.stretch is not None:
+            level = level / scaled.stretch[failed[which]]
         for chunk in point_chunks(len(assets), wind):
             gust_ms, _ = wind.history(assets[chunk])
             over_time = self.fragility.expected_span_faults(assets[chunk], gust_ms)

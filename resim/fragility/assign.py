@@ -51,12 +51,14 @@ class UserModels:
 
     Attributes:
         poles: A curve or a function for all poles, passed from Python.
+        observed_law: The rate at 40 m/s and the exponent that ``spans = "observed"`` stands for.
     """
 
     curves: Mapping[str, Curve] = field(default_factory=dict)
     surface: Surface | None = None
     tower_curves: pd.DataFrame | None = None
     poles: Curve | FragilityFunction | None = None
+    observed_law: tuple[float, float] | None = None
 
 
 def network_fragility(
@@ -211,11 +213,14 @@ def _span_groups(
         return [(first_asset + rows, KilometreCurve(length_km[rows], user.curves["span"]))], notes
 
     level, exponent = settings.span_failures_per_km, settings.span_exponent
-    if not settings.changed("span_failures_per_km"):
+    if settings.spans == "observed":
+        assert user.observed_law is not None
+        level, exponent = user.observed_law
+    elif not settings.changed("span_failures_per_km"):
         notes.append(
             assumed(
                 "Span faults follow a rough default, fitted to Florida counties in two storms. "
-                "Fit your own with resim calibrate."
+                'profile = "observed" has a law from many more, and resim calibrate fits your own.'
             )
         )
     return [(first_asset + rows, TreeFalls(length_km[rows], level, exponent))], notes

@@ -307,9 +307,9 @@ class FragilitySettings(PublicSettings):
             network_has("a pole that has no age_years", _has_pole_without_age),
         ),
     )
-    spans: Literal["none", "trees"] = setting(
+    spans: Literal["none", "trees", "observed"] = setting(
         "none",
-        "Whether trees and broken wires bring down overhead spans.",
+        "What brings down spans: nothing, the two keys below, or the law of [observed].",
         needs=(_NO_SPAN_CURVE, can_fail("span")),
     )
     span_failures_per_km: float = setting(

@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, warning
+from resim.core.geometry import LocalMap
+from resim.core.units import H_PER_DAY, M_PER_KM
 from resim.hazard.field import gusts, swirl_table
 from resim.hazard.settings import ONSET_GUST_MS
 from resim.hazard.storm import SURVEY_STEP_H, Storm
@@ -28,6 +30,21 @@ _PROBES_ACROSS = 16
 _LEAST_PROBE_SPACING_KM = 2.0
 _FAR_KM = 500.0
 _CALM_MS = 1.0
+_REGION_KM = 100.0
+_REGION_POINTS = 32
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+class Surroundings(NamedTuple):
+    """What a track says of a storm beyond the gusts at a network.
+
+    Attributes:
+        storm_wind_ms: The track's highest sustained wind in the day before the network's peak gust.
+        region_gust_ms: The peak gusts at points spread evenly within 100 km of the network.
+    """
+
+    storm_wind_ms: float
+    region_gust_ms: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +70,11 @@ class Wind(ABC):
     def moving(self) -> bool:
         """Whether the wind lasts for a time, rather than striking at time 0."""
         return len(self.times_h) > 1
+
+    @property
+    def surroundings(self) -> Surroundings | None:
+        """The storm around the points, if the wind comes from a track."""
+        return None
 
     @abstractmethod
     def history(self, points: Ints) -> tuple[Floats, Floats]:
@@ -91,8 +113,16 @@ class TabulatedWind(Wind):
 class MovingWind(Wind):
     """The wind of a storm's vortices, one for each time, at places given as unit vectors."""
 
+    storm: Storm
     vortices: Vortices
     places: Floats
+
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        x, y, z = self.places.mean(axis=0)
+        return surroundings(
+            self.storm, *np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        )
 
     def history(self, points: Ints) -> tuple[Floats, Floats]:
         return gusts(self.vortices, self.places[points], self._table)
@@ -201,9 +231,25 @@ def passage(storm: Storm, area: Area) -> Wind:
         notes=(*notes, *storm.notes_at(survey_h[strongest_ms.argmax()])),
         tail_h=survey_h[window.stop :] - times_h[0],
         tail_gust_ms=strongest_ms[window.stop :],
+        storm=storm,
         vortices=storm.vortices(times_h),
         places=area.places,
     )
+
+
+def surroundings(storm: Storm, lon: float, lat: float) -> Surroundings:
+    """Return a storm's strength as it passes a place, and its peak gusts in the region around."""
+    # The points lie on a sunflower's spiral, which covers a disc evenly. The first is the middle.
+    turns = np.arange(_REGION_POINTS)
+    offsets_m = (
+        _REGION_KM * M_PER_KM * np.sqrt(turns / _REGION_POINTS) * np.exp(1j * _GOLDEN_ANGLE * turns)
+    )
+    gust_ms, peak_h = storm.peak_gusts(
+        *LocalMap(lon, lat).to_degrees(offsets_m.real, offsets_m.imag)
+    )
+    last_day_h = np.nan_to_num(peak_h[0]) - np.arange(H_PER_DAY + 1)
+    wind_ms = np.interp(last_day_h, storm.track.times_h, storm.track.wind_ms).max()
+    return Surroundings(float(wind_ms) * storm.settings.intensity_scale, gust_ms)
 
 
 def _steps_per_h(

@@ -1,10 +1,13 @@
 """Place fuses on the laterals of a network whose protection is unknown."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import assumed
 from resim.core.text import counted
+from resim.network.build import build_network
 from resim.network.draft import Draft
 from resim.network.model import Network, Tree
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
@@ -13,6 +16,7 @@ TRUNK_SHARE = 0.2
 """Assumed: a branch that serves more of its feeder's customers than this is too big to fuse."""
 
 _SHORTEST_LATERAL_M = 10.0  # A shorter branch with no poles is only equipment.
+_SHORT_FEEDER_M = 5000.0
 _FEEDER_HEAD_M = 30.0  # A device this near to its feeder's breaker is part of the substation.
 
 
@@ -43,6 +47,32 @@ def lateral_heads(tree: Tree, customers: Floats, feeder_heads: Ints) -> Ints:
     # A lateral starts at the first side branch on the way from the feeder's head.
     sides_above = tree.upstream_total(is_side.astype(np.float64))
     return np.flatnonzero(is_side & (sides_above - sides_above[head] == 1))
+
+
+def with_usual_fuses(network: Network) -> Network:
+    """Return a network that has no fuse with one on each lateral, and any other as it is."""
+    if (network.spans["device"] == "fuse").any():
+        return network
+    fused = fuse_laterals(network, even_if_protected=True)
+    if fused is None:
+        return network
+    spans = network.spans.assign(device=build_network(fused).spans["device"])
+    zones = network.tree.partition(spans["device"].isin(TRIPPING_DEVICES).to_numpy())
+    text = f"{fused.notes[-1].text} To leave them out, set network.lateral_fuses = false."
+    notes = (*network.notes, assumed(text))
+    return replace(network, spans=spans, tables=fused, zones=zones, notes=notes)
+
+
+def largest_zone_share(network: Network) -> float:
+    """Return the most overhead line that one zone holds, as a share of its feeder's."""
+    tree, spans = network.tree, network.spans
+    is_pole_line = ~spans["underground"] & (spans["tree_exposure"] != 0)
+    length_m = np.append(spans["length_m"].where(is_pole_line, 0.0), 0.0)[tree.span_into]
+    feeders = tree.partition((spans["device"] == "breaker").to_numpy())
+    feeder_m = feeders.total(length_m)[feeders.of_node[network.zones.head]]
+    # A short feeder is rightly a single zone.
+    shares = network.zones.total(length_m) / np.maximum(feeder_m, _SHORT_FEEDER_M)
+    return float(shares.max())
 
 
 def fuse_laterals(network: Network, even_if_protected: bool) -> NetworkTables | None:

@@ -23,12 +23,18 @@ class Break(NamedTuple):
 
 @dataclass(frozen=True)
 class Roster:
-    """The hours of a group of crews, who can be called from ``start_h`` until ``leave_h``."""
+    """The hours of a group of crews, who can be called from ``start_h`` until ``leave_h``.
+
+    Attributes:
+        share: The share of their time on duty that they give to this network. Everything that
+            they do here takes longer in proportion, and only that share is paid for here.
+    """
 
     start_h: float = 0.0
     leave_h: float = inf
     shift_h: float = inf
     rest_h: float = 0.0
+    share: float = 1.0
 
     def breaks(self, called_h: float, stand_down: Sequence[tuple[float, float]]) -> Iterator[Break]:
         """Yield the breaks in order. The last is leaving, at an infinite time if they stay."""

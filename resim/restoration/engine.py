@@ -118,6 +118,7 @@ class Restoration:
         self.last_repair_h = 0.0
         self._events_to_last_repair = 0
         self._intervened = False
+        self._fault_error = faults.model_error
         self._workload = draw_workload(system, faults, seed, replicate)
         env.process(self._storm())
         self._take_on(self._workload)
@@ -216,6 +217,8 @@ class Restoration:
             cost_usd=cost_usd + float(system.materials_usd[system.catalogue.kind[failed]].sum()),
             customer_hours_bound=self._bound(),
             events=self.events,
+            fault_error=self._fault_error,
+            typical_crews=system.typical_crews,
         )
 
     @cached_property
@@ -362,7 +365,7 @@ class Restoration:
         crews = sum(len(group.crews) for group in groups if group.team.trade in ("line", "tower"))
         return customer_hours_bound(
             system.catalogue.section[workload.assets],
-            workload.repair_h,
+            workload.repair_h / max(group.team.roster.share for group in groups),
             crews,
             system.sections.end,
             system.layout.customers_below,

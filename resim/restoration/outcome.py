@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -160,6 +161,8 @@ class Outcome:
         customer_hours_bound: No strategy could lose fewer customer-hours. NaN with switching, if
             the faults did not all come at once, or if a user's process intervened.
         events: What happened, in order; empty unless a log was asked for.
+        fault_error: The factor that was drawn for the fault law's own error, if it has one.
+        typical_crews: The full-time line crews of a typical workforce, if there was one.
     """
 
     failed: Ints
@@ -178,6 +181,8 @@ class Outcome:
     cost_usd: float
     customer_hours_bound: float
     events: tuple[Event, ...] = ()
+    fault_error: float = nan
+    typical_crews: float = nan
 
 
 @kernel

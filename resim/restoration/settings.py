@@ -158,7 +158,17 @@ class Costs(Settings):
 class CrewSettings(Settings):
     """Who repairs the damage, in what order, and how long it takes."""
 
-    count: int = setting(12, "The number of the utility's own line crews", ge=1, le=MOST_CREWS)
+    workforce: Literal["fixed", "typical"] = setting(
+        "fixed",
+        "Whether the line crews are crews.count, or as many as typically come to such damage",
+    )
+    count: int = setting(
+        12,
+        "The number of the utility's own line crews",
+        ge=1,
+        le=MOST_CREWS,
+        needs=equals("crews.workforce", "fixed"),
+    )
     dispatch: StrategyName = setting("most_customers", "How a free crew's next job is chosen")
     pole_repair_h: PoleRepair = setting(
         PoleRepair(), "The time to replace a pole", needs=draws_repair_time("pole")

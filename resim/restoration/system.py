@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
-from math import inf
+from math import inf, nan
 
 import numpy as np
 import pandas as pd
@@ -68,6 +68,8 @@ class System:
     Attributes:
         materials_usd: The cost of materials for each kind of asset.
         notes: What was assumed, and what may mislead.
+        teams: The utility's own line crews come first.
+        typical_crews: The full-time line crews of a typical workforce, if they are one.
     """
 
     crews: CrewSettings
@@ -84,6 +86,7 @@ class System:
     patrol_routes: PatrolRoutes | None
     ties: Ties | None
     notes: tuple[Note, ...]
+    typical_crews: float = nan
 
     @property
     def sections(self) -> Partition:

@@ -161,7 +161,7 @@ class Workforce:
             for crew in group.crews:
                 left_h = min(self.withdrawn_h.get(crew.name, inf), until_h)
                 total_h -= each_h - group.duty.hours_until(left_h)
-        return total_h
+        return total_h * group.team.roster.share
 
     def _open_board(self, trade: str) -> Board:
         env, system = self._env, self._system
@@ -218,7 +218,7 @@ class Workforce:
                     continue
             except Interrupt:
                 break
-            if roads or log or not duty.unbroken:
+            if roads or log or not duty.unbroken or duty.roster.share < 1:
                 done = yield from self._do(job, crew, duty, hours_left)
             else:
                 # This is _do with no driving, breaks or log, and so no user's process to interrupt
@@ -262,15 +262,15 @@ class Workforce:
 
     def _spend(self, hours: float, crew: Crew, duty: Duty) -> Generator[Event, None, float]:
         """Work for some hours. Return those left undone if the crew leaves or is called off."""
-        since_h, undone_h = self._env.now, 0.0
+        since_h, undone_h, share = self._env.now, 0.0, duty.roster.share
         try:
             if duty.unbroken:
-                yield self._env.timeout(hours)
+                yield self._env.timeout(hours / share)
             else:
-                undone_h = yield from duty.spend(hours, crew.name)
+                undone_h = share * (yield from duty.spend(hours / share, crew.name))
         except Interrupt:
             worked_h = duty.hours_until(self._env.now) - duty.hours_until(since_h)
-            undone_h = max(hours - worked_h, 0.0)
+            undone_h = max(hours - share * worked_h, 0.0)
         self.crew_hours += hours - undone_h
         return undone_h
 

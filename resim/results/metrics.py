@@ -113,6 +113,10 @@ def _restored(percent: int) -> Metric:
     )
 
 
+def _peak_h(replicate: _Replicate) -> float:
+    return float(replicate.outcome.times_h[np.argmax(replicate.out >= replicate.peak_out)])
+
+
 def _resilience(replicate: _Replicate) -> float:
     horizon_h = float(replicate.basis.times_h[-1])
     return 1 - replicate.integral(replicate.out, horizon_h) / (replicate.basis.served * horizon_h)
@@ -171,6 +175,9 @@ METRICS = {
             lambda replicate: replicate.peak_out / replicate.basis.served,
             is_share=True,
             always_shown=True,
+        ),
+        Metric(
+            "peak_h", "Hours to the peak", "When the share out first reaches its peak.", _peak_h
         ),
         Metric(
             "customer_hours",
@@ -285,6 +292,18 @@ METRICS = {
                 _ratio(replicate.customer_hours, replicate.outcome.customer_hours_bound) - 1
             ),
             ratio_parts=_excess_and_bound,
+        ),
+        Metric(
+            "typical_crews",
+            "Line crews (full-time)",
+            "The size of a typical workforce; blank with your own crews.",
+            lambda replicate: replicate.outcome.typical_crews,
+        ),
+        Metric(
+            "fault_error",
+            "Model's error in faults (factor)",
+            "The factor drawn for the observed fault law's own error; blank without that law.",
+            lambda replicate: replicate.outcome.fault_error,
         ),
     )
 }

@@ -1,6 +1,6 @@
 """The scenario: every choice that a study makes, validated."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -18,13 +18,19 @@ from resim.core.needs import (
     all_of,
     any_of,
     can_fail,
+    equals,
     network_has,
     study,
     to_affect,
 )
 from resim.core.settings import Settings, setting
 from resim.core.validation import validated
-from resim.damage.settings import CorrelationSettings, DamageSettings
+from resim.damage.settings import (
+    CorrelationSettings,
+    DamageSettings,
+    ObservedSettings,
+    SiteSettings,
+)
 from resim.fragility.settings import FragilitySettings
 from resim.hazard.settings import HazardSettings
 from resim.network.settings import NetworkSettings
@@ -39,10 +45,14 @@ from resim.scenario.calibrate import CalibrateSettings
 from resim.scenario.harden import HardenSettings
 from resim.scenario.lifecycle import LifecycleSettings
 from resim.scenario.overrides import apply_overrides
+from resim.scenario.profiles import OBSERVED_DEFAULTS, profile_defaults, with_keys
 from resim.scenario.tower import TowerSettings
 
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
 _HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
+_OBSERVED_FAULTS = Need(
+    'profile = "observed", with its own fault law', equals("fragility.spans", "observed").is_met
+)
 _USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)
 _LIFECYCLE_OF_NETWORK = all_of(study("lifecycle"), HAS_NETWORK)
 _CAN_SWITCH = network_has(
@@ -77,6 +87,11 @@ class Scenario(Settings):
 
     alternatives = (("hazard", "damage"),)
 
+    profile: Literal["paper", "observed"] = setting(
+        "paper",
+        'Which defaults apply: the model of the papers, or "observed" for what real storms do.',
+        needs=any_of(SIMULATES_OUTAGES, study("correlation")),
+    )
     seed: int = setting(
         0,
         "Chooses the random draws of damage and repair times.",
@@ -114,6 +129,16 @@ class Scenario(Settings):
     )
     fragility: FragilitySettings = setting(
         {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, _HAS_HAZARD)
+    )
+    site: SiteSettings | None = setting(
+        None,
+        "The place, for the observed profile.",
+        needs=(_USES_HAZARD, _HAS_HAZARD, _OBSERVED_FAULTS),
+    )
+    observed: ObservedSettings | None = setting(
+        None,
+        "The observed profile's fitted constants.",
+        needs=any_of(_USES_HAZARD, SIMULATES_OUTAGES),
     )
     correlation: CorrelationSettings = setting(
         {},
@@ -161,6 +186,24 @@ class Scenario(Settings):
 
     model_config = Settings.model_config | {"validate_default": True}
     _folder: Path = PrivateAttr(Path())
+    _from_profile: tuple[str, ...] = PrivateAttr(())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_profile(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        if not isinstance(data, Mapping):
+            return validate(data)
+        defaults = profile_defaults(data)
+        scenario = validate(with_keys(data, defaults))
+        scenario._from_profile = tuple(defaults)
+        return scenario
+
+    def other_defaults(self) -> Mapping[str, Any]:
+        """Return the profile's defaults.
+
+        :meta private:
+        """
+        return OBSERVED_DEFAULTS if self.profile == "observed" else {}
 
     @model_validator(mode="after")
     def _one_cause_of_damage(self) -> Self:
@@ -174,6 +217,8 @@ class Scenario(Settings):
         None removes a key or a table.
         """
         given = self.model_dump(exclude_unset=True, by_alias=True)
+        # The profile chooses its defaults afresh, as the overrides may change it or replace them.
+        given = apply_overrides(Scenario, given, dict.fromkeys(self._from_profile), self._folder)
         return scenario_from(given, overrides, self._folder, SCENARIO)
 
     def __eq__(self, other: object) -> bool:

@@ -180,7 +180,10 @@ def _damage_facts(damage: DamageSource) -> Iterator[tuple[str, str]]:
         return
     storm = " of the first storm" if damage.storms.varies else ""
     yield f"Peak gusts{storm}", _range_text(pd.Series(damage.first.peak_gust_ms), "m/s")
-    expected, exposed = damage.first.expected_faults.sum(), len(damage.first.probability)
+    expected, exposed = (
+        damage.under_law(damage.first).exposure.expected_faults.sum(),
+        len(damage.at_risk),
+    )
     yield f"Expected failures{storm}", f"{expected:,.1f} among {counted(exposed, 'asset')}"
 
 

@@ -32,7 +32,9 @@ def build_fragility(
     """
     settings = scenario.fragility
     user, notes = _user_models(settings)
-    user = replace(user, poles=own)
+    law = scenario.observed
+    observed_law = (law.faults_per_km, law.gust_exponent) if law else None
+    user = replace(user, poles=own, observed_law=observed_law)
     built = network_fragility(network.nodes, network.spans, network.tables.nodes, settings, user)
     return replace(built, notes=(*notes, *built.notes))
 

@@ -27,6 +27,7 @@ from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
+from resim.simulation.profile import profile_notes, typical_workforce
 from resim.simulation.replicates import Replicator
 from resim.simulation.stages import NO_NETWORK, Stages
 from resim.simulation.stopping import Progress, precision_notes, tally_replicates
@@ -142,7 +143,7 @@ class Simulation:
     def _set_up(self, scenario: Scenario, plugins: Plugins, network: Network | None) -> None:
         refuse(_problems(scenario, plugins, network))
         scenario, rerun_notes = plugins.recorded_in(scenario)
-        network = network or self._stages.network(scenario)
+        network = self._stages.network(scenario, network)
         damage = self._stages.damage(scenario, network, plugins)
         system = self._stages.system(scenario, network, plugins.dispatch)
         self.scenario, self.plugins, self.network = scenario, plugins, network
@@ -153,11 +154,13 @@ class Simulation:
             system=system,
             safe_gust_ms=scenario.crews.safe_gust_ms,
             basis=self._stages.metric_basis(scenario, network),
+            typical=typical_workforce(scenario, network),
             processes=tuple(plugins.processes or ()),
             network=network if plugins.processes else None,
         )
         notes = [*rerun_notes, *network.notes, *damage.notes, *system.notes]
         notes += exposure_notes(damage, network, scenario.fragility, scenario.crews.safe_gust_ms)
+        notes += profile_notes(scenario, network, damage)
         self.notes = tuple(dict.fromkeys(notes))
 
 
@@ -305,7 +308,7 @@ def _unrepeatable_notes(
 def _rarity(simulation: Simulation) -> Rarity:
     """Return what is known, before any replicate is run, of how rare large outages are."""
     damage = simulation.replicator.damage
-    if simulation.plugins.processes or damage.storms_per_year is not None:
+    if simulation.plugins.processes or damage.varies:
         return Rarity()  # The probabilities differ by replicate, so only the sample can tell.
     if damage.is_known:
         return Rarity(is_certain=True)

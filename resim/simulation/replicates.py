@@ -13,6 +13,7 @@ from resim.network.model import Network
 from resim.restoration.engine import Restoration, restore
 from resim.restoration.outcome import Outcome
 from resim.restoration.system import System
+from resim.restoration.typical import TypicalWorkforce
 from resim.results.metrics import METRICS, MetricBasis, measure
 from resim.results.tally import BAND_REPLICATES, Block
 from resim.simulation.pool import Pool
@@ -28,6 +29,7 @@ class Replicator:
     """A simulation reduced to what a worker needs to run any of its replicates.
 
     Attributes:
+        typical: What sets each replicate's line crews, unless they are the system's own.
         network: Only there for processes to read, since its tables are slow to send.
     """
 
@@ -37,6 +39,7 @@ class Replicator:
     system: System
     safe_gust_ms: float
     basis: MetricBasis
+    typical: TypicalWorkforce | None = None
     processes: tuple[Process, ...] = ()
     network: Network | None = None
 
@@ -44,7 +47,8 @@ class Replicator:
         """Run one replicate's restoration to its end. With processes, events are always logged."""
         if not self.processes:
             stand_down = damage.unsafe_h(self.safe_gust_ms)
-            return restore(self.system, damage.faults, self.seed, replicate, stand_down, log)
+            system = self._staffed(damage, replicate)
+            return restore(system, damage.faults, self.seed, replicate, stand_down, log)
         assert self.network is not None
         world, restoration = self.open(damage, replicate, self.network)
         world.run()
@@ -53,13 +57,18 @@ class Replicator:
     def open(self, damage: Damage, replicate: int, network: Network) -> tuple[World, Restoration]:
         """Return a replicate at time 0 with its processes started, and the engine behind it."""
         stand_down = damage.unsafe_h(self.safe_gust_ms)
-        restoration = Restoration(
-            self.system, damage.faults, self.seed, replicate, stand_down, log=True
-        )
+        system = self._staffed(damage, replicate)
+        restoration = Restoration(system, damage.faults, self.seed, replicate, stand_down, log=True)
         world = World(restoration, network, self.basis)
         for process in self.processes:
             start_process(process, world)
         return world, restoration
+
+    def _staffed(self, damage: Damage, replicate: int) -> System:
+        if self.typical is None:
+            return self.system
+        faults, region = len(damage.faults.assets), damage.region_faults_per_km
+        return self.typical.staff(self.system, faults, region, self.seed, replicate)
 
 
 Summarise = Callable[[Replicator, range, Sequence[Damage]], Summary]

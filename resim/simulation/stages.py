@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 from resim.core.errors import SCENARIO, InputError, Problem, key_problem
 from resim.core.settings import Settings
 from resim.damage.exposure import Exposure, expose
+from resim.damage.observed import ObservedLaw
 from resim.damage.sampler import Sampler, build_sampler
 from resim.damage.sources import DamageSource, KnownDamage, StormDamage
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Storms
 from resim.network.model import Network
+from resim.network.protection import with_usual_fuses
 from resim.readers.damage import read_damage
 from resim.readers.networks.load import read_network
 from resim.restoration.strategies.dispatch import DispatchLike
@@ -28,10 +30,8 @@ NO_NETWORK = "There is no [network] table. Add one with a path or with synthetic
 
 
 def scenario_network(scenario: Scenario) -> Network:
-    """Read the network that a scenario names."""
-    if scenario.network is None:
-        raise InputError(Problem(SCENARIO, "", NO_NETWORK))
-    return read_network(scenario.network)
+    """Read the network that a scenario names, with any fuses that its profile adds."""
+    return Stages().network(scenario, None)
 
 
 class Stages:
@@ -40,9 +40,18 @@ class Stages:
     def __init__(self) -> None:
         self._built: dict[Hashable, Any] = {}
 
-    def network(self, scenario: Scenario) -> Network:
-        """Return a scenario's network."""
-        return self._once(("network", scenario.network), lambda: scenario_network(scenario))
+    def network(self, scenario: Scenario, given: Network | None) -> Network:
+        """Return the network that is given or else the scenario's, as its profile needs it."""
+        settings = scenario.network
+        if given is not None:
+            network = given
+        elif settings is not None:
+            network = self._once(("network", settings), lambda: read_network(settings))
+        else:
+            raise InputError(Problem(SCENARIO, "", NO_NETWORK))
+        if scenario.profile != "observed" or (settings and settings.lateral_fuses is False):
+            return network
+        return self._once(("fused", network), lambda: with_usual_fuses(network))
 
     def system(self, scenario: Scenario, network: Network, dispatch: DispatchLike | None) -> System:
         """Return a network's sections, with the scenario's crews and options."""
@@ -72,8 +81,10 @@ class Stages:
         if storms.varies and correlation.kind == "event" and correlation.length_m:
             message = '"event" would need a new matrix for each storm of the seasons. Use "latent".'
             raise InputError(key_problem("correlation.kind", message))
+        law = scenario.observed if scenario.fragility.spans == "observed" else None
+        power_law = (law.faults_per_km, law.gust_exponent) if law else None
         fragility = self._once(
-            ("fragility", network, scenario.fragility, _ByIdentity(plugins.fragility)),
+            ("fragility", network, scenario.fragility, power_law, _ByIdentity(plugins.fragility)),
             lambda: build_fragility(scenario, network, plugins.fragility),
         )
         nodes, assets = len(network.nodes), len(network.asset_keys)
@@ -82,10 +93,14 @@ class Stages:
             lambda: expose(storms.wind(0), fragility, nodes, assets),
         )
         sampler = self._sampler(scenario, network, fragility, first)
-        return self._once(
-            ("storm damage", scenario.seed, first, _ByIdentity(sampler)),
-            lambda: StormDamage(scenario.seed, storms, fragility, sampler, first, nodes),
-        )
+
+        def storm_damage() -> StormDamage:
+            site = scenario.site
+            observed = ObservedLaw.on(network, fragility, law, site) if law and site else None
+            return StormDamage(scenario.seed, storms, fragility, sampler, first, nodes, observed)
+
+        inputs = ("storm damage", scenario.seed, first, _ByIdentity(sampler), law, scenario.site)
+        return self._once(inputs, storm_damage)
 
     def _storms(self, scenario: Scenario, network: Network, plugins: Plugins) -> Storms:
         own, settings, seed = plugins.hazard, scenario.hazard, scenario.seed

@@ -1,0 +1,71 @@
+"""The workforce that utilities typically bring to a storm, fitted to their restoration times.
+
+It grows with the damage, but more slowly, and is stretched when the whole region needs crews too.
+"""
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from resim.core.arrays import Floats
+from resim.core.limits import MOST_CREWS
+from resim.core.streams import generator
+from resim.damage.settings import ObservedSettings
+from resim.restoration.system import System
+
+# A region with fewer faults than this is as good as untouched.
+_QUIET_REGION_FAULTS_PER_KM = 0.001
+
+
+def faults_per_crew(
+    law: ObservedSettings, faults_per_km: Floats, region_faults_per_km: Floats, score: Floats
+) -> Floats:
+    """Return the faults that fall to each line crew, which is at least one.
+
+    Args:
+        faults_per_km: Those on the network, for each km of its overhead line.
+        region_faults_per_km: Those within 100 km of it.
+        score: The law's error, in standard deviations.
+    """
+    region = np.maximum(region_faults_per_km, _QUIET_REGION_FAULTS_PER_KM)
+    load = faults_per_km**law.damage_exponent * region**law.region_exponent
+    return np.asarray(np.maximum(law.faults_per_crew * load * np.exp(law.crew_spread * score), 1.0))
+
+
+@dataclass(frozen=True)
+class TypicalWorkforce:
+    """The law for a network with so many km of overhead line."""
+
+    law: ObservedSettings
+    overhead_km: float
+
+    def crews(self, faults: float, region_faults_per_km: float | None, score: float = 0.0) -> float:
+        """Return the line crews that come, in full-time crews.
+
+        A region that is not known is taken to be damaged as the network is.
+        """
+        faults = max(faults, 1.0)  # A user's process may break something later.
+        per_km = faults / self.overhead_km
+        region = per_km if region_faults_per_km is None else region_faults_per_km
+        each = faults_per_crew(self.law, np.array(per_km), np.array(region), np.array(score))
+        return min(faults / float(each), MOST_CREWS)
+
+    def staff(
+        self,
+        system: System,
+        faults: int,
+        region_faults_per_km: float | None,
+        seed: int,
+        replicate: int,
+    ) -> System:
+        """Return the system with one replicate's line crews in place of its own.
+
+        Crews come whole. Where less is needed, each gives the rest of its time to other networks.
+        """
+        score = generator(seed, "workforce error", replicate).standard_normal()
+        crews = self.crews(faults, region_faults_per_km, score)
+        names = [f"line {number + 1}" for number in range(ceil(crews))]
+        team = system.new_team("line", names, 0.0)
+        team = replace(team, roster=replace(team.roster, share=crews / len(names)))
+        return replace(system, teams=(team, *system.teams[1:]), typical_crews=crews)
