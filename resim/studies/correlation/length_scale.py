@@ -25,21 +25,25 @@ from resim.damage.event import event_covariances
 from resim.damage.field import Singles, kernel_correlation, white_noise
 from resim.damage.latent import latent_field
 from resim.damage.settings import CorrelationSettings
-from resim.studies.correlation.survey import (
-    load_survey,
-)
+from resim.studies.correlation.survey import load_survey
 
 MOST_POLES = 200_000
-_FEWEST_OF_EACH = 10
-_PARTNERS = 8
+_FEWEST_OF_EACH = 10  # A survey needs this many failed poles, and this many standing ones.
+_PARTNERS = 8  # Each pole is paired with this many of its nearest neighbours.
 _SAME_PLACE_M = 0.5  # Poles this near could never differ at any length, so they are not paired.
-# Assumed: few separate poles are this near to another.
+# It is assumed that at most this share of poles stand this near to another. A larger share suggests
+# that structures are listed twice.
 _TWIN_M, _USUAL_TWIN_SHARE = 5.0, 0.05
 _SIMULATIONS, _SIMULATIONS_AT_ONCE = 199, 64
-_MOST_AS_EXTREME = 4  # With the survey itself, 5 in 200: 2.5% in each tail.
-_LEAST_LIKELIHOOD = 1e-12  # Of one pair's outcome. Less would be lost in rounding.
+# A length is ruled out if at most this many simulated surveys are as extreme as the real one.
+# Counting the real one, that is 5 in 200, or 2.5% in each tail.
+_MOST_AS_EXTREME = 4
+# The likelihood of a pair's outcome is kept above this, because less would be lost in rounding.
+_LEAST_LIKELIHOOD = 1e-12
+# The score is the change in log-likelihood between lengths this factor longer and shorter.
 _SCORE_STEP = 1.05
-_END_PRECISION = 1.03
+_END_PRECISION = 1.03  # Each end of the interval is found to within this factor.
+_EXPONENTIAL_SMOOTHNESS = 0.5  # The Matérn kernel of this smoothness is the exponential one.
 
 
 @dataclass(frozen=True)
@@ -116,7 +120,7 @@ def fit_length_scale(
     if certain := len(failed) - len(used):
         text = f"Left out {counted(certain, 'pole')} with a failure_probability of 0 or 1."
         notes.append(warning(text))
-    # Sorted, so that the order of the rows changes nothing.
+    # The poles are sorted, so that the order of the rows changes nothing.
     used = used[np.lexsort((failed[used], probability[used], *points_m[used].T))]
     survey = _PairwiseLikelihood(points_m[used], failed[used], probability[used], seed, source)
 
@@ -129,8 +133,8 @@ def fit_length_scale(
         notes.append(warning(text))
 
     best_m = survey.likeliest_m()
-    low_m = _end_m(best_m, survey.shortest_m, lambda length_m: survey.rules_out(length_m, +1))
-    high_m = _end_m(best_m, survey.longest_m, lambda length_m: survey.rules_out(length_m, -1))
+    low_m = _end_m(best_m, survey.shortest_m, survey.is_too_short)
+    high_m = _end_m(best_m, survey.longest_m, survey.is_too_long)
     if best_m == survey.longest_m or (low_m is None and high_m is None):
         raise _unidentified(
             source,
@@ -151,7 +155,7 @@ def fit_length_scale(
 
 
 class _PairwiseLikelihood:
-    """A survey's pairs, and what each length scale makes of them."""
+    """The likelihood of a survey's pairs of neighbouring poles, as a function of length scale."""
 
     def __init__(
         self, points_m: Floats, failed: Bools, probability: Floats, seed: int, source: str
@@ -175,6 +179,7 @@ class _PairwiseLikelihood:
     def likeliest_m(self) -> float:
         """Return the length of greatest pairwise likelihood, from a scan and then a search."""
         first, second = self.failed[self.pairs.T]
+        # These are each pair's row, and the column of its outcome, in the log-likelihoods.
         seen = np.arange(len(first)), 2 * first + second
 
         def misfit(length_m: float) -> float:
@@ -188,13 +193,25 @@ class _PairwiseLikelihood:
         )
         return float(found.x if found.fun < misfit(scan_m[best]) else scan_m[best])
 
-    def rules_out(self, length_m: float, side: int) -> bool:
-        """Return whether the failures are too clustered (side 1) or scattered (-1) for a length."""
+    def is_too_short(self, length_m: float) -> bool:
+        """Return whether the failures are more clustered than this length could explain."""
+        return self._rules_out(length_m, side=1)
+
+    def is_too_long(self, length_m: float) -> bool:
+        """Return whether the failures are more scattered than this length could explain."""
+        return self._rules_out(length_m, side=-1)
+
+    def _rules_out(self, length_m: float, side: int) -> bool:
+        """Return whether the survey's score lies in a tail of the scores simulated at a length.
+
+        Args:
+            side: 1 for the upper tail, and -1 for the lower.
+        """
         score = self._log_likelihoods(length_m * _SCORE_STEP)
         score -= self._log_likelihoods(length_m / _SCORE_STEP)
         seen = _total_scores(score, self.pairs, self.failed[None, :])[0]
         x_m, y_m = self.points_m.T
-        field = latent_field(x_m, y_m, self.keys, length_m, 0.5)
+        field = latent_field(x_m, y_m, self.keys, length_m, _EXPONENTIAL_SMOOTHNESS)
         rows, as_extreme = np.argsort(field.order), 0
         for start in range(0, _SIMULATIONS, _SIMULATIONS_AT_ONCE):
             streams = self.streams[start : start + _SIMULATIONS_AT_ONCE]
@@ -213,7 +230,11 @@ class _PairwiseLikelihood:
         return np.asarray(margin <= np.partition(margin, last, axis=1)[:, last, None])
 
     def _log_likelihoods(self, length_m: float) -> Floats:
-        """Return each pair's for neither failing, only the second, only the first, and both."""
+        """Return the log-likelihood of each pair's four outcomes, as [pairs, 4].
+
+        The outcomes are that neither pole fails, only the second, only the first, and both.
+        """
+        # The two poles fail with chances p and q, when their Gaussian values are below h and k.
         h, k = self.threshold[self.pairs.T]
         latent = kernel_correlation(self.distance_m, CorrelationSettings(length_m=length_m))
         p, q = special.ndtr(self.threshold)[self.pairs.T]
@@ -223,16 +244,21 @@ class _PairwiseLikelihood:
 
 
 def _end_m(start_m: float, limit_m: float, ruled_out: Callable[[float], bool]) -> float | None:
-    """Return the first length ruled out on the way to a limit, or None if none is."""
+    """Return one end of the interval, or None if no length up to ``limit_m`` is ruled out.
+
+    The search steps from the estimate towards the limit until a length is ruled out, and then
+    bisects the last step.
+    """
     inside_m, factor = start_m, 1.5
     while inside_m != limit_m:
         outside_m = float(np.clip(limit_m, inside_m / factor, inside_m * factor))
         if ruled_out(outside_m):
             while max(outside_m / inside_m, inside_m / outside_m) > _END_PRECISION:
                 middle_m = math.sqrt(inside_m * outside_m)
-                inside_m, outside_m = (
-                    (inside_m, middle_m) if ruled_out(middle_m) else (middle_m, outside_m)
-                )
+                if ruled_out(middle_m):
+                    outside_m = middle_m
+                else:
+                    inside_m = middle_m
             return math.sqrt(inside_m * outside_m)
         inside_m, factor = outside_m, 2.0
     return None
@@ -247,7 +273,7 @@ def _thresholds(probability: Floats, share_failed: float) -> Floats:
 
 def _neighbouring_pairs(points_m: Floats) -> tuple[Ints, Floats]:
     """Return each pair of a pole and one of its nearest, once, and their distances."""
-    nearest = KDTree(points_m).query(points_m, _PARTNERS + 1)[1]
+    _, nearest = KDTree(points_m).query(points_m, _PARTNERS + 1)
     own = np.repeat(np.arange(len(points_m)), _PARTNERS + 1)
     pairs = np.unique(np.sort(np.column_stack((own, nearest.ravel()))), axis=0)
     distance_m = np.hypot(*(points_m[pairs[:, 0]] - points_m[pairs[:, 1]]).T)
@@ -274,6 +300,7 @@ def _unidentified(source: str, cause: str, remedy: str) -> InputError:
 
 @kernel
 def _total_scores(score: Floats, pairs: Ints, failed: Bools) -> Floats:
+    """Return the sum of the pairs' scores for each survey in ``failed``, [surveys, poles]."""
     totals = np.zeros(len(failed))
     for survey, down in enumerate(failed):
         total = 0.0

@@ -98,7 +98,8 @@ def read_survey(survey: TableSource, options: TableOptions) -> Survey:
     in_degrees = given.get("lon", 0) >= max(given.get("x_m", 0), 1)
     needed = ["lon", "lat"] if in_degrees else ["x_m", "y_m"]
     with_probability = given.get("failure_probability", 0) > 0
-    needed += ["failure_probability"] if with_probability else []
+    if with_probability:
+        needed.append("failure_probability")
     refuse(reading.all_problems(_problems(table, needed)))
 
     first, second, *probability = (table.frame[name].to_numpy(np.float64) for name in needed)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,12 +25,14 @@ from resim.studies.towers.fibre_model import Lattice
 from resim.studies.towers.lattice import read_lattice
 from resim.studies.towers.loads import STEP_S, LoadGroups, forces_n, profile, simulate_gusts
 from resim.studies.towers.records import INTERVAL_S
-from resim.studies.towers.reduced_model import SHIPPED, Calibration, ReducedTower
+from resim.studies.towers.reduced_model import SHIPPED, ReducedTower, TowerCalibration
 
+# A window runs from this many time steps before the worst moment to this many after it.
 _STEPS_BEFORE, _STEPS_AFTER = 45, 15
 _RISE_STEPS = 20  # A static start under the full wind could buckle a brace, and so find no balance.
+# The search for a failure speed moves by this factor, and gives up outside these speeds.
 _SEARCH_RATIO = 1.1
-_SEARCH_MS = (1.0, 400.0)
+_SLOWEST_MS, _FASTEST_MS = 1.0, 400.0
 
 Progress = Callable[[int, int], None]
 
@@ -44,7 +47,16 @@ _MOST_CALIBRATION_BYTES = 1024**2
 
 _OWN_TOWER = assumed("The tower is resim's own 138 kV design, which stands for no real line.")
 
-_LIMITS = {"peak_error": ("peak displacement", 0.10), "failure_error": ("failure speed", 0.15)}
+# Larger errors of the reduced model than these draw a warning.
+_MOST_PEAK_ERROR = 0.10
+_MOST_FAILURE_ERROR = 0.15
+
+
+class _Bracket(NamedTuple):
+    """Two mean speeds between which a model fails in a window."""
+
+    stands_ms: float
+    falls_ms: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +64,7 @@ class FibreStudy:
     """A tower's calibration, and if asked for, the two models compared on held-out windows."""
 
     scenario: Scenario
-    calibration: Calibration
+    calibration: TowerCalibration
     validation: pd.DataFrame | None
     notes: tuple[Note, ...]
 
@@ -96,7 +108,7 @@ def fibre_study(
     if calibrate:
         calibration = _calibrate(lattice, settings.calibration_yaws_deg, report)
     else:
-        calibration = load_calibration(settings)[0]
+        calibration, _ = load_calibration(settings)
         _require_same_tower(calibration, lattice)
     notes += _misfit_notes(calibration)
     validation = None
@@ -104,7 +116,10 @@ def fibre_study(
         validation = _validate(lattice, calibration, settings.validation_yaws_deg, report)
         notes += [
             warning(f"The reduced model's {name} is more than {limit:.0%} off in some windows.")
-            for column, (name, limit) in _LIMITS.items()
+            for column, name, limit in (
+                ("peak_error", "peak displacement", _MOST_PEAK_ERROR),
+                ("failure_error", "failure speed", _MOST_FAILURE_ERROR),
+            )
             if not (validation[column].abs() <= limit).all()
         ]
     asked = [Situation("tower --calibrate")] if calibrate else []
@@ -119,10 +134,11 @@ def load_lattice(settings: TowerSettings) -> tuple[Lattice, list[Note]]:
     if settings.lattice:
         return read_lattice(settings.lattice)
     files = LatticeFiles(**{name: SHIPPED / f"{name}.csv" for name in LatticeFiles.model_fields})
-    return read_lattice(files)[0], [_OWN_TOWER]
+    lattice, _ = read_lattice(files)
+    return lattice, [_OWN_TOWER]
 
 
-def load_calibration(settings: TowerSettings) -> tuple[Calibration, list[Note]]:
+def load_calibration(settings: TowerSettings) -> tuple[TowerCalibration, list[Note]]:
     """Return a scenario's calibration, or else that of resim's own tower."""
     if settings.calibration is None:
         if settings.lattice:
@@ -134,14 +150,15 @@ def load_calibration(settings: TowerSettings) -> tuple[Calibration, list[Note]]:
         return read_calibration(SHIPPED / "calibration.json"), [_OWN_TOWER]
     calibration = read_calibration(settings.calibration)
     if settings.lattice:
-        _require_same_tower(calibration, read_lattice(settings.lattice)[0])
+        lattice, _ = read_lattice(settings.lattice)
+        _require_same_tower(calibration, lattice)
     return calibration, _misfit_notes(calibration)
 
 
-def read_calibration(path: Path) -> Calibration:
+def read_calibration(path: Path) -> TowerCalibration:
     """Read a ``calibration.json``."""
     try:
-        return Calibration.from_json(read_text(path, _MOST_CALIBRATION_BYTES))
+        return TowerCalibration.from_json(read_text(path, _MOST_CALIBRATION_BYTES))
     except ValidationError as error:
         first = error.errors()[0]
         place = f"key {first['loc'][0]}" if first["loc"] else ""
@@ -188,7 +205,7 @@ def worst_window(
     return replace(whole, gusts=gusts[first + steps_in] * rise[:, None])
 
 
-def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) -> Calibration:
+def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) -> TowerCalibration:
     """Take stiffness from the fibre model's modes, strength from pushovers, ductility from windows.
 
     Args:
@@ -220,16 +237,18 @@ def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) 
         replace(brittle, ductility=round(ductility, 2)) for ductility in _DUCTILITIES.tolist()
     ]
     falls_ms = np.array([[reduced_failure_ms(one, window) for window in windows] for one in towers])
-    best = int(((np.log(falls_ms) - np.log(brackets).mean(axis=1)) ** 2).sum(axis=1).argmin())
+    # The best ductility is the least-squares fit, in logarithms, to the middles of the brackets.
+    log_errors = np.log(falls_ms) - np.log(brackets).mean(axis=1)
+    best = int((log_errors**2).sum(axis=1).argmin())
     table = pd.DataFrame(
         np.c_[yaws_deg, brackets, falls_ms[best]],
         columns=["yaw_deg", "fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"],
     )
-    return Calibration(towers[best], lattice.fingerprint, pushovers, table)
+    return TowerCalibration(towers[best], lattice.fingerprint, pushovers, table)
 
 
 def _validate(
-    lattice: Lattice, calibration: Calibration, yaws_deg: Sequence[float], progress: Progress
+    lattice: Lattice, calibration: TowerCalibration, yaws_deg: Sequence[float], progress: Progress
 ) -> pd.DataFrame:
     """Compare the two models on windows whose gusts the calibration never saw.
 
@@ -268,14 +287,14 @@ def _validate(
 
 def _failure_bracket_ms(
     peak_m: Callable[[Floats], float], window: Window, guess_ms: float, halvings: int
-) -> tuple[float, float]:
+) -> _Bracket:
     """Return mean speeds at which a model stands and collapses: 10% apart, and then halved.
 
     Args:
         peak_m: The model: its peak displacement under forces, or inf for a collapse.
     """
     stands_ms, falls_ms, speed_ms = 0.0, np.inf, guess_ms
-    while _SEARCH_MS[0] < speed_ms < _SEARCH_MS[1]:
+    while _SLOWEST_MS < speed_ms < _FASTEST_MS:
         if np.isfinite(peak_m(window.force_n(speed_ms))):
             stands_ms = speed_ms
         else:
@@ -285,17 +304,17 @@ def _failure_bracket_ms(
         elif halvings:
             speed_ms, halvings = float(np.sqrt(stands_ms * falls_ms)), halvings - 1
         else:
-            return stands_ms, falls_ms
+            return _Bracket(stands_ms, falls_ms)
     raise ResimError(
-        f"At a yaw of {window.yaw_deg:g}° the tower has no failure speed from {_SEARCH_MS[0]:g} to "
-        f"{_SEARCH_MS[1]:g} m/s. Check the units of its sections and areas."
+        f"At a yaw of {window.yaw_deg:g}° the tower has no failure speed from {_SLOWEST_MS:g} to "
+        f"{_FASTEST_MS:g} m/s. Check the units of its sections and areas."
     )
 
 
 def reduced_failure_ms(tower: ReducedTower, window: Window) -> float:
     """Return the mean speed at which the reduced model collapses in a window."""
     model = partial(reduced_model.window_peak_m, tower)
-    return _failure_bracket_ms(model, window, window.drawn_ms, halvings=10)[1]
+    return _failure_bracket_ms(model, window, window.drawn_ms, halvings=10).falls_ms
 
 
 def _push(
@@ -318,6 +337,7 @@ def _push(
 
 
 def _pushover_value_at(by_pushover: pd.Series, yaw_deg: float) -> float:
+    """Interpolate between the pushovers, after folding the yaw into 0 to 90° by symmetry."""
     return float(np.interp(abs((yaw_deg + 90) % 180 - 90), PUSHOVER_YAWS_DEG, by_pushover))
 
 
@@ -335,17 +355,17 @@ def _full_strength_ms(tower: ReducedTower, window: Window) -> float:
 
 def _fibre_bracket_ms(
     lattice: Lattice, elastic: fibre_model.Elastic, tower: ReducedTower, window: Window
-) -> tuple[float, float]:
+) -> _Bracket:
     model = partial(fibre_model.window_peak_m, lattice, elastic)
     return _failure_bracket_ms(model, window, _full_strength_ms(tower, window), halvings=1)
 
 
-def _misfit_notes(calibration: Calibration) -> list[Note]:
+def _misfit_notes(calibration: TowerCalibration) -> list[Note]:
     """Warn if the reduced model misses even the windows that its ductility was fitted to."""
     speeds = ["fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"]
     stands_ms, falls_ms, reduced_ms = calibration.windows.reindex(columns=speeds).to_numpy().T
     errors = np.abs(reduced_ms / np.sqrt(stands_ms * falls_ms) - 1)
-    if not (errors > _LIMITS["failure_error"][1]).any():
+    if not (errors > _MOST_FAILURE_ERROR).any():
         return []
     return [
         warning(
@@ -356,7 +376,7 @@ def _misfit_notes(calibration: Calibration) -> list[Note]:
     ]
 
 
-def _require_same_tower(calibration: Calibration, lattice: Lattice) -> None:
+def _require_same_tower(calibration: TowerCalibration, lattice: Lattice) -> None:
     if not lattice.has_fingerprint(calibration.fingerprint):
         message = (
             "It was made for another tower, or the tables have changed since. Name its tables in "

@@ -19,22 +19,24 @@ from resim.core.errors import ResimError, import_extra
 from resim.studies.towers.loads import STEP_S, LoadGroups
 
 DAMPING = 0.02
-"""Share of critical damping in the first mode, proportional to stiffness."""
+"""The share of critical damping in the first mode. Damping is proportional to stiffness."""
 
 _GRAVITY_MS2 = 9.80665
 _YOUNG_PA = 199.948e9
-_SHEAR_PA = _YOUNG_PA / (2 * 1.3)
-_HARDENING = 0.031
+_POISSON_RATIO = 0.3
+_SHEAR_PA = _YOUNG_PA / (2 * (1 + _POISSON_RATIO))
+_HARDENING = 0.031  # The steel's stiffness after yield, as a share of Young's modulus.
+_STRIPS = 8  # Each leg of an angle is cut into this many fibres.
+_PEAK_RESIDUAL = 0.3  # The largest rolling stress, as a share of the yield stress.
 _ELEMENTS_PER_MEMBER = 3
 _MODES = 5
-_TOLERANCE = 2e-3  # On the norm of all corrections, in metres and radians.
+# A step has converged once the norm of its corrections, in metres and radians, is below this.
+_TOLERANCE = 2e-3
 _FINEST_STEP_S = STEP_S / 16
-_COLLAPSE_DRIFT = 0.03
-_PUSH_S = 5.0  # The load grows by a factor of e each second, so the wind speed by 12 in all.
-
-_STRIPS = 8
-
-_PEAK_RESIDUAL = 0.3
+_COLLAPSE_DRIFT = 0.03  # A tower has collapsed once its top moves this share of its height.
+# A pushover lasts this long at most. Its load grows by a factor of e each second, which raises the
+# wind speed 12-fold in all.
+_PUSH_S = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Angle:
 
 
 def angle_section(leg1_m: float, leg2_m: float, thickness_m: float, yield_pa: float) -> Angle:
-    """Cut each leg's midline into strips.
+    """Return an angle's fibres, made by cutting the midline of each leg into strips.
 
     The residual stress runs linearly from compression at the heel, to tension at mid-leg, to
     compression at the tip, as in the tower model of Du and Hajjar. It balances within each leg.
@@ -94,10 +96,10 @@ class Lattice:
     """A tower of rigidly joined steel angles. x is across the line, y along it and z up.
 
     Attributes:
-        xyz_m: [joint, 3].
+        xyz_m: [joint, 3]: the position of each joint.
         fixed: Whether each joint is a support.
         weight_n: The weight at each joint, which is also the tower's only mass.
-        ends: [member, 2]: its joints.
+        ends: [member, 2]: the joints at the two ends of each member.
         local_z: [member, 3]: a vector in the plane of the member and its weak axis.
         section_of: Each member's index in ``sections``.
         shares: [group, joint]: the share of a load group's force that each joint takes.
@@ -120,14 +122,15 @@ class Lattice:
 
     @property
     def height_m(self) -> float:
-        """From the lowest joint to the highest."""
+        """The height from the lowest joint to the highest."""
         return float(np.ptp(self.xyz_m[:, 2]))
 
     @property
     def fingerprint(self) -> str:
         """Two hashes that tell whether a calibration belongs to this tower.
 
-        The second is of the sections' shapes, since angles of one area can differ in stiffness.
+        The first covers the frame, its loads, and each section's area and strength. The second
+        covers the sections' shapes, since angles of one area can differ in stiffness.
         """
         sections = [(angle.area_m2.sum(), angle.yield_pa / 1e6) for angle in self.sections]
         parts = (
@@ -154,8 +157,8 @@ class Elastic:
     """A tower's small motions about its state under gravity.
 
     Attributes:
-        periods_s: Of the modes that move most mass along x and along y.
-        longest_period_s: Of the first mode, in which the damping is set.
+        periods_s: The periods of the modes that move most mass along x and along y.
+        longest_period_s: The period of the first mode, in which the damping is set.
         flexibility_m_per_n: [group, 2]: the top's displacement for a force on each load group.
     """
 
@@ -172,9 +175,13 @@ def elastic_properties(lattice: Lattice) -> Elastic:
     shapes = np.array(
         [[model.ops.nodeEigenvector(j, mode + 1)[:3] for j in joints] for mode in range(_MODES)]
     )
-    moved = (lattice.weight_n @ shapes) ** 2 / (lattice.weight_n @ shapes**2).sum(1, keepdims=True)
+    # The effective modal weight, [mode, axis], is how much of the tower a mode moves along an axis.
+    modal_weight_n = (lattice.weight_n @ shapes**2).sum(1, keepdims=True)
+    effective_weight_n = (lattice.weight_n @ shapes) ** 2 / modal_weight_n
+    main_modes = effective_weight_n[:, :2].argmax(axis=0)
 
-    # By reciprocity, one push at the top gives the top's answer to a push on every group.
+    # By Maxwell's reciprocal theorem, a load group moves as far under a force at the top as the top
+    # does under that force on the group. So one push along each axis gives every flexibility.
     push_n = 1e-3 * lattice.weight_n.sum()
     flexibility = np.empty((len(lattice.shares), 2))
     for axis in range(2):
@@ -184,7 +191,7 @@ def elastic_properties(lattice: Lattice) -> Elastic:
         model.hold(force_n)
         after_m = np.array([model.ops.nodeDisp(joint, axis + 1) for joint in joints])
         flexibility[:, axis] = lattice.shares @ (after_m - before_m) / push_n
-    return Elastic(periods_s[moved[:, :2].argmax(axis=0)], float(periods_s[0]), flexibility)
+    return Elastic(periods_s[main_modes], float(periods_s[0]), flexibility)
 
 
 def pushover(lattice: Lattice, elastic: Elastic, force_n: Floats) -> tuple[Floats, Floats]:
@@ -225,7 +232,7 @@ def window_peak_m(lattice: Lattice, elastic: Elastic, force_n: Floats) -> float:
 
 
 class _OpenSeesTower:
-    """The tower, standing under its own weight."""
+    """A lattice built in OpenSees, which starts out standing under its own weight."""
 
     def __init__(self, lattice: Lattice) -> None:
         self.ops = import_extra("openseespy.opensees", "openseespy==3.7.1.2", "A fibre model")
@@ -258,7 +265,15 @@ class _OpenSeesTower:
         return stands
 
     def march(self, force_n: Floats, elastic: Elastic, longest_s: float) -> Iterator[float]:
-        """Apply forces [step, group, 2] from rest, and yield each time that is in equilibrium."""
+        """Apply forces [step, group, 2] from rest, and yield the time after each converged step.
+
+        When a step fails, a member is taken to be buckling: the solver changes, and then the step
+        shortens. Both go back once steps converge easily. The analysis ends early if even the
+        finest step fails.
+
+        Args:
+            longest_s: The longest time step to take.
+        """
         shares = self._lattice.shares
         if not self.hold(shares.T @ np.pad(force_n[0], ((0, 0), (0, 1)))):
             return
@@ -288,7 +303,11 @@ class _OpenSeesTower:
                 return
 
     def _choose_solver(self, elastic: Elastic, buckling: bool) -> None:
-        """Damping on the present stiffness is quick, but vanishes just when a member buckles."""
+        """Set the damping and the iteration, for ordinary steps or for buckling.
+
+        Damping in proportion to the present stiffness is quicker to solve, but it vanishes just
+        when a member buckles. The initial stiffness is used then.
+        """
         damping_s = DAMPING * elastic.longest_period_s / np.pi
         on_initial, on_present = (damping_s, 0.0) if buckling else (0.0, damping_s)
         self.ops.rayleigh(0.0, 0.0, on_initial, on_present)
@@ -338,7 +357,7 @@ def _add_sections(ops: ModuleType, lattice: Lattice) -> None:
 
 
 def _add_members(ops: ModuleType, lattice: Lattice) -> None:
-    """Make each member of Du and Hajjar's (2021) elements, which bend and twist as angles do."""
+    """Build each member from Du and Hajjar's (2021) elements, which twist as well as bend."""
     nodes, elements = count(len(lattice.xyz_m) + 1), count(1)
     for member, (start, end) in enumerate(lattice.ends.tolist()):
         section = int(lattice.section_of[member])

@@ -155,10 +155,10 @@ def _build_lattice(
         shares=shares / units,
         load_groups=LoadGroups(shares / units @ xyz_m[:, 2], drag_m2),
     )
+    if given.all():
+        return lattice, []
     blank = counted(int((~given).sum()), "member")
-    return lattice, [] if given.all() else [
-        assumed(f"The heel faces outwards on {blank} with no vecxz.")
-    ]
+    return lattice, [assumed(f"The heel faces outwards on {blank} with no vecxz.")]
 
 
 def _values(table: Table, names: list[str]) -> Floats:
@@ -255,7 +255,7 @@ def _frame_problems(
         yield Problem(joints.source, "", "No joint is a support. Put 1 in the column fixed.")
         return
     links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(xyz_m), len(xyz_m)))
-    piece = connected_components(links, directed=False)[1]
+    _, piece = connected_components(links, directed=False)
     message = "No members lead from this joint to a support. Add some, or remove the joint."
     yield from _problems_where(joints, ~np.isin(piece, piece[fixed]), "", message)
     if (_values(joints, ["weight_n"])[~fixed] > 0).sum() < 4:

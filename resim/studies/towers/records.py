@@ -27,14 +27,14 @@ from resim.simulation.climate import load_climatology
 INTERVAL_S = 600.0
 _RAMP_INTERVALS = 6
 
+# The widths of the autoencoder's layers. The last is the number of features of a record.
 _ENCODER = (128, 64, 32, 5)
 _EPOCHS = 200
 
 _TIMES_H = np.arange(-24, 24, INTERVAL_S / S_PER_H)
 
-_FEWEST_KEPT = 16
-
-_FEWEST_RECORDS = 3
+_FEWEST_KEPT = 16  # By default a cell keeps a tenth of its records, but no fewer than this.
+_FEWEST_RECORDS = 3  # A cell that fewer of the drawn storms reach is refused.
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,11 +29,14 @@ class ReducedTower:
     """A doubly symmetric tower, as calibrated on its fibre model.
 
     Attributes:
-        periods_s, damping: Of the oscillators along x and y; damping is a share of critical.
+        periods_s: The natural periods of the oscillators along x and y.
+        damping: Their damping, as a share of critical.
         flexibility_m_per_n: [group, 2]: the top's displacement for a force on each load group.
-        strength_m: [pushover, 2]: static displacements at which it gives way, from x round to y.
-            Straight lines between them are the yield surface.
-        ductility: One more than the plastic motion that it survives, in yield displacements.
+        strength_m: [pushover, 2]: the static displacements at which the tower gives way in each
+            pushover, in order from the x axis to the y axis. Straight lines between these points
+            are the yield surface.
+        ductility: The displacement at collapse over that at yield. The tower survives plastic
+            motion of ``ductility - 1`` yield displacements in all.
     """
 
     load_groups: LoadGroups
@@ -48,7 +51,7 @@ class ReducedTower:
         return np.ascontiguousarray((force_n * self.flexibility_m_per_n).sum(axis=1).T)
 
     def usage(self, xy_m: Floats) -> Floats:
-        """Return how much of the strength displacements [2, ...] use; 1 is on the yield surface."""
+        """Return the share of the strength that displacements [2, ...] use. At 1 they yield."""
         x_m, y_m = np.abs(xy_m)
         ends, per_x, per_y = self.edges
         edge = np.searchsorted(ends[:-1], y_m / (x_m + y_m))
@@ -56,9 +59,10 @@ class ReducedTower:
 
     @property
     def edges(self) -> Floats:
-        """[3, edge]: the y / (x + y) at which each edge of the yield surface ends, and its a and b.
+        """The straight edges of the yield surface, as [3, edge].
 
-        On the edge, a |x| + b |y| is 1.
+        The first row is the direction in which each edge ends, as y / (x + y). The other two are
+        a and b in the edge's equation, a |x| + b |y| = 1.
         """
         corners_m = np.stack((self.strength_m[:-1], self.strength_m[1:]), axis=1)
         per_x, per_y = np.linalg.solve(corners_m, np.ones(2)).T
@@ -66,32 +70,37 @@ class ReducedTower:
 
     @property
     def diamond(self) -> Floats:
-        """The a and b of a diamond a |x| + b |y| = 1 that lies within the yield surface."""
+        """The a and b of a diamond a |x| + b |y| = 1 that lies within the yield surface.
+
+        A tower inside the diamond is elastic, so a time step need not look for the nearest edge.
+        """
         per_m = self.usage(np.eye(2))
         return np.asarray(per_m / min(1, (self.strength_m @ per_m).min()))
 
     @property
     def recurrence(self) -> Floats:
-        """[2, 3]: weights g, a and b of each oscillator's step.
+        """The weights g, a and b of each oscillator's time step, as [2, 3].
 
-        Newmark's average acceleration, which the fibre model uses too, takes displacements u under
-        static displacements d to u' = g (d' + 2 d + d₋) + a u + b u₋.
+        The step is Newmark's average acceleration, which the fibre model uses too. For displacement
+        u and static displacement d, u[n+1] = g (d[n+1] + 2 d[n] + d[n-1]) + a u[n] + b u[n-1].
         """
-        turn = 2 * np.pi / self.periods_s * STEP_S
-        spring, damper = turn**2 / 4, self.damping * turn
+        step_rad = 2 * np.pi / self.periods_s * STEP_S
+        spring, damper = step_rad**2 / 4, self.damping * step_rad
         weights = np.c_[spring, 2 - 2 * spring, damper - spring - 1]
         return np.asarray(weights / (1 + damper + spring)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class TowerCalibration:
     """A reduced model, and the fibre model's results behind it.
 
     Attributes:
-        fingerprint: That of the lattice.
-        pushovers: ``yaw_deg``, and the steady speeds at 10 m of ``yield_ms`` and ``collapse_ms``.
-        windows: Those that fixed the ductility: ``yaw_deg``, the mean speeds ``fibre_stands_ms``
-            and ``fibre_falls_ms``, and the reduced model's ``reduced_falls_ms``.
+        fingerprint: The fingerprint of the lattice that it was fitted to.
+        pushovers: A row for each pushover: ``yaw_deg``, and the steady speeds at 10 m at which the
+            tower yields and collapses, ``yield_ms`` and ``collapse_ms``.
+        windows: A row for each short window of wind that the ductility was fitted to: ``yaw_deg``,
+            the mean speeds ``fibre_stands_ms`` and ``fibre_falls_ms`` between which the fibre model
+            fails, and the speed ``reduced_falls_ms`` at which the reduced model does.
     """
 
     tower: ReducedTower
@@ -102,7 +111,7 @@ class Calibration:
     def to_json(self) -> str:
         """Return the text of ``calibration.json``, one key to a line."""
         tower = self.tower
-        stored = _Stored(
+        stored = _CalibrationFile(
             format_version=1,
             fingerprint=self.fingerprint,
             heights_m=tower.load_groups.heights_m.tolist(),
@@ -120,8 +129,8 @@ class Calibration:
 
     @classmethod
     def from_json(cls, text: str) -> Self:
-        """Undo :meth:`to_json`, or raise pydantic's ``ValidationError``."""
-        stored = _Stored.model_validate_json(text)
+        """Read the text of ``calibration.json``, or raise pydantic's ``ValidationError``."""
+        stored = _CalibrationFile.model_validate_json(text)
         tower = ReducedTower(
             load_groups=LoadGroups(np.array(stored.heights_m), np.array(stored.drag_m2)),
             periods_s=np.array(stored.periods_s),
@@ -135,12 +144,13 @@ class Calibration:
 
 
 class Motion:
-    """Several cases of one tower, such as its orientations, moving on from rest."""
+    """The motion of one tower in several load cases at once, such as its orientations."""
 
     def __init__(self, tower: ReducedTower, static_m: Floats) -> None:
         """Start at rest under static displacements [case, 2]."""
         self._constants = tower.recurrence, tower.edges, tower.diamond, float(tower.ductility)
-        # For x and y: the last two displacements and loads, and the set. Then damage, and the peak.
+        # A case's row holds five pairs for x and y: the present and previous displacements, the
+        # present and previous loads, and the permanent set. Its damage and its peak follow them.
         self._state = np.c_[np.tile(static_m, 4), np.zeros((len(static_m), 4))]
 
     def advance(self, static_m: Series) -> None:
@@ -171,7 +181,11 @@ def _advance(
     diamond: Floats,
     ductility: float,
 ) -> None:
-    """Step one case. Its permanent set shifts the springs, and so acts as one more load."""
+    """Advance one case through a series of loads, and update its ``state`` in place.
+
+    The permanent set is the displacement that yielding has left behind. It shifts the springs, and
+    so acts as one more load. The damage is the plastic motion so far, in yield displacements.
+    """
     x, y, last_x, last_y, load_x, load_y, last_load_x, last_load_y = state[:8]
     set_x, set_y, damage, peak = state[8:]
     if peak == np.inf:
@@ -186,12 +200,13 @@ def _advance(
         y, last_y = gy * (next_load_y + 2 * load_y + last_load_y) + by * last_y + ay * y, y
         size_x, size_y = abs(x - set_x), abs(y - set_y)
         if diamond_x * size_x + diamond_y * size_y > strength:
+            # The tower may be yielding, so find the edge that lies in its direction.
             edge = 0
             while edge < edges.shape[1] - 1 and edges[0, edge] * (size_x + size_y) < size_y:
                 edge += 1
             usage = edges[1, edge] * size_x + edges[2, edge] * size_y
             if usage > strength:
-                # The springs return to the surface along their own direction.
+                # The springs slip straight back towards the origin, as far as the yield surface.
                 excess = 1 - strength / usage
                 slip_x, slip_y = excess * (x - set_x) / (1 - gx), excess * (y - set_y) / (1 - gy)
                 x, set_x, next_load_x = x + gx * slip_x, set_x + slip_x, next_load_x + slip_x
@@ -218,7 +233,9 @@ class _Pushover(_Strict):
     collapse_ms: PositiveFloat
 
 
-class _Stored(_Strict):
+class _CalibrationFile(_Strict):
+    """The keys of ``calibration.json``, and the values that they may take."""
+
     format_version: Literal[1]
     fingerprint: str
     heights_m: Annotated[list[float], Field(min_length=1, max_length=100)]

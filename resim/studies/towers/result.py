@@ -21,8 +21,8 @@ from resim.studies.towers.ida import curve_top_m, standing_runs
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A plot of fragility curves reaches this many logarithmic deviations to each side of the medians.
 _TAIL_BETAS = 3.5
-
 _MOST_CELLS_PLOTTED = 12
 
 
@@ -117,7 +117,8 @@ def ida_curves(
     keys = curve[["cell", "orientation_deg"]]
     capacities = result.capacities.merge(keys).set_index("record")
     for record, runs in result.ida.merge(keys).groupby("record"):
-        gust_ms, top_m, _ = standing_runs(runs, settings.nonconvergence)
+        standing = standing_runs(runs, settings.nonconvergence)
+        gust_ms, top_m = standing.gust_ms, standing.top_m
         if not len(gust_ms):
             continue
         lower_ms, upper_ms = capacities.loc[record, ["lower_ms", "upper_ms"]]

@@ -70,13 +70,16 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
     """Read the files of a ``[tower]`` table and return what it assumes, analysing nothing."""
     settings = scenario.tower or TowerSettings()
     if settings.ida:
-        return tuple(read_ida(settings.ida)[1])
+        _, notes = read_ida(settings.ida)
+        return tuple(notes)
     if settings.lattice and not settings.calibration:
-        todo = warning("The tower has no calibration yet. Run `resim tower --calibrate` first.")
-        notes = [*load_lattice(settings)[1], todo]
+        _, notes = load_lattice(settings)
+        text = "The tower has no calibration yet. Run `resim tower --calibrate` first."
+        notes.append(warning(text))
     else:
-        notes = load_calibration(settings)[1]
-    return (*notes, *all_records(settings, scenario.seed)[1], *_terrain_notes(settings.turbulence))
+        _, notes = load_calibration(settings)
+    _, record_notes = all_records(settings, scenario.seed)
+    return (*notes, *record_notes, *_terrain_notes(settings.turbulence))
 
 
 def _run_records(
