@@ -23,6 +23,10 @@ _INTERVALS = 256
 _STRIDE = 6.0
 _CREST_SHARE = 0.85
 
+# Radii close to rmax say little of the outer winds. As a quadrant's last radius shrinks from 1.2
+# rmax to rmax, its power laws give way to Holland's profile, so that the wind makes no jump.
+_TRUSTED_KNOT = math.log(1.2)
+
 _NORTH_EAST, _SOUTH_EAST, _SOUTH_WEST, _NORTH_WEST = range(4)
 
 # A place's unit vector, the cosine of its latitude, and the cosine and sine of its longitude.
@@ -48,7 +52,7 @@ def swirl_table(vortices: Vortices) -> Floats:
             radius_km = vortex["rmax_km"] * entry / (_INTERVALS - entry)
             log_ratio = _log_ratio(vortex, radius_km)
             for quadrant in range(4):
-                if quadrant == 0 or exponent[quadrant] != exponent[quadrant - 1]:
+                if quadrant == 0 or exponent[quadrant] > 0 or exponent[quadrant - 1] > 0:
                     swirl_ms = _profile_ms(vortex, radius_km, log_ratio, quadrant)
                 table[step, entry, quadrant] = swirl_ms
     return table
@@ -197,10 +201,24 @@ def _quadrants(east: float, north: float) -> tuple[int, int, float]:
 
 @kernel
 def _profile_ms(vortex: Any, radius_km: float, log_ratio: float, quadrant: int) -> float:
-    """Return the swirl in a quadrant: Holland's (1980), or beyond its peak any power law."""
-    exponent = vortex["exponent"][quadrant]
-    if exponent > 0 and log_ratio < 0:
-        return float(vortex["peak_ms"] * math.exp(exponent * log_ratio))
+    """Return the swirl in a quadrant: Holland's (1980), or beyond its peak any power laws."""
+    if log_ratio >= 0 or vortex["exponent"][quadrant] == 0:
+        return _holland_ms(vortex, radius_km, log_ratio)
+    fall, reached = 0.0, 0.0
+    for stretch in range(3):
+        end = min(-log_ratio, vortex["knot"][quadrant, stretch])
+        fall += vortex["inner_exponent"][quadrant, stretch] * (end - reached)
+        reached = end
+    fall += vortex["exponent"][quadrant] * (-log_ratio - reached)
+    swirl_ms = float(vortex["peak_ms"] * math.exp(-fall))
+    trust = float(vortex["knot"][quadrant, 2] / _TRUSTED_KNOT)
+    if trust >= 1:
+        return swirl_ms
+    return trust * swirl_ms + (1 - trust) * _holland_ms(vortex, radius_km, log_ratio)
+
+
+@kernel
+def _holland_ms(vortex: Any, radius_km: float, log_ratio: float) -> float:
     shape = math.exp(vortex["b"] * log_ratio)
     rotation_ms = vortex["rotation_ms_per_km"] * radius_km
     pressure_ms2 = vortex["cyclostrophic_ms"] ** 2 * shape * math.exp(1 - shape)
@@ -220,7 +238,7 @@ def _swirl_ms(vortex: Any, radius_km: float, east: float, north: float) -> float
     first, second, weight = _quadrants(east, north)
     log_ratio = _log_ratio(vortex, radius_km)
     swirl_ms = _profile_ms(vortex, radius_km, log_ratio, first)
-    if vortex["exponent"][first] == vortex["exponent"][second]:
+    if vortex["exponent"][first] == 0 and vortex["exponent"][second] == 0:
         return swirl_ms
     return weight * swirl_ms + (1 - weight) * _profile_ms(vortex, radius_km, log_ratio, second)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from resim.core.arrays import Floats
 from resim.core.errors import Note, assumed, warning
@@ -13,6 +14,9 @@ from resim.hazard.settings import ParametricSettings, WindFieldSettings
 from resim.hazard.track import EARTH_RADIUS_KM, KM_PER_DEGREE, Track, unit_vectors
 from resim.hazard.vortex import (
     AMBIENT_HPA,
+    FITTED_CORRECTION,
+    RECENT_H,
+    LandCorrection,
     StormStates,
     Vortices,
     usual_deficit_hpa,
@@ -28,6 +32,7 @@ _MOTION_WINDOW_H = 3.0
 # 0.69 of a departure from the usual radius of maximum wind is left after 24 h.
 _CORE_MEMORY_H = 72.0
 _GALE_MEMORY_H = 12.0
+_RECENT_STEP_H = 0.5
 # In the search for peak gusts, the storm moves this share of rmax in a step.
 _PEAK_STEP_PER_RMAX = 0.03
 _LONGEST_STRIDE_H = 6.0
@@ -46,11 +51,12 @@ class Storm:
 
     track: Track
     settings: WindFieldSettings
+    correction: LandCorrection = FITTED_CORRECTION
 
     def states(self, times_h: Floats) -> StormStates:
         """Return the storm at some hours of its track, interpolated between fixes."""
         track = self.track
-        deficit_hpa, rmax_km, gale_km = self._complete_fixes
+        deficit_hpa, rmax_km, radii_km = self._complete_fixes
 
         def at(values: Floats, when_h: Floats = times_h) -> Floats:
             return np.asarray(np.interp(when_h, track.times_h, values))
@@ -64,16 +70,17 @@ class Storm:
             lon=at(track.lon),
             lat=lat,
             wind_ms=at(track.wind_ms),
+            recent_wind_ms=np.interp(times_h, *self._recent_winds),
             deficit_hpa=at(deficit_hpa),
             rmax_km=at(rmax_km),
-            gale_km=np.stack([at(quadrant) for quadrant in gale_km], axis=-1),
+            radii_km=np.stack(list(map(at, radii_km)), axis=-1).reshape(*lat.shape, -1, 4),
             east_ms=degrees_east * np.cos(np.radians(lat)) * ms_per_degree,
             north_ms=(at(track.lat, after_h) - at(track.lat, before_h)) * ms_per_degree,
         )
 
     def vortices(self, times_h: Floats) -> Vortices:
         """Return the storm's vortex at some hours of its track."""
-        return vortices(self.states(times_h), self.settings)
+        return vortices(self.states(times_h), self.settings, self.correction)
 
     def survey(self) -> tuple[Floats, Vortices, Floats]:
         """Return even times over the whole track, its vortices then, and its speed in km/h."""
@@ -81,7 +88,7 @@ class Storm:
         times_h = np.linspace(first_h, last_h, int(np.ceil((last_h - first_h) / SURVEY_STEP_H)) + 1)
         states = self.states(times_h)
         speed_kmh = np.hypot(states.east_ms, states.north_ms) * S_PER_H / M_PER_KM
-        return times_h, vortices(states, self.settings), speed_kmh
+        return times_h, vortices(states, self.settings, self.correction), speed_kmh
 
     def peak_gusts(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Return the highest gust in m/s at each place, and its hour; NaN if there is no wind."""
@@ -128,8 +135,20 @@ class Storm:
         return self.track.times_h[1:-1][np.diff(change_ms_per_h) < -_CREST_MS_PER_H]
 
     @cached_property
+    def _recent_winds(self) -> tuple[Floats, Floats]:
+        """Even times along the track, and the highest wind of the ``RECENT_H`` hours up to each."""
+        track = self.track
+        first_h, last_h = track.times_h[0] - RECENT_H, track.times_h[-1] + _RECENT_STEP_H
+        times_h = np.arange(first_h, last_h, _RECENT_STEP_H)
+        steps = round(RECENT_H / _RECENT_STEP_H)
+        windows_ms = sliding_window_view(
+            np.interp(times_h, track.times_h, track.wind_ms), steps + 1
+        )
+        return times_h[steps:], windows_ms.max(axis=1)
+
+    @cached_property
     def _complete_fixes(self) -> tuple[Floats, Floats, list[Floats]]:
-        """The pressure deficit, rmax and four gale radii at every fix, with gaps estimated."""
+        """The pressure deficit, rmax and twelve wind radii at every fix, with gaps estimated."""
         track = self.track
         deficit_hpa = np.maximum(AMBIENT_HPA - track.pressure_hpa, 1.0)
         return (
@@ -141,7 +160,7 @@ class Storm:
             ),
             [
                 _filled_fading(track.times_h, radii_km, _GALE_MEMORY_H)
-                for radii_km in track.gale_km.T
+                for radii_km in track.radii_km.reshape(len(track.times_h), -1).T
             ],
         )
 
@@ -195,17 +214,16 @@ class Landfalls:
         lon, lat, heading = along_great_circle(
             self.lon, self.lat, np.radians(self.heading_deg), along_km
         )
-        background_ms = np.minimum(self.wind_ms, _BACKGROUND_WIND_MS)
-        left = np.exp(-self.decay_per_h * np.maximum(times_h, 0))
-        wind_ms = np.broadcast_to(background_ms + (self.wind_ms - background_ms) * left, lat.shape)
+        wind_ms = np.broadcast_to(self._decayed_ms(times_h), lat.shape)
         share = wind_ms / self.wind_ms
         return StormStates(
             lon=lon,
             lat=lat,
             wind_ms=wind_ms,
+            recent_wind_ms=np.broadcast_to(self._decayed_ms(times_h - RECENT_H), lat.shape),
             deficit_hpa=self.deficit_hpa * share**2,
             rmax_km=np.broadcast_to(self.rmax_km, lat.shape),
-            gale_km=np.broadcast_to((self.gale_km * share)[..., None], (*lat.shape, 4)),
+            radii_km=np.broadcast_to((self.gale_km * share)[..., None, None], (*lat.shape, 1, 4)),
             east_ms=self.speed_ms * np.sin(heading),
             north_ms=self.speed_ms * np.cos(heading),
         )
@@ -224,8 +242,14 @@ class Landfalls:
             wind_ms=states.wind_ms,
             pressure_hpa=AMBIENT_HPA - states.deficit_hpa,
             rmax_km=states.rmax_km,
-            gale_km=states.gale_km,
+            gale_km=states.radii_km[:, 0],
         )
+
+    def _decayed_ms(self, times_h: Floats) -> Floats:
+        """Return the peak wind, which is steady until landfall and only falls after it."""
+        background_ms = np.minimum(self.wind_ms, _BACKGROUND_WIND_MS)
+        left = np.exp(-self.decay_per_h * np.maximum(times_h, 0))
+        return np.asarray(background_ms + (self.wind_ms - background_ms) * left)
 
 
 def along_great_circle(

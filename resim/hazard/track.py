@@ -12,6 +12,8 @@ from resim.core.units import S_PER_H
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
+# The winds whose reach best tracks give in each quadrant.
+RADII_KT = (34, 50, 64)
 _POLAR_LAT = 89.0
 
 
@@ -29,6 +31,7 @@ class Track:
         epoch: The naive UTC time of hour 0, if the storm has a date.
         id: The storm's id in its file.
         notes: What was assumed in reading it.
+        strong_km: How far 50- and 64-kt winds reach, as [fixes, 2, 4], if the track has them.
     """
 
     label: str
@@ -42,6 +45,14 @@ class Track:
     epoch: datetime | None = None
     id: str = ""
     notes: tuple[Note, ...] = ()
+    strong_km: Floats | None = None
+
+    @property
+    def radii_km(self) -> Floats:
+        """How far 34-, 50- and 64-kt winds reach, as [fixes, 3, 4]."""
+        unknown_km = np.full((len(self.times_h), 2, 4), np.nan)
+        strong_km = unknown_km if self.strong_km is None else self.strong_km
+        return np.concatenate((self.gale_km[:, None], strong_km), axis=1)
 
     def shifted(self, east_km: float, north_km: float) -> "Track":
         """Return the track with every fix moved by the same distance."""

@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 from resim.core.arrays import Floats
 from resim.core.units import M_PER_KM, MS_PER_KT
 from resim.hazard.settings import WindFieldSettings
-from resim.hazard.track import unit_vectors
+from resim.hazard.track import RADII_KT, unit_vectors
 
 AMBIENT_HPA = 1013.0
-GALE_MS = 34 * MS_PER_KT
 # The 1-minute wind over land is 0.8 of that over water (Knaff et al. 2011), and the 3-second gust
 # inland is 1.49 times that, or 1.66 times the 10-minute mean (Harper et al. 2010).
 GUST_PER_MARINE_WIND = 0.8 * 1.49
 GUST_PER_10_MINUTE_MEAN = 1.66
 INFLOW_DEG = 20.0
+RECENT_H = 24.0
+# No complete station record against which the field was checked has a stronger gust.
+CHECKED_GUST_MS = 80 * MS_PER_KT
 
 _PA_PER_HPA = 100.0
 _AIR_DENSITY_KG_M3 = 1.15
@@ -27,8 +29,14 @@ _SALMAN_GUST_PER_GRADIENT = 0.8 * 1.287
 # Lin and Chavas (2012): the share of forward motion felt at the surface, and its cyclonic turn.
 _MOTION_SHARE = 0.55
 _MOTION_TURN_DEG = 20.0
-# Best tracks give the farthest reach of gales in a quadrant, not their mean reach.
-_MEAN_PER_FARTHEST_GALE = 0.85
+# Between radii the swirl falls as a power of the distance. At an exponent of 1 it keeps its angular
+# momentum, and a vortex that falls faster is unstable.
+_INNER_EXPONENTS = (0.1, 1.0)
+# Beyond the last radius it falls at least as fast as a modified Rankine vortex usually does.
+_OUTER_EXPONENTS = (0.5, 1.0)
+# A storm that has lately been a major hurricane has the whole gust factor. No station record
+# comes from a storm below the first of these winds, so the factor falls no further there.
+_WEAK_TO_MAJOR_MS = (25.0, 50.0)
 _QUADRANT_BEARINGS = np.radians([45.0, 135.0, 225.0, 315.0])
 
 VORTEX = np.dtype(
@@ -43,6 +51,10 @@ VORTEX = np.dtype(
         ("rotation_ms_per_km", "f8"),  # Half the Coriolis parameter.
         ("peak_ms", "f8"),  # The swirl at rmax_km.
         ("exponent", "f8", 4),  # Of the outer power law in each quadrant; 0 for Holland's profile.
+        # In each quadrant, ln(r / rmax) at the 64-, 50- and 34-kt radii, and the exponent of the
+        # power law that leads out to each. Single precision keeps long catalogues quick.
+        ("knot", "f4", (4, 3)),
+        ("inner_exponent", "f4", (4, 3)),
         ("drift_east_ms", "f8"),  # What forward motion adds to the wind.
         ("drift_north_ms", "f8"),
         ("gust_factor", "f8"),
@@ -51,27 +63,53 @@ VORTEX = np.dtype(
 Vortices = NDArray[Any]
 
 
+@dataclass(frozen=True)
+class LandCorrection:
+    """How gusts over land fall short of a track's winds.
+
+    The defaults are FITTED to airport stations in five hurricanes by
+    ``python -m benchmarks.station_gusts``.
+
+    Attributes:
+        eyewall_loss: The share of the track's peak wind that the eyewall loses over land, beyond
+            what the land takes from every wind.
+        weak_storm_exponent: Gusts go as this power of the storm's recent strength, since weaker
+            convection brings less of the wind aloft down to the ground.
+    """
+
+    eyewall_loss: float = 0.11
+    weak_storm_exponent: float = 0.27
+
+
+FITTED_CORRECTION = LandCorrection()
+
+
 @dataclass(frozen=True, eq=False)
 class StormStates:
     """A storm, or many, at some instants: arrays of one shape, with nothing unknown.
 
     Attributes:
+        recent_wind_ms: The highest ``wind_ms`` of the last ``RECENT_H`` hours.
         deficit_hpa: Ambient minus central pressure.
-        gale_km: As in a track, with one more axis for the quadrants.
+        radii_km: How far 34-kt winds reach, and 50- and 64-kt if they are given, with two more
+            axes for the wind and the quadrant; 0 where there is no radius.
         east_ms: The centre's velocity, with ``north_ms``.
     """
 
     lon: Floats
     lat: Floats
     wind_ms: Floats
+    recent_wind_ms: Floats
     deficit_hpa: Floats
     rmax_km: Floats
-    gale_km: Floats
+    radii_km: Floats
     east_ms: Floats
     north_ms: Floats
 
 
-def vortices(states: StormStates, settings: WindFieldSettings) -> Vortices:
+def vortices(
+    states: StormStates, settings: WindFieldSettings, correction: LandCorrection = FITTED_CORRECTION
+) -> Vortices:
     """Return the vortex of each state, under the model and scales of ``settings``."""
     vortex = np.zeros(states.lat.shape, VORTEX)
     vortex["x"], vortex["y"], vortex["z"] = np.moveaxis(unit_vectors(states.lon, states.lat), -1, 0)
@@ -81,7 +119,7 @@ def vortices(states: StormStates, settings: WindFieldSettings) -> Vortices:
     if settings.model == "salman":
         _fill_from_pressure(vortex, states)
     else:
-        _fill_from_wind(vortex, states)
+        _fill_from_wind(vortex, states, correction)
     # Scaling last stretches the whole field, so that no other feature of it changes.
     vortex["gust_factor"] *= settings.intensity_scale
     vortex["rmax_km"] *= settings.size_scale
@@ -119,14 +157,15 @@ def _fill_from_pressure(vortex: Vortices, states: StormStates) -> None:
     vortex["gust_factor"] = _SALMAN_GUST_PER_GRADIENT
 
 
-def _fill_from_wind(vortex: Vortices, states: StormStates) -> None:
-    """Make swirl and drift together peak at the track's wind, and pass 34 kt at its radii."""
+def _fill_from_wind(vortex: Vortices, states: StormStates, correction: LandCorrection) -> None:
+    """Make swirl and drift together peak at the eyewall's wind, and pass through the radii."""
+    eyewall_ms = (1 - correction.eyewall_loss) * states.wind_ms
     speed_ms = np.hypot(states.east_ms, states.north_ms)
     # A weak, fast storm would otherwise be left with no swirl at all.
-    drift_ms = np.minimum(_MOTION_SHARE * speed_ms, states.wind_ms / 2)
+    drift_ms = np.minimum(_MOTION_SHARE * speed_ms, eyewall_ms / 2)
     drift_bearing = np.arctan2(states.east_ms, states.north_ms)
     drift_bearing -= vortex["spin"] * np.radians(_MOTION_TURN_DEG)
-    peak_ms = states.wind_ms - drift_ms
+    peak_ms = eyewall_ms - drift_ms
     b = _AIR_DENSITY_KG_M3 * np.e * (peak_ms / _SURFACE_PER_GRADIENT) ** 2
     vortex["b"] = np.clip(b / (states.deficit_hpa * _PA_PER_HPA), 1.0, 2.5)
     vortex["rmax_km"] = states.rmax_km
@@ -135,19 +174,37 @@ def _fill_from_wind(vortex: Vortices, states: StormStates) -> None:
     vortex["cyclostrophic_ms"] = np.sqrt(peak_ms * (peak_ms + 2 * rotation_ms))
     vortex["drift_east_ms"] = drift_ms * np.sin(drift_bearing)
     vortex["drift_north_ms"] = drift_ms * np.cos(drift_bearing)
-    vortex["gust_factor"] = GUST_PER_MARINE_WIND
-    if states.gale_km.any():
-        vortex["exponent"] = _outer_exponents(vortex, states.gale_km, drift_ms, drift_bearing)
+    strength = np.clip(states.recent_wind_ms, *_WEAK_TO_MAJOR_MS) / _WEAK_TO_MAJOR_MS[1]
+    vortex["gust_factor"] = GUST_PER_MARINE_WIND * strength**correction.weak_storm_exponent
+    if states.radii_km.any():
+        _fill_from_radii(vortex, states.radii_km, drift_ms, drift_bearing)
 
 
-def _outer_exponents(
-    vortex: Vortices, gale_km: Floats, drift_ms: Floats, drift_bearing: Floats
-) -> Floats:
+def _fill_from_radii(
+    vortex: Vortices, radii_km: Floats, drift_ms: Floats, drift_bearing: Floats
+) -> None:
+    """Join the peak to each quadrant's radii by power laws, from the strongest wind outwards.
+
+    A radius that is 0, or inside the one before it, gets a stretch of no length. One that the
+    swirl cannot meet within the limits of the exponent is missed, and the next is aimed at from
+    where the swirl then is. So the swirl is continuous and falls outwards whatever the radii are.
+    """
     swirl_bearing = _QUADRANT_BEARINGS - vortex["spin"][..., None] * np.radians(90 + INFLOW_DEG)
-    angle, drift_ms = swirl_bearing - drift_bearing[..., None], drift_ms[..., None]
-    # The swirl that, with the drift added as a vector, makes a gale.
-    across_ms2 = np.maximum(GALE_MS**2 - (drift_ms * np.sin(angle)) ** 2, 0)
-    gale_swirl_ms = np.maximum(np.sqrt(across_ms2) - drift_ms * np.cos(angle), 1.0)
-    reach = _MEAN_PER_FARTHEST_GALE * gale_km / vortex["rmax_km"][..., None]
-    exponent = np.log(vortex["peak_ms"][..., None] / gale_swirl_ms) / np.log(np.maximum(reach, 1.2))
-    return np.where(reach > 1.2, np.clip(exponent, 0.2, 1.0), 0.0)
+    angle = swirl_bearing - drift_bearing[..., None]
+    along_ms, across_ms = drift_ms[..., None] * np.cos(angle), drift_ms[..., None] * np.sin(angle)
+    # The last radius reached and the swirl there, as ln(r / rmax) and ln(peak / swirl).
+    knot, fall = np.zeros(angle.shape), np.zeros(angle.shape)
+    for stretch, wind in enumerate(reversed(range(radii_km.shape[-2]))):
+        # This is the swirl that, with the drift added as a vector, makes the radius's wind.
+        wind_ms = RADII_KT[wind] * MS_PER_KT
+        swirl_ms = np.maximum(np.sqrt(np.maximum(wind_ms**2 - across_ms**2, 0)) - along_ms, 1.0)
+        reach = radii_km[..., wind, :] / vortex["rmax_km"][..., None]
+        length = np.maximum(np.log(np.maximum(reach, 1.0)) - knot, 0)
+        wanted = np.log(vortex["peak_ms"][..., None] / swirl_ms) - fall
+        exponent = np.clip(wanted / np.maximum(length, 1e-9), *_INNER_EXPONENTS)
+        knot, fall = knot + length, fall + exponent * length
+        vortex["knot"][..., stretch:] = knot[..., None]
+        vortex["inner_exponent"][..., stretch] = exponent
+    # Beyond the last radius the swirl goes on falling at its mean rate so far.
+    outer = np.clip(fall / np.maximum(knot, 1e-9), *_OUTER_EXPONENTS)
+    vortex["exponent"] = np.where(knot > 0, outer, 0.0)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from resim.core.errors import InputError, Note, Problem, assumed
 from resim.core.text import counted
 from resim.readers.storms.fixes import (
-    UNKNOWN_RADII,
     BadFieldError,
     Entry,
     Fix,
@@ -30,6 +29,9 @@ RECORD = re.compile(
 _FIELDS = 28
 _LEAST_FIELDS = 9
 _FIRST_QUADRANTS = ("NEQ", "SEQ", "SWQ", "NWQ")
+# Where the radii of each wind threshold, in knots, begin among a fix's. Old decks use 35 and 65.
+_FIRST_RADIUS = {"34": 0, "35": 0, "50": 4, "64": 8, "65": 8}
+_RADII = 12
 # Numbers are used again each year, so a gap this long starts another storm.
 _NEW_STORM_GAP = timedelta(days=60)
 
@@ -83,8 +85,7 @@ def _storms(records: list[_Record]) -> Iterator[list[_Record]]:
 def _entry(records: list[_Record], notes: tuple[Note, ...]) -> Entry:
     fixes: dict[datetime, Fix] = {}
     for _, _, fix in records:  # A time has a line for each wind threshold.
-        if fix.time not in fixes or math.isnan(fixes[fix.time].gale_nmi[0]):
-            fixes[fix.time] = fix
+        fixes[fix.time] = _merged(fixes.get(fix.time, fix), fix)
     names = [record.name for record in records if record.name not in ("", "INVEST")]
     began, designation = records[0].fix.time, records[0].designation
     # The southern season runs from July, and takes the number of the year in which it ends.
@@ -93,7 +94,7 @@ def _entry(records: list[_Record], notes: tuple[Note, ...]) -> Entry:
         ids=(f"{designation}{season}",),
         name=names[-1] if names else "",
         years=(season, began.year),
-        fixes=lambda: list(fixes.values()),
+        fixes=lambda: list(map(_with_zero_radii, fixes.values())),
         notes=notes,
     )
 
@@ -109,17 +110,36 @@ def _fix(line: Line) -> Fix:
         *parse_position(fields[6], fields[7], per_degree=10),
         *parse_intensity(*fields[8:10]),
         rmax_nmi=parse_radius_nmi(fields[19]),
-        gale_nmi=_gale_radii(fields[11], fields[12], fields[13:17]),
+        radii_nmi=_radii(fields[11], fields[12], fields[13:17]),
     )
 
 
-def _gale_radii(threshold_kt: str, layout: str, fields: list[str]) -> tuple[float, ...]:
-    radii = tuple(map(parse_radius_nmi, fields))
-    if threshold_kt not in ("34", "35") or not any(radius > 0 for radius in radii):
-        return UNKNOWN_RADII
-    if layout == "AAA":
-        return radii[:1] * 4
-    if layout in _FIRST_QUADRANTS:
-        turn = -_FIRST_QUADRANTS.index(layout)
-        return radii[turn:] + radii[:turn]
-    return UNKNOWN_RADII
+def _radii(threshold_kt: str, layout: str, fields: list[str]) -> tuple[float, ...]:
+    """Return a fix's twelve radii, of which one line gives four at most."""
+    given = tuple(map(parse_radius_nmi, fields))
+    radii = [math.nan] * _RADII
+    if threshold_kt in _FIRST_RADIUS and any(radius > 0 for radius in given):
+        first = _FIRST_RADIUS[threshold_kt]
+        if layout == "AAA":
+            radii[first : first + 4] = given[:1] * 4
+        elif layout in _FIRST_QUADRANTS:
+            turn = -_FIRST_QUADRANTS.index(layout)
+            radii[first : first + 4] = given[turn:] + given[:turn]
+    return tuple(radii)
+
+
+def _merged(earlier: Fix, later: Fix) -> Fix:
+    """Return the fix of two lines of one time. The line with the 34-kt radii gives the rest."""
+    radii_nmi = tuple(
+        new if math.isnan(old) else old
+        for old, new in zip(earlier.radii_nmi, later.radii_nmi, strict=True)
+    )
+    return (later if math.isnan(earlier.radii_nmi[0]) else earlier)._replace(radii_nmi=radii_nmi)
+
+
+def _with_zero_radii(fix: Fix) -> Fix:
+    """Beside 34-kt radii, a stronger wind that has no line blows nowhere, as HURDAT2 writes."""
+    if math.isnan(fix.radii_nmi[0]):
+        return fix
+    strong_nmi = (0.0 if math.isnan(radius) else radius for radius in fix.radii_nmi[4:])
+    return fix._replace(radii_nmi=(*fix.radii_nmi[:4], *strong_nmi))

@@ -12,12 +12,11 @@ import numpy as np
 
 from resim.core.errors import Note, Problem, refuse
 from resim.core.units import M_PER_KM, M_PER_NMI, MS_PER_KT, S_PER_H
-from resim.hazard.track import Track
+from resim.hazard.track import RADII_KT, Track
 
 STRONGEST_WIND_KT = 250
 PRESSURES_HPA = (800, 1100)
 WIDEST_RADIUS_NMI = 2000
-UNKNOWN_RADII = (math.nan,) * 4
 
 _KM_PER_NMI = M_PER_NMI / M_PER_KM
 _TO_PLAIN = str.maketrans(';\t|"', ",,, ")
@@ -25,7 +24,11 @@ _NO_NAME = {"", "UNNAMED", "NOT_NAMED", "NONAME", "INVEST"}
 
 
 class Fix(NamedTuple):
-    """One position of a storm, in the units of best tracks, with NaN for what is not known."""
+    """One position of a storm, in the units of best tracks, with NaN for what is not known.
+
+    Attributes:
+        radii_nmi: The four quadrants' radii of 34-kt winds, then of 50-kt, then of 64-kt.
+    """
 
     time: datetime
     lon: float
@@ -33,7 +36,7 @@ class Fix(NamedTuple):
     wind_kt: float
     pressure_hpa: float
     rmax_nmi: float
-    gale_nmi: tuple[float, ...]
+    radii_nmi: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -62,9 +65,10 @@ class Entry:
     def track(self) -> Track:
         """Return the fixes in order of time, keeping the first of any that share a time."""
         by_time = {fix.time: fix for fix in reversed(self.fixes())}
-        times, lon, lat, wind, pressure, rmax, gale = zip(
+        times, lon, lat, wind, pressure, rmax, radii = zip(
             *map(by_time.get, sorted(by_time)), strict=True
         )
+        radii_km = np.reshape(radii, (-1, len(RADII_KT), 4)) * _KM_PER_NMI
         return Track(
             label=self.label,
             times_h=np.array([(time - times[0]).total_seconds() for time in times]) / S_PER_H,
@@ -73,7 +77,8 @@ class Entry:
             wind_ms=_positive(wind) * MS_PER_KT,
             pressure_hpa=_positive(pressure),
             rmax_km=_positive(rmax) * _KM_PER_NMI,
-            gale_km=np.array(gale) * _KM_PER_NMI,
+            gale_km=radii_km[:, 0],
+            strong_km=radii_km[:, 1:],
             epoch=times[0],
             id=self.ids[0] if self.ids else "",
             notes=self.notes,

@@ -66,5 +66,5 @@ def _fix(line: Line) -> Fix:
         *parse_position(fields[4], fields[5], per_degree=1),
         *parse_intensity(*fields[6:8]),
         rmax_nmi=parse_radius_nmi([*fields, ""][_FIELDS]),
-        gale_nmi=tuple(map(parse_radius_nmi, fields[8:12])),
+        radii_nmi=tuple(map(parse_radius_nmi, fields[8:_FIELDS])),
     )

@@ -19,7 +19,8 @@ from resim.readers.storms.fixes import (
 from resim.readers.tables.reading import read_table, type_frame
 
 _QUADRANTS = ("ne", "se", "sw", "nw")
-_GALES = [f"gale_{quadrant}_nmi" for quadrant in _QUADRANTS]
+_WINDS_KT = {"gale": 34, "r50": 50, "r64": 64}
+_RADII = [f"{wind}_{quadrant}_nmi" for wind in _WINDS_KT for quadrant in _QUADRANTS]
 _LARGE_BYTES = 4 * 1024**2
 # The 10-minute wind at sea as a share of the 1-minute wind: Harper et al. (2010), recalled.
 _TEN_MINUTE_SHARE = 0.93
@@ -38,8 +39,14 @@ TRACK_COLUMNS = (
     _number("pressure_hpa", "the central pressure in hPa", "usa_pres", *PRESSURES_HPA[::-1]),
     _number("rmax_nmi", "the radius of maximum wind", "usa_rmw", WIDEST_RADIUS_NMI),
     *(
-        _number(name, "how far 34-kt winds reach", f"usa_r34_{quadrant}", WIDEST_RADIUS_NMI)
-        for name, quadrant in zip(_GALES, _QUADRANTS, strict=True)
+        _number(
+            f"{wind}_{quadrant}_nmi",
+            f"how far {kt}-kt winds reach",
+            f"usa_r{kt}_{quadrant}",
+            WIDEST_RADIUS_NMI,
+        )
+        for wind, kt in _WINDS_KT.items()
+        for quadrant in _QUADRANTS
     ),
     Column("sid", "text", "the storm's id", aliases=("storm_id",)),
     Column("name", "text", "the storm's name", aliases=("storm_name",)),
@@ -108,9 +115,10 @@ def _entry(columns: dict[str, np.ndarray], rows: np.ndarray, notes: tuple[Note, 
 
 
 def _fixes(columns: dict[str, np.ndarray], rows: np.ndarray, wind_kt: np.ndarray) -> list[Fix]:
-    gale_nmi = np.column_stack([columns[name][rows] for name in _GALES])
-    # Beside a quadrant that has a radius, a blank means that there are no gales.
-    gale_nmi = np.where(np.isnan(gale_nmi).all(axis=1)[:, None], np.nan, np.nan_to_num(gale_nmi))
+    radii_nmi = np.column_stack([columns[name][rows] for name in _RADII]).reshape(len(rows), -1, 4)
+    # Beside a radius of the same or a weaker wind, a blank means that there is no such wind.
+    surveyed = np.logical_or.accumulate(np.isfinite(radii_nmi).any(axis=2, keepdims=True), axis=1)
+    radii_nmi = np.where(surveyed, np.nan_to_num(radii_nmi), np.nan)
     pressure_hpa = columns["pressure_hpa"][rows]
     return list(
         map(
@@ -121,6 +129,6 @@ def _fixes(columns: dict[str, np.ndarray], rows: np.ndarray, wind_kt: np.ndarray
             wind_kt,
             np.where(np.isnan(pressure_hpa), columns["wmo_pres"][rows], pressure_hpa),
             columns["rmax_nmi"][rows],
-            map(tuple, gale_nmi),
+            map(tuple, radii_nmi.reshape(len(rows), -1)),
         )
     )
