@@ -53,7 +53,8 @@ def site_factor(
     """Return the faults at some sites, over those at the reference site in the same wind."""
     trees = np.exp(law.canopy_coefficient * (canopy - _REFERENCE_CANOPY))
     density = (homes_per_km2 / _REFERENCE_HOMES_PER_KM2) ** law.density_exponent
-    return np.asarray(trees * density * np.where(hardened, law.hardened_factor, 1.0))
+    hardening = np.where(hardened, law.hardened_factor, 1.0)
+    return np.asarray(law.place_factor * trees * density * hardening)
 
 
 def storm_factor(law: ObservedSettings, storm_wind_ms: Floats) -> Floats:

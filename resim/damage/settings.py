@@ -126,6 +126,13 @@ class ObservedSettings(Settings):
         le=10,
         needs=(*_FITTED_FAULTS, "site.hardened"),
     )
+    place_factor: float = setting(
+        1.0,
+        "The place's own factor on faults of spans and poles, which resim calibrate estimates.",
+        ge=1e-6,
+        le=1e6,
+        needs=_FITTED_FAULTS,
+    )
     storm_spread: float = setting(
         0.8,
         "The standard deviation of the logarithm of faults that a whole region shares.",
