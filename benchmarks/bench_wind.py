@@ -26,6 +26,7 @@ def hurricane():
     times_h = np.arange(0, 289.0, 6)
     knots_h = [0, 120, 192, 228, 252, 288]
     unknown = np.full(len(times_h), np.nan)
+    gale_km = np.outer(np.interp(times_h, knots_h, [60, 250, 300, 400, 450, 0]), [1, 0.8, 0.5, 0.7])
     track = Track(
         label="A made-up storm",
         times_h=times_h,
@@ -34,9 +35,8 @@ def hurricane():
         wind_ms=np.interp(times_h, knots_h, [18, 72, 68, 58, 32, 12]),
         pressure_hpa=unknown,
         rmax_km=unknown,
-        gale_km=np.outer(
-            np.interp(times_h, knots_h, [60, 250, 300, 400, 450, 0]), [1, 0.8, 0.5, 0.7]
-        ),
+        gale_km=gale_km,
+        strong_km=gale_km[:, None] * np.array([[0.5], [0.25]]),
     )
     return Storm(track, WindFieldSettings())
 
@@ -66,10 +66,17 @@ def numpy_peaks(storm, lon, lat, step_h=1 / 6):
         holland_ms = np.sqrt(pressure_ms2 + rotation_ms**2) - rotation_ms
         quadrant, beyond = np.divmod(outward - np.pi / 4, np.pi / 2)
         weight, swirl_ms = np.cos(beyond) ** 2, 0.0
+        log_reach = -np.log(ratio)
         for turn, share in ((0, weight), (1, 1 - weight)):
-            exponent = vortex["exponent"][(quadrant.astype(int) + turn) % 4]
-            power_ms = vortex["peak_ms"] * ratio**exponent
-            swirl_ms += share * np.where((exponent > 0) & (ratio < 1), power_ms, holland_ms)
+            side = (quadrant.astype(int) + turn) % 4
+            fall, reached = 0.0, 0.0
+            for knot, exponent in zip(vortex["knot"].T, vortex["inner_exponent"].T, strict=True):
+                end = np.minimum(log_reach, knot[side])
+                fall, reached = fall + exponent[side] * (end - reached), end
+            fall += vortex["exponent"][side] * (log_reach - reached)
+            trust = np.minimum(vortex["knot"][:, -1] / np.log(1.2), 1)[side] * (ratio < 1)
+            power_ms = vortex["peak_ms"] * np.exp(-fall)
+            swirl_ms += share * (trust * power_ms + (1 - trust) * holland_ms)
         towards = outward - vortex["spin"] * np.radians(90 + INFLOW_DEG)
         wind_ms = np.hypot(
             swirl_ms * np.sin(towards) + vortex["drift_east_ms"],

@@ -14,7 +14,7 @@ from resim.core.units import M_PER_KM, MS_PER_KT, S_PER_H
 from resim.hazard.climate import Climatology
 from resim.hazard.field import gusts
 from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, SeasonsSettings, WindFieldSettings
-from resim.hazard.storm import Landfalls, Storm, along_great_circle
+from resim.hazard.storm import Landfalls, Storm, along_great_circle, unchecked_gust_notes
 from resim.hazard.track import unit_vectors
 from resim.hazard.vortex import usual_deficit_hpa, usual_rmax_km, vortices
 from resim.hazard.wind import Area, Wind, passage
@@ -31,6 +31,8 @@ _CHUNK_STORMS = 50_000
 # A storm's peak is sought at so many times, and then at a few more around the best of them.
 _SEARCH_STEPS = 49
 _CLOSING_STEPS = 7
+# So many storms are looked at to tell whether a climate's gusts are beyond those checked.
+_NOTED_STORMS = 100
 
 RETURN_YEARS = (10, 25, 50, 100, 300, 700, 1700)
 _Z_95 = 1.959964
@@ -166,7 +168,10 @@ class SeasonStorms:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        return self.climatology.notes
+        catalogue = draw_catalogue(self.climatology, range(_NOTED_STORMS), self.seed, self.settings)
+        source = f"The strongest of the first {_NOTED_STORMS} synthetic storms"
+        unchecked = unchecked_gust_notes(source, catalogue.peak_gusts_ms().max())
+        return (*self.climatology.notes, *unchecked)
 
     def wind(self, replicate: int) -> Wind:
         storms = range(replicate, replicate + 1)

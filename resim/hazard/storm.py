@@ -14,6 +14,7 @@ from resim.hazard.settings import ParametricSettings, WindFieldSettings
 from resim.hazard.track import EARTH_RADIUS_KM, KM_PER_DEGREE, Track, unit_vectors
 from resim.hazard.vortex import (
     AMBIENT_HPA,
+    CHECKED_GUST_MS,
     FITTED_CORRECTION,
     RECENT_H,
     LandCorrection,
@@ -163,6 +164,18 @@ class Storm:
                 for radii_km in track.radii_km.reshape(len(track.times_h), -1).T
             ],
         )
+
+
+def unchecked_gust_notes(source: str, gust_ms: float) -> list[Note]:
+    """Return a warning if a modelled gust is beyond those that stations have checked."""
+    if gust_ms <= CHECKED_GUST_MS:
+        return []
+    text = (
+        f"{source} brings gusts of {gust_ms:.0f} m/s, and the wind field is checked against "
+        f"complete station records only up to {CHECKED_GUST_MS:.0f} m/s. To see how much rests "
+        "on them, try gusts 10% weaker and stronger."
+    )
+    return [warning(text)]
 
 
 def parametric_track(settings: ParametricSettings) -> Track:

@@ -14,7 +14,7 @@ from resim.core.geometry import LocalMap
 from resim.core.units import H_PER_DAY, M_PER_KM
 from resim.hazard.field import gusts, swirl_table
 from resim.hazard.settings import ONSET_GUST_MS
-from resim.hazard.storm import SURVEY_STEP_H, Storm
+from resim.hazard.storm import SURVEY_STEP_H, Storm, unchecked_gust_notes
 from resim.hazard.track import EARTH_RADIUS_KM, distances_km, unit_vectors
 from resim.hazard.vortex import Vortices, centres
 
@@ -225,6 +225,7 @@ def passage(storm: Storm, area: Area) -> Wind:
     times_h = storm.spaced_times(survey_h[window], steps_per_h[window])
     if peak_ms >= ONSET_GUST_MS and (windy[0] == 0 or windy[-1] == len(survey_h) - 1):
         notes += _short_track_notes(storm, strongest_ms)
+    notes += unchecked_gust_notes(storm.track.label, peak_ms)
     return MovingWind(
         times_h=times_h - times_h[0],
         start=storm.track.time_at(times_h[0]),

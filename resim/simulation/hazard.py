@@ -24,7 +24,7 @@ from resim.hazard.settings import (
     WindFieldSettings,
     WindModel,
 )
-from resim.hazard.storm import Storm, parametric_track
+from resim.hazard.storm import Storm, parametric_track, unchecked_gust_notes
 from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, passage
 from resim.network.model import Network
 from resim.readers.storms.gusts import off_map_problem, read_gusts, read_sites
@@ -119,6 +119,7 @@ def site_winds(
         notes.append(warning(f"{text} Check the storm, and that west and south are negative."))
     else:
         notes += storm.notes_at(peak_h[peak_ms.argmax()])
+        notes += unchecked_gust_notes(storm.track.label, peak_ms.max())
         if beyond := int((peak_ms == 0).sum()):
             text = f"The gust is 0 at {counted(beyond, 'site')} over {REACH_KM:,.0f} km from the"
             notes.append(warning(f"{text} track. Check that west and south are negative."))

@@ -99,7 +99,7 @@ def test_resim_wind_copies_the_sites_and_adds_their_peaks(cli, tmp_path):
     assert [line.rsplit(",", 2)[0] for line in out.read_text().splitlines()[1:]] == rows
     table = pd.read_csv(out)
     # The first site is one rmax to the right of the landfall, of 105 kt at 09:35.
-    assert table["peak_gust_ms"][0] == pytest.approx(105 * 0.5144 * 0.8 * 1.49, rel=0.02)
+    assert table["peak_gust_ms"][0] == pytest.approx(0.89 * 105 * 0.5144 * 0.8 * 1.49, rel=0.02)
     assert table["peak_time_utc"][0].startswith("2020-09-01T09:")
     assert table["peak_time_utc"].isna().tolist() == [False, False, True]
     assert plot.read_bytes().startswith(b"\x89PNG")

@@ -46,6 +46,30 @@ def test_every_format_gives_the_same_storm(tmp_path, text, saved):
     assert_is_tess(read_track(tmp_path / "storm"))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "AL072020, TESS, 1,\n"
+        "20200901, 0000, , HU, 24.0N, 80.0W, 60, 985, 90, 80, 70, 60, 40, 30, 20, 0, 0, 0, 0, 0,\n",
+        "AL, 07, 2020090100, , BEST, 0, 240N, 800W, 60, 985, TS, 50, SEQ, 30, 20, 0, 40\n"
+        "AL, 07, 2020090100, , BEST, 0, 240N, 800W, 60, 985, TS, 34, NEQ, 90, 80, 70, 60\n",
+        "ISO_TIME,LAT,LON,USA_WIND,USA_R34_NE,USA_R34_SE,USA_R34_SW,USA_R34_NW,"
+        "USA_R50_NE,USA_R50_SE,USA_R50_SW,USA_R50_NW,USA_R64_NE\n"
+        "2020-09-01 00:00,24,-80,60,90,80,70,60,40,30,20, , \n",
+    ],
+    ids=["hurdat", "atcf", "ibtracs"],
+)
+def test_every_format_gives_the_radii_of_stronger_winds(tmp_path, text):
+    expected_nmi = np.array([[[90, 80, 70, 60], [40, 30, 20, 0], [0, 0, 0, 0]]])
+    assert read_track(written(tmp_path, text)).radii_km == pytest.approx(expected_nmi * 1.852)
+
+
+def test_a_tables_radii_may_be_in_km(tmp_path):
+    text = "time_utc,lat,lon,wind_kt,r50_ne_km,r64_sw_km\n2020-09-01 00:00,24,-80,90,100,40\n"
+    strong_km = read_track(written(tmp_path, text)).strong_km
+    assert strong_km == pytest.approx(np.array([[[100, 0, 0, 0], [0, 0, 40, 0]]]))
+
+
 def test_a_large_ibtracs_file_reads_like_a_small_one(tmp_path, monkeypatch):
     monkeypatch.setattr(ibtracs_reader, "_LARGE_BYTES", 0)
     assert_is_tess(read_track(written(tmp_path, ibtracs()), "2020245N24280"))
