@@ -128,9 +128,11 @@ def run_command(
 
 
 def _print_summary(results: "Results") -> None:
-    from resim.results.model import annual_sentence, summary_table
+    from resim.results.model import annual_sentence, outlook_sentences, summary_table
 
-    table = summary_table(results.summary, len(results.replicates))
+    for sentence in outlook_sentences(results):
+        print(sentence)
+    table = summary_table(results)
     print_table(table.columns, table.itertuples(index=False))
     if annual := results.annual_customer_hours:
         print(annual_sentence(annual))
@@ -183,12 +185,15 @@ def _print_comparison(comparison: "Comparison") -> None:
     from resim.core.text import counted
     from resim.results.comparison import variant_table
     from resim.results.metrics import METRICS
+    from resim.results.outlook import SAMPLING_ONLY
 
     table = variant_table(comparison.table, comparison.keys, comparison.metric)
     replicates = comparison.table["replicates"].max()
     print(f"{METRICS[comparison.metric].label} in {counted(replicates, 'paired replicate')}")
     print_table(table.columns, table.itertuples(index=False), text_columns=len(comparison.keys))
     print("\n".join(comparison.findings))
+    if comparison.baseline.outlook:
+        print(SAMPLING_ONLY)
 
 
 def report_command(

@@ -27,6 +27,22 @@ def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
+def percent(share: float) -> str:
+    """Return a share as a percentage, which reads 0% or 100% only if it is exactly that."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.0%}" if 0.1 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
+
+
+def duration(hours: float) -> str:
+    """Return a time in hours, or in days if it is long."""
+    if hours >= 72:
+        return f"{hours / 24:.1f} days"
+    return f"{hours:.0f} hours" if hours >= 10 else f"{hours:.1f} hours"
+
+
 def did_you_mean(word: str, known: Iterable[str], unknown_count: int = 1) -> str:
     """Return a sentence naming the nearest known word, or "" if none is near.
 

@@ -28,7 +28,8 @@ from resim.output.report.page import report_html
 from resim.output.tables import column_types, read_csv, write_csv
 from resim.results import statistics
 from resim.results.comparison import Comparison
-from resim.results.model import Results
+from resim.results.model import SUMMARY_PERCENTILES, Results
+from resim.results.outlook import Outlook, Range
 from resim.scenario.load import file_hash
 
 REPORT = "report.html"
@@ -160,7 +161,10 @@ def _track_is_as_run(results: Results) -> bool:
 
 
 def _run_summary(results: Results) -> dict[str, Any]:
-    summary = {
+    summary: dict[str, Any] = {}
+    if outlook := results.outlook:
+        summary["outlook"] = _outlook_summary(outlook, results.scenario["quality"])
+    summary |= {
         "inputs": results.inputs,
         "replicates": len(results.replicates),
         "metrics": {name: _metric_summary(results, name) for name in results.summary.index},
@@ -176,10 +180,18 @@ def _run_summary(results: Results) -> dict[str, Any]:
     return summary
 
 
+def _outlook_summary(outlook: Outlook, quality: str) -> dict[str, Any]:
+    figures = {
+        name: value._asdict() if isinstance(value, Range) else value
+        for name, value in vars(outlook).items()
+    }
+    return {"text": " ".join(outlook.sentences(quality)), **figures}
+
+
 def _metric_summary(results: Results, name: str) -> dict[str, Any]:
     row = results.summary.loc[name]
     figures = {"mean": row["mean"], "ci95": _interval(row["ci95_low"], row["ci95_high"])}
-    for percent in (5, 50, 95):
+    for percent in sorted(SUMMARY_PERCENTILES):
         estimate = statistics.percentile(results.replicates[name].to_numpy(), percent)
         figures[f"p{percent}"] = estimate.value
         figures[f"p{percent}_ci95"] = _interval(estimate.low, estimate.high)

@@ -1,5 +1,6 @@
 """The results of a run, and how they are shown to people."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,10 +13,13 @@ from resim.core.errors import Note
 from resim.core.text import counted
 from resim.results import statistics
 from resim.results.metrics import FAILURE_COUNTS, METRICS, metric_estimate, metric_mean
+from resim.results.outlook import Outlook, outlook_of
 from resim.results.statistics import NEGLIGIBLE_FAILURES, Estimate, estimate_columns
 from resim.results.tables import work_lists
 
 _MOST_EXCEEDANCE_ROWS = 200
+SUMMARY_PERCENTILES = (5, 50, 95, 10, 90)
+"""In the order of the summary's columns, where the first three keep their places."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,13 +61,28 @@ class Results:
         rows = {}
         for name in self.replicates.columns.intersection(list(METRICS)):
             values = self.replicates[name].to_numpy(np.float64)
-            percentiles = [statistics.percentile(values, percent).value for percent in (5, 50, 95)]
+            percentiles = [
+                statistics.percentile(values, percent).value for percent in SUMMARY_PERCENTILES
+            ]
             rows[name] = [
                 *self._blank_if_unsampled(metric_estimate(name, self.replicates)),
                 *percentiles,
             ]
-        columns = ["mean", "ci95_low", "ci95_high", "p5", "p50", "p95"]
+        columns = [
+            "mean",
+            "ci95_low",
+            "ci95_high",
+            *(f"p{percent}" for percent in SUMMARY_PERCENTILES),
+        ]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("metric")
+
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        """What may really happen: medians and 10-to-90% ranges that hold the model's own error.
+
+        None unless the replicates draw that error, as they do under the observed profile.
+        """
+        return outlook_of(self.scenario, self.replicates)
 
     @property
     def annual_customer_hours(self) -> Estimate | None:
@@ -115,26 +134,35 @@ class Results:
         return Estimate(estimate.value, np.nan, np.nan)
 
     def __repr__(self) -> str:
-        return str(summary_table(self.summary, len(self.replicates)).to_string(index=False))
+        return "\n".join((*outlook_sentences(self), summary_table(self).to_string(index=False)))
 
     def _repr_html_(self) -> str:
-        return str(summary_table(self.summary, len(self.replicates)).to_html(index=False))
+        lead = "".join(f"<p>{html.escape(text)}</p>" for text in outlook_sentences(self))
+        return lead + str(summary_table(self).to_html(index=False))
 
 
-def summary_table(summary: pd.DataFrame, replicates: int) -> pd.DataFrame:
+def outlook_sentences(results: Results) -> list[str]:
+    """Return the sentences that go before a run's summary, if it has an outlook."""
+    return results.outlook.sentences(results.scenario["quality"]) if results.outlook else []
+
+
+def summary_table(results: Results) -> pd.DataFrame:
     """Return a run's summary as text, without the metrics that are 0 or blank throughout."""
-    rows = [
-        (
-            METRICS[name].label,
-            METRICS[name].show(row["mean"]),
-            METRICS[name].show_interval(row["ci95_low"], row["ci95_high"]),
-            *map(METRICS[name].show, row[["p5", "p50", "p95"]]),
-        )
-        for name, row in summary.iterrows()
-        if METRICS[name].always_shown or abs(row["mean"]) > 0
-    ]
-    headers = [counted(replicates, "replicate"), "mean", "95% interval", "5th", "median", "95th"]
-    return pd.DataFrame(rows, columns=headers)
+    if results.outlook:
+        headers = {"p50": "median", "p10": "10th", "p90": "90th", "mean": "mean"}
+        headers["ci95"] = "95% interval (sampling)"
+    else:
+        headers = {"mean": "mean", "ci95": "95% interval"}
+        headers |= {"p5": "5th", "p50": "median", "p95": "95th"}
+    rows = []
+    for name, row in results.summary.iterrows():
+        metric = METRICS[name]
+        if metric.always_shown or abs(row["mean"]) > 0:
+            cells = {column: metric.show(value) for column, value in row.items()}
+            cells["ci95"] = metric.show_interval(row["ci95_low"], row["ci95_high"])
+            rows.append([metric.label, *(cells[column] for column in headers)])
+    first = counted(len(results.replicates), "replicate")
+    return pd.DataFrame(rows, columns=[first, *headers.values()])
 
 
 def annual_sentence(annual: Estimate) -> str:

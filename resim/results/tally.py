@@ -12,6 +12,7 @@ from resim.results.statistics import Rarity, estimate_columns, half_width
 BAND_REPLICATES = 10_000
 """A curve's percentiles come from this many replicates at most; its mean comes from all."""
 _TIMES_AT_ONCE = 64
+_PERCENTILES = (5, 10, 50, 90, 95)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +100,16 @@ class Tally:
         slices = [
             slice(start, start + _TIMES_AT_ONCE) for start in range(0, len(times_h), _TIMES_AT_ONCE)
         ]
-        p5, p50, p95 = np.hstack(
+        p5, p10, p50, p90, p95 = np.hstack(
             [
-                np.percentile(np.vstack([rows[:, at] for rows in self._curves]), (5, 50, 95), 0)
+                np.percentile(np.vstack([rows[:, at] for rows in self._curves]), _PERCENTILES, 0)
                 for at in slices
             ]
         ).astype(np.float64)
         mean, low, high = np.clip(self.mean_of(self.curve_sums), 0, 1)
         columns = {"mean": mean, "p5": p5, "p50": p50, "p95": p95}
-        columns |= estimate_columns("mean", mean, low, high)  # The interval's ends come last.
+        columns |= estimate_columns("mean", mean, low, high)
+        columns |= {"p10": p10, "p90": p90}  # Last, so that the older columns keep their places.
         return pd.DataFrame({"time_h": times_h.round(9), **columns}).round(
             dict.fromkeys(columns, 7)  # The band is kept in single precision.
         )

@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from resim.core.errors import ResimError
+from resim.core.text import duration, percent
 from resim.core.units import MS_PER_MPH
 from resim.fragility.curves import Curve
 from resim.output.figures.style import COLOURS, literal, series_style, styled
 from resim.results.comparison import Comparison
 from resim.results.metrics import METRICS, check_metric_name
 from resim.results.model import Results
+from resim.results.outlook import Outlook
 
 _MOST_IN_LEGEND = 16
 _MARKERS = ("o", "s", "^", "D")
@@ -29,11 +31,16 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
     ax = styled(ax)
     if isinstance(results, Results):
         run, curve = results, results.curve
-        _draw_band(ax, results)
+        if results.outlook and results.outlook.replicates > 1:
+            _draw_outlook(ax, curve, results.outlook)
+        else:
+            _draw_band(ax, results)
     else:
         run, curve = results.baseline, results.curves
         _draw_variants(ax, results)
-    ax.set_xlim(0, _last_change_h(curve))
+    # With the model's error, the slowest few replicates would squeeze the rest against the axis.
+    is_outlook = isinstance(results, Results) and results.outlook is not None
+    ax.set_xlim(0, _outlook_end_h(curve) if is_outlook else _last_change_h(curve))
     depth = max(1 - curve["p5"].min(), 1 - curve["mean"].min(), 0.01)
     ax.set_ylim(0 if depth > 0.4 else 1 - 1.15 * depth, 1 + 0.02 * depth)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -145,6 +152,33 @@ def _draw_band(ax: Axes, results: Results) -> None:
     ax.legend(frameon=False, loc="best" if is_slow else "lower right")
 
 
+def _draw_outlook(ax: Axes, curve: pd.DataFrame, outlook: Outlook) -> None:
+    """Draw the median and the 10-to-90% range, which holds the model's own error."""
+    time_h, colour = curve["time_h"], COLOURS[0]
+    label = f"Median of {outlook.replicates:,} replicates"
+    ax.plot(time_h, curve["p50"], color=colour, lw=2, label=label)
+    label = "10-to-90% range, with the model's own error"
+    ax.fill_between(time_h, curve["p10"], curve["p90"], color=colour, alpha=0.18, lw=0, label=label)
+    ax.plot(time_h, curve["mean"], color=colour, lw=1, ls="--", label="Mean")
+    peak, hours = outlook.peak_share_out, outlook.peak_to_90_h
+    title = f"Out at the peak: {percent(peak.p50)} ({percent(peak.p10)} to {percent(peak.p90)})"
+    if outlook.outages:
+        title += (
+            f"\nFrom the peak to 90% restored: {duration(hours.p50)} "
+            f"({duration(hours.p10)} to {duration(hours.p90)})"
+        )
+    ax.set_title(title, loc="left", size=11)
+    ax.legend(frameon=False, loc="best", fontsize="small")
+
+
+def _outlook_end_h(curve: pd.DataFrame) -> float:
+    """Return a time, within the horizon, a little after the 10-to-90% range has closed."""
+    dark = curve["time_h"][curve["p10"] < 1]
+    if dark.empty:
+        return _last_change_h(curve)
+    return float(min(curve["time_h"].max(), 1.1 * dark.max() + curve["time_h"].iat[1]))
+
+
 def _draw_variants(ax: Axes, comparison: Comparison) -> None:
     variants = comparison.curves.groupby("variant", sort=False)
     for index, (label, curve) in enumerate(variants):
@@ -153,7 +187,10 @@ def _draw_variants(ax: Axes, comparison: Comparison) -> None:
             curve["time_h"], curve["mean_low"], curve["mean_high"], color=colour, alpha=0.2, lw=0
         )
         ax.plot(curve["time_h"], curve["mean"], color=colour, ls=line, label=literal(label))
-    ax.set_title("Mean of each variant, with its 95% interval", loc="left", size=11)
+    title = "Mean of each variant, with its 95% interval"
+    if comparison.baseline.outlook:
+        title += " (the error of sampling only)"
+    ax.set_title(title, loc="left", size=11)
     if len(variants) <= _MOST_IN_LEGEND:
         ax.legend(frameon=False, loc="lower right", fontsize="small")
 

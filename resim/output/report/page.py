@@ -64,23 +64,26 @@ def _run_content(results: Results) -> dict[str, Any]:
     seasonal = results.storms_per_year is not None
     has_events = (results.events["replicate"] == results.logged["median"]).any()
     return {
+        "has_outlook": results.outlook is not None,
         "headlines": story.headlines(results),
         "curve": _picture(partial(curves.resilience_curve, results)),
         "exceedance": _picture(partial(curves.exceedance_curve, results)) if seasonal else None,
         "timeline": _picture(partial(crew_timeline, results)) if has_events else None,
         "map": map_data(results),
         "assets": story.assets_that_matter(results),
-        "summary": summary_table(results.summary, len(results.replicates)),
+        "summary": summary_table(results),
         "settings": _settings_used(results),
         "inputs": _inputs_used(results),
     }
 
 
 def _settings_used(results: Results) -> list[tuple[str, str]]:
-    """Return the keys and their values, top-level keys first, but none that Python replaced."""
+    """Return the keys and their values, top-level keys first, but none that was replaced."""
     passed = results.scenario.get("from_python", {})
     values = dict(dotted(results.scenario))
     used = [key for key in values if not replacing_argument(key, passed)]
+    if values.get("crews.workforce") == "typical":
+        used = [key for key in used if key != "crews.count"]
     used.sort(key=lambda key: ("." in key, key))
     return [(key, _shown(key, values[key], results)) for key in used]
 

@@ -1,16 +1,17 @@
 """What a run found, in plain words and a few figures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from resim.core.text import counted
+from resim.core.text import counted, duration, percent
 from resim.core.units import MS_PER_MPH
 from resim.results.comparison import Comparison
 from resim.results.metrics import FAILURE_COUNTS, METRICS
 from resim.results.model import Results, annual_sentence
+from resim.results.outlook import SAMPLING_ONLY, Outlook, Range
 
 _HEADLINES = ("peak_share_out", "restored_90_h", "restored_h", "customer_hours", "resilience")
 _FAILURE_NOUNS = {
@@ -25,7 +26,7 @@ _FEWEST_FOR_A_TAIL = 20  # With fewer replicates, the worst 5% is less than one 
 
 @dataclass(frozen=True)
 class Headline:
-    """A mean and its interval, as text."""
+    """A mean and its interval, or a median and its range, as text."""
 
     label: str
     value: str
@@ -42,14 +43,17 @@ def run_finding(results: Results) -> list[str]:
     if outages.empty:
         nobody = "no customer's" if quality == "customers" else "no node's"
         return [f"{cause} cuts {nobody} power in {counted(count, 'simulation')}."]
+    if outlook := results.outlook:
+        return _outlook_finding(results, outlook)
     customers = counted(int(results.nodes["customers"].sum()), "customer")
     whole = f"the network's {customers if quality == 'customers' else 'nodes'}"
     peak, most_h, last_h = outages[["peak_share_out", "restored_90_h", "restored_h"]].mean()
     outcome = (
-        f"leaves {_percent(peak)} of {whole} without power, "
-        f"and the last are back after {_duration(last_h)}."
+        f"leaves {percent(peak)} of {whole} without power, "
+        f"and the last are back after {duration(last_h)}."
     )
-    resources = f"{_failures(outages[list(FAILURE_COUNTS)].mean())} and {_line_crews(results)}"
+    failures = _failures(outages[list(FAILURE_COUNTS)].mean())
+    resources = f"{failures} and {_line_crews(results, outages)}"
     if len(outages) == count:
         basis = f"These are means over {count:,} simulations"
         sentences = [
@@ -61,12 +65,12 @@ def run_finding(results: Results) -> list[str]:
             f"{cause} cuts power in {len(outages):,} of {count:,} simulations. It then {outcome}",
             f"These are means over the simulations with an outage, with {resources}.",
         ]
-    sentences.append(f"Nine in ten of those cut off have power again after {_duration(most_h)}.")
+    sentences.append(f"Nine in ten of those cut off have power again after {duration(most_h)}.")
     worst_h = results.summary.loc["restored_h", "p95"]
     if count >= _FEWEST_FOR_A_TAIL and worst_h > 0:
         sentences.append(
             f"In the worst 5% of all {count:,} simulations, "
-            f"restoration takes {_duration(worst_h)} or more."
+            f"restoration takes {duration(worst_h)} or more."
         )
     if "damage" not in results.scenario and not _is_uniform_gust(results):
         sentences.append("Times count from the start of the storm, not from its end.")
@@ -75,8 +79,30 @@ def run_finding(results: Results) -> list[str]:
     return sentences
 
 
+def _outlook_finding(results: Results, outlook: Outlook) -> list[str]:
+    """Return the finding of a run that draws the model's error, by medians and their ranges."""
+    peak, restored, *caveats = outlook.sentences(results.scenario["quality"])
+    outages = results.replicates[results.replicates["peak_share_out"] > 0]
+    customers = counted(int(results.nodes["customers"].sum()), "customer")
+    failures = _failures(outages[list(FAILURE_COUNTS)].median())
+    sentences = [
+        f"{peak} {restored}",
+        f"{_cause(results)} strikes a network of {customers}.",
+        f"A typical outage has {failures} and {_line_crews(results, outages)}.",
+        *caveats,
+    ]
+    if annual := results.annual_customer_hours:
+        sentences.append(annual_sentence(annual))
+    return sentences
+
+
 def comparison_finding(comparison: Comparison) -> list[str]:
     """Return a comparison's finding as sentences, the main one first."""
+    sentences = _best_variant(comparison)
+    return [*sentences, SAMPLING_ONLY] if comparison.baseline.outlook else sentences
+
+
+def _best_variant(comparison: Comparison) -> list[str]:
     metric, table = METRICS[comparison.metric], comparison.table
     means = table[f"{metric.name}_mean"]
     if len(table) == 1 or not table["verdict"].isin(("higher", "lower")).any():
@@ -86,7 +112,7 @@ def comparison_finding(comparison: Comparison) -> list[str]:
     return [
         f"{metric.label}: {best['variant']} has the {extreme} mean, "
         f"{metric.show(best[f'{metric.name}_mean'])}, and does best in "
-        f"{_percent(best[f'{metric.name}_best_share'])} of replicates.",
+        f"{percent(best[f'{metric.name}_best_share'])} of replicates.",
         f"The {len(table):,} variants share the random draws of "
         f"{counted(best['replicates'], 'replicate')}, so their differences are paired.",
     ]
@@ -110,6 +136,8 @@ def given_from_python(results: Results | Comparison) -> str:
 
 def headlines(results: Results) -> list[Headline]:
     """Return the figures that lead a run's page."""
+    if outlook := results.outlook:
+        return _outlook_headlines(outlook)
     return [
         Headline(
             METRICS[name].label,
@@ -119,6 +147,24 @@ def headlines(results: Results) -> list[Headline]:
         )
         for name, row in results.summary.loc[list(_HEADLINES)].iterrows()
     ]
+
+
+def _outlook_headlines(outlook: Outlook) -> list[Headline]:
+    def headline(
+        label: str, figures: Range, show: Callable[[float], str], meaning: str
+    ) -> Headline:
+        ends = f"{show(figures.p10)} to {show(figures.p90)}" if outlook.replicates > 1 else ""
+        return Headline(label, show(figures.p50), ends, meaning)
+
+    peak, hours = METRICS["peak_share_out"], METRICS["customer_hours"]
+    figures = [headline(peak.label, outlook.peak_share_out, percent, peak.meaning)]
+    if outlook.outages:
+        meaning = "Over the replicates with an outage."
+        figures += [
+            headline("From the peak to 50% restored", outlook.peak_to_50_h, duration, meaning),
+            headline("From the peak to 90% restored", outlook.peak_to_90_h, duration, meaning),
+        ]
+    return [*figures, headline(hours.label, outlook.customer_hours, hours.show, hours.meaning)]
 
 
 def assets_that_matter(results: Results) -> pd.DataFrame:
@@ -157,33 +203,24 @@ def _is_uniform_gust(results: Results) -> bool:
     return bool(results.scenario["hazard"]["kind"] == "uniform")
 
 
-def _failures(mean: Mapping[str, Any]) -> str:
-    """Return the mean failures of each kind, leaving out those that would round to 0.0."""
+def _failures(counts: Mapping[str, Any]) -> str:
+    """Return the failures of each kind, leaving out those that would round to 0.0."""
     parts = []
     for metric, (one, several) in _FAILURE_NOUNS.items():
-        if (count := mean[metric]) >= 0.05:
+        if (count := counts[metric]) >= 0.05:
             decimals = 0 if count >= 10 or count == round(count) else 1
             parts.append(f"{count:,.{decimals}f} {one if count == 1 else several}")
     return ", ".join(parts) or "few failures"
 
 
-def _line_crews(results: Results) -> str:
+def _line_crews(results: Results, outages: pd.DataFrame) -> str:
     crews = results.scenario["crews"]
     groups = crews.get("mutual_aid", {}).values()
     lent = sum(group["count"] for group in groups if group["trade"] == "line")
-    return counted(crews["count"], "line crew") + (f", joined by {lent:,} on loan" if lent else "")
-
-
-def _percent(share: float) -> str:
-    """Return a share as a percentage, which reads 0% or 100% only if it is exactly that."""
-    if 0 < share < 0.001:
-        return "under 0.1%"
-    if 0.999 < share < 1:
-        return "over 99.9%"
-    return f"{share:.0%}" if 0.1 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
-
-
-def _duration(hours: float) -> str:
-    if hours >= 72:
-        return f"{hours / 24:.1f} days"
-    return f"{hours:.0f} hours" if hours >= 10 else f"{hours:.1f} hours"
+    if crews.get("workforce") == "typical":
+        size = outages["typical_crews"].median()
+        shown = f"{size:,.0f}" if size >= 10 else f"{size:.2g}"
+        own = f"a workforce equal to {shown} full-time line {'crew' if shown == '1' else 'crews'}"
+    else:
+        own = counted(crews["count"], "line crew")
+    return own + (f", joined by {lent:,} on loan" if lent else "")
