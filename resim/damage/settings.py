@@ -91,7 +91,7 @@ class ObservedSettings(Settings):
         4.8, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
     )
     most_faults_per_km: float = setting(
-        5.0,
+        10.0,
         "The rate of span faults at which the law levels off.",
         unit="1/km",
         gt=0,
