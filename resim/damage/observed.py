@@ -14,7 +14,7 @@ from resim.core.streams import generator
 from resim.damage.exposure import Exposure
 from resim.damage.settings import ObservedSettings, SiteSettings
 from resim.fragility.model import Fragility
-from resim.fragility.spans import REFERENCE_GUST_MS, relative_faults
+from resim.fragility.spans import MOST_FAULTS_PER_KM, REFERENCE_GUST_MS, relative_faults
 from resim.network.model import Network
 
 # The site at which the law gives observed.faults_per_km.
@@ -120,7 +120,8 @@ class ObservedLaw:
         in_region = float(at_site * storm_factor(law, np.array(storm_wind_ms))) * error.storm
         factor = in_region * error.place
 
-        rate = unlevelled_faults_per_km(law, gust_ms)
+        # The exposure's own rate stops at this limit, and the levelling must be of that same rate.
+        rate = np.minimum(unlevelled_faults_per_km(law, gust_ms), MOST_FAULTS_PER_KM)
         stretch = factor * levelling(law, factor * rate)
         # A pole's fragility levels off by itself, so it takes only the change from the reference.
         stretch = np.where(self.is_span, stretch, stretch / levelling(law, rate))

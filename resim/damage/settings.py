@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from resim.core.needs import Need, above_zero, any_of, equals, study
+from resim.core.needs import SIMULATES_OUTAGES, Need, above_zero, any_of, equals, left_out, study
 from resim.core.settings import InputTable, Settings, setting
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
@@ -56,8 +56,13 @@ class DamageSettings(Settings):
 
 
 _HAS_WIND = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
-_FITTED_FAULTS = (equals("fragility.spans", "observed"), _HAS_WIND)
-_FITTED_CREWS = equals("crews.workforce", "typical")
+_FITTED_FAULTS = (
+    study("run", "compare", "harden", "calibrate", "correlation"),
+    _HAS_WIND,
+    equals("fragility.spans", "observed"),
+    left_out("fragility.curves.span"),
+)
+_FITTED_CREWS = (SIMULATES_OUTAGES, equals("crews.workforce", "typical"))
 
 
 class SiteSettings(Settings):

@@ -58,7 +58,10 @@ def with_usual_fuses(network: Network) -> Network:
         return network
     spans = network.spans.assign(device=build_network(fused).spans["device"])
     zones = network.tree.partition(spans["device"].isin(TRIPPING_DEVICES).to_numpy())
-    text = f"{fused.notes[-1].text} To leave them out, set network.lateral_fuses = false."
+    text = (
+        f"{fused.notes[-1].text} To leave them out, give the network its own fuses, or set "
+        "network.lateral_fuses = false."
+    )
     notes = (*network.notes, assumed(text))
     return replace(network, spans=spans, tables=fused, zones=zones, notes=notes)
 

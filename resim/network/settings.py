@@ -139,7 +139,8 @@ class NetworkSettings(TableOptions):
     lateral_fuses: bool | None = setting(
         None,
         "Fuse each lateral where it leaves the trunk. Left out, this is done for OpenDSS, "
-        "pandapower and OpenStreetMap networks that have no protection below their breakers.",
+        "pandapower and OpenStreetMap networks that have no protection below their breakers, "
+        "and under the observed profile for any network that has no fuse.",
         needs=any_of(
             read_from("opendss", "pandapower", "osm"), equals("network.lateral_fuses", True)
         ),

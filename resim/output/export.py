@@ -133,7 +133,7 @@ def _network_as_run(folder: Path, results: Results) -> Network | None:
         settings = NetworkSettings.model_validate(given, context={"folder": folder})
         if not input_hashes({"network": settings.model_dump()}).items() <= results.inputs.items():
             return None
-        network = read_network(settings)
+        network = read_network(settings, results.scenario.get("profile") == "observed")
     except (ResimError, ValidationError, OSError):
         return None
     same = network.asset_ids.tolist() == [*results.nodes["id"], *results.spans["id"]]

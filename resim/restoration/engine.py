@@ -361,12 +361,12 @@ class Restoration:
         spread_out = bool(workload.jobs) and workload.time_h[0] < workload.time_h[-1]
         if system.switching or spread_out or self._intervened:
             return nan
-        groups = self.workforce.groups
-        crews = sum(len(group.crews) for group in groups if group.team.trade in ("line", "tower"))
+        teams = [group.team for group in self.workforce.groups]
+        repairers = [team for team in teams if team.trade in ("line", "tower")]
         return customer_hours_bound(
             system.catalogue.section[workload.assets],
-            workload.repair_h / max(group.team.roster.share for group in groups),
-            crews,
+            workload.repair_h / max(team.roster.share for team in repairers),
+            sum(len(team.members) for team in repairers),
             system.sections.end,
             system.layout.customers_below,
         )

@@ -19,6 +19,7 @@ from resim.core.needs import (
     any_of,
     can_fail,
     equals,
+    left_out,
     network_has,
     study,
     to_affect,
@@ -51,7 +52,8 @@ from resim.scenario.tower import TowerSettings
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
 _HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
 _OBSERVED_FAULTS = Need(
-    'profile = "observed", with its own fault law', equals("fragility.spans", "observed").is_met
+    'profile = "observed", with its own fault law',
+    all_of(equals("fragility.spans", "observed"), left_out("fragility.curves.span")).is_met,
 )
 _USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)
 _LIFECYCLE_OF_NETWORK = all_of(study("lifecycle"), HAS_NETWORK)

@@ -1,9 +1,8 @@
 """Profiles: named sets of defaults. A key that is given always wins."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from resim.core.errors import Note, assumed
 from resim.core.settings import Settings
 
 OBSERVED_DEFAULTS: dict[str, Any] = {
@@ -15,25 +14,20 @@ OBSERVED_DEFAULTS: dict[str, Any] = {
     "site": {},
     "observed": {},
 }
-# Any of these keys shows that the user has their own in place of one of those defaults.
-_REPLACED_BY = {
-    "fragility.spans": (
-        "fragility.span_failures_per_km",
-        "fragility.span_exponent",
-        "fragility.curves.span",
-    ),
-    "crews.workforce": ("crews.count", "crews.mutual_aid"),
-}
+_OWN_POWER_LAW = ("fragility.span_failures_per_km", "fragility.span_exponent")
 
 
 def profile_defaults(data: Mapping[str, Any]) -> dict[str, Any]:
     """Return the dotted keys that a scenario's profile, and its choice of models, fill in."""
-    defaults = dict(OBSERVED_DEFAULTS) if data.get("profile") == "observed" else {}
-    if defaults and any(_given(data, key) is not None for key in _REPLACED_BY["fragility.spans"]):
-        has_curve = _given(data, "fragility.curves.span") is not None
-        defaults["fragility.spans"] = "none" if has_curve else "trees"
-    if defaults and any(_given(data, key) for key in _REPLACED_BY["crews.workforce"]):
-        del defaults["crews.workforce"]
+    defaults: dict[str, Any] = {}
+    if data.get("profile") == "observed":
+        defaults |= OBSERVED_DEFAULTS
+        if _given(data, "fragility.curves.span") is not None:
+            del defaults["fragility.spans"]
+        elif any(_given(data, key) is not None for key in _OWN_POWER_LAW):
+            defaults["fragility.spans"] = "trees"
+        if _has_own_line_crews(data):
+            del defaults["crews.workforce"]
     if _given(data, "fragility.spans") == "observed":
         defaults |= {"site": {}, "observed": {}}
     if _given(data, "crews.workforce") == "typical":
@@ -53,16 +47,12 @@ def with_keys(data: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any
     return filled
 
 
-def replaced_part_notes(spans: str, workforce: str, has_hazard: bool) -> Iterator[Note]:
-    """Say which parts of the observed profile the scenario's own keys have replaced."""
-    parts = []
-    if has_hazard and spans != "observed":
-        parts.append('its fault law and the spread of that (fragility.spans = "observed")')
-    if workforce != "typical":
-        parts.append('its workforce and the spread of that (crews.workforce = "typical")')
-    if parts:
-        text = " and ".join(parts)
-        yield assumed(f"Your own keys take the place of parts of the observed profile: {text}.")
+def _has_own_line_crews(data: Mapping[str, Any]) -> bool:
+    """Return whether line crews are given. Lent tree or tower crews leave the typical ones be."""
+    aid = _given(data, "crews.mutual_aid")
+    groups = aid.values() if isinstance(aid, Mapping) else ()
+    has_line_aid = any(_given(group, "trade") in (None, "line") for group in groups)
+    return has_line_aid or _given(data, "crews.count") is not None
 
 
 def _given(data: Any, name: str) -> Any:

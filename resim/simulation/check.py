@@ -180,11 +180,11 @@ def _damage_facts(damage: DamageSource) -> Iterator[tuple[str, str]]:
         return
     storm = " of the first storm" if damage.storms.varies else ""
     yield f"Peak gusts{storm}", _range_text(pd.Series(damage.first.peak_gust_ms), "m/s")
-    expected, exposed = (
-        damage.under_law(damage.first).exposure.expected_faults.sum(),
-        len(damage.at_risk),
-    )
-    yield f"Expected failures{storm}", f"{expected:,.1f} among {counted(exposed, 'asset')}"
+    expected = damage.under_law(damage.first).exposure.expected_faults.sum()
+    text = f"{expected:,.1f} among {counted(len(damage.at_risk), 'asset')}"
+    if damage.law is not None:
+        text += ", at the fault law's median error"
+    yield f"Expected failures{storm}", text
 
 
 def _counts_text(values: pd.Series) -> str:

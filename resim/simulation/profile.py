@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from resim.core.errors import Note, assumed, warning
+from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.damage.settings import SiteSettings
 from resim.damage.sources import DamageSource, StormDamage
+from resim.fragility.spans import REFERENCE_GUST_MS
 from resim.network.model import Network
 from resim.network.protection import largest_zone_share
 from resim.restoration.typical import TypicalWorkforce
 from resim.scenario.model import Scenario
-from resim.scenario.profiles import replaced_part_notes
 
 # The range of the county records behind the fit, less the odd one at each end.
 FITTED_GUST_MS = 60.0
@@ -37,7 +38,7 @@ def profile_notes(scenario: Scenario, network: Network, damage: DamageSource) ->
     """Yield what the scenario's profile assumes, and where it is used beyond its evidence."""
     spans, workforce = scenario.fragility.spans, scenario.crews.workforce
     if scenario.profile == "observed":
-        yield from replaced_part_notes(spans, workforce, has_hazard=not damage.is_known)
+        yield from _replaced_part_notes(scenario, damage)
         if (share := largest_zone_share(network)) > _LARGE_ZONE_SHARE:
             yield warning(
                 f"One protection zone holds {share:.0%} of its feeder's overhead line, so any "
@@ -50,12 +51,55 @@ def profile_notes(scenario: Scenario, network: Network, damage: DamageSource) ->
             'on wires. Set profile = "observed" for what real storms do.'
         )
     if workforce == "typical":
-        yield assumed(
-            "The line crews are as many as utilities typically bring to such damage. Give "
-            "crews.count to use your own."
-        )
+        yield from workforce_notes(scenario)
     if isinstance(damage, StormDamage) and damage.law is not None:
         yield from _law_notes(damage, damage.law.site, network)
+        yield from _mixing_notes(scenario)
+
+
+def workforce_notes(scenario: Scenario) -> Iterator[Note]:
+    """Yield what a typical workforce assumes."""
+    yield assumed(
+        "The line crews are as many as utilities typically bring to such damage. A fraction of a "
+        "crew is one that shares its time with other networks, so its jobs take longer. To use "
+        'your own, give crews.count, with crews.workforce left out or "fixed".'
+    )
+    if any(aid.trade == "line" for aid in scenario.crews.mutual_aid.values()):
+        yield warning(
+            "The line crews of crews.mutual_aid come on top of the typical workforce, which "
+            "already includes the usual outside help. Give only help beyond the usual."
+        )
+
+
+def _replaced_part_notes(scenario: Scenario, damage: DamageSource) -> Iterator[Note]:
+    """Say which parts of the observed profile the scenario's own keys have replaced."""
+    if isinstance(damage, StormDamage) and damage.law is None:
+        yield assumed(
+            "Your own keys for spans take the place of the observed profile's fault law "
+            '(fragility.spans = "observed"), so the spread leaves out any error in the faults.'
+        )
+    if scenario.crews.workforce != "typical":
+        yield assumed(
+            f"Your own {counted(scenario.crews.total('line'), 'line crew')} take the place of the "
+            'observed profile\'s workforce (crews.workforce = "typical"), so the spread leaves out '
+            "any error in their number."
+        )
+
+
+def _mixing_notes(scenario: Scenario) -> Iterator[Note]:
+    """Say what the fault law does to the scenario's own fragility and correlation."""
+    has_pole_curve = scenario.fragility.curves.keys() - {"source", "junction", "tower"}
+    if has_pole_curve or "fragility" in (scenario.from_python or {}):
+        yield assumed(
+            "The fault law scales the poles' chances of failure by the site, the storm and its "
+            "error, and that includes the chances from your own curves. To keep those as they "
+            'are, set fragility.spans to "trees" or "none".'
+        )
+    if scenario.correlation.kind == "event" and scenario.correlation.length_m:
+        yield assumed(
+            "Event correlation is matched at the fault law's median error. In other replicates "
+            "the chances of failure are exact, and the correlation is approximate."
+        )
 
 
 def _is_real_track(scenario: Scenario) -> bool:
@@ -89,7 +133,10 @@ def _law_notes(damage: StormDamage, site: SiteSettings, network: Network) -> Ite
             "everyone is out there in any case, but the faults and the time to restore are rough."
         )
     if not damage.storms.varies and damage.first.wind.surroundings is None:
-        yield assumed("With no track, the region around the network has the network's own gusts.")
+        yield assumed(
+            "With no track, the network's strongest gust stands for the gusts in the region around "
+            f"it and, above {REFERENCE_GUST_MS:g} m/s, for the strength of the storm."
+        )
     extent_km = max(np.ptp(network.nodes[axis].to_numpy()) for axis in ("x_m", "y_m")) / M_PER_KM
     if extent_km > _WIDEST_NETWORK_KM:
         yield warning(

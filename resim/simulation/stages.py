@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 from resim.core.errors import SCENARIO, InputError, Problem, key_problem
 from resim.core.settings import Settings
 from resim.damage.exposure import Exposure, expose
-from resim.damage.observed import ObservedLaw
+from resim.damage.observed import ModelError, ObservedLaw
 from resim.damage.sampler import Sampler, build_sampler
+from resim.damage.settings import ObservedSettings, SiteSettings
 from resim.damage.sources import DamageSource, KnownDamage, StormDamage
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Storms
@@ -42,16 +43,15 @@ class Stages:
 
     def network(self, scenario: Scenario, given: Network | None) -> Network:
         """Return the network that is given or else the scenario's, as its profile needs it."""
-        settings = scenario.network
-        if given is not None:
-            network = given
-        elif settings is not None:
-            network = self._once(("network", settings), lambda: read_network(settings))
-        else:
-            raise InputError(Problem(SCENARIO, "", NO_NETWORK))
-        if scenario.profile != "observed" or (settings and settings.lateral_fuses is False):
-            return network
-        return self._once(("fused", network), lambda: with_usual_fuses(network))
+        settings, usual_fuses = scenario.network, scenario.profile == "observed"
+        if given is None:
+            if settings is None:
+                raise InputError(Problem(SCENARIO, "", NO_NETWORK))
+            inputs = (settings, usual_fuses)
+            return self._once(("network", *inputs), lambda: read_network(*inputs))
+        if not usual_fuses or (settings and settings.lateral_fuses is False):
+            return given
+        return self._once(("fused", given), lambda: with_usual_fuses(given))
 
     def system(self, scenario: Scenario, network: Network, dispatch: DispatchLike | None) -> System:
         """Return a network's sections, with the scenario's crews and options."""
@@ -81,7 +81,8 @@ class Stages:
         if storms.varies and correlation.kind == "event" and correlation.length_m:
             message = '"event" would need a new matrix for each storm of the seasons. Use "latent".'
             raise InputError(key_problem("correlation.kind", message))
-        law = scenario.observed if scenario.fragility.spans == "observed" else None
+        spans, curves = scenario.fragility.spans, scenario.fragility.curves
+        law = scenario.observed if spans == "observed" and "span" not in curves else None
         power_law = (law.faults_per_km, law.gust_exponent) if law else None
         fragility = self._once(
             ("fragility", network, scenario.fragility, power_law, _ByIdentity(plugins.fragility)),
@@ -92,15 +93,16 @@ class Stages:
             ("exposure", _ByIdentity(storms), _ByIdentity(fragility)),
             lambda: expose(storms.wind(0), fragility, nodes, assets),
         )
-        sampler = self._sampler(scenario, network, fragility, first)
-
-        def storm_damage() -> StormDamage:
-            site = scenario.site
-            observed = ObservedLaw.on(network, fragility, law, site) if law and site else None
-            return StormDamage(scenario.seed, storms, fragility, sampler, first, nodes, observed)
-
-        inputs = ("storm damage", scenario.seed, first, _ByIdentity(sampler), law, scenario.site)
-        return self._once(inputs, storm_damage)
+        observed, median = None, first
+        if law and (site := scenario.site):
+            observed, median = self._once(
+                ("law", first, law, site), lambda: _law_on(network, fragility, law, site, first)
+            )
+        sampler = self._sampler(scenario, network, fragility, median)
+        return self._once(
+            ("storm damage", scenario.seed, median, _ByIdentity(sampler)),
+            lambda: StormDamage(scenario.seed, storms, fragility, sampler, first, nodes, observed),
+        )
 
     def _storms(self, scenario: Scenario, network: Network, plugins: Plugins) -> Storms:
         own, settings, seed = plugins.hazard, scenario.hazard, scenario.seed
@@ -133,6 +135,19 @@ class Stages:
             self._built[key] = build()
         stage: Stage = self._built[key]
         return stage
+
+
+def _law_on(
+    network: Network,
+    fragility: Fragility,
+    settings: ObservedSettings,
+    site: SiteSettings,
+    exposure: Exposure,
+) -> tuple[ObservedLaw, Exposure]:
+    """Return the observed law on a network, and an exposure under it at its median error."""
+    law = ObservedLaw.on(network, fragility, settings, site)
+    gust_ms = exposure.peak_gust_ms[fragility.assets]
+    return law, law.scaled(exposure, gust_ms, ModelError()).exposure
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from resim.core.needs import Situation
 from resim.core.validation import idle_key_notes, validated
 from resim.network.build import build_network
 from resim.network.model import Network
+from resim.network.protection import fuse_laterals, with_usual_fuses
 from resim.network.settings import NetworkSettings
 from resim.network.tables import NetworkTables
 from resim.readers.networks.formats import identify
@@ -43,11 +44,18 @@ def load_network(
     return read_network(validated(NetworkSettings, given | options, "the options"))
 
 
-def read_network(settings: NetworkSettings) -> Network:
-    """Return the network that a scenario's ``[network]`` table describes."""
+def read_network(settings: NetworkSettings, usual_fuses: bool = False) -> Network:
+    """Return the network that a scenario's ``[network]`` table describes.
+
+    Args:
+        usual_fuses: Whether a network of any format gets fuses on its laterals if it has none,
+            unless ``lateral_fuses`` is false.
+    """
     kind = "synthetic" if settings.path is None else identify(settings.path)
     tables = _read(kind, settings)
-    idle = idle_key_notes(settings, Situation(network_format=kind), name="network")
+    # With the usual fuses, lateral_fuses has an effect whatever the format.
+    judged = settings.model_copy(update={"lateral_fuses": None}) if usual_fuses else settings
+    idle = idle_key_notes(judged, Situation(network_format=kind), name="network")
     tables = replace(tables, notes=(*tables.notes, *idle))
     if kind in _ALWAYS_MENDED or any(getattr(settings, key) for key in _MENDING_KEYS):
         from resim.network.mending import mend
@@ -71,11 +79,12 @@ def read_network(settings: NetworkSettings) -> Network:
     if settings.centre_lon is not None and settings.centre_lat is not None:
         centre = LocalMap(settings.centre_lon, settings.centre_lat)
     network = build_network(tables, centre)
-    if settings.lateral_fuses or (settings.lateral_fuses is None and kind in _FUSED_BY_DEFAULT):
-        from resim.network.protection import fuse_laterals
-
-        if fused := fuse_laterals(network, even_if_protected=bool(settings.lateral_fuses)):
-            return build_network(fused, centre)
+    asked = settings.lateral_fuses
+    wants_fuses = asked or (asked is None and kind in _FUSED_BY_DEFAULT)
+    if wants_fuses and (fused := fuse_laterals(network, even_if_protected=bool(asked))):
+        return build_network(fused, centre)
+    if usual_fuses and asked is None:
+        return with_usual_fuses(network)
     return network
 
 

@@ -103,7 +103,7 @@ def diagnose_correlation(
     scenario, rerun_notes = simulation.plugins.recorded_in(scenario)
     network, damage = simulation.network, simulation.replicator.damage
     assert isinstance(damage, StormDamage)
-    sampler, probability = damage.sampler, damage.first.probability
+    sampler, probability = damage.sampler, damage.under_law(damage.first).exposure.probability
     at_risk = assets_at_risk(probability, sampler.keys)
     if sampler.field is None or len(at_risk) < 2:
         message = (
@@ -126,6 +126,13 @@ def diagnose_correlation(
     notes += idle_key_notes(scenario, situation)
     if damage.storms.varies:
         notes.append(assumed("Each replicate has its own storm. These figures are for the first."))
+    if damage.law is not None:
+        notes.append(
+            assumed(
+                "These figures are for the observed fault law at its median error. They leave out "
+                "the correlation, at every distance, that comes from all assets sharing that error."
+            )
+        )
     if anchors < len(at_risk):
         text = f"The pairs are those of {anchors:,} assets picked at random from {len(at_risk):,}."
         notes.append(assumed(text))

@@ -27,6 +27,7 @@ from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.plugins import Plugins
 from resim.simulation.pool import Pool
+from resim.simulation.profile import workforce_notes
 from resim.simulation.stopping import Progress, precision_notes
 from resim.studies.lifecycle.climate import Pathway
 from resim.studies.lifecycle.fleet import LOG_MEDIANS, Fleet, Projection
@@ -146,7 +147,7 @@ def simulate_outages(
     )
     counts = np.minimum(counts, scenario.replicates).astype(int)
     seeds = generator(scenario.seed, "lifecycle outages").integers(2**62, size=len(counts))
-    notes = list(_assumptions(plugins))
+    notes = list(_assumptions(scenario, plugins))
     if scenario.replicates < 2:
         text = "With 1 replicate of each storm, customer-hours are rough and have no interval."
         notes.append(warning(f"{text} Raise replicates to 100 or more."))
@@ -219,11 +220,18 @@ def _in_storm(error: InputError, failed_poles: float) -> InputError:
     )
 
 
-def _assumptions(plugins: Plugins) -> Iterator[Note]:
+def _assumptions(scenario: Scenario, plugins: Plugins) -> Iterator[Note]:
     yield assumed(
         "Outages count only the wood poles broken by each year's highest gust, which strikes "
         "everywhere at once and across the wires."
     )
+    if scenario.profile == "observed":
+        yield warning(
+            "A life cycle takes the observed profile's fuses and crews, but not its fault law or "
+            "[site]. So it leaves out trees on wires, which cause most outages in real storms."
+        )
+    if scenario.crews.workforce == "typical":
+        yield from workforce_notes(scenario)
     if plugins.processes:
         yield assumed(
             "The processes run in the simulated storms, whose poles all fail at time 0 with no "

@@ -23,6 +23,23 @@ AGE_BAND = {"from_years": 10, "to_years": 40, "share": 0.5}
 OLD_BAND = {"from_years": 50, "to_years": 60, "share": 0.5}
 CELL = {"name": "north", "lon": -80.2, "lat": 25.8}
 PRICES = {"crew_usd_per_h": 9, "pole_usd": 9, "span_usd": 9, "substation_usd": 9}
+FAULT_LAW = {
+    "faults_per_km": 0.9,
+    "gust_exponent": 2,
+    "most_faults_per_km": 77,
+    "storm_exponent": -2,
+    "canopy_coefficient": 7,
+    "density_exponent": 1,
+    "place_factor": 3,
+    "storm_spread": 2.5,
+    "place_spread": 2.5,
+}
+WORKFORCE = {
+    "faults_per_crew": 7,
+    "damage_exponent": 0.95,
+    "region_exponent": 0.95,
+    "crew_spread": 2.5,
+}
 
 
 @dataclass(frozen=True)
@@ -178,6 +195,14 @@ RESTORATION_ACTS = [
     *acts(s.SPARES, "spares", poles=9, resupply_poles=3, resupply_h=50),
     *acts(s.PRECISION, "precision", metric="customer_hours", width=1e-9, least_replicates=35),
 ]
+PROFILE_ACTS = [
+    *acts(s.TOWN, "", profile="observed"),
+    *acts(s.TOWN, "fragility", spans="observed"),
+    *acts(s.TOWN, "crews", workforce="typical"),
+    *acts(s.OBSERVED, "site", canopy=0.1, homes_per_km2=5, hardened=True),
+    *acts(s.OBSERVED, "observed", **FAULT_LAW, **WORKFORCE),
+    *acts(s.OBSERVED | {"site.hardened": True}, "observed", hardened_factor=0.1),
+]
 STUDY_ACTS = [
     *acts(s.CALIBRATE, "calibrate", path="other_outages.csv", storm="B", county="Bay"),
     *acts(s.CALIBRATE, "calibrate", customers_served=200, replicates=3),
@@ -248,7 +273,15 @@ TOWER_ACTS = [
         validation_yaws_deg=[30],
     ),
 ]
-ACTS = [*NETWORK_ACTS, *HAZARD_ACTS, *FRAGILITY_ACTS, *RESTORATION_ACTS, *STUDY_ACTS, *TOWER_ACTS]
+ACTS = [
+    *NETWORK_ACTS,
+    *HAZARD_ACTS,
+    *FRAGILITY_ACTS,
+    *RESTORATION_ACTS,
+    *PROFILE_ACTS,
+    *STUDY_ACTS,
+    *TOWER_ACTS,
+]
 
 NEVER_ACT = {
     "from_python": "It records what a stored run was given, and only ever draws a warning.",
@@ -382,6 +415,36 @@ IDLE = [
     Idle(ONE_FAULT | {"network.path": "line"}, {"switching": {}}, "a switch or a tie", partly=True),
     Idle(s.SWITCHING | {"network.path": "tieless"}, {"switching.limit_kw": 1}, "a tie that has"),
     Idle(s.KNOWN | {"spares.poles": 9}, {"spares.resupply_h": 5}, "spares.resupply_poles"),
+    # The observed profile.
+    Idle(s.GUST, within("site", canopy=0.1, homes_per_km2=5, hardened=True), '"observed"'),
+    Idle(s.GUST, within("observed", **FAULT_LAW), 'fragility.spans = "observed"'),
+    Idle(s.GUST, within("observed", **WORKFORCE), 'crews.workforce = "typical"'),
+    Idle(s.OBSERVED, {"observed.hardened_factor": 0.1}, "site.hardened"),
+    Idle(s.OBSERVED | {"crews.workforce": "typical"}, {"crews.count": 3}, '"fixed"'),
+    Idle(s.OBSERVED | {"crews.count": 3}, within("observed", **WORKFORCE), '"typical"'),
+    Idle(s.OBSERVED | {"fragility.span_exponent": 3}, {"site.canopy": 0.1}, "its own fault law"),
+    Idle(
+        SPAN_CURVE | {"fragility.spans": "observed"},
+        within("observed", **FAULT_LAW),
+        "fragility.curves.span left out",
+    ),
+    Idle(SPAN_CURVE | {"fragility.spans": "observed"}, {"site.canopy": 0.1}, "its own fault law"),
+    Idle(
+        s.KNOWN | {"profile": "observed"},
+        within("observed", **FAULT_LAW) | {"site.canopy": 0.1},
+        "[hazard]",
+    ),
+    Idle(
+        (s.OBSERVED | {"correlation.length_m": 150}).under("correlation"),
+        within("observed", **WORKFORCE),
+        "resim run",
+    ),
+    Idle(
+        s.FLEET_NETWORK | {"profile": "observed", "hazard.gust_ms": 50},
+        within("observed", **FAULT_LAW) | {"site.canopy": 0.1},
+        "resim run",
+    ),
+    Idle(s.FLEET, {"profile": "observed", "observed.faults_per_crew": 7}, "resim run"),
     # Each study, with the keys of others.
     Idle(s.GUST, {"harden.replace_usd": 5}, "resim harden"),
     Idle(s.GUST, {"calibrate.path": "outages.csv"}, "resim calibrate"),

@@ -124,6 +124,18 @@ TABULATED = GUST | {
     "fragility.curves.wood.probability": [0, 1],
 }
 
+# The constants are set here, so that no case depends on their fitted values.
+OBSERVED = Setup("run", {"replicates": 3, "network.synthetic.poles": 40, "hazard.gust_ms": 60}) | {
+    "profile": "observed",
+    "site.canopy": 0.6,
+    "site.homes_per_km2": 200,
+    "observed.faults_per_km": 1.5,
+    "observed.faults_per_crew": 11,
+    "observed.canopy_coefficient": 1.1,
+    "observed.density_exponent": -0.11,
+    "observed.hardened_factor": 0.55,
+}
+
 KNOWN = FEEDER | {"damage.path": "damage.csv"}
 DRIVING = KNOWN | {"crews.speed_kmh": 1}
 AID = KNOWN | {"crews.mutual_aid.NAME.count": 1, "crews.mutual_aid.NAME.arrive_h": 1}

@@ -1,7 +1,7 @@
 """What the warnings of idle keys say, and when there are none."""
 
 import tomllib
-from pathlib import Path
+from functools import partial
 
 import pytest
 
@@ -15,7 +15,7 @@ from resim.simulation.check import check
 from tests.scenarios import ROOT
 
 TOWN = {"replicates": 2, "network": {"synthetic": {"poles": 30}}, "hazard": {"gust_mph": 150}}
-STORED = sorted((Path(__file__).parent.parent / "fixtures" / "format_1").glob("*/scenario.toml"))
+STORED = sorted(ROOT.glob("tests/fixtures/format_1/*/scenario.toml"))
 
 
 def idle(result):
@@ -38,6 +38,10 @@ def test_defaults_that_are_written_out_draw_no_warning():
     assert filled["crews"]["detour"] == 1.3
     assert filled["lifecycle"]["fleet"]["ages"]
     assert idle(resim.run(resim.load_scenario(filled))) == []
+
+
+def test_the_stored_scenarios_are_found():
+    assert STORED
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.parent.name)
@@ -88,7 +92,7 @@ def test_a_long_value_is_cut_short():
     assert "cell 99" not in text
 
 
-@pytest.mark.parametrize("study", [resim.run, check])
+@pytest.mark.parametrize("study", [resim.run, partial(check, study_checks=study_checks())])
 def test_from_python_changes_no_figure_but_warns_that_something_is_missing(study):
     plain = study(resim.load_scenario(TOWN))
     marked = study(resim.load_scenario(TOWN, {"from_python": {"dispatch": "mine"}}))
