@@ -1,5 +1,6 @@
 """The commands of the studies that take a scenario. ``app.py`` gives each its name."""
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -83,13 +84,13 @@ def calibrate_command(
     workers: Workers = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit span fragility and crew count to an observed curve of customers out."""
+    """Fit faults and crews to the outages observed in one storm or several."""
     from resim.output.provenance import SCENARIO_FILE
     from resim.studies.calibration.study import calibrate
 
     with (
         opened_study("calibrate", scenario_file, overrides, out) as study,
-        progress_bar("Search") as progress,
+        progress_bar("Fit") as progress,
     ):
         scenario = study.scenario
         calibration = calibrate(scenario, workers=workers, scheduler=scheduler, progress=progress)
@@ -100,21 +101,42 @@ def calibrate_command(
 
 
 def _print_calibration(given: "Scenario", calibration: "Calibration") -> None:
-    both, rmse = (given, calibration.scenario), calibration.rmse
-    rates = (f"{each.fragility.span_failures_per_km:g}" for each in both)
+    from resim.studies.calibration.result import fitted_values
+
+    storms, rmse = calibration.storms, calibration.rmse
+    before = fitted_values(given, is_of_place=not storms.empty)
+    rows = (
+        [key, *(value if isinstance(value, str) else f"{value:,g}" for value in (before[key], new))]
+        for key, new in calibration.fitted.items()
+    )
+    print_table(["Key", "Given", "Fitted"], rows)
+    if storms.empty:
+        print(
+            f"RMSE in share out over {len(calibration.readings):,} readings: {rmse.value:.3f} "
+            f"(95% interval {rmse.low:.3f} to {rmse.high:.3f}). These readings were fitted, "
+            "so other storms will match less well."
+        )
+        return
+    print()
     print_table(
-        ["Key", "Given", "Fitted"],
-        [
-            ["fragility.span_failures_per_km", *rates],
-            ["crews.count", *(f"{each.crews.count:,}" for each in both)],
-            ["crews.dispatch", *(each.crews.dispatch for each in both)],
-        ],
+        ["Storm", "Peak out", "Fitted, 10 to 90%", "Hours to 90%", "Fitted, 10 to 90%"],
+        (
+            [
+                str(row.storm),
+                f"{row.peak_share_out:.0%}",
+                f"{row.peak_share_out_p10:.0%} to {row.peak_share_out_p90:.0%}",
+                _observed_hours(row.hours_to_90, row.unfinished),
+                f"{row.hours_to_90_p10:,.0f} to {row.hours_to_90_p90:,.0f}",
+            ]
+            for row in storms.itertuples()
+        ),
     )
-    print(
-        f"RMSE in share out over {len(calibration.readings):,} readings: {rmse.value:.3f} "
-        f"(95% interval {rmse.low:.3f} to {rmse.high:.3f}). These readings were fitted, "
-        "so other storms will match less well."
-    )
+
+
+def _observed_hours(hours: float, is_unfinished: bool) -> str:
+    if math.isnan(hours):
+        return "not given"
+    return f"over {hours:,.0f}" if is_unfinished else f"{hours:,.0f}"
 
 
 def harden_command(

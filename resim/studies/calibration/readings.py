@@ -91,14 +91,21 @@ class Readings:
     notes: tuple[Note, ...]
 
 
-def readings_to_fit(settings: CalibrateSettings, storm: Exposure, horizon_h: float) -> Readings:
-    """Read the outages that ``[calibrate]`` names, and keep those from time 0 to the horizon."""
+def readings_to_fit(
+    settings: CalibrateSettings, storm: Exposure, horizon_h: float, name: str | None = None
+) -> Readings:
+    """Read the outages that ``[calibrate]`` names, and keep those from time 0 to the horizon.
+
+    Args:
+        name: The storm's name in ``calibrate.storms``, if it is one of those.
+    """
+    assert settings.path is not None
     if storm.wind.start and settings.start_utc:
         message = "The hazard has dates of its own. Remove this key."
         raise InputError(key_problem("calibrate.start_utc", message))
     start = storm.wind.start or settings.start_utc
     outages = read_outages(
-        settings.path, settings.storm, settings.county, settings.customers_served, near=start
+        settings.path, settings.storm, settings.county, settings.customers_served, start, name
     )
     readings = outages.readings.rename(columns={"share_out": "observed"})
     notes = list(outages.notes)
@@ -132,24 +139,28 @@ def read_outages(
     county: str | None = None,
     customers_served: float | None = None,
     near: datetime | None = None,
+    name: str | None = None,
 ) -> Outages:
     """Read one curve from a table that may hold those of several storms and counties.
 
     Args:
         near: A time in the storm, which picks it out of several if ``storm`` is not given.
+        name: The storm to take if the table still holds several after that.
     """
     table = read_table(path, OUTAGE_COLUMNS)
     frame = table.frame.dropna(axis=1, how="all")
     # A blank goes with the row above, as under a merged cell.
     labels = frame.columns.intersection(["storm_id", "storm_name", "county"])
-    frame = frame.assign(**{name: frame[name].ffill() for name in labels})
+    frame = frame.assign(**{label: frame[label].ffill() for label in labels})
     if customers_served is not None:
         frame = frame.assign(customers_served=customers_served)
-    clock = next((name for name in ("time_utc", "time_h") if name in frame), None)
+    clock = next((column for column in ("time_utc", "time_h") if column in frame), None)
     if clock is None:
         raise unreadable(path, 'There are no times. Add a column "time_utc" or "time_h".')
     if storm is None and near is not None and clock == "time_utc":
         frame = _storms_near(frame, near)
+    if storm is None and (frame[labels.drop("county", errors="ignore")].nunique() > 1).any():
+        storm = name
     frame = _rows_named(frame, ["storm_id", "storm_name"], storm, "storm", path)
     frame = _rows_named(frame, ["county"], county, "county", path)
     frame = frame.sort_values(clock, kind="stable")

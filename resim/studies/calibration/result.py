@@ -1,7 +1,7 @@
 """A calibration's result: its statistics, its figure and its folder."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,16 +24,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A scenario fitted to an observed curve, judged on replicates that the search did not use.
+    """A scenario fitted to observed outages, judged on replicates that the fit did not use.
+
+    Under the observed profile, ``readings`` and ``curve`` also have the column ``storm``. A storm
+    that has only a peak is one reading with no time, and has no curve.
 
     Attributes:
-        scenario: With the fitted ``fragility.span_failures_per_km`` and ``crews.count``. Its
-            ``from_python`` names any plug-ins that the fit used.
+        scenario: With the values of :attr:`fitted`. Its ``from_python`` names any plug-ins that
+            the fit used.
         readings: ``time_h``, the ``observed`` share out, and the mean ``simulated`` then.
         curve: ``time_h``, and the simulated share out: ``mean``, its interval, ``p5`` and ``p95``.
         trials: The ``rmse`` of each pair of values that was tried, on the search's own replicates.
+            Under the observed profile, that of the given values and that of the fitted ones.
         rmse: Of the simulated mean share out, over the readings.
-        start: The naive UTC time of time 0, if the readings have dates.
+        start: The naive UTC time of time 0, if there is one storm and its readings have dates.
+        storms: Under the observed profile, each storm's observed ``peak_share_out`` and
+            ``hours_to_90``, each with the fitted scenario's ``_p10``, ``_p50`` and ``_p90``, and
+            whether the restoration was ``unfinished``. Otherwise it is empty.
     """
 
     scenario: Scenario
@@ -43,6 +50,12 @@ class Calibration:
     rmse: Estimate
     start: datetime | None
     notes: tuple[Note, ...]
+    storms: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def fitted(self) -> dict[str, float | str]:
+        """The keys that this kind of calibration fits, with their values in ``scenario``."""
+        return fitted_values(self.scenario, is_of_place=not self.storms.empty)
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
         """Write the fitted ``scenario.toml``, the curves, the trials and ``calibration.png``.
@@ -54,13 +67,8 @@ class Calibration:
         from resim.output.figures.style import detached_axes, save_figure
 
         scenario, rmse, start = self.scenario, self.rmse, self.start
-        passed = scenario.from_python or {}
         summary = {
-            "fitted": {
-                "fragility.span_failures_per_km": scenario.fragility.span_failures_per_km,
-                "crews.count": scenario.crews.count,
-                "crews.dispatch": passed.get("dispatch", scenario.crews.dispatch),
-            },
+            "fitted": self.fitted,
             "rmse": rmse.value,
             "rmse_ci95": [rmse.low, rmse.high],
             "readings": len(self.readings),
@@ -71,7 +79,23 @@ class Calibration:
             write_csv(self.readings, staging / "readings.csv")
             write_csv(self.curve, staging / "curve.csv")
             write_csv(self.trials, staging / "trials.csv")
+            if not self.storms.empty:
+                write_csv(self.storms, staging / "storms.csv")
             save_figure(calibration_curve(self, ax=detached_axes()), staging / "calibration.png")
+
+
+def fitted_values(scenario: Scenario, is_of_place: bool) -> dict[str, float | str]:
+    """Return a scenario's values of the keys that are fitted to a place, or else to one curve."""
+    if is_of_place:
+        keys = ["place_factor", "place_spread"]
+        if scenario.crews.workforce == "typical":
+            keys += ["faults_per_crew", "crew_spread"]
+        return {f"observed.{key}": getattr(scenario.observed, key) for key in keys}
+    return {
+        "fragility.span_failures_per_km": scenario.fragility.span_failures_per_km,
+        "crews.count": scenario.crews.count,
+        "crews.dispatch": (scenario.from_python or {}).get("dispatch", scenario.crews.dispatch),
+    }
 
 
 def rmse_of_mean(shares: Floats, observed: Floats, seed: int) -> Estimate:
@@ -100,12 +124,17 @@ def curve_table(times_h: Floats, shares: Floats) -> pd.DataFrame:
 
 
 def calibration_curve(calibration: Calibration, ax: "Axes | None" = None) -> "Axes":
-    """Draw the observed share without power over that of the fitted scenario."""
+    """Draw the observed share without power over that of the fitted scenario.
+
+    With several storms, or no curve, it draws each storm's peak and time to restore instead.
+    """
     from matplotlib.ticker import PercentFormatter
 
     from resim.output.figures.style import COLOURS, literal, styled
 
     ax = styled(ax)
+    if len(calibration.storms) > 1 or calibration.curve.empty:
+        return _draw_storms(calibration.storms, ax)
     curve, readings, scenario = calibration.curve, calibration.readings, calibration.scenario
     ax.fill_between(
         curve["time_h"],
@@ -121,8 +150,9 @@ def calibration_curve(calibration: Calibration, ax: "Axes | None" = None) -> "Ax
     label = f"Observed in {literal(county)}" if county else "Observed"
     ax.plot(readings["time_h"], readings["observed"], ".", color=COLOURS[1], ms=4, label=label)
     rmse, start = calibration.rmse, calibration.start
+    how = "was fitted to" if calibration.storms.empty else "was moved part of the way to"
     ax.set_title(
-        "The simulation was fitted to these readings\n"
+        f"The simulation {how} these readings\n"
         f"RMSE in share out: {rmse.value:.3f} (95% interval {rmse.low:.3f} to {rmse.high:.3f})",
         loc="left",
         size=11,
@@ -131,4 +161,35 @@ def calibration_curve(calibration: Calibration, ax: "Axes | None" = None) -> "Ax
     ax.set(ylabel=f"{scenario.quality.capitalize()} without power", xlim=0, ylim=0)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False)
+    return ax
+
+
+def _draw_storms(storms: pd.DataFrame, ax: "Axes") -> "Axes":
+    """Draw each storm's record over the predicted range, in two panels that fill ``ax``."""
+    from matplotlib.ticker import PercentFormatter
+
+    from resim.output.figures.style import COLOURS, literal, styled
+
+    ax.set_axis_off()
+    ax.set_title("Each storm's record, and the range of the fitted scenario", loc="left", size=11)
+    peaks = styled(ax.inset_axes((0, 0.1, 0.47, 0.88)))
+    hours = styled(ax.inset_axes((0.53, 0.1, 0.47, 0.88), sharey=peaks))
+    rows, unfinished = np.arange(len(storms)), storms["unfinished"].to_numpy()
+    for panel, figure in ((peaks, "peak_share_out"), (hours, "hours_to_90")):
+        low, median, high = (storms[f"{figure}_p{percent}"] for percent in (10, 50, 90))
+        label = "10th to 90th percentile"
+        panel.hlines(rows, low, high, color=COLOURS[0], alpha=0.3, lw=8, label=label)
+        panel.plot(median, rows, "|", color=COLOURS[0], ms=12, mew=2, label="Median")
+        observed = storms[figure].to_numpy()
+        is_bound = unfinished & (panel is hours)
+        panel.plot(observed[~is_bound], rows[~is_bound], "o", color=COLOURS[1], label="Observed")
+        if is_bound.any():
+            panel.plot(observed[is_bound], rows[is_bound], ">", color=COLOURS[1], label="At least")
+    peaks.set_yticks(rows, [literal(name) for name in storms["storm"]])
+    peaks.set(xlabel="Peak share without power", xlim=(-0.02, 1.02), ylim=(len(rows) - 0.5, -0.5))
+    peaks.xaxis.set_major_formatter(PercentFormatter(1))
+    hours.set(xlabel="Hours from the peak to 90% restored", xlim=0)
+    hours.tick_params(labelleft=False)
+    handles, labels = hours.get_legend_handles_labels()
+    ax.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
     return ax

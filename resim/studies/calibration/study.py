@@ -1,4 +1,4 @@
-"""Which span fragility and crew count would have given the outages that were observed?"""
+"""Which faults and crews would have given the outages that were observed?"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -31,6 +31,7 @@ from resim.simulation.pool import Pool, open_pool
 from resim.simulation.replicates import Replicator, map_blocks
 from resim.simulation.stopping import Progress
 from resim.simulation.world import Process
+from resim.studies.calibration.place import fit_place, set_up_storms, storm_notes
 from resim.studies.calibration.readings import Readings, readings_to_fit
 from resim.studies.calibration.result import Calibration, curve_table, rmse_of_mean
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
@@ -41,6 +42,11 @@ _FRESH_PER_SEARCH_REPLICATE = 4
 _REPLICATES_PER_BLOCK = 5
 _CURVE_TIMES = 400
 _POOR_SHARE_OF_PEAK = 0.15  # A misfit above this share of the observed peak gets a warning.
+_OBSERVED_LAW = 'profile = "observed" with its own fault law (fragility.spans = "observed")'
+_ONE_STORM_ONLY = warning(
+    "This fit describes one storm and does not carry over: on another, its outages can be many "
+    f"times too large or too small. To predict other storms, calibrate under {_OBSERVED_LAW}."
+)
 
 
 def calibrate(
@@ -55,11 +61,16 @@ def calibrate(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Calibration:
-    """Fit span fragility and crew count to the curve that ``[calibrate]`` names.
+    """Fit a scenario to the outages that ``[calibrate]`` names.
 
-    All else stays as in the scenario, with one exception. If it names no ``crews.dispatch``, and
-    no ``dispatch`` is passed, the two are fitted under ``most_customers``, ``backbone_first`` and
-    ``best_ratio``, and the closest fit is kept.
+    Under the observed profile, one storm or several give the place's lasting departure from the
+    laws of faults and crews. The fitted scenario has that level and the spread that remains, and
+    is meant for other storms.
+
+    Otherwise span fragility and crew count are fitted to one storm's curve, and describe only that
+    storm. If the scenario names no ``crews.dispatch``, and no ``dispatch`` is passed, the two are
+    fitted under ``most_customers``, ``backbone_first`` and ``best_ratio``, and the closest fit is
+    kept.
 
     The arguments are those of :func:`resim.run`. Every trial uses the plug-ins, and the fitted
     scenario records them in ``from_python``.
@@ -68,16 +79,21 @@ def calibrate(
     scenario, rerun_notes = plugins.recorded_in(scenario)
     strategy_is_given = dispatch is not None or "dispatch" in scenario.crews.model_fields_set
     with open_pool(workers, scheduler) as pool:  # Workers start up during the set-up.
-        simulation, readings = _set_up(scenario, plugins)
-        if strategy_is_given:
-            fit = _fit(simulation, readings, pool, progress)
+        refuse(_scenario_problems(scenario, plugins))
+        if scenario.fragility.spans == "observed":
+            fit = fit_place(scenario, set_up_storms(scenario, plugins), pool, progress)
+        elif strategy_is_given:
+            fit = _fit(*_set_up(scenario, plugins), pool, progress)
         else:
-            fit = _fit_best_strategy(simulation, readings, pool, progress)
+            fit = _fit_best_strategy(*_set_up(scenario, plugins), pool, progress)
     return replace(fit, notes=(*rerun_notes, *fit.notes))
 
 
 def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
     """Check a scenario and its readings without fitting, and return what a fit would assume."""
+    refuse(_scenario_problems(scenario, Plugins()))
+    if scenario.fragility.spans == "observed":
+        return tuple(storm_notes(set_up_storms(scenario, Plugins())))
     simulation, readings = _set_up(scenario, Plugins())
     return (*simulation.notes, *readings.notes)
 
@@ -93,9 +109,12 @@ def shares_out(
 
 def _set_up(scenario: Scenario, plugins: Plugins) -> tuple[Simulation, Readings]:
     """Return the simulation with span faults turned on, and the readings to fit it to."""
-    refuse(_scenario_problems(scenario, plugins))
+    keys: dict[str, object] = {"fragility.spans": "trees"}
+    if scenario.crews.workforce == "typical":
+        # That workforce would take the place of the count that is fitted.
+        keys["crews.workforce"] = "fixed"
     simulation = Simulation(
-        scenario.with_overrides({"fragility.spans": "trees"}),
+        scenario.with_overrides(keys),
         network=plugins.network,
         hazard=plugins.hazard,
         fragility=plugins.fragility,
@@ -173,6 +192,7 @@ def _fit(
             *fitted.notes,
             *key_notes("calibrate", simulation),
             *readings.notes,
+            _ONE_STORM_ONLY,
             *_fit_warnings(best, rmse.value, observed.max(), most_crews),
         ),
     )
@@ -208,6 +228,9 @@ def _scenario_problems(scenario: Scenario, plugins: Plugins) -> Iterator[Problem
     elif plugins.hazard is None and scenario.hazard and scenario.hazard.kind == "seasons":
         message = '"seasons" is many storms. Use the one in which the outages were observed.'
         yield key_problem("hazard.kind", message)
+    if scenario.calibrate and scenario.calibrate.storms and scenario.fragility.spans != "observed":
+        message = f"Several storms are fitted under {_OBSERVED_LAW}. Set that, or fit one curve."
+        yield key_problem("calibrate.storms", message)
     if "span" in scenario.fragility.curves:
         message = "This curve takes the place of the fault rate that is fitted. Remove it."
         yield key_problem("fragility.curves.span", message)

@@ -22,6 +22,7 @@ DURATION = {"mean": 9, "sd": 0.5}
 AGE_BAND = {"from_years": 10, "to_years": 40, "share": 0.5}
 OLD_BAND = {"from_years": 50, "to_years": 60, "share": 0.5}
 CELL = {"name": "north", "lon": -80.2, "lat": 25.8}
+STORM = "calibrate.storms.NAME"
 PRICES = {"crew_usd_per_h": 9, "pole_usd": 9, "span_usd": 9, "substation_usd": 9}
 FAULT_LAW = {
     "faults_per_km": 0.9,
@@ -207,6 +208,10 @@ STUDY_ACTS = [
     *acts(s.CALIBRATE, "calibrate", path="other_outages.csv", storm="B", county="Bay"),
     *acts(s.CALIBRATE, "calibrate", customers_served=200, replicates=3),
     *acts(s.CALIBRATE, "calibrate", start_utc="2020-09-01T00:00:00Z"),
+    *acts(s.PLACE, "calibrate", lasting_share=0.8),
+    *acts(s.PLACE, STORM, peak_share_out=0.9, hours_to_90=50, unfinished_after_h=50),
+    *acts(s.PLACE_CURVE, STORM, path="other_curve.csv"),
+    *acts(s.PLACE_TRACK, STORM, storm="AL072020", hazard_path="track.txt"),
     *acts(s.HARDEN, "harden", replace_usd=2000, upgrade_usd=99, frp_usd=99, budget_steps=2),
     *acts(s.HARDEN, "harden", given_probability_factor=0.9),
     *acts(s.HARDEN | {"harden.upgrade_usd": 3000}, "harden", replace=False, upgrade_classes=1),
@@ -454,6 +459,10 @@ IDLE = [
     Idle(s.CORRELATED.under("correlation"), RUN_KEYS, "resim run"),
     Idle(s.CORRELATED.under("correlation"), {"seed": 1}, "at random"),
     Idle(s.CALIBRATE, {"replicates": 7, "precision.width": 1, "crews.costs.pole_usd": 9}, "run"),
+    Idle(s.CALIBRATE, {"calibrate.lasting_share": 0.5}, 'profile = "observed"'),
+    Idle(s.PLACE, {"calibrate.path": "outages.csv"}, "no record of its own"),
+    Idle(s.PLACE, within("calibrate", county="Lee", customers_served=9), "is a curve"),
+    Idle(s.PLACE, within("calibrate", storm="A", start_utc="2020-09-01T00:00Z"), "storms left out"),
     Idle(s.HARDEN, {"horizon_h": 20, "quality": "nodes", "crews.costs.pole_usd": 9}, "resim run"),
     Idle(
         s.HARDEN | {"crews.mutual_aid.NAME.count": 1},

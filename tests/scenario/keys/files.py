@@ -121,6 +121,8 @@ def write_files(folder):
         "weaker_tower_curves.csv": TOWER_CURVES.replace(",60,", ",50,"),
         "outages.csv": OUTAGES,
         "other_outages.csv": OUTAGES.replace(",70,", ",90,"),
+        "one_curve.csv": "time_h,share_out\n0,0.7\n6,0.5\n12,0\n",
+        "other_curve.csv": "time_h,share_out\n0,0.9\n6,0.5\n12,0\n",
         "climate.csv": "year,temperature_c\n2010,25\n2030,30\n",
         "ida.csv": ida((50, 60, 72)),
         "other_ida.csv": ida((55, 60, 72)),

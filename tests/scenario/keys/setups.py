@@ -163,6 +163,26 @@ CALIBRATE = Setup("calibrate", {"network.path": "line", "hazard.gust_ms": 60, "c
     "calibrate.county": "Lee",
     "calibrate.replicates": 2,
 }
+PLACE = Setup(
+    "calibrate", {"profile": "observed", "network.path": "line", "hazard.gust_ms": 45}
+) | {
+    "observed.faults_per_km": 3,
+    "observed.faults_per_crew": 3,
+    "calibrate.replicates": 3,
+    "calibrate.storms.NAME.peak_share_out": 0.5,
+}
+PLACE_CURVE = PLACE | {
+    "calibrate.storms.NAME.path": "one_curve.csv",
+    "calibrate.storms.NAME.peak_share_out": None,
+}
+PLACE_TRACK = PLACE | {
+    "hazard.gust_ms": None,
+    "hazard.kind": "track",
+    "hazard.path": "tracks.txt",
+    "hazard.storm": "AL072019",
+    "network.centre_lon": -80.0,
+    "network.centre_lat": 25.6,
+}
 HARDEN = GUST.under("harden") | {"harden.budget_steps": 1, "replicates": 2}
 HARDEN_TREES = HARDEN | {"fragility.spans": "trees"}
 HARDEN_SEASONS = SEASONS.under("harden") | {"harden.budget_steps": 1, "harden.design_storms": 2}
