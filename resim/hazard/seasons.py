@@ -12,7 +12,7 @@ from resim.core.errors import Note, ResimError
 from resim.core.streams import generator, stream_key, uniforms
 from resim.core.units import M_PER_KM, MS_PER_KT, S_PER_H
 from resim.hazard.climate import Climatology
-from resim.hazard.field import gusts
+from resim.hazard.field import REACH_KM, gusts
 from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, SeasonsSettings, WindFieldSettings
 from resim.hazard.storm import Landfalls, Storm, along_great_circle, unchecked_gust_notes
 from resim.hazard.track import unit_vectors
@@ -31,6 +31,7 @@ _CHUNK_STORMS = 50_000
 # A storm's peak is sought at so many times, and then at a few more around the best of them.
 _SEARCH_STEPS = 49
 _CLOSING_STEPS = 7
+_FAR_KM = 0.6 * REACH_KM
 # So many storms are looked at to tell whether a climate's gusts are beyond those checked.
 _NOTED_STORMS = 100
 
@@ -100,7 +101,11 @@ class Catalogue:
         search = np.linspace(-3, 3, _SEARCH_STEPS)
         best = search[self.histories(storms, scale_h * search)[0].argmax(axis=1), None]
         closing = best + (search[1] - search[0]) * np.linspace(-0.75, 0.75, _CLOSING_STEPS)
-        return np.asarray(self.histories(storms, scale_h * closing)[0].max(axis=1))
+        # Left of a weak, fast storm the swirl cancels the drift, so the highest gust comes while
+        # the storm is far away, just before its field begins to fade.
+        far_h = _FAR_KM * M_PER_KM / S_PER_H / self.forward_speed_ms
+        times_h = np.column_stack([scale_h * closing, -far_h, far_h])
+        return np.asarray(self.histories(storms, times_h)[0].max(axis=1))
 
     def _landfalls(self, storms: Ints) -> Landfalls:
         site = self.climatology
