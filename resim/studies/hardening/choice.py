@@ -5,8 +5,10 @@ scored by simulation. A fault would cost its customers times its repair time, bu
 that the estimate keeps: the outages of different faults overlap, and jobs queue for crews.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil, log
 
 import numpy as np
 from scipy.special import gammainc
@@ -22,6 +24,7 @@ _FAULTS_PER_PIECE = 0.04
 # A storm of very many faults gets larger pieces, which bounds the work.
 _MOST_PIECES, _MOST_FAULTS_PER_PIECE = 20_000, 0.5
 _LARGEST_EXPONENT = 600.0  # A little more would overflow.
+_SMALL_FAULTS = 0.01  # The step over which the growth of a workforce is measured.
 
 _ROUNDS = 50  # Benefits are worked out afresh this many times in a budget.
 _NEGLIGIBLE_SHARE = 1e-9  # An offer that saves less of the customer-hours is not bought.
@@ -35,6 +38,7 @@ class _Repairs:
         assets: The asset of each repair. A span appears once for each of its pieces.
         chance: The chance that each is needed.
         waits: The chance that each would have to wait for a crew.
+        worked_h: The mean time from when crews may go out until each ends.
         step_h: The length of a step of the grid.
         steps: The steps in which each may end, in a row for each repair.
         unrepaired: The chance that it is still unfinished in each of those steps.
@@ -43,6 +47,7 @@ class _Repairs:
     assets: Ints
     chance: Floats
     waits: Floats
+    worked_h: Floats
     step_h: float
     steps: Ints
     unrepaired: Floats
@@ -87,6 +92,7 @@ class Estimator:
         repair_cv: A repair time's deviation over its mean.
         crews: The number of line crews.
         takes_several: Whether each asset takes a Poisson number of faults; None if none does.
+        crew_growth: The share by which the crews grow with one more fault.
     """
 
     zones: Partition
@@ -97,6 +103,17 @@ class Estimator:
     repair_cv: float
     crews: int
     takes_several: Bools | None = None
+    crew_growth: float = 0.0
+
+    def staffed_by(self, crews_for: Callable[[float], float], faults: float) -> "Estimator":
+        """Return the estimator of a storm whose full-time crews depend on its number of faults."""
+        # Whichever fault is costed has happened, so it comes on top of the mean number of others.
+        met = faults + 1
+        full_time = crews_for(met)
+        crews = ceil(full_time)
+        growth = log(crews_for(met + _SMALL_FAULTS) / full_time) / _SMALL_FAULTS
+        repair_h = self.repair_h * crews / full_time  # Each crew gives only a share of its time.
+        return replace(self, crews=crews, repair_h=repair_h, crew_growth=growth)
 
     def evaluate(self, faults: Floats, hold_h: float = 0.0) -> tuple[float, Floats]:
         """Return expected customer-hours, and their derivative by each asset's expected faults.
@@ -122,6 +139,8 @@ class Estimator:
         delay = by_finish * repairs.waits
         behind = np.cumsum(delay[::-1])[::-1] - delay
         by_piece = by_chance + behind * self.repair_h[assets] / self.crews
+        # If it also brings more crews, every job ends sooner in proportion.
+        by_piece -= self.crew_growth * (by_finish @ repairs.worked_h)
         return total_h, np.bincount(assets, by_piece) / np.bincount(assets)
 
     def joint_saving_h(self, faults: Floats, hold_h: float, group: Ints) -> Floats:
@@ -160,7 +179,7 @@ class Estimator:
         start = np.maximum(finish_h / step_h - width / 2, 0)
         steps = np.floor(start + 0.5).astype(np.int64)[:, None] + np.arange(width)
         unrepaired = 1 - (steps + 0.5 - start[:, None]) / width
-        return _Repairs(assets, chance, waits, step_h, steps, unrepaired)
+        return _Repairs(assets, chance, waits, finish_h - hold_h, step_h, steps, unrepaired)
 
     def _pieces(self, faults: Floats) -> Ints:
         """Return how many pieces stand for each asset, so that a second fault on one is rare."""
@@ -211,11 +230,14 @@ class Risk:
         weights: Each storm's weight in the mean over all storms.
         hold_h: How long each storm keeps crews from its faults.
         faults: The mean number of faults, by storm and asset.
+        crews_for: For each storm, the full-time line crews that come to a number of faults; None
+            if they are always the estimator's own.
     """
 
     weights: Floats
     hold_h: Floats
     faults: Floats
+    crews_for: Sequence[Callable[[float], float]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -335,8 +357,11 @@ def _savings(
 ) -> tuple[float, Floats]:
     """Return expected customer-hours, and what each offer would save of them."""
     total_h, by_entry = 0.0, np.zeros(len(offers.asset))
+    estimators = [estimator] * len(faults)
+    if risk.crews_for is not None:
+        estimators = list(map(estimator.staffed_by, risk.crews_for, faults.sum(axis=1)))
     for storm, weight in enumerate(risk.weights):
-        storm_h, marginal = estimator.evaluate(faults[storm], risk.hold_h[storm])
+        storm_h, marginal = estimators[storm].evaluate(faults[storm], risk.hold_h[storm])
         relief = faults[storm, offers.asset] - offers.faults[storm]
         by_entry += weight * marginal[offers.asset] * relief
         total_h += weight * storm_h
@@ -348,8 +373,8 @@ def _savings(
         group = np.full(faults.shape[1], len(stretches))
         group[offers.asset[entries]] = stretch_of
         by_storm = [
-            estimator.joint_saving_h(storm_faults, hold_h, group)[: len(stretches)]
-            for storm_faults, hold_h in zip(faults, risk.hold_h, strict=True)
+            each.joint_saving_h(storm_faults, hold_h, group)[: len(stretches)]
+            for each, storm_faults, hold_h in zip(estimators, faults, risk.hold_h, strict=True)
         ]
         saved_h[stretches] = np.maximum(saved_h[stretches], risk.weights @ by_storm)
     return total_h, saved_h

@@ -1,7 +1,8 @@
 """Rank the actions that a budget buys, by resim's plan and by two rules of thumb."""
 
 from dataclasses import replace
-from math import ceil
+from functools import partial
+from math import ceil, hypot
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,17 @@ import pandas as pd
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.limits import MOST_REPLICATES
 from resim.damage.exposure import Exposure, expose
+from resim.damage.observed import ModelError, ObservedLaw, ScaledExposure
 from resim.damage.sources import StormDamage
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Wind
+from resim.network.model import Network
 from resim.restoration.layout import CUSTOMERS
 from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.system import System
 from resim.simulation.fragility import build_fragility
 from resim.simulation.model import Simulation
+from resim.simulation.replicates import Replicator
 from resim.studies.hardening.actions import HardeningOptions
 from resim.studies.hardening.choice import Estimator, Offers, Risk, choose
 
@@ -25,6 +29,8 @@ PLAN = "plan"
 _SAMPLED_ASSETS = 100  # A storm's harm is judged on about this many assets.
 # The number of design storms times that of assets is kept near the first, which bounds the work.
 _ASSET_STORMS, _FEWEST_STORMS, _MOST_STORMS = 400_000, 16, 48
+# The fault law's error is averaged over this many values, which are fewer where storms are many.
+_ERRORS_OF_ONE_STORM, _ERRORS_OF_MANY_STORMS = 5, 3
 # These strategies order jobs by the customers that a fault cuts off. The estimate takes all others
 # to order them by the customers that the failed asset serves.
 _ZONE_STRATEGIES = ("backbone_first", "critical_first", "best_ratio", "optimised")
@@ -52,13 +58,11 @@ def rank_actions(
     # A fault on an open tie cuts nobody off, and is mended last.
     assets = damage.fragility.assets[system.catalogue.section[damage.fragility.assets] >= 0]
     winds, weights = _design_storms(damage, options.settings.design_storms)
-    exposures = [_expose(wind, damage.fragility, damage) for wind in winds]
-    risk = Risk(
-        weights,
-        np.array([_hold_h(each, simulation.replicator.safe_gust_ms) for each in exposures]),
-        _expected_faults(exposures, damage.fragility, assets),
-    )
-    offered, offers = _offers(simulation, damage, options, winds, assets)
+    errors, chances = _design_errors(damage)
+    weights = np.outer(weights, chances).ravel()
+    storms = _under_law(damage, winds, errors)
+    risk = _risk(simulation.replicator, storms, weights, damage.fragility, assets)
+    offered, offers = _offers(simulation, damage, options, winds, errors, assets)
     several = damage.fragility.takes_several_faults(assets)
     before = risk.faults[:, offers.asset]
     offered = offered.assign(
@@ -125,14 +129,68 @@ def _design_storms(damage: StormDamage, count: int) -> tuple[list[Wind], Floats]
     return winds, times / (wanted * count * share[kept])
 
 
-def _expose(wind: Wind, fragility: Fragility, damage: StormDamage) -> Exposure:
-    return expose(wind, fragility, damage.nodes, len(damage.first.peak_gust_ms))
+def _design_errors(damage: StormDamage) -> tuple[list[ModelError], Floats]:
+    """Return the values of the fault law's error that a plan is chosen for, and their weights.
+
+    They are a Gauss-Hermite rule for the whole error, of which the storm and the place each take
+    the part that is to be expected.
+    """
+    law = damage.law.law if damage.law else None
+    if law is None or not (spread := hypot(law.storm_spread, law.place_spread)):
+        return [ModelError()], np.ones(1)
+    count = _ERRORS_OF_MANY_STORMS if damage.storms.varies else _ERRORS_OF_ONE_STORM
+    scores, weights = np.polynomial.hermite_e.hermegauss(count)
+    parts = np.array([law.storm_spread, law.place_spread]) ** 2 / spread
+    return [ModelError(*np.exp(score * parts)) for score in scores], weights / weights.sum()
 
 
-def _expected_faults(exposures: list[Exposure], fragility: Fragility, assets: Ints) -> Floats:
+def _under_law(
+    damage: StormDamage, winds: list[Wind], errors: list[ModelError]
+) -> list[ScaledExposure]:
+    """Return the exposure to each wind, with each of the errors in turn."""
+    sizes = damage.nodes, len(damage.first.peak_gust_ms)
+    exposures = (expose(wind, damage.fragility, *sizes) for wind in winds)
+    return [damage.under_law(exposure, error) for exposure in exposures for error in errors]
+
+
+def _on_changed(simulation: Simulation, damage: StormDamage, changed: Network) -> StormDamage:
+    """Return the damage with a changed network's fragility. It can expose, but not draw."""
+    fragility = build_fragility(simulation.scenario, changed, simulation.plugins.fragility)
+    law = damage.law and ObservedLaw.on(changed, fragility, damage.law.law, damage.law.site)
+    return replace(damage, fragility=fragility, law=law)
+
+
+def _risk(
+    replicator: Replicator,
+    storms: list[ScaledExposure],
+    weights: Floats,
+    fragility: Fragility,
+    assets: Ints,
+) -> Risk:
+    """Return the risk to some assets, and the crews that come if they are a typical workforce."""
+    hold_h = np.array([_hold_h(storm.exposure, replicator.safe_gust_ms) for storm in storms])
+    crews_for = None
+    if replicator.typical is not None:
+        crews_for = [partial(_line_crews, replicator, each.region_faults_per_km) for each in storms]
+    return Risk(weights, hold_h, _expected_faults(storms, fragility, assets), crews_for)
+
+
+def _line_crews(replicator: Replicator, region_faults_per_km: float | None, faults: float) -> float:
+    """Return the typical and lent line crews, as so many crews that work round the clock."""
+    typical, system = replicator.typical, replicator.system
+    assert typical is not None
+    # The mean of a lognormal time is the one that lies this many deviations above its median.
+    score = typical.law.crew_spread / 2
+    lent = system.crews.total("line") - system.crews.count
+    roster = system.teams[0].roster
+    on_duty = 1 / (1 + roster.rest_h / roster.shift_h)
+    return (typical.crews(faults, region_faults_per_km, score) + lent) * on_duty
+
+
+def _expected_faults(storms: list[ScaledExposure], fragility: Fragility, assets: Ints) -> Floats:
     """Return the mean number of faults on each of ``assets`` in each storm."""
-    faults = np.zeros((len(exposures), len(fragility.model_of)))
-    faults[:, fragility.assets] = [exposure.expected_faults for exposure in exposures]
+    faults = np.zeros((len(storms), len(fragility.model_of)))
+    faults[:, fragility.assets] = [storm.exposure.expected_faults for storm in storms]
     return faults[:, assets]
 
 
@@ -148,13 +206,14 @@ def _offers(
     damage: StormDamage,
     options: HardeningOptions,
     winds: list[Wind],
+    errors: list[ModelError],
     assets: Ints,
 ) -> tuple[pd.DataFrame, Offers]:
     """Return the actions that touch any of ``assets``, and the risk that each leaves them."""
-    offered = options.offered()
+    offered, storm_count = options.offered(), len(winds) * len(errors)
     # Each action gives rows of offered, places in assets and faults. The first entry is empty,
     # so that they can be joined even when nothing is on offer.
-    entries = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((len(winds), 0)))]
+    entries = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((storm_count, 0)))]
     for action, group in offered.groupby("action", sort=False):
         buries = action == "underground"
         rows = pd.Index(group["asset"]).get_indexer(
@@ -162,13 +221,12 @@ def _offers(
         )
         places = np.flatnonzero(rows >= 0)
         places = places[np.argsort(rows[places], kind="stable")]
-        after = np.zeros((len(winds), len(places)))
+        after = np.zeros((storm_count, len(places)))
         if len(places) and not buries:
             # An action on one asset changes no other's risk, so all can be tried at once.
-            changed = options.apply(group.iloc[rows[places]])
-            fragility = build_fragility(simulation.scenario, changed, simulation.plugins.fragility)
-            exposures = [_expose(wind, fragility, damage) for wind in winds]
-            after = _expected_faults(exposures, fragility, assets[places])
+            changed = _on_changed(simulation, damage, options.apply(group.iloc[rows[places]]))
+            storms = _under_law(changed, winds, errors)
+            after = _expected_faults(storms, changed.fragility, assets[places])
         entries.append((group.index.to_numpy()[rows[places]], places, after))
     row, asset, faults = map(np.hstack, zip(*entries, strict=True))
     kept, offer = np.unique(row, return_inverse=True)

@@ -110,6 +110,7 @@ def harden(
         *key_notes("harden", base),
         *options.notes(),
         *_plugin_notes(base, offered),
+        *_workforce_notes(scenario),
         *_new_warnings(base, hardened),
         *_spending_notes(plan, options, budget_cents),
         *_comparison_notes(ranked, base.network),
@@ -281,6 +282,14 @@ def _plugin_notes(base: Simulation, offered: pd.DataFrame) -> Iterator[Note]:
         yield assumed(
             "The plan is scored with the processes passed from Python, but chosen on an estimate "
             "that knows nothing of them. Another plan may do better with them."
+        )
+
+
+def _workforce_notes(scenario: Scenario) -> Iterator[Note]:
+    if scenario.crews.workforce == "typical":
+        yield assumed(
+            "A typical workforce shrinks with the damage, so hardening saves less than it would "
+            "with the same crews throughout. To hold the crews fixed, give crews.count."
         )
 
 
