@@ -1,6 +1,6 @@
 """What may really happen: the range over replicates that each draw the model's own error."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,6 +29,14 @@ class Range(NamedTuple):
         """Return the percentiles of some values, which are NaN if there are none."""
         return cls(*values.astype(np.float64).quantile([0.1, 0.5, 0.9]).tolist())
 
+    def ends(self, show: Callable[[float], str]) -> str:
+        """Return the range as text, with a unit that both ends share written once."""
+        low, high = show(self.p10), show(self.p90)
+        if low == high:
+            return f"{low} throughout"
+        number, _, unit = low.partition(" ")
+        return f"{number if unit and high.endswith(unit) else low} to {high}"
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -53,8 +61,8 @@ class Outlook:
         if self.outages == 0:
             return [f"No {quality} lose power.", *self.caveats()]
         peak, hours = self.peak_share_out, self.peak_to_90_h
-        peak_range = f" (10-to-90% range: {percent(peak.p10)} to {percent(peak.p90)})"
-        time_range = f" (10-to-90% range: {duration(hours.p10)} to {duration(hours.p90)})"
+        peak_range = f" (10-to-90% range: {peak.ends(percent)})"
+        time_range = f" (10-to-90% range: {hours.ends(duration)})"
         if self.replicates == 1:
             peak_range = time_range = ""
         subject = "Nine in ten of them"

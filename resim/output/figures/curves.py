@@ -161,12 +161,9 @@ def _draw_outlook(ax: Axes, curve: pd.DataFrame, outlook: Outlook) -> None:
     ax.fill_between(time_h, curve["p10"], curve["p90"], color=colour, alpha=0.18, lw=0, label=label)
     ax.plot(time_h, curve["mean"], color=colour, lw=1, ls="--", label="Mean")
     peak, hours = outlook.peak_share_out, outlook.peak_to_90_h
-    title = f"Out at the peak: {percent(peak.p50)} ({percent(peak.p10)} to {percent(peak.p90)})"
+    title = f"Out at the peak: {percent(peak.p50)} ({peak.ends(percent)})"
     if outlook.outages:
-        title += (
-            f"\nFrom the peak to 90% restored: {duration(hours.p50)} "
-            f"({duration(hours.p10)} to {duration(hours.p90)})"
-        )
+        title += f"\nFrom the peak to 90% restored: {duration(hours.p50)} ({hours.ends(duration)})"
     ax.set_title(title, loc="left", size=11)
     ax.legend(frameon=False, loc="best", fontsize="small")
 

@@ -153,7 +153,7 @@ def _outlook_headlines(outlook: Outlook) -> list[Headline]:
     def headline(
         label: str, figures: Range, show: Callable[[float], str], meaning: str
     ) -> Headline:
-        ends = f"{show(figures.p10)} to {show(figures.p90)}" if outlook.replicates > 1 else ""
+        ends = figures.ends(show) if outlook.replicates > 1 else ""
         return Headline(label, show(figures.p50), ends, meaning)
 
     peak, hours = METRICS["peak_share_out"], METRICS["customer_hours"]
