@@ -238,6 +238,11 @@ def scenario_from(
     return scenario
 
 
+def keys_from_profile(scenario: Scenario) -> tuple[str, ...]:
+    """Return the dotted keys that a scenario's profile filled in, as they were not given."""
+    return scenario._from_profile
+
+
 def scenario_data(scenario: Scenario) -> dict[str, Any]:
     """Return a scenario as nested dicts, with every default filled in."""
     return scenario.model_dump(exclude_none=True, by_alias=True)

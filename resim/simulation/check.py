@@ -16,7 +16,7 @@ from resim.damage.sources import DamageSource, StormDamage
 from resim.network.model import Network
 from resim.network.oddities import oddities
 from resim.network.tables import TRIPPING_DEVICES
-from resim.scenario.model import Scenario
+from resim.scenario.model import Scenario, keys_from_profile
 from resim.simulation.model import Simulation
 from resim.simulation.plugins import Plugins
 from resim.simulation.stages import scenario_network
@@ -102,7 +102,13 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
         unused += _STORM_KEYS
     if "run" not in studies:
         unused += _RUN_KEYS
-    defaults = [row for row in _defaults(scenario, "") if row.key.split(".")[0] not in unused]
+    if scenario.crews.workforce == "typical":
+        unused.append("crews.count")
+    defaults = [
+        row
+        for row in _defaults(scenario, "", keys_from_profile(scenario))
+        if row.key not in unused and row.key.split(".")[0] not in unused
+    ]
     return Checked(
         studies=(*studies, *others),
         network=network,
@@ -131,14 +137,17 @@ def _own_situations(scenario: Scenario, network: Network | None) -> Iterator[Sit
         yield Situation("tower --validate")
 
 
-def _defaults(table: Settings, prefix: str, given: bool = True) -> Iterator[_Default]:
+def _defaults(
+    table: Settings, prefix: str, from_profile: tuple[str, ...], given: bool = True
+) -> Iterator[_Default]:
     """Yield each key of a table, and of the tables in it, that was left at its default."""
     for name, key in zip(type(table).model_fields, own_keys(type(table), prefix), strict=True):
-        value, is_set = getattr(table, name), given and name in table.model_fields_set
+        value = getattr(table, name)
+        is_set = given and name in table.model_fields_set and key.name not in from_profile
         if isinstance(value, Settings):
             # What reading a network assumed is in its notes, which skip the keys of other formats.
             if key.name != "network":
-                yield from _defaults(value, f"{key.name}.", is_set)
+                yield from _defaults(value, f"{key.name}.", from_profile, is_set)
         elif not is_set and value not in (None, (), [], {}):
             extra = key.field.json_schema_extra
             unit = str(extra.get("unit", "")) if isinstance(extra, dict) else ""

@@ -45,10 +45,12 @@ def profile_notes(scenario: Scenario, network: Network, damage: DamageSource) ->
                 "fault there cuts off all of it, and power comes back in one step. Add the real "
                 "fuses and reclosers, or set network.lateral_fuses = true."
             )
-    elif _is_real_track(scenario) and spans == "none" and "span" not in scenario.fragility.curves:
+    if _is_real_track(scenario) and spans == "none" and "span" not in scenario.fragility.curves:
+        # A stored scenario lists fragility.spans = "none", which wins over the profile.
+        key = "fragility.spans" if scenario.profile == "observed" else "profile"
         yield warning(
             "This run counts failed poles only, though most outages in real storms come from trees "
-            'on wires. Set profile = "observed" for what real storms do.'
+            f'on wires. Set {key} = "observed" for what real storms do.'
         )
     if workforce == "typical":
         yield from workforce_notes(scenario)
