@@ -56,6 +56,11 @@ class Outlook:
     peak_to_90_h: Range
     customer_hours: Range
 
+    def time_label(self, restored_percent: int) -> str:
+        """Return the name of a time to restore, which says if it leaves some replicates out."""
+        label = f"From the peak to {restored_percent}% restored"
+        return label if self.outages == self.replicates else f"{label}, if power is lost"
+
     def sentences(self, quality: str) -> list[str]:
         """Return the outlook in words, for a run that counts "customers" or "nodes"."""
         if self.outages == 0:

@@ -36,6 +36,7 @@ def test_the_times_count_from_the_peak_in_the_replicates_with_an_outage():
     table = struck.reindex(range(21), fill_value=0.0).assign(customer_hours=1.0, fault_error=1.0)
     outlook = outlook_of({"observed": SPREADS}, table)
     assert outlook.peak_to_50_h == pytest.approx((6, 30, 54))
+    assert outlook.time_label(90) == "From the peak to 90% restored, if power is lost"
     assert outlook.peak_to_90_h._replace(p10=84).ends(duration) == "3.5 to 9.0 days"
     assert outlook.sentences("customers")[:2] == [
         "At the peak, 50% of customers are without power (10-to-90% range: 0% to 90%).",

@@ -163,7 +163,7 @@ def _draw_outlook(ax: Axes, curve: pd.DataFrame, outlook: Outlook) -> None:
     peak, hours = outlook.peak_share_out, outlook.peak_to_90_h
     title = f"Out at the peak: {percent(peak.p50)} ({peak.ends(percent)})"
     if outlook.outages:
-        title += f"\nFrom the peak to 90% restored: {duration(hours.p50)} ({hours.ends(duration)})"
+        title += f"\n{outlook.time_label(90)}: {duration(hours.p50)} ({hours.ends(duration)})"
     ax.set_title(title, loc="left", size=11)
     ax.legend(frameon=False, loc="best", fontsize="small")
 

@@ -161,8 +161,8 @@ def _outlook_headlines(outlook: Outlook) -> list[Headline]:
     if outlook.outages:
         meaning = "Over the replicates with an outage."
         figures += [
-            headline("From the peak to 50% restored", outlook.peak_to_50_h, duration, meaning),
-            headline("From the peak to 90% restored", outlook.peak_to_90_h, duration, meaning),
+            headline(outlook.time_label(50), outlook.peak_to_50_h, duration, meaning),
+            headline(outlook.time_label(90), outlook.peak_to_90_h, duration, meaning),
         ]
     return [*figures, headline(hours.label, outlook.customer_hours, hours.show, hours.meaning)]
 
