@@ -291,5 +291,5 @@ def test_no_strategy_beats_the_bound(cases):
 def test_logging_changes_nothing(cases):
     for case in cases:
         quiet = case.run()
-        for field in fields(quiet)[:-1]:
-            np.testing.assert_array_equal(*(getattr(o, field.name) for o in (quiet, case.outcome)))
+        for name in {field.name for field in fields(quiet)} - {"events"}:
+            np.testing.assert_array_equal(getattr(quiet, name), getattr(case.outcome, name))
