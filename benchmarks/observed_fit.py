@@ -29,7 +29,10 @@ _REPLICATES_AT_EACH_RATE = 120
 _FAULTS_PER_CREW_IN_TABLE = 10.0
 _GUSTS_MS = np.linspace(0, 100, 41)
 _LOG_STRETCHES = np.linspace(-9, 6, 31)
-_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+# The fit aims at the middle, and at the ends of the 10-to-90% range.
+_QUANTILES = np.array([0.1, 0.4, 0.5, 0.6, 0.9])
+# A storm's records share its error, so a storm with this many counts each of them about half.
+_RECORDS_AT_HALF_WEIGHT = 200
 # Every record takes the same even sample of the errors of storm, place and crews, and of luck.
 _DRAWS = qmc.Sobol(5, seed=1).random(64)
 _STORM, _PLACE, _CREWS = norm.ppf(_DRAWS[:, :3]).T
@@ -46,7 +49,7 @@ _FAULT_KEYS = {
     "spread": (1.0, 1.0),
 }
 _CREW_KEYS = {
-    "faults_per_crew": (20.0, 20.0),
+    "faults_per_crew": (40.0, 40.0),
     "damage_exponent": (0.2, 0.3),
     "region_exponent": (0.2, 0.3),
     "crew_spread": (0.5, 0.5),
@@ -148,10 +151,13 @@ class Table:
 
 def fit(table: Table, records: pd.DataFrame) -> ObservedSettings:
     """Return the constants whose quantiles best match the records: faults first, and then crews."""
+    in_storm = records.groupby("storm_id")["storm_id"].transform("size")
+    records = records.assign(weight=1 / (1 + in_storm / _RECORDS_AT_HALF_WEIGHT))
     peaks = records["peak_share"].to_numpy()
 
     def peak_loss(law: ObservedSettings) -> float:
-        return _quantile_loss(table.draws(law, records, region=False).peak_share, peaks)
+        losses = _quantile_losses(table.draws(law, records, region=False).peak_share, peaks)
+        return np.average(losses, weights=records["weight"])
 
     law = _best(ObservedSettings(), _FAULT_KEYS, peak_loss)
     large = records[records["peak_share"] >= LEAST_TIMED_PEAK]
@@ -159,14 +165,17 @@ def fit(table: Table, records: pd.DataFrame) -> ObservedSettings:
     # A record that ends before 90% are restored says only that it took longer than that.
     unfinished = large["hours_to_90"].isna() & large["censored_after_h"].notna()
     to_90_h = large["hours_to_90"].fillna(large["censored_after_h"]).to_numpy()
-    mean_h = (large["hours_per_customer"] / large["peak_share"]).to_numpy()
+    # PNNL's spells break at every gap in the feed, so their hours are not those of a restoration.
+    whole = large["source"] != "eaglei_pnnl"
+    mean_h = (large["hours_per_customer"] / large["peak_share"]).where(whole).to_numpy()
 
     def time_loss(law: ObservedSettings) -> float:
         losses = []
         for hours, observed in zip(table.hours(law, large, draws), (to_90_h, mean_h), strict=True):
             known = observed > 0
             logs = np.log(hours[known]), np.log(observed[known])
-            losses.append(_quantile_loss(*logs, unfinished.to_numpy()[known]))
+            each = _quantile_losses(*logs, unfinished.to_numpy()[known])
+            losses.append(np.average(each, weights=large["weight"][known]))
         return sum(losses)
 
     return _best(law, _CREW_KEYS, time_loss)
@@ -189,19 +198,19 @@ def _best(law: ObservedSettings, keys: dict, loss) -> ObservedSettings:
         np.zeros(len(keys)),
         method="L-BFGS-B",
         bounds=[(each, 3) for each in least],
-        options={"eps": 1e-3, "ftol": 1e-5},
+        options={"eps": 1e-3, "ftol": 1e-6},
     )
     return changed(found.x)
 
 
-def _quantile_loss(
+def _quantile_losses(
     draws: np.ndarray, observed: np.ndarray, at_least: np.ndarray | bool = False
-) -> float:
-    """Return the mean pinball loss, which is least when each quantile is right."""
+) -> np.ndarray:
+    """Return each record's pinball loss, which is least when each quantile is right."""
     ranks = (_QUANTILES * draws.shape[1]).astype(int)
     miss = observed[:, None] - np.sort(draws, axis=1)[:, ranks]
     miss = np.where(np.reshape(at_least, (-1, 1)), np.maximum(miss, 0), miss)
-    return float(np.maximum(_QUANTILES * miss, (_QUANTILES - 1) * miss).mean())
+    return np.maximum(_QUANTILES * miss, (_QUANTILES - 1) * miss).mean(axis=1)
 
 
 def _failed_poles(simulation: resim.Simulation) -> np.ndarray:

@@ -14,7 +14,12 @@ from resim.core.streams import generator
 from resim.damage.exposure import Exposure
 from resim.damage.settings import ObservedSettings, SiteSettings
 from resim.fragility.model import Fragility
-from resim.fragility.spans import MOST_FAULTS_PER_KM, REFERENCE_GUST_MS, relative_faults
+from resim.fragility.spans import (
+    MOST_FAULTS_PER_KM,
+    OBSERVED_HARMLESS_GUST_MS,
+    REFERENCE_GUST_MS,
+    relative_faults,
+)
 from resim.network.model import Network
 
 # The site at which the law gives observed.faults_per_km.
@@ -64,7 +69,9 @@ def storm_factor(law: ObservedSettings, storm_wind_ms: Floats) -> Floats:
 
 def unlevelled_faults_per_km(law: ObservedSettings, gust_ms: Floats) -> Floats:
     """Return the power law in gust, at the reference site and in the reference storm."""
-    return law.faults_per_km * relative_faults(gust_ms, law.gust_exponent)
+    return law.faults_per_km * relative_faults(
+        gust_ms, law.gust_exponent, OBSERVED_HARMLESS_GUST_MS
+    )
 
 
 def levelling(law: ObservedSettings, faults_per_km: Floats) -> Floats:

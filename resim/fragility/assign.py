@@ -30,7 +30,7 @@ from resim.fragility.model import (
 )
 from resim.fragility.poles import pole_groups, pole_materials
 from resim.fragility.settings import FragilitySettings, plain_name
-from resim.fragility.spans import KilometreCurve, TreeFalls, exposed_km
+from resim.fragility.spans import OBSERVED_HARMLESS_GUST_MS, KilometreCurve, TreeFalls, exposed_km
 from resim.fragility.surface import Surface
 from resim.fragility.wires import Wires, network_poles
 from resim.network.runs import find_runs
@@ -215,8 +215,9 @@ def _span_groups(
     level, exponent = settings.span_failures_per_km, settings.span_exponent
     if settings.spans == "observed":
         assert user.observed_law is not None
-        level, exponent = user.observed_law
-    elif not settings.changed("span_failures_per_km"):
+        law = TreeFalls(length_km[rows], *user.observed_law, OBSERVED_HARMLESS_GUST_MS)
+        return [(first_asset + rows, law)], notes
+    if not settings.changed("span_failures_per_km"):
         notes.append(
             assumed(
                 "Span faults follow a rough default, fitted to Florida counties in two storms. "

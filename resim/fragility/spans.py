@@ -17,15 +17,19 @@ from resim.fragility.curves import Curve
 REFERENCE_GUST_MS = 40.0
 # Assumed. It is where the clock of a moving storm starts, so faults do not pile up at time 0.
 HARMLESS_GUST_MS = 15.0
+# That of the observed law. Counties whose modelled gusts stay under 15 m/s still lose some power.
+OBSERVED_HARMLESS_GUST_MS = 10.0
 # Assumed. A line with a fault every 10 m is wrecked, and a steep law would otherwise have no bound.
 MOST_FAULTS_PER_KM = 100.0
 # The modelled gust in Collier County in Irma, the strongest behind the default rate and exponent.
 STRONGEST_FITTED_GUST_MS = 57.0
 
 
-def relative_faults(gust_ms: Floats, exponent: float) -> Floats:
-    """Return the power law of faults in gust, which is 0 up to 15 m/s and 1 at 40 m/s."""
-    harmless = (HARMLESS_GUST_MS / REFERENCE_GUST_MS) ** exponent
+def relative_faults(
+    gust_ms: Floats, exponent: float, harmless_ms: float = HARMLESS_GUST_MS
+) -> Floats:
+    """Return the power law of faults in gust, which is 0 up to a harmless gust and 1 at 40 m/s."""
+    harmless = (harmless_ms / REFERENCE_GUST_MS) ** exponent
     excess = (gust_ms / REFERENCE_GUST_MS) ** exponent - harmless
     return np.asarray(np.maximum(excess, 0) / (1 - harmless))
 
@@ -62,9 +66,10 @@ class TreeFalls(FaultRate):
 
     failures_per_km: float
     exponent: float
+    harmless_ms: float = HARMLESS_GUST_MS
 
     def faults_per_km(self, gust_ms: Floats) -> Floats:
-        return self.failures_per_km * relative_faults(gust_ms, self.exponent)
+        return self.failures_per_km * relative_faults(gust_ms, self.exponent, self.harmless_ms)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from resim.scenario.model import Scenario
 
 # The range of the county records behind the fit, less the odd one at each end.
 FITTED_GUST_MS = 60.0
-_FITTED_SITES = {"canopy": (0.02, 0.8), "homes_per_km2": (2.0, 3000.0)}
+_FITTED_SITES = {"canopy": (0.02, 0.8), "homes_per_km2": (0.5, 2000.0)}
 _WIDEST_NETWORK_KM = 100.0
 _LARGE_ZONE_SHARE = 0.5
 _LEAST_OVERHEAD_KM = 1.0
