@@ -22,7 +22,7 @@ from resim.studies.calibration.departure import LEAST_HOURS, PEAK_LIMITS, is_tim
 from resim.studies.calibration.place import RUNS_PER_REPLICATE, fitted_keys, set_up_storms
 from resim.studies.calibration.records import LEAST_TIMED_PEAK, run_storm
 
-COUNTIES = 60
+COUNTIES = 120
 LEAST_STORMS = 3
 REPLICATES = 10
 RESAMPLES = 2000

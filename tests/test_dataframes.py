@@ -111,6 +111,7 @@ new load.a bus1=a kv=12.47 kw=10
 """
 
 # Each case is a key, the scenario around it, its table, and what is computed from that.
+PLACE = STORM | {"profile": "observed", "calibrate": {"replicates": 2}}
 CASES = [
     ("damage.path", KNOWN, damage(c=4, e=2.5), outages),
     ("hazard.path", STORM | {"hazard": {"kind": "table"}}, frame("id,Gust (mph) / a,170"), outages),
@@ -137,6 +138,22 @@ CASES = [
         STORM,
         frame("time_h,share_out / 0,0 / 5,0.8 / 10,0.4 / 20,0.1 / 30,0"),
         readings,
+    ),
+    (
+        "calibrate.storms.a.path",
+        PLACE,
+        frame("time_h,share_out / 0,0 / 5,0.8 / 10,0.4 / 20,0.1 / 30,0"),
+        lambda s: resim.calibrate(s).storms,
+    ),
+    (
+        "calibrate.storms.a.hazard_path",
+        PLACE
+        | {
+            "hazard": {"kind": "table", "path": frame("id,gust_ms / a,20")},
+            "calibrate": {"replicates": 2, "storms": {"a": {"peak_share_out": 0.5}}},
+        },
+        frame("id,Gust (mph) / a,170"),
+        lambda s: resim.calibrate(s).storms,
     ),
     (
         "lifecycle.series",

@@ -13,7 +13,7 @@ from resim.core.text import counted, listed
 from resim.damage.exposure import Exposure
 from resim.damage.settings import ObservedSettings
 from resim.damage.sources import StormDamage
-from resim.fragility.spans import HARMLESS_GUST_MS
+from resim.fragility.spans import OBSERVED_HARMLESS_GUST_MS
 from resim.scenario.calibrate import ObservedStorm
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation, key_notes
@@ -203,7 +203,7 @@ def _hazard_keys(storm: ObservedStorm) -> dict[str, object]:
 def _wind(simulation: Simulation) -> Exposure:
     damage = simulation.replicator.damage
     assert isinstance(damage, StormDamage)
-    if damage.first.strongest_ms.max() <= HARMLESS_GUST_MS:
+    if damage.first.strongest_ms.max() <= OBSERVED_HARMLESS_GUST_MS:
         reason = " ".join(note.text for note in damage.first.wind.notes if note.level == "warning")
         raise InputError(key_problem("hazard", f"There is no wind to fit to. {reason}".strip()))
     return damage.first
