@@ -20,6 +20,7 @@ from resim.fragility.spans import (
     REFERENCE_GUST_MS,
     relative_faults,
 )
+from resim.hazard.wind import Surroundings
 from resim.network.model import Network
 
 # The site at which the law gives observed.faults_per_km.
@@ -100,10 +101,8 @@ class ObservedLaw:
     ) -> "ObservedLaw":
         """Return the law for a network's assets."""
         nodes, assets = network.nodes, fragility.assets
-        is_modelled_pole = np.zeros(len(network.asset_keys), bool)
-        is_modelled_pole[: len(nodes)] = (nodes["kind"] == "pole") & nodes[
-            "failure_probability"
-        ].isna()
+        is_pole = (nodes["kind"] == "pole") & nodes["failure_probability"].isna()
+        is_modelled_pole = np.append(is_pole, np.zeros(len(network.spans), bool))
         is_span = fragility.takes_several_faults(assets)
         return cls(law, site, is_span | is_modelled_pole[assets], is_span)
 
@@ -115,14 +114,10 @@ class ObservedLaw:
 
     def scaled(self, exposure: Exposure, gust_ms: Floats, error: ModelError) -> ScaledExposure:
         """Apply the law to the wind's exposure. ``gust_ms`` is that of the assets that can fail."""
-        law, site, around = self.law, self.site, exposure.wind.surroundings
+        law, site, strongest_ms = self.law, self.site, exposure.strongest_ms.max()
         # A wind without a track stands for a storm that is like it throughout the region.
-        storm_wind_ms = (
-            around.storm_wind_ms if around else max(REFERENCE_GUST_MS, *exposure.strongest_ms)
-        )
-        region_gust_ms = (
-            around.region_gust_ms if around else exposure.strongest_ms.max(keepdims=True)
-        )
+        trackless = Surroundings(max(REFERENCE_GUST_MS, strongest_ms), np.array([strongest_ms]))
+        storm_wind_ms, region_gust_ms = exposure.wind.surroundings or trackless
         at_site = site_factor(law, *map(np.array, (site.canopy, site.homes_per_km2, site.hardened)))
         in_region = float(at_site * storm_factor(law, np.array(storm_wind_ms))) * error.storm
         factor = in_region * error.place

@@ -12,10 +12,12 @@ from resim.core.arrays import Floats
 from resim.core.limits import MOST_CREWS
 from resim.core.streams import generator
 from resim.damage.settings import ObservedSettings
+from resim.damage.sources import Damage
 from resim.restoration.system import System
 
 # A region with fewer faults than this is as good as untouched.
 _QUIET_REGION_FAULTS_PER_KM = 0.001
+_DISTRICT_KM = 100.0  # Assumed: about the overhead line of one substation.
 
 
 def faults_per_crew(
@@ -40,31 +42,35 @@ class TypicalWorkforce:
     law: ObservedSettings
     overhead_km: float
 
-    def crews(self, faults: float, region_faults_per_km: float | None, score: float = 0.0) -> float:
+    def crews(
+        self,
+        faults: float,
+        region_faults_per_km: float | None,
+        score: float = 0.0,
+        expected_faults: float | None = None,
+    ) -> float:
         """Return the line crews that come, in full-time crews.
 
-        A region that is not known is taken to be damaged as the network is.
+        A region that is not known is taken to be damaged as the network is. ``expected_faults`` are
+        those that the storm gives the network on average, if they are known.
         """
         faults = max(faults, 1.0)  # A user's process may break something later.
-        per_km = faults / self.overhead_km
+        # Crews are sent to a district. A smaller network's own luck says little of the rest of it.
+        own_share = min(self.overhead_km / _DISTRICT_KM, 1.0)
+        expected = faults if expected_faults is None else expected_faults
+        per_km = (own_share * faults + (1 - own_share) * expected) / self.overhead_km
         region = per_km if region_faults_per_km is None else region_faults_per_km
         each = faults_per_crew(self.law, np.array(per_km), np.array(region), np.array(score))
         return min(faults / float(each), MOST_CREWS)
 
-    def staff(
-        self,
-        system: System,
-        faults: int,
-        region_faults_per_km: float | None,
-        seed: int,
-        replicate: int,
-    ) -> System:
+    def staff(self, system: System, damage: Damage, seed: int, replicate: int) -> System:
         """Return the system with one replicate's line crews in place of its own.
 
         Crews come whole. Where less is needed, each gives the rest of its time to other networks.
         """
         score = generator(seed, "workforce error", replicate).standard_normal()
-        crews = self.crews(faults, region_faults_per_km, score)
+        expected = float(damage.exposure.expected_faults.sum()) if damage.exposure else None
+        crews = self.crews(len(damage.faults.assets), damage.region_faults_per_km, score, expected)
         names = [f"line {number + 1}" for number in range(ceil(crews))]
         team = system.new_team("line", names, 0.0)
         team = replace(team, roster=replace(team.roster, share=crews / len(names)))

@@ -67,8 +67,7 @@ class Replicator:
     def _staffed(self, damage: Damage, replicate: int) -> System:
         if self.typical is None:
             return self.system
-        faults, region = len(damage.faults.assets), damage.region_faults_per_km
-        return self.typical.staff(self.system, faults, region, self.seed, replicate)
+        return self.typical.staff(self.system, damage, self.seed, replicate)
 
 
 Summarise = Callable[[Replicator, range, Sequence[Damage]], Summary]
