@@ -63,14 +63,18 @@ class TypicalWorkforce:
         each = faults_per_crew(self.law, np.array(per_km), np.array(region), np.array(score))
         return min(faults / float(each), MOST_CREWS)
 
+    def crews_for(self, damage: Damage, score: float = 0.0) -> float:
+        """Return the full-time line crews that come to one replicate's damage."""
+        expected = float(damage.exposure.expected_faults.sum()) if damage.exposure else None
+        return self.crews(len(damage.faults.assets), damage.region_faults_per_km, score, expected)
+
     def staff(self, system: System, damage: Damage, seed: int, replicate: int) -> System:
         """Return the system with one replicate's line crews in place of its own.
 
         Crews come whole. Where less is needed, each gives the rest of its time to other networks.
         """
         score = generator(seed, "workforce error", replicate).standard_normal()
-        expected = float(damage.exposure.expected_faults.sum()) if damage.exposure else None
-        crews = self.crews(len(damage.faults.assets), damage.region_faults_per_km, score, expected)
+        crews = self.crews_for(damage, score)
         names = [f"line {number + 1}" for number in range(ceil(crews))]
         team = system.new_team("line", names, 0.0)
         team = replace(team, roster=replace(team.roster, share=crews / len(names)))

@@ -31,17 +31,17 @@ def levelled(rate):
 
 
 def rising_wind():
-    """Return a gust that is the same everywhere, and rises from 15 to 40 m/s in 10 hours."""
+    """Return a gust that is the same everywhere, and rises from 10 to 40 m/s in 10 hours."""
     times_h = np.linspace(0, 10, 101)
-    return pd.DataFrame({"x_m": 0, "y_m": 0, "time_h": times_h, "gust_ms": 15 + 2.5 * times_h})
+    return pd.DataFrame({"x_m": 0, "y_m": 0, "time_h": times_h, "gust_ms": 10 + 3 * times_h})
 
 
 @pytest.mark.parametrize(
     ("keys", "per_km"),
     [
         ({}, 0.8),
-        ({"hazard.gust_ms": 15}, 0),
-        ({"hazard.gust_ms": 70}, levelled((70**2 - 15**2) / (40**2 - 15**2))),
+        ({"hazard.gust_ms": 10}, 0),
+        ({"hazard.gust_ms": 70}, levelled((70**2 - 10**2) / (40**2 - 10**2))),
         ({"observed.faults_per_km": 4}, 2),
         ({"observed.place_factor": 4}, 2),
         ({"observed.canopy_coefficient": 2, "site.canopy": 0.9}, levelled(exp(1))),
@@ -49,8 +49,8 @@ def rising_wind():
         ({"observed.hardened_factor": 0.25, "site.hardened": True}, levelled(0.25)),
         ({"observed.hardened_factor": 0.25}, 0.8),
         # With no track, a gust of 70 m/s is a storm of that strength, and none is below 40 m/s.
-        ({"observed.storm_exponent": 1, "hazard.gust_ms": 70}, levelled(3.4 * 70 / 40)),
-        ({"observed.storm_exponent": 1, "hazard.gust_ms": 25}, levelled(400 / 1375)),
+        ({"observed.storm_exponent": 1, "hazard.gust_ms": 70}, levelled(3.2 * 70 / 40)),
+        ({"observed.storm_exponent": 1, "hazard.gust_ms": 25}, levelled(525 / 1500)),
     ],
 )
 def test_faults_in_a_km(keys, per_km):
@@ -135,7 +135,7 @@ def test_faults_are_poisson_about_each_replicates_own_rate_however_the_line_is_c
 def test_span_faults_come_as_the_power_law_rises(spans):
     damage = damage_of(SPREAD | NO_HAZARD, line(spans, 10_000), hazard=rising_wind())
     times_h = np.concatenate([each.faults.time_h for each in damage.draw(range(100))])
-    share_by_then = ((15 + 2.5 * times_h) ** 2 - 15**2) / (40**2 - 15**2)
+    share_by_then = ((10 + 3 * times_h) ** 2 - 10**2) / (40**2 - 10**2)
     assert stats.kstest(share_by_then, "uniform").pvalue > 0.01
 
 
@@ -144,7 +144,7 @@ def test_poles_fail_as_their_scaled_fragility_rises():
     damage = damage_of(keys, line(40, kind="pole"), hazard=rising_wind())
     draws = [each.faults for each in damage.draw(range(100))]
     times_h = np.concatenate([faults.time_h[faults.assets <= 40] for faults in draws])
-    for time_h, gust_ms in ((0, 15), (4, 25), (10, 40)):
+    for time_h, gust_ms in ((0, 10), (5, 25), (10, 40)):
         chance = 1 - (1 - gust_ms / 200) ** 2.5
         # The standard error is at most 0.008.
         assert (times_h <= time_h).sum() / 4000 == pytest.approx(chance, abs=0.025)

@@ -38,6 +38,13 @@ def test_the_number_of_crews(keys, faults, region, crews):
     assert typical.crews(faults, region) == pytest.approx(crews)
 
 
+def test_a_small_network_shares_the_crews_of_a_district_of_100_km():
+    """Its 2 km have 8 faults, and the other 98 km have the 0.5 in a km that were expected."""
+    scenario = observed({"observed.damage_exponent": 1})
+    typical = resim.Simulation(scenario, network=line()).replicator.typical
+    assert typical.crews(8, 1, expected_faults=1) == pytest.approx(8 / (4 * (8 + 49) / 100))
+
+
 def test_the_error_in_crews_is_lognormal():
     scenario = known([1], {"observed.faults_per_crew": 100, "observed.crew_spread": 0.5})
     results = resim.run(scenario.with_overrides({"replicates": 400}), network=line())

@@ -162,7 +162,7 @@ def _measure_block(
         steps_h, shares = outcome.times_h, out / basis.served
         faults, crew_error = len(damage.faults.assets), 0.0
         if replicator.typical is not None:
-            usual_crews = replicator.typical.crews(faults, damage.region_faults_per_km)
+            usual_crews = replicator.typical.crews_for(damage)
             crew_error = math.log(usual_crews / outcome.typical_crews)
         peak, hours = _peak_and_hours(steps_h, shares, record)
         fault_error = math.log(damage.faults.model_error)
