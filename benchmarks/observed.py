@@ -119,12 +119,13 @@ def time_scores(rows: pd.DataFrame) -> pd.Series:
     observed_h = done["hours_to_90"]
     # A median of no outage at all is as wrong as can be, and is not left out.
     log_ratio = np.log(done["to_90_h_p50"].clip(lower=1e-3) / observed_h)
+    by_constant = np.log(done["others_median_h"] / observed_h)
     unfinished = rows[rows["hours_to_90"].isna()]
     return pd.Series(
         {
             "records": len(done),
             "typical factor of the miss": np.exp(log_ratio.abs().median()),
-            "that of a constant": np.exp(np.log(observed_h / observed_h.median()).abs().median()),
+            "that of the other storms' median": np.exp(by_constant.abs().median()),
             "median, over observed": np.exp(log_ratio.median()),
             "in the 10-to-90% range": observed_h.between(
                 done["to_90_h_p10"], done["to_90_h_p90"]
@@ -190,6 +191,10 @@ def main(data: Path, sample_size: int | None) -> pd.DataFrame:
         rows = predictions(
             pool, data, laws, records.assign(scored=scored, timed=timed)[scored | timed]
         )
+        observed_h = rows["hours_to_90"].where(rows["timed"] & (rows["hours_to_90"] > 0))
+        rows["others_median_h"] = [
+            observed_h[rows["storm_id"] != storm_id].median() for storm_id in rows["storm_id"]
+        ]
         for title, scores, own in (
             ("Peak share out", peak_scores, rows[rows["scored"]]),
             ("Hours from the peak to 90% restored", time_scores, rows[rows["timed"]]),

@@ -21,7 +21,7 @@ from resim.damage.settings import ObservedSettings
 from resim.restoration.typical import faults_per_crew
 from resim.scenario.profiles import OBSERVED_DEFAULTS
 
-NETWORK = {"synthetic": {"poles": 3000}}
+NETWORK = {"synthetic": {"poles": 7051}}
 # Errors correlate at 0.53 within 50 km and at 0.18 from 100 to 200 km. This lies between.
 _REGIONS_SHARE_OF_VARIANCE = 0.35
 _LOG_RATES = np.linspace(np.log(0.001), np.log(20), 23)
@@ -49,9 +49,8 @@ _FAULT_KEYS = {
     "spread": (1.0, 1.0),
 }
 _CREW_KEYS = {
-    "faults_per_crew": (40.0, 40.0),
-    "damage_exponent": (0.2, 0.3),
-    "region_exponent": (0.2, 0.3),
+    "faults_per_crew": (60.0, 60.0),
+    "exponent": (0.3, 0.3),
     "crew_spread": (0.5, 0.5),
 }
 
@@ -189,6 +188,9 @@ def _best(law: ObservedSettings, keys: dict, loss) -> ObservedSettings:
         if (spread := values.pop("spread", None)) is not None:
             values["storm_spread"] = spread * _REGIONS_SHARE_OF_VARIANCE**0.5
             values["place_spread"] = spread * (1 - _REGIONS_SHARE_OF_VARIANCE) ** 0.5
+        if (exponent := values.pop("exponent", None)) is not None:
+            # A county's damage follows its region's too closely for the records to part the two.
+            values["damage_exponent"] = values["region_exponent"] = exponent
         return law.model_copy(update=values)
 
     may_be_negative = ("storm_exponent", "canopy_coefficient", "density_exponent")

@@ -3,7 +3,7 @@
 import resim
 from tests.networks import network_of
 
-# With these, a km of span takes (gust / 40 m/s)² faults, less those of a harmless 15 m/s.
+# With these, a km of span takes (gust / 40 m/s)² faults, less those of a harmless 10 m/s.
 PLAIN_LAW = {
     "faults_per_km": 1,
     "gust_exponent": 2,
@@ -17,6 +17,7 @@ PLAIN_LAW = {
 }
 PLAIN_WORKFORCE = {
     "faults_per_crew": 4,
+    "most_faults_per_crew": 1e20,
     "damage_exponent": 0,
     "region_exponent": 0,
     "crew_spread": 0,

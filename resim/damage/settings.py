@@ -85,7 +85,7 @@ class ObservedSettings(Settings):
     """The constants of the observed profile. The defaults are fitted to US counties' outages."""
 
     faults_per_km: float = setting(
-        0.46,
+        0.57,
         "Faults on a km of span at gusts of 40 m/s, at the default site and before levelling.",
         unit="1/km",
         ge=0,
@@ -93,7 +93,7 @@ class ObservedSettings(Settings):
         needs=_FITTED_FAULTS,
     )
     gust_exponent: float = setting(
-        4.3, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
+        4.7, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
     )
     most_faults_per_km: float = setting(
         10.0,
@@ -104,28 +104,28 @@ class ObservedSettings(Settings):
         needs=_FITTED_FAULTS,
     )
     storm_exponent: float = setting(
-        0.54,
+        0.58,
         "The power with which faults grow with the storm's highest wind in the last day.",
         ge=-5,
         le=5,
         needs=_FITTED_FAULTS,
     )
     canopy_coefficient: float = setting(
-        1.34,
+        1.46,
         "The rise in the logarithm of faults from no canopy to full canopy.",
         ge=-10,
         le=10,
         needs=_FITTED_FAULTS,
     )
     density_exponent: float = setting(
-        -0.18,
+        -0.2,
         "The power of site.homes_per_km2 with which faults grow.",
         ge=-2,
         le=2,
         needs=_FITTED_FAULTS,
     )
     hardened_factor: float = setting(
-        0.58,
+        0.53,
         "The factor on faults in a hardened system.",
         gt=0,
         le=10,
@@ -139,42 +139,49 @@ class ObservedSettings(Settings):
         needs=_FITTED_FAULTS,
     )
     storm_spread: float = setting(
-        0.63,
+        0.66,
         "The standard deviation of the logarithm of faults that a whole region shares.",
         ge=0,
         le=3,
         needs=_FITTED_FAULTS,
     )
     place_spread: float = setting(
-        0.86,
+        0.9,
         "The standard deviation of the logarithm of faults from place to place.",
         ge=0,
         le=3,
         needs=_FITTED_FAULTS,
     )
     faults_per_crew: float = setting(
-        49.0,
+        67.0,
         "The faults for each line crew at one fault in a km, on the network and around it.",
         ge=1,
         le=10_000,
         needs=_FITTED_CREWS,
     )
+    most_faults_per_crew: float = setting(
+        120.0,
+        "The faults for each line crew at which that number levels off.",
+        ge=1,
+        le=1e20,
+        needs=_FITTED_CREWS,
+    )
     damage_exponent: float = setting(
-        0.37,
+        0.3,
         "The power of the network's faults in a km with which faults per crew grow.",
         ge=0,
         le=1,
         needs=_FITTED_CREWS,
     )
     region_exponent: float = setting(
-        0.23,
+        0.3,
         "The power of the region's faults in a km with which faults per crew grow.",
         ge=0,
         le=1,
         needs=_FITTED_CREWS,
     )
     crew_spread: float = setting(
-        0.84,
+        1.08,
         "The standard deviation of the logarithm of faults per crew.",
         ge=0,
         le=3,

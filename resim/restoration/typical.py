@@ -32,7 +32,14 @@ def faults_per_crew(
     """
     region = np.maximum(region_faults_per_km, _QUIET_REGION_FAULTS_PER_KM)
     load = faults_per_km**law.damage_exponent * region**law.region_exponent
-    return np.asarray(np.maximum(law.faults_per_crew * load * np.exp(law.crew_spread * score), 1.0))
+    each = law.faults_per_crew * load * np.exp(law.crew_spread * score)
+    # However bad the storm, enough crews come from farther away to finish within some weeks.
+    return np.asarray(np.maximum(each / (1 + each / law.most_faults_per_crew), 1.0))
+
+
+def error_score(seed: int, replicate: int) -> float:
+    """Draw a replicate's error in the workforce, in standard deviations."""
+    return generator(seed, "workforce error", replicate).standard_normal()
 
 
 @dataclass(frozen=True)
@@ -63,18 +70,14 @@ class TypicalWorkforce:
         each = faults_per_crew(self.law, np.array(per_km), np.array(region), np.array(score))
         return min(faults / float(each), MOST_CREWS)
 
-    def crews_for(self, damage: Damage, score: float = 0.0) -> float:
-        """Return the full-time line crews that come to one replicate's damage."""
-        expected = float(damage.exposure.expected_faults.sum()) if damage.exposure else None
-        return self.crews(len(damage.faults.assets), damage.region_faults_per_km, score, expected)
-
     def staff(self, system: System, damage: Damage, seed: int, replicate: int) -> System:
         """Return the system with one replicate's line crews in place of its own.
 
         Crews come whole. Where less is needed, each gives the rest of its time to other networks.
         """
-        score = generator(seed, "workforce error", replicate).standard_normal()
-        crews = self.crews_for(damage, score)
+        expected = float(damage.exposure.expected_faults.sum()) if damage.exposure else None
+        faults, region = len(damage.faults.assets), damage.region_faults_per_km
+        crews = self.crews(faults, region, error_score(seed, replicate), expected)
         names = [f"line {number + 1}" for number in range(ceil(crews))]
         team = system.new_team("line", names, 0.0)
         team = replace(team, roster=replace(team.roster, share=crews / len(names)))

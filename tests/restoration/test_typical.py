@@ -27,6 +27,7 @@ def metrics(scenario, network=None, **plugins):
     ("keys", "faults", "region", "crews"),
     [
         ({}, 8, 1, 2),
+        ({"observed.most_faults_per_crew": 4}, 8, 1, 4),  # 4 levels off to 4 / (1 + 4 / 4).
         ({"observed.damage_exponent": 0.5}, 8, 1, 1),  # There are 4 faults in each of the 2 km.
         ({"observed.region_exponent": 0.5}, 8, 16, 0.5),
         ({"observed.region_exponent": 0.5}, 8, None, 1),

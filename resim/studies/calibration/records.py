@@ -13,6 +13,7 @@ from resim.core.arrays import Floats
 from resim.core.errors import Note, assumed
 from resim.damage.exposure import Exposure
 from resim.damage.sources import Damage
+from resim.restoration.typical import error_score
 from resim.scenario.calibrate import CalibrateSettings, ObservedStorm
 from resim.simulation.pool import Pool
 from resim.simulation.replicates import Replicator, map_blocks
@@ -162,8 +163,8 @@ def _measure_block(
         steps_h, shares = outcome.times_h, out / basis.served
         faults, crew_error = len(damage.faults.assets), 0.0
         if replicator.typical is not None:
-            usual_crews = replicator.typical.crews_for(damage)
-            crew_error = math.log(usual_crews / outcome.typical_crews)
+            score = error_score(replicator.seed, replicate)
+            crew_error = replicator.typical.law.crew_spread * score
         peak, hours = _peak_and_hours(steps_h, shares, record)
         fault_error = math.log(damage.faults.model_error)
         curve = _shares_at(times_h, steps_h, shares)

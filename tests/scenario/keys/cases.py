@@ -37,6 +37,7 @@ FAULT_LAW = {
 }
 WORKFORCE = {
     "faults_per_crew": 7,
+    "most_faults_per_crew": 5,
     "damage_exponent": 0.95,
     "region_exponent": 0.95,
     "crew_spread": 2.5,
