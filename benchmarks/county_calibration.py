@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 import resim
-from benchmarks.observed_fit import NETWORK
 from benchmarks.observed_records import HURDAT, is_hardened, track_file
 from resim.simulation.plugins import Plugins
 from resim.simulation.pool import open_pool
@@ -22,6 +21,7 @@ from resim.studies.calibration.departure import LEAST_HOURS, PEAK_LIMITS, is_tim
 from resim.studies.calibration.place import RUNS_PER_REPLICATE, fitted_keys, set_up_storms
 from resim.studies.calibration.records import LEAST_TIMED_PEAK, run_storm
 
+NETWORK = {"synthetic": {"poles": 3000}}
 COUNTIES = 120
 LEAST_STORMS = 3
 REPLICATES = 10
