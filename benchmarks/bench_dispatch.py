@@ -17,7 +17,7 @@ from resim.restoration.engine import restore
 from resim.restoration.settings import CrewSettings
 from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.system import build_system
-from resim.results.metrics import metric_estimate
+from resim.results.estimates import metric_estimate
 from resim.results.statistics import mean, ratio_terms
 
 REFERENCE = Path(__file__).parent.parent / "scenarios" / "category3.toml"

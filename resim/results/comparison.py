@@ -11,7 +11,8 @@ import pandas as pd
 from resim.core.arrays import Floats
 from resim.core.errors import Note
 from resim.results import statistics
-from resim.results.metrics import METRICS, metric_estimate, metric_mean, metric_terms
+from resim.results.estimates import metric_estimate, metric_mean, metric_terms
+from resim.results.metrics import METRICS
 from resim.results.model import Results
 from resim.results.statistics import Estimate
 

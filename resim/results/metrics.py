@@ -1,4 +1,4 @@
-"""The metrics: how each is measured in a replicate, and its figure over many replicates.
+"""The metrics, and how each is measured in a replicate.
 
 To add a metric, add one entry to ``METRICS``. The result tables, comparisons, stopping rule and
 reference page all follow from that.
@@ -17,8 +17,6 @@ from resim.core.kernels import kernel
 from resim.core.text import did_you_mean, listed
 from resim.network.model import Network
 from resim.restoration.outcome import Outcome
-from resim.results import statistics
-from resim.results.statistics import Estimate
 
 FAILURE_COUNTS = ("failed_poles", "failed_spans", "failed_towers", "failed_other")
 _POLES, _SPANS, _TOWERS, _OTHER = range(len(FAILURE_COUNTS))
@@ -345,33 +343,6 @@ def measure(basis: MetricBasis, outcome: Outcome) -> tuple[list[float], Floats]:
     )
     curve = _share_with_power(outcome.times_h, out, basis.served, basis.times_h)
     return [metric.measure(replicate) for metric in METRICS.values()], curve
-
-
-def metric_terms(name: str, replicates: pd.DataFrame) -> Floats:
-    """Return a term for each replicate. Their mean is the metric's figure, with its interval.
-
-    All are blank if any replicate lacks the bound, because those that have it are the lightly
-    damaged ones, and do not stand for the rest.
-    """
-    ratio_parts = METRICS[name].ratio_parts
-    parts = ratio_parts(replicates) if ratio_parts else (replicates[name],)
-    values = np.array(parts, np.float64)
-    if np.isnan(values).any():
-        return np.full(len(replicates), np.nan)
-    return statistics.ratio_terms(*values) if ratio_parts else values[0]
-
-
-def metric_estimate(name: str, replicates: pd.DataFrame) -> Estimate:
-    """Return a metric's figure over a table of replicates."""
-    return metric_mean(name, metric_terms(name, replicates))
-
-
-def metric_mean(name: str, values: Floats) -> Estimate:
-    """Return a mean, with an interval kept to the values that the metric can take."""
-    mean = statistics.mean(values)
-    most = max(1, mean.value) if METRICS[name].is_share else np.inf
-    low, high = np.clip((mean.low, mean.high), min(0, mean.value), most).tolist()
-    return Estimate(mean.value, low, high)
 
 
 @kernel

@@ -12,7 +12,8 @@ import pandas as pd
 from resim.core.errors import Note
 from resim.core.text import counted
 from resim.results import statistics
-from resim.results.metrics import FAILURE_COUNTS, METRICS, metric_estimate, metric_mean
+from resim.results.estimates import metric_estimate, metric_mean
+from resim.results.metrics import FAILURE_COUNTS, METRICS
 from resim.results.outlook import Outlook, outlook_of
 from resim.results.statistics import NEGLIGIBLE_FAILURES, Estimate, estimate_columns
 from resim.results.tables import work_lists

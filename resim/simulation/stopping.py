@@ -11,7 +11,7 @@ from resim.core.limits import MOST_REPLICATES
 from resim.core.text import counted
 from resim.results import statistics
 from resim.results.comparison import difference_terms
-from resim.results.metrics import metric_terms
+from resim.results.estimates import metric_terms
 from resim.results.statistics import COCHRAN_FACTOR, Rarity, is_trusted
 from resim.results.tally import Tally
 from resim.scenario.model import PrecisionSettings

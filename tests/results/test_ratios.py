@@ -6,7 +6,7 @@ import pytest
 
 import resim
 from resim.results.comparison import metric_difference
-from resim.results.metrics import metric_estimate
+from resim.results.estimates import metric_estimate
 from resim.results.statistics import Estimate
 from tests.scenarios import write_case
 

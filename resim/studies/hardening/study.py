@@ -17,7 +17,7 @@ from resim.damage.sources import Damage, StormDamage
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results.comparison import paired_difference
-from resim.results.metrics import metric_mean
+from resim.results.estimates import metric_mean
 from resim.scenario.harden import HardenSettings
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.model import Simulation, key_notes, run_replicates
