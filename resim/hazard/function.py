@@ -21,6 +21,7 @@ _STEP_H = 0.25
 _LONGEST_H = 120 * 24.0
 _CELLS_PER_CALL = 2**20
 _COORDINATE_PAIRS = (("x_m", "y_m"), ("y_m", "x_m"), ("lon", "lat"), ("lat", "lon"))
+_Y_THEN_X = r"_?y+s? \w+|\w+ _?x+s?"
 _ARGUMENT_NAMES = {
     "x_m": r"x_m|(east|easting)(_m)?",
     "y_m": r"y_m|(north|northing)(_m)?",
@@ -78,7 +79,8 @@ def function_wind(function: WindFunction, places: Floats, horizon_h: float) -> W
 def coordinates_of(function: WindFunction) -> tuple[str, str]:
     """Return the coordinates that a function takes, in its order, judging by its arguments' names.
 
-    Names that say nothing are taken as ``x_m`` and ``y_m``.
+    Names that say nothing are taken as ``x_m`` and ``y_m``. A bare ``x`` or ``y`` says which axis
+    it is, but not in which unit.
 
     Raises:
         InputError: If the names ask for other units or another order than can be given.
@@ -88,6 +90,8 @@ def coordinates_of(function: WindFunction) -> tuple[str, str]:
     except ValueError:  # Some compiled functions have no signature.
         names = []
     meanings = [_meaning_of(name) for name in names]
+    if meanings[:2] == [None, None] and re.fullmatch(_Y_THEN_X, " ".join(names[:2]).lower()):
+        meanings[:2] = "y_m", "x_m"
     for first, second in _COORDINATE_PAIRS:
         wanted = (first, second, "time_h")
         if all(meaning in (None, want) for meaning, want in zip(meanings, wanted, strict=False)):

@@ -14,6 +14,9 @@ PLACE = {"landfall_lon": -80, "landfall_lat": 26, "heading_deg": 0}
     ("function", "coordinates"),
     [
         (lambda x, y, t: 50, ("x_m", "y_m")),
+        (lambda y, x, t: 50, ("y_m", "x_m")),
+        (lambda ys, _, t: 50, ("y_m", "x_m")),
+        (lambda x, lat, t: 50, ("lon", "lat")),
         (lambda *arrays: 50, ("x_m", "y_m")),
         (lambda y_m, x_m, time_h: 50, ("y_m", "x_m")),
         (lambda lon_deg, lat_deg, time_h: 50, ("lon", "lat")),
