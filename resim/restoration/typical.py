@@ -18,6 +18,8 @@ from resim.restoration.system import System
 # A region with fewer faults than this is as good as untouched.
 _QUIET_REGION_FAULTS_PER_KM = 0.001
 _DISTRICT_KM = 100.0  # Assumed: about the overhead line of one substation.
+# A Gauss-Hermite rule for a mean over the law's error.
+_SCORES, _SCORE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 def faults_per_crew(
@@ -69,6 +71,14 @@ class TypicalWorkforce:
         region = per_km if region_faults_per_km is None else region_faults_per_km
         each = faults_per_crew(self.law, np.array(per_km), np.array(region), np.array(score))
         return min(faults / float(each), MOST_CREWS)
+
+    def crews_for_mean_time(self, faults: float, region_faults_per_km: float | None) -> float:
+        """Return the crews that take as long as the mean, over the law's error, of those that come.
+
+        Time goes as one over the crews, so this is their harmonic mean.
+        """
+        crews = np.array([self.crews(faults, region_faults_per_km, score) for score in _SCORES])
+        return float(1 / np.average(1 / crews, weights=_SCORE_WEIGHTS))
 
     def staff(self, system: System, damage: Damage, seed: int, replicate: int) -> System:
         """Return the system with one replicate's line crews in place of its own.

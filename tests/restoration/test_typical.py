@@ -46,6 +46,15 @@ def test_a_small_network_shares_the_crews_of_a_district_of_100_km():
     assert typical.crews(8, 1, expected_faults=1) == pytest.approx(8 / (4 * (8 + 49) / 100))
 
 
+@pytest.mark.parametrize(("level", "mean_each"), [(1e20, 100 * np.exp(0.5)), (100, 50)])
+def test_the_crews_that_take_the_mean_time(level, mean_each):
+    """Levelled at its median, the load is a logistic curve of the error, whose mean is half."""
+    law = {"faults_per_crew": 100, "most_faults_per_crew": level, "crew_spread": 1}
+    scenario = observed({f"observed.{key}": value for key, value in law.items()})
+    typical = resim.Simulation(scenario, network=line()).replicator.typical
+    assert typical.crews_for_mean_time(500, 1) == pytest.approx(500 / mean_each, rel=1e-3)
+
+
 def test_the_error_in_crews_is_lognormal():
     scenario = known([1], {"observed.faults_per_crew": 100, "observed.crew_spread": 0.5})
     results = resim.run(scenario.with_overrides({"replicates": 400}), network=line())

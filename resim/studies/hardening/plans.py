@@ -179,12 +179,10 @@ def _line_crews(replicator: Replicator, region_faults_per_km: float | None, faul
     """Return the typical and lent line crews, as so many crews that work round the clock."""
     typical, system = replicator.typical, replicator.system
     assert typical is not None
-    # The mean of a lognormal time is the one that lies this many deviations above its median.
-    score = typical.law.crew_spread / 2
     lent = system.crews.total("line") - system.crews.count
     roster = system.teams[0].roster
     on_duty = 1 / (1 + roster.rest_h / roster.shift_h)
-    return (typical.crews(faults, region_faults_per_km, score) + lent) * on_duty
+    return (typical.crews_for_mean_time(faults, region_faults_per_km) + lent) * on_duty
 
 
 def _expected_faults(storms: list[ScaledExposure], fragility: Fragility, assets: Ints) -> Floats:
