@@ -49,6 +49,18 @@ from resim.scenario.overrides import apply_overrides
 from resim.scenario.profiles import OBSERVED_DEFAULTS, profile_defaults, with_keys
 from resim.scenario.tower import TowerSettings
 
+
+def _calibrates_or_is_fitted(situation: Situation) -> bool:
+    """A fitted scenario keeps ``[calibrate]`` to say where its values came from."""
+    spans = situation.value("fragility.spans")
+    if spans == "observed" and situation.value("observed.place_factor") != 1:
+        return True
+    if spans == "trees" and situation.value("fragility").changed("span_failures_per_km"):
+        return True
+    return study("calibrate").is_met(situation)
+
+
+_CALIBRATES_OR_IS_FITTED = Need("resim calibrate", _calibrates_or_is_fitted)
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
 _HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
 _OBSERVED_FAULTS = Need(
@@ -171,7 +183,7 @@ class Scenario(Settings):
         None, "Stop early at a precision.", needs=study("run", "compare", "harden")
     )
     calibrate: CalibrateSettings | None = setting(
-        None, "For resim calibrate.", needs=study("calibrate")
+        None, "For resim calibrate.", needs=_CALIBRATES_OR_IS_FITTED
     )
     harden: HardenSettings | None = setting(None, "For resim harden.", needs=study("harden"))
     lifecycle: LifecycleSettings | None = setting(

@@ -153,6 +153,16 @@ def test_fitting_a_fitted_scenario_again_is_warned_of():
     assert "count twice" in texts(resim.calibrate(first.scenario))
 
 
+@pytest.mark.parametrize("profile", ["observed", "paper"])
+def test_only_an_unfitted_scenario_is_told_that_a_run_ignores_its_records(tmp_path, profile):
+    path = written(tmp_path, "time_h,share_out\n0,1\n10,0.4\n20,0.05\n")
+    tables = {"network": {"synthetic": {"poles": 40}}, "hazard": {"gust_ms": 40}, "replicates": 2}
+    tables |= {"crews": {"dispatch": "best_ratio"}, "calibrate": {"path": path, "replicates": 2}}
+    given = resim.load_scenario(tables, {"profile": profile})
+    assert "need resim calibrate" in texts(resim.run(given))
+    assert "no effect" not in texts(resim.run(resim.calibrate(given).scenario))
+
+
 @pytest.mark.parametrize(
     ("storm", "changes", "complaint"),
     [
