@@ -84,6 +84,7 @@ class Table:
     def simulated(cls) -> "Table":
         crews = {"workforce": "typical", "dispatch": OBSERVED_DEFAULTS["crews.dispatch"]}
         steady = dict.fromkeys(("damage_exponent", "region_exponent", "crew_spread"), 0)
+        steady["most_faults_per_crew"] = 1e20
         scenario = resim.load_scenario(
             {
                 "replicates": _REPLICATES_AT_EACH_RATE,
