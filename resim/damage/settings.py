@@ -153,7 +153,7 @@ class ObservedSettings(Settings):
         needs=_FITTED_FAULTS,
     )
     faults_per_crew: float = setting(
-        67.0,
+        61.0,
         "The faults for each line crew at one fault in a km, on the network and around it.",
         ge=1,
         le=10_000,
@@ -181,7 +181,7 @@ class ObservedSettings(Settings):
         needs=_FITTED_CREWS,
     )
     crew_spread: float = setting(
-        1.08,
+        1.05,
         "The standard deviation of the logarithm of faults per crew.",
         ge=0,
         le=3,
