@@ -58,7 +58,7 @@ def test_a_line_takes_a_poisson_number_of_faults_as_the_wind_rises(tmp_path, spa
     half_ms = ((55**5.4 + 15**5.4) / 2) ** (1 / 5.4)
     hazard = gust_table(tmp_path, [15, half_ms, 30, 55, 15])
     damage = damage_of(line(*range(span_m, 4001, span_m)), hazard)
-    times_h = [faults.time_h for faults, _ in damage.draw(range(1000))]
+    times_h = [each.faults.time_h for each in damage.draw(range(1000))]
     for until_h, share in ((0.5, 0.25), (1, 0.5), (2, 0.5), (4, 1)):
         counts = np.array([(each <= until_h).sum() for each in times_h])
         mean = share * 4 * FAULTS_PER_KM_AT_55_MS
