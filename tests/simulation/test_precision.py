@@ -123,5 +123,5 @@ def test_a_certain_answer_stops_at_the_least_replicates(tmp_path):
     for scenario, hours in ((calm, 0), (known, 1190)):
         results = resim.run(scenario)
         assert len(results.replicates) == 128  # Two blocks.
-        assert results.summary.loc["customer_hours"].tolist() == [hours] * 6
+        assert results.summary.loc["customer_hours"].tolist() == [hours] * 8
         assert "replicates" not in warnings(results)
