@@ -208,6 +208,7 @@ DRAWS_SEASONS = Need(
     'hazard.kind = "seasons"',
     all_of(equals("hazard.kind", "seasons"), left_out("from_python.hazard")).is_met,
 )
+HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
 HAS_NETWORK = Need("[network]", lambda situation: situation.network is not None)
 SIMULATES_OUTAGES = any_of(
     study("run", "compare", "harden", "calibrate"), all_of(study("lifecycle"), HAS_NETWORK)

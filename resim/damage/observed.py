@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from resim.core.arrays import Bools, Floats
+from resim.core.arrays import Bools, Floats, Ints
 from resim.core.streams import generator
 from resim.damage.exposure import Exposure
 from resim.damage.settings import ObservedSettings, SiteSettings
@@ -85,13 +85,15 @@ class ObservedLaw:
     """The law at one site, on one network.
 
     Attributes:
-        applies: For each asset that can fail, whether the law scales it. Those are the poles and
-            spans without a probability of their own.
-        is_span: For each asset that can fail, whether it is a span with a rate of faults.
+        assets: The assets that can fail.
+        applies: For each of them, whether the law scales it. Those are the poles and spans without
+            a probability of their own.
+        is_span: For each of them, whether it is a span with a rate of faults.
     """
 
     law: ObservedSettings
     site: SiteSettings
+    assets: Ints
     applies: Bools
     is_span: Bools
 
@@ -104,7 +106,7 @@ class ObservedLaw:
         is_pole = (nodes["kind"] == "pole") & nodes["failure_probability"].isna()
         is_modelled_pole = np.append(is_pole, np.zeros(len(network.spans), bool))
         is_span = fragility.takes_several_faults(assets)
-        return cls(law, site, is_span | is_modelled_pole[assets], is_span)
+        return cls(law, site, assets, is_span | is_modelled_pole[assets], is_span)
 
     def error(self, seed: int, replicate: int) -> ModelError:
         """Draw a replicate's error. Variants with the same seed get the same normal scores."""
@@ -112,8 +114,8 @@ class ObservedLaw:
         law = self.law
         return ModelError(np.exp(law.storm_spread * storm), np.exp(law.place_spread * place))
 
-    def scaled(self, exposure: Exposure, gust_ms: Floats, error: ModelError) -> ScaledExposure:
-        """Apply the law to the wind's exposure. ``gust_ms`` is that of the assets that can fail."""
+    def scaled(self, exposure: Exposure, error: ModelError) -> ScaledExposure:
+        """Apply the law to the wind's exposure."""
         law, site, strongest_ms = self.law, self.site, exposure.strongest_ms.max()
         # A wind without a track stands for a storm that is like it throughout the region.
         trackless = Surroundings(max(REFERENCE_GUST_MS, strongest_ms), np.array([strongest_ms]))
@@ -122,6 +124,7 @@ class ObservedLaw:
         in_region = float(at_site * storm_factor(law, np.array(storm_wind_ms))) * error.storm
         factor = in_region * error.place
 
+        gust_ms = exposure.peak_gust_ms[self.assets]
         # The exposure's own rate stops at this limit, and the levelling must be of that same rate.
         rate = np.minimum(unlevelled_faults_per_km(law, gust_ms), MOST_FAULTS_PER_KM)
         stretch = factor * levelling(law, factor * rate)

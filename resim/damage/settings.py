@@ -4,7 +4,14 @@ from typing import Literal
 
 from pydantic import field_validator
 
-from resim.core.needs import SIMULATES_OUTAGES, Need, above_zero, any_of, equals, left_out, study
+from resim.core.needs import (
+    HAS_HAZARD,
+    SIMULATES_OUTAGES,
+    above_zero,
+    equals,
+    left_out,
+    study,
+)
 from resim.core.settings import InputTable, Settings, setting
 
 _SMOOTHNESSES = (0.5, 1.5, 2.5)
@@ -55,10 +62,9 @@ class DamageSettings(Settings):
     )
 
 
-_HAS_WIND = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
 _FITTED_FAULTS = (
     study("run", "compare", "harden", "calibrate", "correlation"),
-    _HAS_WIND,
+    HAS_HAZARD,
     equals("fragility.spans", "observed"),
     left_out("fragility.curves.span"),
 )

@@ -197,7 +197,7 @@ class StormDamage:
         """Return an exposure to the wind as the observed law scales it, if there is that law."""
         if self.law is None:
             return ScaledExposure(exposure, None, None)
-        return self.law.scaled(exposure, exposure.peak_gust_ms[self.at_risk], error)
+        return self.law.scaled(exposure, error)
 
     def strike(self, exposure: Exposure, replicates: range) -> Iterator[Damage]:
         """Yield the damage of some replicates that meet the same storm."""

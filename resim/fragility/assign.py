@@ -6,7 +6,6 @@ Python, a curve for its material, a curve for its kind, and then the built-in mo
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from resim.core.arrays import Bools, Floats, Ints
 from resim.core.columns import Table
 from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
 from resim.core.geometry import LocalMap
-from resim.core.text import counted, listed, name_of
+from resim.core.text import counted, listed
 from resim.core.units import M_PER_KM
 from resim.fragility.curves import PUBLISHED_CURVES, Curve
 from resim.fragility.model import (
@@ -130,12 +129,7 @@ def _own_model(
     poles = nodes.assign(
         conductor_area_m2=wires.at_nodes(wires.area_m2), line_bearing_deg=wires.line_bearing_deg()
     )
-    function = partial(_curve_at, given) if isinstance(given, Curve) else given
-    return UserFunction(function, name_of(given), poles[chosen])
-
-
-def _curve_at(curve: Curve, poles: pd.DataFrame, gust_ms: Floats, from_deg: Floats) -> Floats:
-    return curve.probability(gust_ms)
+    return UserFunction.of(given, poles[chosen])
 
 
 def _curve_groups(

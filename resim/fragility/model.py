@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.errors import Note, ResimError
+from resim.core.text import name_of
 from resim.fragility.curves import Curve, lognormal_rows
 from resim.fragility.spans import FaultRate
 
@@ -137,6 +139,12 @@ class UserFunction:
     name: str
     poles: pd.DataFrame
 
+    @classmethod
+    def of(cls, given: Curve | FragilityFunction, poles: pd.DataFrame) -> "UserFunction":
+        """Return the model of some poles under a curve or a function passed from Python."""
+        function = partial(_curve_at, given) if isinstance(given, Curve) else given
+        return cls(function, name_of(given), poles)
+
     def probability(self, members: Ints, gust_ms: Floats, from_deg: Floats) -> Floats:
         if not len(members):
             return np.zeros(gust_ms.shape)
@@ -184,3 +192,7 @@ class AveragedModel:
             for model in self.models:
                 total += model.probability(members, gust_ms, from_deg + turn_deg)
         return total / (len(self.models) * len(self.turns_deg))
+
+
+def _curve_at(curve: Curve, poles: pd.DataFrame, gust_ms: Floats, from_deg: Floats) -> Floats:
+    return curve.probability(gust_ms)

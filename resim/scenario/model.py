@@ -10,6 +10,7 @@ from resim.core.errors import SCENARIO
 from resim.core.limits import MOST_REPLICATES
 from resim.core.needs import (
     DRAWS_SEASONS,
+    HAS_HAZARD,
     HAS_NETWORK,
     MEASURES_EVERY_METRIC,
     SIMULATES_OUTAGES,
@@ -62,7 +63,6 @@ def _calibrates_or_is_fitted(situation: Situation) -> bool:
 
 _CALIBRATES_OR_IS_FITTED = Need("resim calibrate", _calibrates_or_is_fitted)
 _USES_HAZARD = study("run", "compare", "harden", "calibrate", "correlation")
-_HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
 _OBSERVED_FAULTS = Need(
     'profile = "observed", with its own fault law',
     all_of(equals("fragility.spans", "observed"), left_out("fragility.curves.span")).is_met,
@@ -142,12 +142,12 @@ class Scenario(Settings):
         None, "Known damage, instead of a hazard.", needs=study("run", "compare")
     )
     fragility: FragilitySettings = setting(
-        {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, _HAS_HAZARD)
+        {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, HAS_HAZARD)
     )
     site: SiteSettings | None = setting(
         None,
         "The place, for the observed profile.",
-        needs=(_USES_HAZARD, _HAS_HAZARD, _OBSERVED_FAULTS),
+        needs=(_USES_HAZARD, HAS_HAZARD, _OBSERVED_FAULTS),
     )
     observed: ObservedSettings | None = setting(
         None,
@@ -159,7 +159,7 @@ class Scenario(Settings):
         "How failures cluster.",
         needs=(
             any_of(_USES_HAZARD, _LIFECYCLE_OF_NETWORK),
-            any_of(_HAS_HAZARD, study("lifecycle")),
+            any_of(HAS_HAZARD, study("lifecycle")),
         ),
     )
     crews: CrewSettings = setting(

@@ -146,8 +146,7 @@ def _law_on(
 ) -> tuple[ObservedLaw, Exposure]:
     """Return the observed law on a network, and an exposure under it at its median error."""
     law = ObservedLaw.on(network, fragility, settings, site)
-    gust_ms = exposure.peak_gust_ms[fragility.assets]
-    return law, law.scaled(exposure, gust_ms, ModelError()).exposure
+    return law, law.scaled(exposure, ModelError()).exposure
 
 
 @dataclass(frozen=True, eq=False)

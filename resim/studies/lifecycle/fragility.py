@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, Problem, assumed, warning
 from resim.core.text import name_of
-from resim.fragility.curves import Curve
 from resim.fragility.dimensions import Shape
 from resim.fragility.model import UserFunction
 from resim.fragility.statics import (
@@ -130,13 +129,7 @@ def fit_own_fragility(
 
 def _probabilities(fragility: FragilityLike, poles: pd.DataFrame) -> Floats:
     """Return a user's probabilities of failure, by pole and ``_FITTED_GUSTS_MS``."""
-
-    def function(rows: pd.DataFrame, gust_ms: Floats, from_deg: Floats) -> object:
-        if isinstance(fragility, Curve):
-            return fragility.probability(gust_ms)
-        return fragility(rows, gust_ms, from_deg)
-
-    checked = UserFunction(function, name_of(fragility), poles)
+    checked = UserFunction.of(fragility, poles)
     across_deg = poles["line_bearing_deg"].to_numpy() + 90
     probability = np.empty((len(poles), len(_FITTED_GUSTS_MS)))
     for start in range(0, len(poles), _POLES_PER_CALL):
