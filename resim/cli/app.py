@@ -9,6 +9,7 @@ import typer
 
 from resim.cli import inputs, runs, studies
 from resim.cli.console import print_error
+from resim.cli.interrupts import stopping_on_interrupt
 from resim.core.errors import ResimError
 from resim.core.version import __version__
 
@@ -54,7 +55,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2, and a failing disk with 1."""
     try:
-        app(arguments, prog_name="resim")
+        with stopping_on_interrupt():
+            app(arguments, prog_name="resim")
     except ResimError as error:
         print_error(error)
         sys.exit(2)
