@@ -191,7 +191,8 @@ class Restoration:
         )
         out[:, -1] = 0.0  # Sums of kW leave rounding errors.
         repair_duty_h = 0.0
-        cost_usd = workforce.travel_km * system.crews.costs.travel_usd_per_km
+        call_out_usd = workforce.call_out_usd(self.last_repair_h)
+        cost_usd = call_out_usd + workforce.travel_km * system.crews.costs.travel_usd_per_km
         for group in workforce.groups:
             duty_h = workforce.duty_h(group, self.last_repair_h)
             cost_usd += duty_h * group.team.usd_per_h
@@ -219,6 +220,7 @@ class Restoration:
             events=self.events,
             fault_error=self._fault_error,
             typical_crews=system.typical_crews,
+            call_out_usd=call_out_usd,
         )
 
     @cached_property

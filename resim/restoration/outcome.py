@@ -157,12 +157,13 @@ class Outcome:
         crew_hours: Hours that repair crews spent driving and working.
         crew_use: ``crew_hours`` as a share of their hours on duty up to ``repaired_h``.
         travel_km: The distance that they drove; 0 with travel off.
-        cost_usd: Hours on duty, driving and materials.
+        cost_usd: Hours on duty, driving, materials and ``call_out_usd``.
         customer_hours_bound: No strategy could lose fewer customer-hours. NaN with switching, if
             the faults did not all come at once, or if a user's process intervened.
         events: What happened, in order; empty unless a log was asked for.
         fault_error: The factor that was drawn for the fault law's own error, if it has one.
         typical_crews: The full-time line crews of a typical workforce, if there was one.
+        call_out_usd: The mobilisation, journeys and unworked minimum hire of outside crews.
     """
 
     failed: Ints
@@ -183,6 +184,7 @@ class Outcome:
     events: tuple[Event, ...] = ()
     fault_error: float = nan
     typical_crews: float = nan
+    call_out_usd: float = 0.0
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The scenario tables [crews], [assessment], [switching] and [spares]."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
@@ -30,9 +31,25 @@ StrategyName = Literal[
 ]
 Trade = Literal["line", "tree", "tower"]
 
+CALL_OUT_KEYS = ("aid_mobilisation_usd", "aid_travel_h", "aid_minimum_h")
+# A scenario that resim 0.1.0 stored lists all of these, and none of those.
+_FIRST_PRICES = {
+    "crew_usd_per_h",
+    "patrol_usd_per_h",
+    "travel_usd_per_km",
+    "pole_usd",
+    "span_usd",
+    "tower_usd",
+    "substation_usd",
+}
+
 _LONGEST_H = 10_000
 _DEAREST_USD = 1e9
 _TREES_FALL = above_zero("crews.tree_share")
+_CALLS_CREWS = Need(
+    "[crews.mutual_aid], or resim crews",
+    lambda situation: bool(situation.value("crews.mutual_aid")),
+)
 _STORM_MOVES = Need(
     "a hazard whose wind changes with time", lambda situation: situation.storm_moves is not False
 )
@@ -126,6 +143,14 @@ class MutualAid(Settings):
         "USD/h",
         needs=MEASURES_EVERY_METRIC,
     )
+    travel_h: float | None = setting(
+        None,
+        "The paid hours of their journey, each way; by default crews.costs.aid_travel_h",
+        unit="h",
+        ge=0,
+        le=_LONGEST_H,
+        needs=MEASURES_EVERY_METRIC,
+    )
 
     @model_validator(mode="after")
     def _leaves_after_arriving(self) -> Self:
@@ -153,6 +178,33 @@ class Costs(Settings):
     )
     tower_usd: float = _price(200_000.0, "Materials for a tower", needs=can_fail("tower"))
     substation_usd: float = _price(50_000.0, "Materials for a source", needs=can_fail("source"))
+    aid_mobilisation_usd: float = _price(
+        2000.0, "The fee for each outside crew that is called, used or not", needs=_CALLS_CREWS
+    )
+    aid_travel_h: float = setting(
+        8.0,
+        "The paid hours of its journey, each way. They do not move arrive_h",
+        unit="h",
+        ge=0,
+        le=_LONGEST_H,
+        needs=_CALLS_CREWS,
+    )
+    aid_minimum_h: float = setting(
+        16.0,
+        "The fewest hours on duty that it is paid for",
+        unit="h",
+        ge=0,
+        le=_LONGEST_H,
+        needs=_CALLS_CREWS,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_full_price_list_gains_no_charges(cls, data: Any) -> Any:
+        """Keep the costs of a scenario that was stored before calling crews had a price."""
+        if isinstance(data, Mapping) and data.keys() >= _FIRST_PRICES:
+            return {**dict.fromkeys(CALL_OUT_KEYS, 0.0), **data}
+        return data
 
 
 class CrewSettings(Settings):

@@ -14,6 +14,7 @@ from resim.core.text import did_you_mean
 from resim.core.units import H_PER_DAY
 from resim.network.model import Network, Partition
 from resim.restoration.duty import Roster
+from resim.restoration.hire import Hire, hire_notes
 from resim.restoration.jobs import (
     KINDS,
     Durations,
@@ -24,6 +25,7 @@ from resim.restoration.jobs import (
 from resim.restoration.layout import Layout, build_layout, find_ties
 from resim.restoration.patrols import PatrolRoutes, plan_routes
 from resim.restoration.settings import (
+    CALL_OUT_KEYS,
     AssessmentSettings,
     Costs,
     CrewSettings,
@@ -53,12 +55,17 @@ _NOTABLE_SHIFT_OF_MEAN = 1.1  # Truncation that raises a mean by more than this 
 
 @dataclass(frozen=True)
 class Team:
-    """Crews of one trade, or patrols, on one roster. ``members`` has each one's name and depot."""
+    """Crews of one trade, or patrols, on one roster. ``members`` has each one's name and depot.
+
+    Attributes:
+        hire: The terms of any that were called from outside.
+    """
 
     trade: str
     roster: Roster
     usd_per_h: float
     members: tuple[tuple[str, int], ...]
+    hire: Hire | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,13 +191,15 @@ def _teams(
     ]
     if assessment:
         groups.append(("patrol", "patrol", assessment.patrols, own, crews.costs.patrol_usd_per_h))
+    hires = {}
     for name, aid in sorted(crews.mutual_aid.items()):
+        hires[f"{name} {aid.trade}"] = Hire.of(aid.count, crews.costs, aid.travel_h)
         roster = replace(own, start_h=aid.arrive_h, leave_h=aid.leave_h or inf)
         usd_per_h = crew_usd_per_h if aid.crew_usd_per_h is None else aid.crew_usd_per_h
         groups.append((f"{name} {aid.trade}", aid.trade, aid.count, roster, usd_per_h))
     for name, trade, count, roster, usd_per_h in groups:
         if names := [f"{name} {number + 1}" for number in range(count)]:
-            yield Team(trade, roster, usd_per_h, tuple(zip(names, cycle(depots))))
+            yield Team(trade, roster, usd_per_h, tuple(zip(names, cycle(depots))), hires.get(name))
 
 
 def _assumptions(network: Network, crews: CrewSettings, durations: Durations) -> Iterator[Note]:
@@ -204,5 +213,6 @@ def _assumptions(network: Network, crews: CrewSettings, durations: Durations) ->
             )
     if crews.tower_repair_h == TowerRepair() and (network.nodes["kind"] == "tower").any():
         yield assumed(f"A tower takes about {crews.tower_repair_h.mean:g} h to replace.")
-    if crews.costs == Costs():
+    yield from hire_notes(crews)
+    if all(getattr(crews.costs, key) == usd for key, usd in Costs() if key not in CALL_OUT_KEYS):
         yield assumed("cost_usd uses round prices. Give your own in [crews.costs].")

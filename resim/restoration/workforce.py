@@ -163,6 +163,28 @@ class Workforce:
                 total_h -= each_h - group.duty.hours_until(left_h)
         return total_h * group.team.roster.share
 
+    def call_out_usd(self, until_h: float) -> float:
+        """Return what outside crews cost beyond their time on duty up to a time.
+
+        That includes crews that came too late, and those of a trade that had no work.
+        """
+        total_usd = 0.0
+        for team in self._teams:
+            if team.hire and team.hire.crews:
+                duty_h = [
+                    hours
+                    for group in self.groups
+                    if group.team is team
+                    for hours in self._each_duty_h(group, until_h)[-team.hire.crews :]
+                ]
+                total_usd += team.hire.usd(team.usd_per_h, duty_h)
+        return total_usd
+
+    def _each_duty_h(self, group: CalledTeam, until_h: float) -> list[float]:
+        ends_h = [min(self.withdrawn_h.get(crew.name, inf), until_h) for crew in group.crews]
+        hours = {end_h: group.duty.hours_until(end_h) for end_h in set(ends_h)}
+        return [hours[end_h] for end_h in ends_h]
+
     def _open_board(self, trade: str) -> Board:
         env, system = self._env, self._system
         self.present[trade] = []

@@ -37,6 +37,7 @@ from resim.fragility.settings import FragilitySettings
 from resim.hazard.settings import HazardSettings
 from resim.network.settings import NetworkSettings
 from resim.restoration.settings import (
+    CALL_OUT_KEYS,
     AssessmentSettings,
     CrewSettings,
     SparesSettings,
@@ -213,11 +214,12 @@ class Scenario(Settings):
         return scenario
 
     def other_defaults(self) -> Mapping[str, Any]:
-        """Return the profile's defaults.
+        """Return the profile's defaults, and those of a price list that was stored by 0.1.0.
 
         :meta private:
         """
-        return OBSERVED_DEFAULTS if self.profile == "observed" else {}
+        free_aid = {f"crews.costs.{key}": 0 for key in CALL_OUT_KEYS}
+        return free_aid | (OBSERVED_DEFAULTS if self.profile == "observed" else {})
 
     @model_validator(mode="after")
     def _one_cause_of_damage(self) -> Self:

@@ -155,7 +155,8 @@ def test_mutual_aid_arrives_and_hands_back_its_job_on_leaving(feeder):
     outcome = run(feeder, ["a", "e"], mutual_aid=aid)
     assert when(feeder, outcome, "dispatch") == [(0, "a"), (1, "e"), (5, "e")]
     assert outcome.repaired_h == 7
-    assert outcome.cost_usd == 7 * 400 + 3 * 1000 + 2 * 1500
+    # The lent crew is paid its fee, 8 h each way, and 16 h for the 3 h that it was on duty.
+    assert outcome.cost_usd == 7 * 400 + 2000 + (2 * 8 + 16) * 1000 + 2 * 1500
 
 
 def test_trees_are_cleared_before_the_line_crew_goes(feeder):

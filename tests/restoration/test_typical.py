@@ -111,6 +111,7 @@ def test_lent_crews_come_on_top_of_a_typical_workforce_that_is_asked_for():
     aid = {"crews.workforce": "typical", "crews.mutual_aid.north": {"count": 1, "arrive_h": 1}}
     results = resim.run(known([3, 3], aid), network=line())
     # Half a crew needs 6 h for one job, while the lent crew does the other from 1 h to 4 h.
+    hire_usd = 2000 + (2 * 8 + 16) * 100
     row = results.replicates.iloc[0]
-    assert row[["typical_crews", "restored_h", "cost_usd"]].tolist() == [0.5, 6, 800]
+    assert row[["typical_crews", "restored_h", "cost_usd"]].tolist() == [0.5, 6, 300 + hire_usd]
     assert "on top of the typical workforce" in texts(results, "warning")

@@ -188,6 +188,8 @@ RESTORATION_ACTS = [
     *acts(s.DRIVING, "crews.costs", **PRICES, travel_usd_per_km=9),
     *acts(s.KNOWN | {"crews.shift_h": 8}, "crews", rest_h=2),
     *acts(s.AID, "crews.mutual_aid.NAME", count=2, arrive_h=2, leave_h=3, crew_usd_per_h=9),
+    *acts(s.AID, "crews.mutual_aid.NAME", travel_h=1),
+    *acts(s.AID, "crews.costs", aid_mobilisation_usd=9, aid_travel_h=1, aid_minimum_h=99),
     *acts(s.AID | s.CLEARING.keys, "crews.mutual_aid.NAME", trade="tree"),
     *acts(s.CLEARING, "crews", tree_share=0.3, tree_crews=2),
     *acts(s.CLEARING, "crews.tree_clearing_h", **DURATION),
@@ -417,6 +419,11 @@ IDLE = [
         s.KNOWN, within("crews.mutual_aid.NAME", count=2, trade="tree"), "tree_share", partly=True
     ),
     Idle(s.KNOWN, within("crews.mutual_aid.NAME", count=2, trade="tower"), "a tower", partly=True),
+    Idle(
+        s.KNOWN,
+        within("crews.costs", aid_mobilisation_usd=9, aid_travel_h=1, aid_minimum_h=99),
+        "[crews.mutual_aid]",
+    ),
     Idle(s.KNOWN, {"crews.costs.patrol_usd_per_h": 9}, "[assessment]"),
     Idle(ONE_FAULT | {"network.path": "line"}, {"switching": {}}, "a switch or a tie", partly=True),
     Idle(s.SWITCHING | {"network.path": "tieless"}, {"switching.limit_kw": 1}, "a tie that has"),
@@ -467,7 +474,7 @@ IDLE = [
     Idle(s.HARDEN, {"horizon_h": 20, "quality": "nodes", "crews.costs.pole_usd": 9}, "resim run"),
     Idle(
         s.HARDEN | {"crews.mutual_aid.NAME.count": 1},
-        {"crews.mutual_aid.NAME.crew_usd_per_h": 9},
+        within("crews.mutual_aid.NAME", crew_usd_per_h=9, travel_h=1),
         "resim run",
     ),
     Idle(s.HARDEN, {"harden.upgrade_classes": 1}, "harden.upgrade_usd"),
