@@ -38,6 +38,14 @@ NODE_COLUMNS = (
         default=0,
         minimum=0,
     ),
+    Column("backup_h", "number", "the hours of fuel in the node's own generator", minimum=0),
+    Column("backup_kwh", "number", "the energy in kWh in the node's own battery", minimum=0),
+    Column(
+        "backup_kw",
+        "number",
+        "the power in kW of a generator or battery that may also feed the lines around it",
+        minimum=0,
+    ),
     Column("material", "text", "wood, frp, steel, concrete or a name with a curve", default="wood"),
     Column("pole_class", "text", "the ANSI O5.1 class", default="5", choices=POLE_CLASSES),
     Column(
@@ -122,6 +130,14 @@ SPAN_COLUMNS = (
         maximum=100,
     ),
     Column("limit_kw", "number", "the most load in kW that a tie may carry", minimum=0),
+    Column("rating_kw", "number", "the most load in kW that the span may carry", minimum=0),
+    Column(
+        "drop_pct_per_mw",
+        "number",
+        "the voltage drop along the span, in percent of nominal for each MW that it carries",
+        minimum=0,
+    ),
+    Column("phase_count", "integer", "the number of phases (1 to 3)", minimum=0, maximum=3),
     Column(
         "failure_probability",
         "number",
