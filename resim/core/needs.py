@@ -61,6 +61,7 @@ class Situation:
         at_risk: The assets that can fail.
         without_repair_h: Those of them whose repair times are drawn, and not given.
         storm_moves: Whether the wind changes with time.
+        has_date: Whether the storm gives the date of time 0.
         values: The value of every key and table, by dotted name. The check fills this in.
         key: The dotted name of the key whose need is being judged. The check fills this in too.
     """
@@ -71,6 +72,7 @@ class Situation:
     at_risk: Ints | None = None
     without_repair_h: Ints | None = None
     storm_moves: bool | None = None
+    has_date: bool | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
     key: str = ""
 

@@ -1,7 +1,7 @@
 """Where each replicate's faults come from: a list of known damage, or a storm and fragility."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from math import nan
 from typing import NamedTuple, Protocol
@@ -84,11 +84,16 @@ class DamageSource(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class KnownDamage:
-    """The same faults in every replicate, on a network of so many ``assets``."""
+    """The same faults in every replicate, on a network of so many ``assets``.
+
+    Attributes:
+        repaired: The assets that failed too, but have been repaired.
+    """
 
     faults: Faults
     assets: int
     notes: tuple[Note, ...] = ()
+    repaired: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     is_known = True
     varies = False

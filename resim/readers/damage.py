@@ -1,16 +1,28 @@
 """Known damage, from a list of the nodes, spans or lines that have failed."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from resim.core.arrays import Ints
+from resim.core.clock import Clock
 from resim.core.columns import Column, value_problems
 from resim.core.errors import Note, assumed, refuse, warning
 from resim.core.frames import TableSource
 from resim.core.text import counted, did_you_mean, listed
 from resim.damage.faults import Faults
 from resim.network.model import Network
+from resim.readers.statuses import (
+    ASSIGNED,
+    CANCELLED,
+    IN_HAND,
+    NO_DAMAGE,
+    OPEN,
+    REPAIRED,
+    status_of,
+)
 from resim.readers.tables.cells import as_text
 from resim.readers.tables.grid import Grid, read_grid
 from resim.readers.tables.headers import Vocabulary
@@ -55,10 +67,69 @@ DAMAGE_COLUMNS = (
         "no for a row that is to be passed over",
         aliases=("is_damaged", "failed", "broken"),
     ),
+    Column(
+        "status",
+        "text",
+        "open, assigned, in hand or repaired, or a utility's word for one of them",
+        aliases=("repair_status", "work_status", "job_status", "ticket_status", "order_status"),
+    ),
+    Column(
+        "repaired",
+        "flag",
+        "yes for a fault that has been repaired",
+        aliases=("is_repaired", "fixed"),
+    ),
+    Column(
+        "crew",
+        "text",
+        "the crew that has the job",
+        aliases=("crew_id", "crew_name", "assigned_crew", "assigned_to", "truck"),
+    ),
+    Column(
+        "started",
+        "time",
+        "when work began on a fault that is in hand",
+        aliases=("started_at", "start_time", "work_started", "arrived", "arrived_at"),
+    ),
+    Column(
+        "worked_h",
+        "number",
+        "the hours of work already done (0 or more), in place of started",
+        minimum=0,
+        maximum=1e5,
+        aliases=("hours_worked",),
+    ),
+    Column(
+        "remaining_h",
+        "number",
+        "the hours of work that are left (0 or more), in place of repair_h",
+        minimum=0,
+        maximum=1e5,
+        aliases=("left_h", "hours_left", "hours_remaining"),
+    ),
 )
+_PROGRESS = (OPEN, ASSIGNED, IN_HAND)
 
 
-def read_damage(path: TableSource, network: Network) -> tuple[Faults, tuple[Note, ...]]:
+class DamageList(NamedTuple):
+    """What a list of damage says.
+
+    Attributes:
+        faults: Those that are not repaired yet.
+        repaired: The assets that failed and have been repaired.
+        sound: The assets that are listed as not damaged.
+        work: For each of ``faults``, by asset: its ``status``, its ``crew`` or "", the
+            ``worked_h`` to take off its repair time or NaN, and its ``row`` in the list.
+    """
+
+    faults: Faults
+    notes: tuple[Note, ...]
+    repaired: Ints
+    sound: Ints
+    work: pd.DataFrame
+
+
+def read_damage(path: TableSource, network: Network, clock: Clock | None = None) -> DamageList:
     """Read the faults at time 0, in the order of the network's assets.
 
     An id names a node, a span, or an imported line, which is cut at its first span. It is matched
@@ -67,39 +138,109 @@ def read_damage(path: TableSource, network: Network) -> tuple[Faults, tuple[Note
     """
     vocabulary = Vocabulary(DAMAGE_COLUMNS, None)
     grid = read_grid(path, vocabulary)
-    reading = Reading(grid, vocabulary, keep_other=False)
-    if "repair_h" in reading.unitless:
-        reading.demand_unit("repair_h")
-    frame = reading.frame.reset_index(drop=True)
-    ids = frame["id"].dropna() if "id" in frame else pd.Series(dtype=object)
-    if (undamaged := frame.reindex(columns=["damaged"])["damaged"] == 0).any():
-        ids = ids[~undamaged[ids.index]]
-        text = (
-            f"Left out, as not damaged: {counted(int(undamaged.sum()), 'row')} of {reading.name}."
-        )
+    reading = Reading(grid, vocabulary, keep_other=False, clock=clock)
+    for name in list(reading.unitless):
+        reading.demand_unit(name)
+    # Times of work matter only for faults in hand, and are judged there.
+    time_problems = [each for each in reading.problems if each.place.endswith("column started")]
+    reading.problems = [each for each in reading.problems if each not in time_problems]
+    rows = reading.frame.reset_index(drop=True).reindex(columns=[c.name for c in DAMAGE_COLUMNS])
+    rows["status"] = _statuses(rows, reading)
+    rows = rows[rows["id"].notna()].astype({"id": object})
+    passed_over = rows["status"].isin((NO_DAMAGE, CANCELLED))
+    if count := int(passed_over.sum()):
+        text = f"Left out, as not damaged: {counted(count, 'row')} of {reading.name}."
         reading.notes.append(assumed(text))
-    assets = _find_assets(ids, network, reading)
-    repair_h = frame.get("repair_h", pd.Series(np.nan, frame.index))[assets.index]
-    by_asset = repair_h.groupby(assets)
-    disputed = by_asset.transform("min") < by_asset.transform("max")
+    sound = np.empty(0, np.int64)
+    if len(sound_ids := rows.loc[rows["status"] == NO_DAMAGE, "id"]):
+        found, _ = _look_up(sound_ids, network)
+        sound = found.drop_duplicates("row", keep=False)["asset"].to_numpy(np.int64)
+    assets = find_assets(rows.loc[~passed_over, "id"], network, reading)
+    rows = rows.loc[assets.index].assign(asset=assets.astype(np.int64), row=assets.index)
+    repaired, left = rows[rows["status"] == REPAIRED], rows[rows["status"] != REPAIRED]
+
+    by_asset = left.groupby("asset")["repair_h"]
+    disputed = left.loc[by_asset.transform("min") < by_asset.transform("max"), "id"]
     text = '"{}" is listed again with another repair time. Keep one row.'
-    reading.complain("id", {row: text.format(ids[row]) for row in assets.index[disputed]})
+    reading.complain("id", {row: text.format(name) for row, name in disputed.items()})
+    in_hand = {f"{reading.table().locate(row)}, column started" for row in _in_hand(left).index}
+    reading.problems += [each for each in time_problems if each.place in in_hand]
+    left = left.assign(worked_h=_worked_h(left, reading, clock))
     refuse(reading.all_problems(value_problems(reading.table(), DAMAGE_COLUMNS)))
 
-    known_h = by_asset.max()
+    # Of several rows for one fault, the one that has got furthest speaks first.
+    ranked = left.iloc[np.argsort(-left["status"].map(_PROGRESS.index).to_numpy(), kind="stable")]
+    work = ranked.groupby("asset").first()
+    known_h = work["remaining_h"].fillna(work["repair_h"])
+    work["worked_h"] = work["worked_h"].mask(work["remaining_h"].notna(), 0.0)
+    work["crew"] = [name if isinstance(name, str) else "" for name in work["crew"]]
     notes = [*reading.table().notes, *_ambiguity_warnings(reading, grid, vocabulary, network)]
-    if repeats := len(assets) - len(known_h):
-        notes.append(
-            assumed(f"{counted(repeats, 'row')} of {reading.name} repeat a fault already listed.")
-        )
-    if not len(known_h):
-        notes.append(assumed(f"Nothing is damaged, as {reading.name} lists no faults."))
-    elif "repair_h" in frame and (blank := int(known_h.isna().sum())):
-        notes.append(
-            assumed(f"repair_h is drawn at random for {counted(blank, 'fault')} left blank.")
-        )
+    notes += _list_notes(reading, left, repaired, known_h)
     hours = known_h.to_numpy(np.float64) if known_h.notna().any() else None
-    return Faults(known_h.index.to_numpy(np.int64), np.zeros(len(known_h)), hours), tuple(notes)
+    faulted = work.index.to_numpy(np.int64)
+    return DamageList(
+        faults=Faults(faulted, np.zeros(len(work)), hours),
+        notes=tuple(notes),
+        repaired=np.setdiff1d(repaired["asset"].to_numpy(np.int64), faulted),
+        sound=np.setdiff1d(sound, rows["asset"].to_numpy(np.int64)),
+        work=work[["status", "crew", "worked_h", "row"]],
+    )
+
+
+def _statuses(rows: pd.DataFrame, reading: Reading) -> pd.Series:
+    """Return each row's status. A word that is not known leaves its fault open, with a warning."""
+    words = rows["status"].dropna()
+    meant = {word: status_of(word) for word in words.unique()}
+    if unknown := [word for word, status in meant.items() if status is None]:
+        count = counted(int(words.isin(unknown).sum()), "row")
+        text = (
+            f'"{reading.headers["status"]}" in {reading.name} has {listed(unknown)} in {count}, '
+            "which resim does not know and counts as open. Write open, assigned, in hand or "
+            "repaired."
+        )
+        reading.notes.append(warning(text))
+    statuses = pd.Series([meant.get(word) or OPEN for word in rows["status"]], dtype=object)
+    return statuses.mask(rows["damaged"] == 0, NO_DAMAGE).mask(rows["repaired"] == 1, REPAIRED)
+
+
+def _in_hand(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[rows["status"] == IN_HAND]
+
+
+def _worked_h(rows: pd.DataFrame, reading: Reading, clock: Clock | None) -> pd.Series:
+    """Return the hours already spent on each fault, where the list tells."""
+    started = _in_hand(rows[rows["worked_h"].isna()])["started"].dropna()
+    if started.empty:
+        return rows["worked_h"]
+    if clock is None:
+        text = f'"{reading.headers["started"]}" in {reading.name} has no effect: it needs now.'
+        reading.notes.append(warning(text))
+        return rows["worked_h"]
+    since_h = pd.Series(-clock.hours(started), started.index)
+    text = f"Work cannot have begun after now, {clock.say(0)}. Correct one of them."
+    reading.complain("started", dict.fromkeys(since_h.index[since_h < 0], text))
+    return rows["worked_h"].fillna(since_h.clip(lower=0))
+
+
+def _list_notes(
+    reading: Reading, left: pd.DataFrame, repaired: pd.DataFrame, known_h: pd.Series
+) -> Iterator[Note]:
+    """Yield what was made of repeated, repaired and blank rows."""
+    name = reading.name
+    if repeats := len(left) - len(known_h):
+        yield assumed(f"{counted(repeats, 'row')} of {name} repeat a fault already listed.")
+    also_open = repaired["asset"].isin(left["asset"])
+    if also_open.any():
+        yield warning(
+            f"{name} lists {listed(repaired.loc[also_open, 'id'].unique().tolist())} both as "
+            "repaired and as not. That counts as not repaired: remove any row that is out of date."
+        )
+    if done := repaired.loc[~also_open, "asset"].nunique():
+        yield assumed(f"Left out, as repaired: {counted(done, 'fault')} of {name}.")
+    if not len(known_h) and not done:
+        yield assumed(f"Nothing is damaged, as {name} lists no faults.")
+    elif "repair_h" in reading.frame and (blank := int(known_h.isna().sum())):
+        yield assumed(f"repair_h is drawn at random for {counted(blank, 'fault')} left blank.")
 
 
 def _ambiguity_warnings(
@@ -125,8 +266,8 @@ def _ambiguity_warnings(
                 )
 
 
-def _find_assets(ids: pd.Series, network: Network, reading: Reading) -> pd.Series:
-    """Return the asset of each row that names exactly one, and complain of the other rows."""
+def _look_up(ids: pd.Series, network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each pair of a row and an asset that it names, and the names that were tried."""
     names = _names(network)
     found = _matches(ids, names)
     if len(left := ids.drop(found["row"])):
@@ -134,18 +275,25 @@ def _find_assets(ids: pd.Series, network: Network, reading: Reading) -> pd.Serie
         loose = names.assign(name=names["name"].str.casefold().str.removeprefix("line."))
         left = left.str.casefold().str.replace(r"^line\.", "line:", regex=True)
         found = pd.concat([found, _matches(left, loose)])
+    return found, names
 
+
+def find_assets(
+    ids: pd.Series, network: Network, reading: Reading, column: str = "id"
+) -> pd.Series:
+    """Return the asset of each row that names exactly one, and complain of the other rows."""
+    found, names = _look_up(ids, network)
     unknown = ids.drop(found["row"])
     for (row, name), hint in zip(unknown.items(), _hints(unknown, names["name"]), strict=True):
         message = (
             f'"{name}" is not a node, span or line of the network. {hint or "Correct the id."}'
         )
-        reading.complain("id", {row: message})
+        reading.complain(column, {row: message})
     ambiguous = found["row"].duplicated(keep=False)
     for row, rivals in found[ambiguous].groupby("row"):
         choices = [f"{what}:{name}" for what, name in rivals[["what", "written"]].to_numpy()]
         message = f'"{ids[row]}" is ambiguous. Write {listed(choices, "or")}.'
-        reading.complain("id", {row: message})
+        reading.complain(column, {row: message})
     return found[~ambiguous].set_index("row")["asset"].sort_index()
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from resim.core.clock import Clock
 from resim.core.errors import Note
 from resim.core.text import counted
 from resim.results import statistics
@@ -37,7 +38,7 @@ class Results:
         spans: Each span's risk.
         events: What happened, and when, in the ``logged`` replicates.
         logged: The "best", "median" and "worst" replicate by customer-hours.
-        start_utc: The date and time of time 0, for a storm that has one.
+        start_utc: The date and time of time 0: the scenario's ``now``, or a dated storm's start.
         storms_per_year: How often the storms come, if they are drawn from a climatology.
     """
 
@@ -76,6 +77,13 @@ class Results:
             *(f"p{percent}" for percent in SUMMARY_PERCENTILES),
         ]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("metric")
+
+    @property
+    def clock(self) -> Clock | None:
+        """What turns hours into local times, as in ``clock.say(14.5)``; None with no date."""
+        if self.start_utc is None:
+            return None
+        return Clock.from_record(self.start_utc, self.scenario.get("time_zone"))
 
     @cached_property
     def outlook(self) -> Outlook | None:

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import PrivateAttr, field_validator, model_validator
 
+from resim.core.clock import Clock
 from resim.core.errors import SCENARIO
 from resim.core.limits import MOST_REPLICATES
 from resim.core.needs import (
@@ -49,6 +50,7 @@ from resim.scenario.harden import HardenSettings
 from resim.scenario.lifecycle import LifecycleSettings
 from resim.scenario.overrides import apply_overrides
 from resim.scenario.profiles import OBSERVED_DEFAULTS, profile_defaults, with_keys
+from resim.scenario.storm_room import checked_now, checked_time_zone, clock_from
 from resim.scenario.tower import TowerSettings
 
 
@@ -83,6 +85,12 @@ def _draws_at_random(situation: Situation) -> bool:
     if situation.study == "lifecycle" and situation.value("lifecycle.wind.climatology"):
         return True
     return SIMULATES_OUTAGES.is_met(situation)
+
+
+def _has_dates(situation: Situation) -> bool:
+    if situation.value("damage"):
+        return bool(situation.value("now"))
+    return situation.has_date is not False
 
 
 class PrecisionSettings(Settings):
@@ -132,6 +140,18 @@ class Scenario(Settings):
         "customers",
         "What the share with power counts: customers, or nodes other than sources.",
         needs=_USES_CURVE,
+    )
+    now: str | None = setting(
+        None,
+        'The date and time of time 0, such as "2024-10-10 06:00", when the known damage and the '
+        "crews are as listed. It is in time_zone unless it has an offset from UTC.",
+        needs=(study("run", "compare"), "damage"),
+    )
+    time_zone: str | None = setting(
+        None,
+        'The zone of the clock times that are read and written, such as "America/New_York". '
+        "Without it, the times of a storm that has dates are written in UTC.",
+        needs=(study("run", "compare"), Need("now, or a storm that has dates", _has_dates)),
     )
     network: NetworkSettings | None = setting(
         None,
@@ -203,6 +223,9 @@ class Scenario(Settings):
     _folder: Path = PrivateAttr(Path())
     _from_profile: tuple[str, ...] = PrivateAttr(())
 
+    _known_time_zone = field_validator("time_zone")(checked_time_zone)
+    _readable_now = field_validator("now", mode="before")(checked_now)
+
     @model_validator(mode="wrap")
     @classmethod
     def _with_profile(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
@@ -226,6 +249,21 @@ class Scenario(Settings):
         if self.hazard and self.damage:
             raise ValueError("It has both [hazard] and [damage]. Keep one of them.")
         return self
+
+    @model_validator(mode="after")
+    def _now_is_one_moment(self) -> Self:
+        if self.now is not None:
+            clock_from(self.now, self.time_zone)
+        return self
+
+    def clock(self) -> Clock | None:
+        """Return the clock that starts at ``now``, if the damage is known at a stated time.
+
+        :meta private:
+        """
+        if self.now is None or self.damage is None:
+            return None
+        return clock_from(self.now, self.time_zone)
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """Return a copy with dotted keys changed, as in ``{"crews.count": 20}``.

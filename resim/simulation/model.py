@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from resim.core.clock import Clock
 from resim.core.errors import SCENARIO, InputError, Note, Problem, key_problem, refuse, warning
 from resim.core.limits import MOST_REPLICATES
 from resim.core.needs import Situation, Study
@@ -120,6 +121,17 @@ class Simulation:
         other._set_up(scenario, plugins, network or plugins.network)
         return other
 
+    @property
+    def clock(self) -> Clock | None:
+        """The date of time 0: ``now`` for known damage, or else the storm's if it has dates.
+
+        :meta private:
+        """
+        if self.scenario.damage is not None:
+            return self.scenario.clock()
+        start = self.replicator.damage.start
+        return Clock(start, self.scenario.time_zone or "UTC") if start else None
+
     def situation(self, study: Study) -> Situation:
         """Return the facts that decide which keys have an effect when a study runs this.
 
@@ -135,6 +147,7 @@ class Simulation:
             at_risk=at_risk,
             without_repair_h=without_repair_h,
             storm_moves=damage.storm_moves,
+            has_date=damage.start is not None,
         )
 
     def __repr__(self) -> str:
@@ -251,7 +264,7 @@ def results_of(
         spans=spans,
         events=pd.concat([table for table in logs if len(table)] or logs, ignore_index=True),
         logged=logged,
-        start_utc=f"{damage.start:%Y-%m-%dT%H:%M:%SZ}" if damage.start else None,
+        start_utc=clock.record if (clock := simulation.clock) else None,
         storms_per_year=damage.storms_per_year,
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from resim.core.errors import SCENARIO, InputError, Problem, key_problem
@@ -15,7 +16,7 @@ from resim.fragility.model import Fragility
 from resim.hazard.wind import Storms
 from resim.network.model import Network
 from resim.network.protection import with_usual_fuses
-from resim.readers.damage import read_damage
+from resim.readers.damage import DamageList, read_damage
 from resim.readers.networks.load import read_network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.restoration.system import System, build_system
@@ -68,13 +69,19 @@ class Stages:
         """Return what draws a scenario's faults."""
         if scenario.damage is None:
             return self._storm_damage(scenario, network, plugins)
-        path = scenario.damage.path
+        found = self.damage_list(scenario, network)
+        return self._once(
+            ("known damage", _ByIdentity(found)),
+            lambda: KnownDamage(found.faults, len(network.asset_keys), found.notes, found.repaired),
+        )
 
-        def known() -> KnownDamage:
-            faults, notes = read_damage(path, network)
-            return KnownDamage(faults, len(network.asset_keys), tuple(notes))
-
-        return self._once(("known damage", network, scenario.damage), known)
+    def damage_list(self, scenario: Scenario, network: Network) -> DamageList:
+        """Return what the list of a scenario's known damage says."""
+        assert scenario.damage is not None
+        path, clock = scenario.damage.path, scenario.clock()
+        table = path if isinstance(path, Path) else path.sha256
+        inputs = ("damage list", network, table, clock)
+        return self._once(inputs, lambda: read_damage(path, network, clock))
 
     def _storm_damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> StormDamage:
         storms, correlation = self._storms(scenario, network, plugins), scenario.correlation

@@ -25,7 +25,7 @@ def read(tmp_path):
 
     def read(text):
         (tmp_path / "damage.csv").write_text(text)
-        return read_damage(tmp_path / "damage.csv", network)
+        return read_damage(tmp_path / "damage.csv", network)[:2]
 
     return read
 

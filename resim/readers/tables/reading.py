@@ -6,7 +6,7 @@ also read from "Gust (mph)", and converted.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Bools
+from resim.core.clock import Clock
 from resim.core.columns import Column, Table, value_problems
 from resim.core.errors import Note, Problem, assumed, refuse, warning
 from resim.core.frames import TableSource
@@ -41,6 +42,10 @@ _SIGNIFICANT_DECIMALS = 10  # Rounds 12.192000000000002 m, from 40 ft, to what a
 class Reading:
     """Type a grid's cells. Nothing is raised: an unreadable cell becomes a blank and a problem.
 
+    Args:
+        clock: With one, times are local unless they say otherwise, and may be times of day.
+        upcoming: The columns in which a time of day is the next one, and not the last.
+
     Attributes:
         name: The source without its folder, for notes.
         frame: The typed columns under resim's names, which a reader may go on to change.
@@ -49,7 +54,14 @@ class Reading:
         unused: The headers that match no column.
     """
 
-    def __init__(self, grid: Grid, vocabulary: Vocabulary, keep_other: bool) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        vocabulary: Vocabulary,
+        keep_other: bool,
+        clock: Clock | None = None,
+        upcoming: Collection[str] = (),
+    ) -> None:
         self.source, self.row_word, self.columns = grid.source, grid.row_word, vocabulary.columns
         self.name = Path(self.source).name
         written = [as_text(header) for header in grid.frame.columns]
@@ -59,6 +71,7 @@ class Reading:
         self.unitless: dict[str, Bools] = {}
         self._written = [header for header in written if header]
         self._keep_other = keep_other
+        self._clock, self._upcoming = clock, upcoming
 
         raw = grid.frame
         if len(raw) and (with_units := self._with_units_row(raw.iloc[0].tolist(), used)):
@@ -177,16 +190,31 @@ class Reading:
                 proven = marks[place] or set().union(*marks.values())
                 values, messages = self._numbers(cells[place], meaning, proven, delimiter)
             elif column.type == "time":
-                values, messages, zoneless = read_times(cells[place])
-                header = self.headers[column.name]
-                if zoneless and not re.search("utc|gmt", header.lower()):
-                    self.notes.append(assumed(f'"{header}" in {self.name} is in UTC.'))
+                values, messages = self._times(cells[place], column.name)
             elif column.type == "flag":
                 values, messages = cells[place].read(parse_flag, np.nan, np.float64)
             else:
                 values, messages = read_texts(cells[place], column.choices), {}
             self.put(column.name, values)
             self.complain(column.name, messages)
+
+    def _times(self, cells: Cells, name: str) -> tuple[np.ndarray, dict[int, str]]:
+        header, clock = self.headers[name], self._clock
+        in_utc = re.search("utc|gmt", header.lower())
+        if clock and in_utc:
+            clock = Clock(clock.start_utc)
+        times = read_times(cells, clock, name in self._upcoming)
+        if times.zoneless and not in_utc:
+            zone = clock.time_zone if clock else "UTC"
+            self.notes.append(assumed(f'"{header}" in {self.name} is in {zone}.'))
+        if times.repeated:
+            text = (
+                f'"{header}" in {self.name} has {listed(times.repeated, most=3)}, in the hour that '
+                "comes twice as the clocks go back. The first is taken: add the offset from UTC, "
+                "such as -05:00, if the second is meant."
+            )
+            self.notes.append(warning(text))
+        return times.utc, times.messages
 
     def _numbers(
         self, cells: Cells, meaning: Meaning, marks: set[str], delimiter: str

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
+from typing import NamedTuple
 
 import numpy as np
 
-from resim.readers.tables.cells import Cells, UnreadableCellError, as_plain
+from resim.core.clock import Clock, utc_readings
+from resim.readers.tables.cells import Cells, UnreadableCellError, as_plain, as_text
 
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119: a smaller number is more likely a year or an hour.
@@ -30,22 +32,48 @@ _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m)?"
 _ZONE = rf"({'|'.join(_ZONES_H)})? ?(?:([-+])(\d\d?):?(\d\d)?)?"
 _WRITTEN = re.compile(rf"{_DATE}(?:[t, ]+{_CLOCK} ?{_ZONE})?")
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)[t ]?(\d\d)?(\d\d)?(\d\d)?(z)?")
+_TIME_OF_DAY = re.compile(rf"(?=.*(?::|[ap]m)){_CLOCK}")
 _REMEDY = "Write it like 2017-09-10 18:00."
 
 
-def read_times(cells: Cells) -> tuple[np.ndarray, dict[int, str], bool]:
-    """Return naive UTC times, messages for unreadable rows, and whether any named no zone.
+class Times(NamedTuple):
+    """A column of times.
+
+    Attributes:
+        utc: Each row's time, as naive UTC.
+        messages: Why each unreadable row is so.
+        zoneless: Whether any cell named no zone.
+        repeated: The cells in the hour that comes twice as daylight time ends.
+    """
+
+    utc: np.ndarray
+    messages: dict[int, str]
+    zoneless: bool
+    repeated: list[str]
+
+
+def read_times(cells: Cells, clock: Clock | None = None, upcoming: bool = False) -> Times:
+    """Read a column of dates and times.
 
     Whether 03/04 is in March or April is settled by the column's other dates, or else refused.
+
+    Args:
+        clock: With one, a time that names no zone is local and not UTC, and may be a time of day
+            alone. That is its last occurrence up to time 0.
+        upcoming: Whether a time of day is its next occurrence instead.
     """
     orders = _proven_orders(cells.values)
-    zoneless = False
+    zoneless, repeated = False, []
 
     def parse(cell: object) -> datetime | None:
         nonlocal zoneless
         try:
-            if (time := _time(cell, orders)) is None:
+            if clock and (found := _TIME_OF_DAY.fullmatch(_time_text(cell))):
+                time = _nearest_day(_clock(*found.groups()), clock, upcoming)
+            elif (dated := _time(cell, orders)) is None:
                 return None
+            else:
+                time = dated
             if not 1800 <= time.year <= 2200:
                 raise ValueError
         except UnreadableCellError:
@@ -53,10 +81,59 @@ def read_times(cells: Cells) -> tuple[np.ndarray, dict[int, str], bool]:
         except (ValueError, OverflowError):
             raise UnreadableCellError(f"is not a date and time. {_REMEDY}") from None
         zoneless |= time.tzinfo is None
-        return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+        if time.tzinfo:
+            return time.astimezone(UTC).replace(tzinfo=None)
+        if clock is None:
+            return time
+        if not (readings := utc_readings(time, clock.time_zone)):
+            reason = f"never comes in {clock.time_zone}, as the clocks go forward. Correct it."
+            raise UnreadableCellError(reason)
+        # Of an hour that comes twice, only one may lie on the right side of time 0.
+        possible = [each for each in readings if _is_on_side(each, clock, upcoming)] or readings
+        if len(possible) > 1:
+            repeated.append(as_text(cell))
+        return possible[0]
 
     times, messages = cells.read(parse, np.datetime64("NaT"), "datetime64[us]")
-    return times.astype("datetime64[ns]"), messages, zoneless
+    return Times(times.astype("datetime64[ns]"), messages, zoneless, repeated)
+
+
+def read_moment(value: object) -> datetime:
+    """Return one date with its time of day, which is naive unless it names a zone.
+
+    Raises:
+        ValueError: With the value and the remedy.
+    """
+    try:
+        time = _time(value, _proven_orders([value]))
+    except UnreadableCellError as error:
+        raise ValueError(f'"{value}" {error}') from None
+    except (ValueError, OverflowError):
+        time = None
+    has_time_of_day = re.search(r":|\d ?[ap]m", str(value).lower())
+    if time is None or not has_time_of_day or not 1800 <= time.year <= 2200:
+        raise ValueError(f'"{value}" is not a date and time. {_REMEDY}')
+    return time
+
+
+def _time_text(cell: object) -> str:
+    return re.sub(r"([ap])\.m\.?", r"\1m", " ".join(as_plain(cell).split()))
+
+
+def _is_on_side(time_utc: datetime, clock: Clock, upcoming: bool) -> bool:
+    return time_utc >= clock.start_utc if upcoming else time_utc <= clock.start_utc
+
+
+def _nearest_day(time_of_day: timedelta, clock: Clock, upcoming: bool) -> datetime:
+    """Return the next local time, or else the last, at which the clocks show a time of day."""
+    today = clock.at(0).replace(hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
+    time = today + time_of_day % timedelta(days=1)
+    readings = utc_readings(time, clock.time_zone)
+    if readings:
+        is_today = any(_is_on_side(each, clock, upcoming) for each in readings)
+    else:
+        is_today = (time > clock.at(0).replace(tzinfo=None)) == upcoming
+    return time if is_today else time + timedelta(days=1 if upcoming else -1)
 
 
 def _proven_orders(values: Iterable[object]) -> set[str]:
@@ -76,7 +153,7 @@ def _time(cell: object, orders: set[str]) -> datetime | None:
         return cell
     if isinstance(cell, date):
         return datetime(cell.year, cell.month, cell.day)
-    if not (text := " ".join(as_plain(cell).split())):
+    if not (text := _time_text(cell)):
         return None
     if found := _COMPACT.fullmatch(text):
         year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
@@ -94,7 +171,7 @@ def _time(cell: object, orders: set[str]) -> datetime | None:
     if not (zone or sign):
         return time
     offset_h = int(f"{sign or ''}1") * (int(hours or 0) + int(minutes or 0) / 60)
-    return (time - timedelta(hours=_ZONES_H.get(zone, 0) + offset_h)).replace(tzinfo=UTC)
+    return time.replace(tzinfo=timezone(timedelta(hours=_ZONES_H.get(zone, 0) + offset_h)))
 
 
 def _day(first: str, second: str, third: str, orders: set[str]) -> datetime:
