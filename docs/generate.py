@@ -18,6 +18,7 @@ from resim.core.settings import Key, Settings, own_keys
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.damage import DAMAGE_COLUMNS
 from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
+from resim.readers.prices import PRICE_COLUMNS
 from resim.readers.storms.gusts import GUST_COLUMNS, SITE_COLUMNS
 from resim.results.metrics import METRICS
 from resim.studies.calibration.readings import OUTAGE_COLUMNS
@@ -37,6 +38,7 @@ TABLES = {
     "nodes.csv": NODE_COLUMNS,
     "spans.csv": SPAN_COLUMNS,
     "Known damage (`damage.path`)": DAMAGE_COLUMNS,
+    "Prices of interruptions (`interruptions.prices`)": PRICE_COLUMNS,
     "Gusts (`hazard.path`)": GUST_COLUMNS,
     "Sites (`resim wind`)": SITE_COLUMNS,
     "Observed outages (`resim calibrate`)": OUTAGE_COLUMNS,

@@ -117,6 +117,12 @@ CASES = [
     ("hazard.path", STORM | {"hazard": {"kind": "table"}}, frame("id,Gust (mph) / a,170"), outages),
     ("hazard.path", STORM | {"hazard": {"kind": "track"}}, TRACK, outages),
     ("hazard.path", {"hazard": {"kind": "seasons"}}, SEASONS, lambda s: climatology(s.hazard)),
+    (
+        "interruptions.prices",
+        STORM,
+        frame("duration_h,residential_usd,business_usd / 1,5,100"),
+        outages,
+    ),
     ("network.path", {"network": {"sources": ["1"]}}, POLES, nodes),
     ("network.inventory", {"network": FEEDER}, frame("Tag,Size / a,45-2 / b,40-5"), nodes),
     (

@@ -215,5 +215,6 @@ HAS_NETWORK = Need("[network]", lambda situation: situation.network is not None)
 SIMULATES_OUTAGES = any_of(
     study("run", "compare", "harden", "calibrate"), all_of(study("lifecycle"), HAS_NETWORK)
 )
-# Hardening reports customer-hours alone, but any metric can decide when it stops.
+COUNTS_COSTS = study("run", "compare", "harden")
+# Hardening reports no curve, but any metric can decide when it stops.
 MEASURES_EVERY_METRIC = any_of(study("run", "compare"), all_of(study("harden"), "precision"))

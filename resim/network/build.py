@@ -163,6 +163,7 @@ def _fill_demand(nodes: pd.DataFrame, poles: pd.Series) -> list[Note]:
         count = counted(int(served.sum()), "pole" if poles.any() else "node")
         notes.append(assumed(f"customers is 1 for each of {count}, as no node has a count."))
     notes += _fill(nodes, NODE_COLUMNS, "customers", poles, "pole")
+    notes += _fill_businesses(nodes)
 
     blank = nodes["load_kw"].isna()
     if count_blank := int((blank & (nodes["customers"] > 0)).sum()):
@@ -173,6 +174,22 @@ def _fill_demand(nodes: pd.DataFrame, poles: pd.Series) -> list[Note]:
             )
         )
     nodes["load_kw"] = nodes["load_kw"].fillna(nodes["customers"] * MEAN_KW_PER_CUSTOMER)
+    return notes
+
+
+def _fill_businesses(nodes: pd.DataFrame) -> list[Note]:
+    """Fill blank counts of businesses with 0, unless no node has one and a share must be taken."""
+    businesses, notes = nodes["business_customers"], []
+    if businesses.isna().all():
+        return notes
+    # A given count of customers was checked, so only one that was filled in can be too low.
+    if short := int((businesses > nodes["customers"]).sum()):
+        nodes["customers"] = np.fmax(nodes["customers"], businesses)
+        text = f"customers is business_customers for {counted(short, 'node')} left blank."
+        notes.append(assumed(text))
+    if blank := int((businesses.isna() & (nodes["customers"] > 0)).sum()):
+        notes.append(assumed(f"business_customers is 0 for {counted(blank, 'node')} left blank."))
+    nodes["business_customers"] = businesses.fillna(0.0)
     return notes
 
 

@@ -42,6 +42,7 @@ def cell_problems(tables: NetworkTables) -> Iterator[Problem]:
     if "id" in tables.spans.frame:
         yield from _repeated_ids(tables.spans)
     yield from _missing_positions(tables.nodes)
+    yield from _too_many_businesses(tables.nodes)
 
 
 def is_sound(tables: NetworkTables) -> bool:
@@ -61,6 +62,17 @@ def _missing_positions(nodes: Table) -> Iterator[Problem]:
     for position, column in np.argwhere(blank.to_numpy()):
         message = f"The cell is blank. Give every node both {pair[0]} and {pair[1]}."
         yield nodes.problem(int(position), pair[column], message)
+
+
+def _too_many_businesses(nodes: Table) -> Iterator[Problem]:
+    counts = nodes.frame.reindex(columns=["business_customers", "customers"]).to_numpy(np.float64)
+    for position in np.flatnonzero((counts[:, 0] > counts[:, 1]) & (counts[:, 1] >= 0)):
+        businesses, customers = counts[position]
+        message = (
+            f"{businesses:.10g} is more than the node's customers, {customers:.10g}. Count the "
+            "businesses in customers too."
+        )
+        yield nodes.problem(int(position), "business_customers", message)
 
 
 def _repeated_ids(table: Table) -> Iterator[Problem]:

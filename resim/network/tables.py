@@ -30,6 +30,13 @@ NODE_COLUMNS = (
         minimum=0,
         maximum=1e9,
     ),
+    Column(
+        "business_customers",
+        "integer",
+        "how many of the customers are businesses (0 or more)",
+        minimum=0,
+        maximum=1e9,
+    ),
     Column("load_kw", "number", "the load connected here in kW (0 or more)", minimum=0),
     Column(
         "priority",

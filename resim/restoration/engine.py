@@ -210,7 +210,7 @@ class Restoration:
             critical_out=out[CRITICAL],
             section_outage_h=outage_h,
             section_restored_h=restored_h,
-            customer_interruptions=interruptions,
+            interruptions=interruptions,
             repaired_h=self.last_repair_h,
             crew_hours=workforce.crew_hours,
             crew_use=min(workforce.crew_hours / repair_duty_h, 1.0) if repair_duty_h > 0 else 0.0,

@@ -8,7 +8,7 @@ import numpy as np
 from resim.core.arrays import Floats, Ints
 from resim.network.model import Network, Partition
 
-CUSTOMERS, NODES, KW, CRITICAL = range(4)
+CUSTOMERS, NODES, KW, CRITICAL, BUSINESSES = range(5)
 """The columns of ``Layout.demand``."""
 
 
@@ -38,7 +38,7 @@ class Layout:
         zone: The section that heads its protection zone, by which the zone is known.
         source: The source's section.
         device: The asset at its head: the span with its device, or the source.
-        demand: Its customers, nodes, kW and critical customers.
+        demand: Its customers, nodes, kW, critical customers, and the businesses that are counted.
         customers_below: The customers in it and below it.
     """
 
@@ -77,6 +77,7 @@ def build_layout(network: Network, at_switches: bool) -> Layout:
         (tree.parent >= 0).astype(np.float64),
         nodes["load_kw"].to_numpy(np.float64),
         np.where(nodes["priority"].to_numpy() > 0, customers, 0.0),
+        nodes["business_customers"].fillna(0.0).to_numpy(np.float64),
     )
     head = sections.head
     sources: Ints = np.flatnonzero(sections.parent < 0)

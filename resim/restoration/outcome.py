@@ -11,7 +11,10 @@ from resim.core.arrays import Floats, Ints
 from resim.core.kernels import kernel
 from resim.restoration.grid import Grid
 from resim.restoration.jobs import Job
-from resim.restoration.layout import CUSTOMERS
+from resim.restoration.layout import BUSINESSES, CUSTOMERS
+
+HOURS, CUSTOMERS_HIT, BUSINESSES_HIT = range(3)
+"""The columns of ``Outcome.interruptions``."""
 
 
 class Event(NamedTuple):
@@ -152,7 +155,8 @@ class Outcome:
         critical_out: Customers without power at nodes with a priority above 0.
         section_outage_h: The total time without power of each of the system's sections.
         section_restored_h: When each last got power back; 0 if it never lost it.
-        customer_interruptions: Customers who lost power, counted again each time that they did.
+        interruptions: A row for each time that a section lost power: for how long, its
+            customers, and those of them that the network counts as businesses.
         repaired_h: When the last repair ended. With switching, power may be back sooner.
         crew_hours: Hours that repair crews spent driving and working.
         crew_use: ``crew_hours`` as a share of their hours on duty up to ``repaired_h``.
@@ -174,7 +178,7 @@ class Outcome:
     critical_out: Floats
     section_outage_h: Floats
     section_restored_h: Floats
-    customer_interruptions: float
+    interruptions: Floats
     repaired_h: float
     crew_hours: float
     crew_use: float
@@ -186,9 +190,14 @@ class Outcome:
     typical_crews: float = nan
     call_out_usd: float = 0.0
 
+    @property
+    def customer_interruptions(self) -> float:
+        """Customers who lost power, counted again each time that they did."""
+        return float(self.interruptions[:, CUSTOMERS_HIT].sum())
+
 
 @kernel
-def outage_curves(changes: Floats, demand: Floats) -> tuple[Floats, Floats, Floats, Floats, float]:
+def outage_curves(changes: Floats, demand: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Add up ``Grid.changes``. Changes at one instant are netted, so a handover is no outage.
 
     Args:
@@ -197,14 +206,20 @@ def outage_curves(changes: Floats, demand: Floats) -> tuple[Floats, Floats, Floa
 
     Returns:
         The times of the steps; a row for each quantity, of how much is out from each time on; each
-        section's hours without power; when each last got it back; and customer interruptions.
+        section's hours without power; when each last got it back; and the interruptions.
     """
     sections, quantities = demand.shape
     times_h = np.zeros(len(changes) + 1)
     out = np.zeros((quantities, len(changes) + 1))
     losses = np.zeros(sections, np.int64)
     since_h, outage_h, restored_h = np.zeros(sections), np.zeros(sections), np.zeros(sections)
-    step, interruptions = 0, 0.0
+    most = 0
+    for row in range(len(changes)):
+        if changes[row, 3] < 0:
+            most += int(changes[row, 2] - changes[row, 1])
+    interruptions = np.zeros((most, 3))
+    latest = np.zeros(sections, np.int64)  # The row of each section's latest interruption.
+    step, count = 0, 0
     for row in range(len(changes)):
         time_h, change = changes[row, 0], int(changes[row, 3])
         if time_h > times_h[step]:
@@ -220,7 +235,11 @@ def outage_curves(changes: Floats, demand: Floats) -> tuple[Floats, Floats, Floa
             elif losses[section] + change == 0 and time_h > since_h[section]:
                 outage_h[section] += time_h - since_h[section]
                 if since_h[section] > restored_h[section] or restored_h[section] == 0:
-                    interruptions += demand[section, CUSTOMERS]
+                    interruptions[count, CUSTOMERS_HIT] = demand[section, CUSTOMERS]
+                    interruptions[count, BUSINESSES_HIT] = demand[section, BUSINESSES]
+                    latest[section] = count
+                    count += 1
+                interruptions[latest[section], HOURS] += time_h - since_h[section]
                 restored_h[section] = time_h
             losses[section] += change
     return (
@@ -228,5 +247,5 @@ def outage_curves(changes: Floats, demand: Floats) -> tuple[Floats, Floats, Floa
         np.maximum(out[:, : step + 1], 0.0),
         outage_h,
         restored_h,
-        interruptions,
+        interruptions[:count],
     )

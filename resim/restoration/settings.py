@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 
 from resim.core.limits import MOST_CREWS
 from resim.core.needs import (
-    MEASURES_EVERY_METRIC,
+    COUNTS_COSTS,
     Need,
     NetworkLike,
     Situation,
@@ -141,7 +141,7 @@ class MutualAid(Settings):
         None,
         "The cost of one of these crews on duty; by default as for own crews",
         "USD/h",
-        needs=MEASURES_EVERY_METRIC,
+        needs=COUNTS_COSTS,
     )
     travel_h: float | None = setting(
         None,
@@ -149,7 +149,7 @@ class MutualAid(Settings):
         unit="h",
         ge=0,
         le=_LONGEST_H,
-        needs=MEASURES_EVERY_METRIC,
+        needs=COUNTS_COSTS,
     )
 
     @model_validator(mode="after")
@@ -313,9 +313,7 @@ class CrewSettings(Settings):
         le=MOST_CREWS,
         needs=can_fail("tower"),
     )
-    costs: Costs = setting(
-        Costs(), "Prices of crews and materials (assumed)", needs=MEASURES_EVERY_METRIC
-    )
+    costs: Costs = setting(Costs(), "Prices of crews and materials (assumed)", needs=COUNTS_COSTS)
 
     def total(self, trade: Trade) -> int:
         """Return the number of crews of a trade, own and lent."""

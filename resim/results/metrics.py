@@ -17,6 +17,7 @@ from resim.core.kernels import kernel
 from resim.core.text import did_you_mean, listed
 from resim.network.model import Network
 from resim.restoration.outcome import Outcome
+from resim.results.prices import InterruptionPrices
 
 FAILURE_COUNTS = ("failed_poles", "failed_spans", "failed_towers", "failed_other")
 _POLES, _SPANS, _TOWERS, _OTHER = range(len(FAILURE_COUNTS))
@@ -32,6 +33,7 @@ class MetricBasis:
         served: The number of customers, or of nodes, that make up a share of 1.
         failure_count: For each asset, which of ``FAILURE_COUNTS`` it adds to.
         times_h: The times of the curve, from 0 to the horizon.
+        prices: What interruptions cost customers.
     """
 
     counts_nodes: bool
@@ -39,6 +41,7 @@ class MetricBasis:
     customers: float
     failure_count: Ints
     times_h: Floats
+    prices: InterruptionPrices
 
 
 class _Replicate(NamedTuple):
@@ -303,6 +306,13 @@ METRICS = {
             "The factor drawn for the observed fault law's own error; blank without that law.",
             lambda replicate: replicate.outcome.fault_error,
         ),
+        Metric(
+            "interruption_usd",
+            "Cost to customers (USD)",
+            "What the outages cost customers: each interruption priced by its own length and the "
+            "customer's class. By default the prices are ICE 2.0's, in 2023 dollars.",
+            lambda replicate: replicate.basis.prices.total_usd(replicate.outcome.interruptions),
+        ),
     )
 }
 
@@ -315,7 +325,9 @@ def check_metric_name(name: str) -> str:
     return name
 
 
-def metric_basis(network: Network, quality: str, horizon_h: float) -> MetricBasis:
+def metric_basis(
+    network: Network, quality: str, horizon_h: float, prices: InterruptionPrices
+) -> MetricBasis:
     """Return the basis for a network, whose ``quality`` counts "customers" or "nodes"."""
     kind = network.nodes["kind"]
     customers = float(network.nodes["customers"].sum())
@@ -326,6 +338,7 @@ def metric_basis(network: Network, quality: str, horizon_h: float) -> MetricBasi
         customers=customers,
         failure_count=np.concatenate((of_nodes, np.full(len(network.spans), _SPANS, np.int64))),
         times_h=np.linspace(0, horizon_h, _CURVE_POINTS),
+        prices=prices,
     )
 
 

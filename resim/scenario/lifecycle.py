@@ -198,9 +198,9 @@ class CostSettings(Settings):
     )
     inspection_usd: float = setting(35.0, "Inspecting a pole.", unit="USD", ge=0, le=_MOST_USD)
     discount_rate: float = setting(0.04, "The yearly discount rate, as a share.", ge=0, le=0.5)
-    outage_usd_per_customer_h: float = setting(
-        5.0,
-        "The price of an hour without power for one customer (assumed).",
+    outage_usd_per_customer_h: float | None = setting(
+        None,
+        "One price for an hour without power for any customer, in place of [interruptions].",
         unit="USD",
         ge=0,
         le=1e6,

@@ -47,6 +47,7 @@ from resim.restoration.settings import (
 from resim.results.metrics import check_metric_name
 from resim.scenario.calibrate import CalibrateSettings
 from resim.scenario.harden import HardenSettings
+from resim.scenario.interruptions import PRICES_OUTAGES, InterruptionSettings
 from resim.scenario.lifecycle import LifecycleSettings
 from resim.scenario.overrides import apply_overrides
 from resim.scenario.profiles import OBSERVED_DEFAULTS, profile_defaults, with_keys
@@ -199,6 +200,9 @@ class Scenario(Settings):
     )
     spares: SparesSettings | None = setting(
         None, "Spare poles can run out.", needs=(SIMULATES_OUTAGES, can_fail("pole"))
+    )
+    interruptions: InterruptionSettings = setting(
+        {}, "What outages cost customers.", needs=PRICES_OUTAGES
     )
     precision: PrecisionSettings | None = setting(
         None, "Stop early at a precision.", needs=study("run", "compare", "harden")

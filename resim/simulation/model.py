@@ -174,6 +174,7 @@ class Simulation:
         notes = [*rerun_notes, *network.notes, *damage.notes, *system.notes]
         notes += exposure_notes(damage, network, scenario.fragility, scenario.crews.safe_gust_ms)
         notes += profile_notes(scenario, network, damage)
+        notes += self._stages.prices(scenario, network)[1]
         self.notes = tuple(dict.fromkeys(notes))
 
 

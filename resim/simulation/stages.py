@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from resim.core.errors import SCENARIO, InputError, Problem, key_problem
+from resim.core.errors import SCENARIO, InputError, Note, Problem, key_problem
 from resim.core.settings import Settings
 from resim.damage.exposure import Exposure, expose
 from resim.damage.observed import ModelError, ObservedLaw
@@ -21,10 +21,12 @@ from resim.readers.networks.load import read_network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.restoration.system import System, build_system
 from resim.results.metrics import MetricBasis, metric_basis
+from resim.results.prices import InterruptionPrices
 from resim.scenario.model import Scenario
 from resim.simulation.fragility import build_fragility
 from resim.simulation.hazard import build_storms, own_storm
 from resim.simulation.plugins import Plugins
+from resim.simulation.prices import build_prices
 
 Stage = TypeVar("Stage")
 
@@ -60,9 +62,15 @@ class Stages:
         inputs = ("system", network, *tables, _ByIdentity(dispatch))
         return self._once(inputs, lambda: build_system(network, *tables, dispatch))
 
+    def prices(self, scenario: Scenario, network: Network) -> tuple[InterruptionPrices, list[Note]]:
+        """Return what interruptions cost a network's customers, and notes."""
+        inputs = (scenario.interruptions, network)
+        return self._once(("prices", *inputs), lambda: build_prices(*inputs))
+
     def metric_basis(self, scenario: Scenario, network: Network) -> MetricBasis:
         """Return what a scenario's replicates are measured against."""
-        inputs = (network, scenario.quality, scenario.horizon_h)
+        prices, _ = self.prices(scenario, network)
+        inputs = (network, scenario.quality, scenario.horizon_h, prices)
         return self._once(("metric basis", *inputs), lambda: metric_basis(*inputs))
 
     def damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> DamageSource:

@@ -59,8 +59,8 @@ class CostModel:
             customers_cut = self.outages.customers_cut
             by_customers = project(replace(fleet, poles=customers_cut))
             weights = self.outages.storms.weights(customers_cut, by_customers, pathway, wind)
-            hours = estimate_columns("customer_hours", *self.outages.customer_hours(weights))
-            parts["outage_usd"] = hours["customer_hours"] * prices.outage_usd_per_customer_h
+            hours = estimate_columns("customer_hours", *self._customer_hours(weights))
+            parts["outage_usd"] = self._outage_usd(weights)[0]
         cost_usd = np.sum(list(parts.values()), axis=0)
         columns = {
             "failed_share": projection.failed / poles,
@@ -86,8 +86,8 @@ class CostModel:
         if self.outages is None:
             row["discounted_cost_usd"] = columns["discounted_cost_usd"].sum()
         else:
-            hours = np.array(self.outages.customer_hours(policy.storm_weights))
-            outage_usd = hours * self.prices.outage_usd_per_customer_h
+            hours = self._customer_hours(policy.storm_weights)
+            outage_usd = self._outage_usd(policy.storm_weights)
             break_even = self._break_even_price(policy, baseline)
             row |= estimate_columns("discounted_customer_hours", *hours)
             row |= estimate_columns("discounted_outage_usd", *outage_usd)
@@ -95,15 +95,26 @@ class CostModel:
             row |= estimate_columns("break_even_usd_per_customer_h", *break_even)
         return row | {"payback_year": self._payback_year(policy, baseline)}
 
+    def _customer_hours(self, weights: Floats) -> Floats:
+        """Return the customer-hours of weighted storms, and the ends of their interval."""
+        assert self.outages is not None
+        return np.array(self.outages.total("customer_hours", weights))
+
+    def _outage_usd(self, weights: Floats) -> Floats:
+        """Return what weighted storms cost customers, and the ends of its interval."""
+        assert self.outages is not None
+        if (price := self.prices.outage_usd_per_customer_h) is not None:
+            return price * self._customer_hours(weights)
+        return np.array(self.outages.total("interruption_usd", weights))
+
     def _direct_usd(self, policy: PolicyCosts) -> float:
         """Return the discounted cost of inspections and replacements."""
         return float(sum(self.discount @ policy.columns[name] for name in _DIRECT_COSTS))
 
     def _break_even_price(self, policy: PolicyCosts, baseline: PolicyCosts) -> Floats:
         """Return the price of a customer-hour above which a policy pays, and its interval."""
-        assert self.outages is not None
         weights = baseline.storm_weights - policy.storm_weights
-        avoided_h, least_h, most_h = self.outages.customer_hours(weights)
+        avoided_h, least_h, most_h = self._customer_hours(weights)
         # The most hours avoided give the lowest price.
         hours = np.array([avoided_h, most_h, least_h])
         extra_usd = max(self._direct_usd(policy) - self._direct_usd(baseline), 0.0)

@@ -99,8 +99,8 @@ def break_even_prices(result: Lifecycle, ax: Axes | None = None) -> Axes:
         raise ResimError("Outages were not priced. Give the scenario a [network].")
     ax = styled(ax)
     name, policies = "break_even_usd_per_customer_h", result.policies
-    given = result.scenario["lifecycle"]["costs"]["outage_usd_per_customer_h"]
-    prices = np.array([0, 1.5 * max(given, policies[name].fillna(0).max()) or 1])
+    paid = (policies["discounted_outage_usd"] / policies["discounted_customer_hours"]).fillna(0)
+    prices = np.array([0, 1.5 * max(paid.max(), policies[name].fillna(0).max()) or 1])
     for index, (_, rows) in enumerate(policies.groupby("climate", sort=False)):
         colour = series_style(index)[0]
         direct_usd = (rows["discounted_cost_usd"] - rows["discounted_outage_usd"]).to_numpy()

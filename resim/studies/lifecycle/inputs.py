@@ -20,7 +20,9 @@ from resim.scenario.lifecycle import (
     FleetSettings,
     LifecycleSettings,
 )
+from resim.scenario.model import Scenario
 from resim.simulation.climate import load_climatology, site_hazard
+from resim.simulation.prices import build_prices
 from resim.studies.lifecycle.climate import (
     RAMP_YEARS,
     Pathway,
@@ -29,6 +31,7 @@ from resim.studies.lifecycle.climate import (
     series_pathway,
 )
 from resim.studies.lifecycle.fleet import Fleet, network_fleet, uniform_fleet
+from resim.studies.lifecycle.outages import has_own_price
 
 _MIAMI_SCALE_MS, _MIAMI_SHAPE = 26.4, 1.69  # Both fitted.
 _CLIMATOLOGY_KEY = "lifecycle.wind.climatology"
@@ -172,7 +175,7 @@ def build_fleet(
     return fleet, nodes, [*network.notes, *notes]
 
 
-def setting_notes(settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
+def setting_notes(settings: LifecycleSettings) -> Iterator[Note]:
     """Yield the defaults that belong to one place."""
     decay, given = settings.decay, settings.decay.model_fields_set
     if decay.rate_mm_per_year is None or settings.series is not None:
@@ -180,10 +183,13 @@ def setting_notes(settings: LifecycleSettings, priced: bool) -> Iterator[Note]:
             yield assumed(f"lifecycle.decay.{key} is Miami's, {getattr(decay, key):g}.")
     if "rcp85_rise" not in given and set(settings.climates) - {"none"}:
         yield assumed(f"lifecycle.decay.rcp85_rise is Miami's, {decay.rcp85_rise:g}.")
-    price_given = "outage_usd_per_customer_h" in settings.costs.model_fields_set
-    price = settings.costs.outage_usd_per_customer_h
-    if priced and not price_given:
-        yield assumed(f"lifecycle.costs.outage_usd_per_customer_h is {price:g}.")
+
+
+def price_notes(scenario: Scenario, network: Network | None) -> list[Note]:
+    """Return what the prices of ``[interruptions]`` assume, if they are the ones in use."""
+    if network is None or has_own_price(scenario):
+        return []
+    return build_prices(scenario.interruptions, network)[1]
 
 
 def read_climate_series(

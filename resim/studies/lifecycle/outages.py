@@ -96,11 +96,12 @@ class ReferenceStorms:
 
 @dataclass(frozen=True, eq=False)
 class Outages:
-    """The reference storms, with their mean customer-hours. Their errors are independent.
+    """The reference storms, with their mean outages. Their errors are independent.
 
     Attributes:
         customers_cut: The customers that each pole's failure cuts off, and at least 1.
-        table: ``failed_poles``, ``replicates``, ``customer_hours`` and its interval.
+        table: ``failed_poles``, ``replicates``, ``customer_hours`` with its interval and, unless
+            the life cycle has a price of its own, ``interruption_usd`` with its interval.
     """
 
     storms: ReferenceStorms
@@ -108,11 +109,17 @@ class Outages:
     table: pd.DataFrame
     notes: tuple[Note, ...]
 
-    def customer_hours(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    def total(self, metric: str, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Return weighted sums over the storms, which are the last axis, with 95% intervals."""
-        mean = self.table["customer_hours"].to_numpy()
-        half = np.sqrt(weights**2 @ (self.table["customer_hours_high"].to_numpy() - mean) ** 2)
+        mean = self.table[metric].to_numpy()
+        half = np.sqrt(weights**2 @ (self.table[f"{metric}_high"].to_numpy() - mean) ** 2)
         return weights @ mean, weights @ mean - half, weights @ mean + half
+
+
+def has_own_price(scenario: Scenario) -> bool:
+    """Return whether a life cycle prices a customer-hour itself, and not by ``[interruptions]``."""
+    settings = scenario.lifecycle
+    return settings is not None and settings.costs.outage_usd_per_customer_h is not None
 
 
 def outage_problems(scenario: Scenario, poles: int) -> Iterator[Problem]:
@@ -166,7 +173,10 @@ def simulate_outages(
             (tally,) = run_replicates([simulation], pool)
         except InputError as error:
             raise _in_storm(error, storms.failed[storm]) from error
-        estimates.append(statistics.mean(tally.metric("customer_hours")))
+        estimates.append(statistics.mean(tally.metric("customer_hours")).columns("customer_hours"))
+        if not has_own_price(scenario):
+            usd = statistics.mean(tally.metric("interruption_usd"))
+            estimates[-1] |= usd.columns("interruption_usd")
         if storm == 0:  # The lightest storm is where rare, large outages can be missed.
             notes += precision_notes(None, [tally])
         if progress:
@@ -178,7 +188,7 @@ def simulate_outages(
     # A pole that cuts nobody off still takes a crew's time, so it cannot count for nothing.
     customers_cut = np.maximum(system.layout.customers_below[system.catalogue.section[nodes]], 1.0)
     table = pd.DataFrame(
-        {"failed_poles": failed, "replicates": count, **estimate.columns("customer_hours")}
+        {"failed_poles": failed, "replicates": count, **estimate}
         for failed, count, estimate in zip(storms.failed, counts, estimates, strict=True)
     )
     return Outages(storms, customers_cut, table, tuple(notes))

@@ -39,6 +39,7 @@ from resim.studies.lifecycle.inputs import (
     build_pathways,
     build_wind,
     own_fleet,
+    price_notes,
     setting_notes,
     study_years,
     wind_notes,
@@ -89,7 +90,7 @@ def project_lifecycle(
         refuse(outage_problems(scenario, len(nodes)))
     wind, gusts, gust_notes = build_wind(settings.wind, network, scenario.seed)
     notes = [*rerun_notes, *fleet_notes, *climate_notes, *gust_notes]
-    notes += setting_notes(settings, priced=network is not None)
+    notes += [*setting_notes(settings), *price_notes(scenario, network)]
     situation = lifecycle_situation(network)
     if plugins.processes:  # A process can break any asset, and not only poles.
         situation = replace(situation, at_risk=None)
@@ -163,7 +164,8 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
         *fleet_notes,
         *climate_notes,
         *wind_notes(settings.wind, network),
-        *setting_notes(settings, priced=network is not None),
+        *setting_notes(settings),
+        *price_notes(scenario, network),
     )
 
 

@@ -208,6 +208,8 @@ PROFILE_ACTS = [
     *acts(s.OBSERVED | {"site.hardened": True}, "observed", hardened_factor=0.1),
 ]
 STUDY_ACTS = [
+    *acts(s.GUST, "interruptions", business_share=0.5, prices="prices.csv"),
+    *acts(s.FLEET_NETWORK, "interruptions", business_share=0.5),
     *acts(s.CALIBRATE, "calibrate", path="other_outages.csv", storm="B", county="Bay"),
     *acts(s.CALIBRATE, "calibrate", customers_served=200, replicates=3),
     *acts(s.CALIBRATE, "calibrate", start_utc="2020-09-01T00:00:00Z"),
@@ -471,9 +473,16 @@ IDLE = [
     Idle(s.PLACE, {"calibrate.path": "outages.csv"}, "no record of its own"),
     Idle(s.PLACE, within("calibrate", county="Lee", customers_served=9), "is a curve"),
     Idle(s.PLACE, within("calibrate", storm="A", start_utc="2020-09-01T00:00Z"), "storms left out"),
-    Idle(s.HARDEN, {"horizon_h": 20, "quality": "nodes", "crews.costs.pole_usd": 9}, "resim run"),
+    Idle(s.HARDEN, {"horizon_h": 20, "quality": "nodes"}, "resim run"),
+    Idle(s.GUST | {"network.path": "shops"}, {"interruptions.business_share": 0.5}, "no business"),
     Idle(
-        s.HARDEN | {"crews.mutual_aid.NAME.count": 1},
+        s.FLEET_NETWORK | {"lifecycle.costs.outage_usd_per_customer_h": 9},
+        within("interruptions", business_share=0.5, prices="prices.csv"),
+        "resim run",
+    ),
+    Idle(s.CALIBRATE, {"crews.costs.pole_usd": 9}, "resim run"),
+    Idle(
+        s.CALIBRATE | {"crews.mutual_aid.NAME.count": 1},
         within("crews.mutual_aid.NAME", crew_usd_per_h=9, travel_h=1),
         "resim run",
     ),

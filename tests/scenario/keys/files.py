@@ -80,6 +80,7 @@ def write_files(folder):
     networks = {
         "feeder": (NODES, SPANS),
         "line": (LINE_NODES, LINE_SPANS),
+        "shops": (LINE_NODES.replace("customers", "business_customers"), LINE_SPANS),
         "tieless": (NODES, SPANS.replace("e,d,tie\n", "")),
         "poleless": (LINE_NODES.replace("pole", "junction"), LINE_SPANS),
         "loop": (LINE_NODES, LINE_SPANS + "b,S\n"),
@@ -123,6 +124,7 @@ def write_files(folder):
         "other_outages.csv": OUTAGES.replace(",70,", ",90,"),
         "one_curve.csv": "time_h,share_out\n0,0.7\n6,0.5\n12,0\n",
         "other_curve.csv": "time_h,share_out\n0,0.9\n6,0.5\n12,0\n",
+        "prices.csv": "duration_h,residential_usd,business_usd\n1,5,100\n",
         "climate.csv": "year,temperature_c\n2010,25\n2030,30\n",
         "ida.csv": ida((50, 60, 72)),
         "other_ida.csv": ida((55, 60, 72)),
