@@ -27,6 +27,9 @@ _REGIONS_SHARE_OF_VARIANCE = 0.35
 _LOG_RATES = np.linspace(np.log(0.001), np.log(20), 23)
 _REPLICATES_AT_EACH_RATE = 120
 _FAULTS_PER_CREW_IN_TABLE = 10.0
+# The table's storm strikes at once. In a real one that is weak enough for crews to work, they mend
+# some faults before the peak. These gusts and the shares then left are measured on the simulator.
+_LEFT_AT_PEAK = ((25.0, 36.0), (0.87, 1.0))
 _GUSTS_MS = np.linspace(0, 100, 41)
 _LOG_STRETCHES = np.linspace(-9, 6, 31)
 # The fit aims at the middle, and at the ends of the 10-to-90% range.
@@ -42,7 +45,7 @@ _PEAK_LUCK, _TIME_LUCK = _DRAWS[:, 3:].T
 _FAULT_KEYS = {
     "faults_per_km": (0.3, 0.3),
     "gust_exponent": (4.0, 2.0),
-    "storm_exponent": (1.0, 2.0),
+    "weakening_coefficient": (1.0, 2.0),
     "canopy_coefficient": (0.0, 3.0),
     "density_exponent": (0.0, 0.3),
     "hardened_factor": (1.0, 1.0),
@@ -115,7 +118,7 @@ class Table:
         site = site_factor(
             law, *(records[key].to_numpy() for key in ("canopy", "homes_per_km2", "hardened"))
         )
-        median = site * storm_factor(law, records["storm_wind_ms"].to_numpy())
+        median = site * storm_factor(law, records["weakening"].to_numpy())
         in_region = median[:, None] * np.exp(law.storm_spread * _STORM)
         factor = in_region * np.exp(law.place_spread * _PLACE)
         gust_ms = records["gust_ms"].to_numpy()[:, None]
@@ -129,7 +132,8 @@ class Table:
             rates = unlevelled_faults_per_km(law, np.stack(records["region_gust_ms"]))
             rates = rates[:, None] * in_region[..., None]
             around = (rates * levelling(law, rates)).mean(axis=2)
-        return Draws(per_km, around, self._at(self.peak_share, per_km, _PEAK_LUCK))
+        at_peak = per_km * _left_at_peak(records)
+        return Draws(per_km, around, self._at(self.peak_share, at_peak, _PEAK_LUCK))
 
     def hours(
         self, law: ObservedSettings, records: pd.DataFrame, draws: Draws
@@ -137,6 +141,7 @@ class Table:
         """Return the hours from the peak to 90% restored, and the mean hours of an outage."""
         per_km = np.maximum(draws.faults_per_km, 1 / self.overhead_km)
         each = faults_per_crew(law, per_km, draws.region_faults_per_km, _CREWS)
+        each = each * _left_at_peak(records)
         shift_h, hold_h = OBSERVED_DEFAULTS["crews.shift_h"], records[["hold_h"]].to_numpy()
         return tuple(
             hold_h + each * self._at(work_h, draws.faults_per_km, _TIME_LUCK) * 24 / shift_h
@@ -194,7 +199,7 @@ def _best(law: ObservedSettings, keys: dict, loss) -> ObservedSettings:
             values["damage_exponent"] = values["region_exponent"] = exponent
         return law.model_copy(update=values)
 
-    may_be_negative = ("storm_exponent", "canopy_coefficient", "density_exponent")
+    may_be_negative = ("weakening_coefficient", "canopy_coefficient", "density_exponent")
     least = [-3 if key in may_be_negative else -0.99 * at / by for key, (at, by) in keys.items()]
     found = minimize(
         lambda steps: 100 * loss(changed(steps)),
@@ -214,6 +219,10 @@ def _quantile_losses(
     miss = observed[:, None] - np.sort(draws, axis=1)[:, ranks]
     miss = np.where(np.reshape(at_least, (-1, 1)), np.maximum(miss, 0), miss)
     return np.maximum(_QUANTILES * miss, (_QUANTILES - 1) * miss).mean(axis=1)
+
+
+def _left_at_peak(records: pd.DataFrame) -> np.ndarray:
+    return np.interp(records[["gust_ms"]].to_numpy(), *_LEFT_AT_PEAK)
 
 
 def _failed_poles(simulation: resim.Simulation) -> np.ndarray:

@@ -66,7 +66,7 @@ def _winds(storm: Storm, counties: pd.DataFrame) -> pd.DataFrame:
     last_unsafe_h = np.where(gust_ms > CrewSettings().safe_gust_ms, times_h, -np.inf).max(axis=1)
     columns = {
         "gust_ms": [each.region_gust_ms[0] for each in around],
-        "storm_wind_ms": [each.storm_wind_ms for each in around],
+        "weakening": [each.weakening for each in around],
         "region_gust_ms": [each.region_gust_ms for each in around],
         "hold_h": np.maximum(last_unsafe_h - times_h[gust_ms.argmax(axis=1)], 0),
     }

@@ -8,7 +8,7 @@ PLAIN_LAW = {
     "faults_per_km": 1,
     "gust_exponent": 2,
     "most_faults_per_km": 4,
-    "storm_exponent": 0,
+    "weakening_coefficient": 0,
     "canopy_coefficient": 0,
     "density_exponent": 0,
     "place_factor": 1,

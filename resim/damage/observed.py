@@ -1,7 +1,7 @@
 """The fault law fitted to real outages, and the error of that law in each replicate.
 
 The wind alone gives every span a power law of its gust, and every pole its fragility. This module
-scales both by the place, the strength of the storm and the law's own error, and levels them off.
+scales both by the place, the storm's weakening and the law's own error, and levels them off.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +17,6 @@ from resim.fragility.model import Fragility
 from resim.fragility.spans import (
     MOST_FAULTS_PER_KM,
     OBSERVED_HARMLESS_GUST_MS,
-    REFERENCE_GUST_MS,
     relative_faults,
 )
 from resim.hazard.wind import Surroundings
@@ -26,6 +25,7 @@ from resim.network.model import Network
 # The site at which the law gives observed.faults_per_km.
 _REFERENCE_CANOPY = 0.4
 _REFERENCE_HOMES_PER_KM2 = 50.0
+_USUAL_WEAKENING = 0.25  # About the median of the county records.
 
 
 class ModelError(NamedTuple):
@@ -63,9 +63,13 @@ def site_factor(
     return np.asarray(law.place_factor * trees * density * hardening)
 
 
-def storm_factor(law: ObservedSettings, storm_wind_ms: Floats) -> Floats:
-    """Return the faults in storms of some strengths, over those in one of 40 m/s at equal gusts."""
-    return np.asarray((storm_wind_ms / REFERENCE_GUST_MS) ** law.storm_exponent)
+def storm_factor(law: ObservedSettings, weakening: Floats) -> Floats:
+    """Return the faults in storms that have weakened so far, over the usual ones at equal gusts.
+
+    A storm that is dying over land does more harm than its track's wind says. Its rain has softened
+    the ground, and its gusts still bring down the stronger wind aloft.
+    """
+    return np.asarray(np.exp(law.weakening_coefficient * (weakening - _USUAL_WEAKENING)))
 
 
 def unlevelled_faults_per_km(law: ObservedSettings, gust_ms: Floats) -> Floats:
@@ -117,11 +121,11 @@ class ObservedLaw:
     def scaled(self, exposure: Exposure, error: ModelError) -> ScaledExposure:
         """Apply the law to the wind's exposure."""
         law, site, strongest_ms = self.law, self.site, exposure.strongest_ms.max()
-        # A wind without a track stands for a storm that is like it throughout the region.
-        trackless = Surroundings(max(REFERENCE_GUST_MS, strongest_ms), np.array([strongest_ms]))
-        storm_wind_ms, region_gust_ms = exposure.wind.surroundings or trackless
+        # A wind without a track stands for a usual storm that is like it throughout the region.
+        trackless = Surroundings(_USUAL_WEAKENING, np.array([strongest_ms]))
+        weakening, region_gust_ms = exposure.wind.surroundings or trackless
         at_site = site_factor(law, *map(np.array, (site.canopy, site.homes_per_km2, site.hardened)))
-        in_region = float(at_site * storm_factor(law, np.array(storm_wind_ms))) * error.storm
+        in_region = float(at_site * storm_factor(law, np.array(weakening))) * error.storm
         factor = in_region * error.place
 
         gust_ms = exposure.peak_gust_ms[self.assets]

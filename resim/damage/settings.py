@@ -91,7 +91,7 @@ class ObservedSettings(Settings):
     """The constants of the observed profile. The defaults are fitted to US counties' outages."""
 
     faults_per_km: float = setting(
-        0.57,
+        0.72,
         "Faults on a km of span at gusts of 40 m/s, at the default site and before levelling.",
         unit="1/km",
         ge=0,
@@ -99,7 +99,7 @@ class ObservedSettings(Settings):
         needs=_FITTED_FAULTS,
     )
     gust_exponent: float = setting(
-        4.7, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
+        4.8, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
     )
     most_faults_per_km: float = setting(
         10.0,
@@ -109,29 +109,29 @@ class ObservedSettings(Settings):
         le=100,
         needs=_FITTED_FAULTS,
     )
-    storm_exponent: float = setting(
-        0.58,
-        "The power with which faults grow with the storm's highest wind in the last day.",
+    weakening_coefficient: float = setting(
+        1.6,
+        "The rise in the logarithm of faults with the share of its wind that the storm has lost.",
         ge=-5,
         le=5,
         needs=_FITTED_FAULTS,
     )
     canopy_coefficient: float = setting(
-        1.46,
+        1.1,
         "The rise in the logarithm of faults from no canopy to full canopy.",
         ge=-10,
         le=10,
         needs=_FITTED_FAULTS,
     )
     density_exponent: float = setting(
-        -0.2,
+        -0.21,
         "The power of site.homes_per_km2 with which faults grow.",
         ge=-2,
         le=2,
         needs=_FITTED_FAULTS,
     )
     hardened_factor: float = setting(
-        0.53,
+        0.64,
         "The factor on faults in a hardened system.",
         gt=0,
         le=10,
@@ -145,21 +145,21 @@ class ObservedSettings(Settings):
         needs=_FITTED_FAULTS,
     )
     storm_spread: float = setting(
-        0.66,
+        0.65,
         "The standard deviation of the logarithm of faults that a whole region shares.",
         ge=0,
         le=3,
         needs=_FITTED_FAULTS,
     )
     place_spread: float = setting(
-        0.9,
+        0.89,
         "The standard deviation of the logarithm of faults from place to place.",
         ge=0,
         le=3,
         needs=_FITTED_FAULTS,
     )
     faults_per_crew: float = setting(
-        61.0,
+        70.0,
         "The faults for each line crew at one fault in a km, on the network and around it.",
         ge=1,
         le=10_000,
@@ -173,21 +173,21 @@ class ObservedSettings(Settings):
         needs=_FITTED_CREWS,
     )
     damage_exponent: float = setting(
-        0.3,
+        0.32,
         "The power of the network's faults in a km with which faults per crew grow.",
         ge=0,
         le=1,
         needs=_FITTED_CREWS,
     )
     region_exponent: float = setting(
-        0.3,
+        0.32,
         "The power of the region's faults in a km with which faults per crew grow.",
         ge=0,
         le=1,
         needs=_FITTED_CREWS,
     )
     crew_spread: float = setting(
-        1.05,
+        1.1,
         "The standard deviation of the logarithm of faults per crew.",
         ge=0,
         le=3,

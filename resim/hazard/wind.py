@@ -11,7 +11,7 @@ import numpy as np
 from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, warning
 from resim.core.geometry import LocalMap
-from resim.core.units import H_PER_DAY, M_PER_KM
+from resim.core.units import M_PER_KM
 from resim.hazard.field import gusts, swirl_table
 from resim.hazard.settings import ONSET_GUST_MS
 from resim.hazard.storm import SURVEY_STEP_H, Storm, unchecked_gust_notes
@@ -39,11 +39,12 @@ class Surroundings(NamedTuple):
     """What a track says of a storm beyond the gusts at a network.
 
     Attributes:
-        storm_wind_ms: The track's highest sustained wind in the day before the network's peak gust.
+        weakening: The share of its highest sustained wind in the last day that the storm has lost
+            by the time of the network's peak gust.
         region_gust_ms: The peak gusts at points spread evenly within 100 km of the network.
     """
 
-    storm_wind_ms: float
+    weakening: float
     region_gust_ms: Floats
 
 
@@ -239,7 +240,7 @@ def passage(storm: Storm, area: Area) -> Wind:
 
 
 def surroundings(storm: Storm, lon: float, lat: float) -> Surroundings:
-    """Return a storm's strength as it passes a place, and its peak gusts in the region around."""
+    """Return how far a storm has weakened at a place, and its peak gusts in the region around."""
     # The points lie on a sunflower's spiral, which covers a disc evenly. The first is the middle.
     turns = np.arange(_REGION_POINTS)
     offsets_m = (
@@ -248,9 +249,9 @@ def surroundings(storm: Storm, lon: float, lat: float) -> Surroundings:
     gust_ms, peak_h = storm.peak_gusts(
         *LocalMap(lon, lat).to_degrees(offsets_m.real, offsets_m.imag)
     )
-    last_day_h = np.nan_to_num(peak_h[0]) - np.arange(H_PER_DAY + 1)
-    wind_ms = np.interp(last_day_h, storm.track.times_h, storm.track.wind_ms).max()
-    return Surroundings(float(wind_ms) * storm.settings.intensity_scale, gust_ms)
+    at_peak = storm.states(np.nan_to_num(peak_h[:1]))
+    wind_ms, recent_ms = at_peak.wind_ms.item(), at_peak.recent_wind_ms.item()
+    return Surroundings(1 - wind_ms / recent_ms if recent_ms > wind_ms else 0.0, gust_ms)
 
 
 def _steps_per_h(

@@ -9,7 +9,6 @@ from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.damage.settings import SiteSettings
 from resim.damage.sources import DamageSource, StormDamage
-from resim.fragility.spans import REFERENCE_GUST_MS
 from resim.network.model import Network
 from resim.network.protection import largest_zone_share
 from resim.restoration.typical import TypicalWorkforce
@@ -137,7 +136,7 @@ def _law_notes(damage: StormDamage, site: SiteSettings, network: Network) -> Ite
     if not damage.storms.varies and damage.first.wind.surroundings is None:
         yield assumed(
             "With no track, the network's strongest gust stands for the gusts in the region around "
-            f"it and, above {REFERENCE_GUST_MS:g} m/s, for the strength of the storm."
+            "it, and the storm is taken to have weakened as much as usual."
         )
     extent_km = max(np.ptp(network.nodes[axis].to_numpy()) for axis in ("x_m", "y_m")) / M_PER_KM
     if extent_km > _WIDEST_NETWORK_KM:

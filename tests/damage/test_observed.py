@@ -48,9 +48,8 @@ def rising_wind():
         ({"observed.density_exponent": -0.5, "site.homes_per_km2": 200}, levelled(0.5)),
         ({"observed.hardened_factor": 0.25, "site.hardened": True}, levelled(0.25)),
         ({"observed.hardened_factor": 0.25}, 0.8),
-        # With no track, a gust of 70 m/s is a storm of that strength, and none is below 40 m/s.
-        ({"observed.storm_exponent": 1, "hazard.gust_ms": 70}, levelled(3.2 * 70 / 40)),
-        ({"observed.storm_exponent": 1, "hazard.gust_ms": 25}, levelled(525 / 1500)),
+        # With no track, the storm has weakened as much as usual.
+        ({"observed.weakening_coefficient": 3}, 0.8),
     ],
 )
 def test_faults_in_a_km(keys, per_km):
@@ -65,16 +64,23 @@ def test_a_steep_law_rises_to_its_level_and_never_falls():
     assert 3.8 < rates[-1] <= 4
 
 
-def test_a_tracks_strength_is_its_highest_wind_in_the_last_day():
-    # The storm has 110 kt, or 56.6 m/s, until its landfall half a degree south of the network.
-    keys = {"hazard": NORTHBOUND, "network.centre_lat": 26.5, "observed.faults_per_km": 1e-6}
-    plain, stronger = (
-        resim.Simulation(observed_town(keys | {"observed.storm_exponent": power})).replicator.damage
-        for power in (0, 1)
+@pytest.mark.parametrize(("centre_lat", "decay_per_h"), [(25.5, 0.1), (28.0, 0.0), (28.0, 0.03)])
+def test_a_storm_that_has_weakened_does_more_harm_at_equal_gusts(centre_lat, decay_per_h):
+    hazard = NORTHBOUND | {"decay_per_h": decay_per_h}
+    keys = {"hazard": hazard, "network.centre_lat": centre_lat, "observed.faults_per_km": 1e-6}
+    plain, scaled = (
+        resim.Simulation(
+            observed_town(keys | {"observed.weakening_coefficient": coefficient})
+        ).replicator.damage
+        for coefficient in (0, 1)
     )
     spans = plain.law.is_span
-    ratio = expected_faults(stronger)[spans] / expected_faults(plain)[spans]
-    assert ratio == pytest.approx(110 * 1852 / 3600 / 40, rel=1e-4)
+    weakening = 0.25 + np.log(expected_faults(scaled)[spans] / expected_faults(plain)[spans])
+    # The near edge of the eye, 30 km from the centre, brings the peak. Ashore, the 110 kt decay
+    # towards the 26.7 kt of Kaplan and DeMaria.
+    ashore_h = max((centre_lat - 26) * 111.2 - 30, 0) / (6 * 3.6)
+    lost = (1 - 26.7 / 110) * (1 - exp(-decay_per_h * ashore_h))
+    assert weakening == pytest.approx(lost, abs=0.01)
 
 
 def test_tree_exposure_scales_a_span_and_own_probabilities_are_untouched():

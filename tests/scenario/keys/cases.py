@@ -28,7 +28,7 @@ FAULT_LAW = {
     "faults_per_km": 0.9,
     "gust_exponent": 2,
     "most_faults_per_km": 77,
-    "storm_exponent": -2,
+    "weakening_coefficient": -2,
     "canopy_coefficient": 7,
     "density_exponent": 1,
     "place_factor": 3,

@@ -19,7 +19,7 @@ LAW = {
     "faults_per_km": 0.5,
     "gust_exponent": 4.8,
     "most_faults_per_km": 50,
-    "storm_exponent": 0,
+    "weakening_coefficient": 0,
     "storm_spread": 0.3,
     "place_spread": 0.8,
     "faults_per_crew": 10,
