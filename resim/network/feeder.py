@@ -8,6 +8,7 @@ from typing import Literal
 
 from resim.core.errors import Note, assumed, warning
 from resim.core.text import counted, listed
+from resim.network.feeder_ratings import Electrical
 from resim.network.runs import LINK_M
 from resim.network.settings import NetworkSettings, option
 
@@ -28,6 +29,7 @@ class Branch:
         phases: The phases that each conductor joins, at ``start`` and at ``end``.
         route: Its vertices, in the buses' coordinates, if it is not straight.
         from_substation: Whether it is a transformer that feeds a substation's feeders.
+        electrical: Its rating and impedance, which limit what switching may feed through it.
     """
 
     id: str
@@ -44,6 +46,7 @@ class Branch:
     phases: frozenset[tuple[int, int]] = frozenset()
     route: tuple[Point, ...] = ()
     from_substation: bool = False
+    electrical: Electrical = field(default_factory=Electrical)
 
     @property
     def closed(self) -> bool:
@@ -65,12 +68,13 @@ class Branch:
 
 @dataclass(frozen=True)
 class Load:
-    """A load. ``customers`` is None if the model does not count them."""
+    """A load. ``customers`` and ``kvar`` are None if the model does not give them."""
 
     bus: str
     kw: float
     customers: float | None = None
     phases: frozenset[int] = frozenset()
+    kvar: float | None = None
 
 
 @dataclass

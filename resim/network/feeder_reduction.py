@@ -13,6 +13,7 @@ import networkx as nx
 from resim.core.errors import assumed, warning
 from resim.core.text import counted, listed
 from resim.network.feeder import Branch, Feeder
+from resim.network.feeder_ratings import Electrical, in_parallel
 from resim.network.settings import option
 from resim.network.tables import TRIPPING_DEVICES
 
@@ -57,7 +58,15 @@ def _merge_parallel_links(feeder: Feeder) -> None:
             spare[link.id] = link.line
         joined.union(link.start, link.end)
     if spare:
-        feeder.branches = [branch for branch in feeder.branches if branch.id not in spare]
+        # The way that is kept stands for them all, so its own rating and impedance do not hold.
+        graph = nx.Graph((link.start, link.end) for link in links)
+        alone = set(map(frozenset, nx.bridges(graph)))
+        shared = {link.id for link in links if frozenset((link.start, link.end)) not in alone}
+        feeder.branches = [
+            replace(branch, electrical=Electrical()) if branch.id in shared else branch
+            for branch in feeder.branches
+            if branch.id not in spare
+        ]
         names = listed([*spare.values()])
         text = f"Left out, as other equipment in the same place is in parallel: {names}."
         feeder.notes.append(assumed(text))
@@ -71,12 +80,15 @@ def _merged(bundle: list[Branch]) -> Branch:
     first = min(used, key=lambda branch: (branch.underground, -branch.length_m))
     alike = [branch for branch in used if branch.underground == first.underground]
     conductors, diameter_mm = _wires([branch.starting_at(first.start) for branch in alike])
+    phases = frozenset().union(*(branch.starting_at(first.start).phases for branch in used))
+    phase_count = len({near for near, _ in phases}) or first.electrical.phase_count
     return replace(
         first,
         device=min((branch.device for branch in used), key=_STRONGEST_FIRST.index),
         conductors=conductors or None,
         diameter_mm=diameter_mm,
-        phases=frozenset().union(*(branch.starting_at(first.start).phases for branch in used)),
+        phases=phases,
+        electrical=in_parallel([branch.electrical for branch in used], phase_count),
     )
 
 
@@ -108,13 +120,26 @@ def fold_secondaries(feeder: Feeder) -> None:
         return
     graph = nx.Graph((b.start, b.end) for b in feeder.branches if b.closed)
     home: dict[str, str] = {}
+    service: dict[str, str] = {}  # The bus that stands for each bus's secondary.
     for secondary in nx.connected_components(graph.subgraph(filter(low, graph)).copy()):
         primary = {other for bus in secondary for other in graph[bus]} - secondary
         if len(primary) == 1 and secondary.isdisjoint(feeder.sources):
             home |= dict.fromkeys(secondary, primary.pop())
+            service |= dict.fromkeys(secondary, min(secondary))
     folded = [b for b in feeder.branches if b.start in home or b.end in home]
     feeder.branches = [b for b in feeder.branches if b.start not in home and b.end not in home]
-    feeder.loads = [replace(load, bus=home.get(load.bus, load.bus)) for load in feeder.loads]
+    # A secondary numbers its own legs, so its loads take the phases of their transformer.
+    phases: dict[str, frozenset[int]] = defaultdict(frozenset)
+    for branch in folded:
+        for bus, far in ((branch.start, branch.end), (branch.end, branch.start)):
+            if bus not in home:
+                phases[service[far]] |= {near for near, _ in branch.starting_at(bus).phases}
+    feeder.loads = [
+        replace(load, bus=home[load.bus], phases=phases[service[load.bus]])
+        if load.bus in home
+        else load
+        for load in feeder.loads
+    ]
     if drops := [branch.length_m for branch in folded if not branch.is_link]:
         feeder.notes.append(
             assumed(

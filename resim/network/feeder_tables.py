@@ -13,6 +13,7 @@ from resim.core.text import counted
 from resim.network.build import PEAK_KW_PER_CUSTOMER, customers_from_load
 from resim.network.feeder import Branch, Feeder
 from resim.network.feeder_layout import Scale, position_buses
+from resim.network.feeder_ratings import LoadMix
 from resim.network.runs import LINK_M
 from resim.network.settings import option
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
@@ -183,6 +184,12 @@ def _spans(
     counts = span_counts(pole_m, span_m, feeder.name)
     lines = pd.DataFrame(map(_span_row, branches, counts))
     lines = lines.astype({"conductors": float, "conductor_diameter_mm": float})
+    mix = LoadMix.of(feeder.loads)
+    electrical = pd.DataFrame(map(mix.span_columns, (b.electrical for b in branches), counts))
+    lines = lines.join(electrical.dropna(axis="columns", how="all"))
+    limited = "rating_kw" in lines or "drop_pct_per_mw" in lines
+    if limited and not all(branch.closed for branch in branches):
+        feeder.notes.append(mix.note())
     poles, spans = place_poles(lines, routes, counts, [branch.line for branch in branches])
     ids, devices = [], []
     for branch, count in zip(branches, counts, strict=True):

@@ -24,6 +24,7 @@ from resim.network.feeder import (
     feeds_feeders,
 )
 from resim.network.feeder_layout import find_scale
+from resim.network.feeder_ratings import Electrical, line_electrical, transformer_electrical
 from resim.network.feeder_reduction import fold_secondaries, merge_parallel
 from resim.network.feeder_tables import feeder_tables
 from resim.network.settings import NetworkSettings
@@ -46,7 +47,8 @@ _JOINING = {
     "trafo3w": _Joining("t3", "hv_bus", ("mv_bus", "lv_bus")),
     "impedance": _Joining("", "from_bus", ("to_bus",)),
 }
-_POWER_COLUMNS = {"load": ("p_mw",), "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw")}
+_PHASE_INFIXES = {"load": ("",), "asymmetric_load": ("_a", "_b", "_c")}  # As in p_mw and p_a_mw.
+_WINDINGS = {"mv_bus": ("_mv", "_hv"), "lv_bus": ("_lv", "_lv")}
 _UNREAD = ("motor", "ward", "xward", "dcline", "tcsc")
 _DEVICES = {"cb": "breaker", "recloser": "recloser", "fuse": "fuse"}  # The strongest first.
 _LEAST_CABLE_NF_PER_KM = 50.0  # Overhead lines have about 10, and cables over 150.
@@ -152,6 +154,8 @@ def _branches(
         if switch["et"] == "b" and {switch["bus"], switch["element"]} <= ids.keys():
             name = f"switch.{index}"
             link = Branch(name, name, ids[switch["bus"]], ids[switch["element"]])
+            amps = 1000 * _figure(switch, "in_ka")
+            link = replace(link, electrical=line_electrical(kv[link.start], 3, amps, None))
             yield _switched(link, [switch], ids)
     routes = _rows(net, "line_geodata")
     for table, (code, near, far_ends) in _JOINING.items():
@@ -165,9 +169,37 @@ def _branches(
                     branch = _as_line(branch, routes.get(index, {}) | row, settings)
                 elif feeds_feeders(kv[branch.start], kv[branch.end]):
                     branch = replace(branch, from_substation=True)
+                branch = replace(branch, electrical=_electrical(table, row, far, kv[branch.start]))
                 own = [s for s in switches[code, index] if s["bus"] in (row[near], row[far])]
                 branch = _switched(branch, own, ids)
                 yield branch if row.get("in_service", True) else replace(branch, state="disabled")
+
+
+def _figure(row: dict[str, Any], column: str, default: float = 0.0) -> float:
+    """Return a number that a file may leave out, or give as NaN or infinity to mean the same."""
+    number = float(row.get(column, default))
+    return number if math.isfinite(number) else default
+
+
+def _electrical(table: str, row: dict[str, Any], far: str, kv: float) -> Electrical:
+    """Return the rating and impedance of an element, as far as the bus in the column ``far``."""
+    parallel, derating = max(_figure(row, "parallel", 1), 1), _figure(row, "df", 1)
+    if table == "line":
+        ohm_per_km = complex(_figure(row, "r_ohm_per_km"), _figure(row, "x_ohm_per_km"))
+        ohm = ohm_per_km * abs(_number(row["length_km"])) / parallel
+        amps = 1000 * _figure(row, "max_i_ka") * derating * parallel
+        return line_electrical(kv, 3, amps, ohm or None)
+    if table == "impedance":
+        mva = _figure(row, "sn_mva")
+        impedance_pu = complex(_figure(row, "rft_pu"), _figure(row, "xft_pu"))
+        return Electrical(None, impedance_pu / mva if mva > 0 else None)
+    # Of three windings, "hv" names the impedance from high to medium, and "lv" from high to low.
+    winding, pair = ("", "") if table == "trafo" else _WINDINGS[far]
+    whole_pct, real_pct = _figure(row, f"vk{pair}_percent"), _figure(row, f"vkr{pair}_percent")
+    impedance_pct = complex(real_pct, math.sqrt(max(whole_pct**2 - real_pct**2, 0)))
+    kva = 1000 * _figure(row, f"sn{winding}_mva") * parallel
+    unit = transformer_electrical(kva, impedance_pct)
+    return unit._replace(rating_kva=kva * derating if kva * derating > 0 else None)
 
 
 def _as_line(branch: Branch, row: dict[str, Any], settings: NetworkSettings) -> Branch:
@@ -202,12 +234,14 @@ def _switched(branch: Branch, switches: list[dict[str, Any]], ids: dict[Any, str
 
 def _add_loads(feeder: Feeder, net: dict[str, Any], ids: dict[Any, str]) -> None:
     scalings: Counter[float] = Counter()
-    for table, columns in _POWER_COLUMNS.items():
+    for table, infixes in _PHASE_INFIXES.items():
         for row in _in_service(_rows(net, table)).values():
             if row["bus"] in ids:
                 scaling = _number(row.get("scaling", 1))
-                load_kw = 1000 * sum(_number(row[column]) for column in columns)
-                feeder.loads.append(Load(ids[row["bus"]], load_kw * scaling))
+                load_kw = 1000 * sum(_number(row[f"p{infix}_mw"]) for infix in infixes)
+                kvar = 1000 * sum(_figure(row, f"q{infix}_mvar", math.nan) for infix in infixes)
+                stated_kvar = None if math.isnan(kvar) else kvar * scaling
+                feeder.loads.append(Load(ids[row["bus"]], load_kw * scaling, kvar=stated_kvar))
                 scalings[scaling] += 1
     if set(scalings) - {1.0}:
         usual = scalings.most_common()[0][0]

@@ -124,6 +124,7 @@ class Demand:
     terminal: Terminal
     kw: float
     customers: int
+    kvar: float
 
 
 @dataclass
@@ -134,10 +135,14 @@ class Circuit:
         source_kv: The voltage of each bus that has a voltage source.
         counts_customers: Whether any load states ``NumCust``.
         scripts: Every file that was run.
+        line_ratings: Each line's normal amperes, and its series impedance in ohms if it has one.
+        transformer_ratings: Each transformer's kVA, and its impedance in percent.
     """
 
     elements: list[Element] = field(default_factory=list)
     lines: dict[str, Line] = field(default_factory=dict)
+    line_ratings: dict[str, tuple[float, complex | None]] = field(default_factory=dict)
+    transformer_ratings: dict[str, tuple[float, complex]] = field(default_factory=dict)
     controls: list[Control] = field(default_factory=list)
     loads: list[Demand] = field(default_factory=list)
     source_kv: dict[str, float] = field(default_factory=dict)

@@ -5,6 +5,7 @@ an empty string, and then the scripts to run. It leaves the circuit in a file.
 """
 
 import importlib.util
+import math
 import os
 import pickle
 import subprocess
@@ -48,6 +49,8 @@ _DEFAULT_OHM = (0.058, 0.098133)  # The engine's default resistance, for one pha
 _OWN_CURSOR = {"line": "Lines", "load": "Loads", "vsource": "Vsources"}
 _GROUND_AND_NEUTRAL = {0, 4}  # Node 0 is the ground, and by custom node 4 is the neutral.
 _WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a wire is a stand-in such as "NONE".
+
+_SERIES_ONLY = 1  # The engine's number for an admittance matrix without shunts.
 
 _RESULT_FILE = "circuit.pickle"
 _PROGRESS_FILE = "progress.txt"
@@ -185,13 +188,46 @@ def _extract(script: Script) -> None:
                 circuit.lines[f"line.{name}"] = _line(script, name, constructions)
     for name in _each(dss, "load"):
         if dss.CktElement.Enabled() and not _is_open(dss, 1):
-            demand = Demand(name, _terminals(dss)[0], dss.Loads.kW(), dss.Loads.NumCust())
+            loads = dss.Loads
+            demand = Demand(name, _terminals(dss)[0], loads.kW(), loads.NumCust(), loads.kvar())
             circuit.loads.append(demand)
     circuit.notes += _uncounted_loads(script)
     for _ in _each(dss, "vsource"):
         if dss.CktElement.Enabled():
             circuit.source_kv[_terminals(dss)[0].bus] = dss.Vsources.BasekV()
     circuit.controls += [_control(dss, kind) for kind in CONTROLS for _ in _each(dss, kind)]
+    _extract_ratings(dss, circuit)
+
+
+def _extract_ratings(dss: Any, circuit: Circuit) -> None:
+    """Add ratings and impedances. This comes last, as it enables every line to work them out."""
+    value = dss.Properties.Value
+    for name in _each(dss, "transformer"):
+        impedance_pct = complex(float(value("%loadloss")), float(value("xhl")))
+        kva = float(_items(value("kvas"))[0])
+        circuit.transformer_ratings[f"transformer.{name}"] = (kva, impedance_pct)
+    for _ in _each(dss, "line"):
+        dss.CktElement.Enabled(True)
+    has_matrices = True
+    try:
+        dss.Solution.BuildYMatrix(_SERIES_ONLY, False)
+    except dss.DSSException:
+        has_matrices = False
+        text = "OpenDSS could not work out the lines' impedances, so switching ignores voltage."
+        circuit.notes.append(warning(text))
+    for name in _each(dss, "line"):
+        ohm = _series_ohm(dss.Lines) if has_matrices else None
+        circuit.line_ratings[f"line.{name}"] = (dss.Lines.NormAmps(), ohm)
+
+
+def _series_ohm(lines: Any) -> complex:
+    """Return the impedance that equal currents meet in each phase, when 120 degrees apart."""
+    matrix = list(map(complex, lines.RMatrix(), lines.XMatrix()))
+    size = math.isqrt(len(matrix))
+    phases = range(min(size, 3))
+    own = sum(matrix[row * size + row] for row in phases)
+    mutual = sum(matrix[row * size + column] for row in phases for column in phases) - own
+    return complex((own - mutual / 2) / len(phases) * abs(lines.Length()))
 
 
 def _uncounted_loads(script: Script) -> Iterator[Note]:

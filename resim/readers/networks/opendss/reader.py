@@ -22,6 +22,7 @@ from resim.network.feeder import (
     feeds_feeders,
 )
 from resim.network.feeder_layout import find_scale
+from resim.network.feeder_ratings import Electrical, line_electrical, transformer_electrical
 from resim.network.feeder_reduction import (
     count_premises,
     fold_secondaries,
@@ -47,6 +48,7 @@ from resim.readers.networks.opendss.engine import compile_circuit
 
 _CONTROL_DEVICES = {"swtcontrol": "switch", "relay": "breaker"}
 _OPEN_OHM = 1e5
+_DEFAULT_AMPS = 400.0
 _PROTECTION = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?(fuse|recloser|relay)\.", re.I | re.M)
 
 
@@ -74,6 +76,7 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
         raise unreadable(name, "Every Vsource is disabled. Enable the one that feeds the model.")
     _open_dead_lines(circuit)
     voltages = _voltages(circuit)
+    between_phases_kv = _voltages(circuit, between_phases=True)
     lengths_m = _lengths_m(name, circuit, voltages, settings)
     controls = defaultdict(list)
     for control in circuit.controls:
@@ -88,6 +91,8 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
             branch = _branch(element, far)
             if element.name in circuit.lines:
                 branch = _as_line(branch, circuit, lengths_m[element.name], settings)
+            kv = between_phases_kv.get(branch.start) or between_phases_kv.get(branch.end, 0.0)
+            branch = replace(branch, electrical=_electrical(element, branch, circuit, kv))
             branches.append(_controlled(branch, element, controls[element.name]))
     loads = [
         Load(
@@ -95,6 +100,7 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
             load.kw,
             load.customers if circuit.counts_customers else None,
             frozenset(_phases(load.terminal)),
+            load.kvar,
         )
         for load in circuit.loads
     ]
@@ -199,6 +205,19 @@ def _as_line(branch: Branch, circuit: Circuit, metres: float, settings: NetworkS
     )
 
 
+def _electrical(element: Element, branch: Branch, circuit: Circuit, kv: float) -> Electrical:
+    phase_count = len({near for near, _ in branch.phases})
+    if element.name in circuit.line_ratings:
+        amps, ohm = circuit.line_ratings[element.name]
+        # A line that is drawn open, by spare nodes or a vast resistance, is not so once closed.
+        phase_count = phase_count or max(len(_phases(end)) for end in element.terminals)
+        return line_electrical(kv, phase_count, amps, ohm if ohm and ohm.real < _OPEN_OHM else None)
+    if element.name in circuit.transformer_ratings:
+        unit = transformer_electrical(*circuit.transformer_ratings[element.name])
+        return unit._replace(phase_count=phase_count or None)
+    return Electrical()
+
+
 def _controlled(branch: Branch, element: Element, controls: list[Control]) -> Branch:
     """Apply an element's controls, which come weakest first."""
     for control in controls:
@@ -213,15 +232,19 @@ def _controlled(branch: Branch, element: Element, controls: list[Control]) -> Br
     return branch
 
 
-def _voltages(circuit: Circuit) -> dict[str, float]:
-    """Give each bus the highest rating of the windings and sources that lines join it to."""
+def _voltages(circuit: Circuit, between_phases: bool = False) -> dict[str, float]:
+    """Give each bus the highest rating of the windings and sources that lines join it to.
+
+    With ``between_phases``, a winding from one phase to neutral counts as √3 times its rating.
+    """
     graph = nx.Graph()
     rated = dict(circuit.source_kv)
     for element in circuit.elements:
         buses = [terminal.bus for terminal in element.terminals]
         if element.winding_kv:
-            for bus, kv in zip(buses, element.winding_kv, strict=True):
-                rated[bus] = max(rated.get(bus, 0.0), kv)
+            for end, kv in zip(element.terminals, element.winding_kv, strict=True):
+                factor = math.sqrt(3) if between_phases and len(_phases(end)) == 1 else 1.0
+                rated[end.bus] = max(rated.get(end.bus, 0.0), kv * factor)
         elif element.enabled:
             nx.add_path(graph, buses)
     for level in nx.connected_components(graph):
@@ -255,6 +278,12 @@ def _device_notes(feeder: Feeder, circuit: Circuit) -> Iterator[Note]:
                 f"A {device} is on {counted(len(named), 'short line')} named as one: "
                 f"{listed(named, most=3)}."
             )
+    unrated = sum(amps == _DEFAULT_AMPS for amps, _ in circuit.line_ratings.values())
+    if unrated and not all(branch.closed for branch in feeder.branches):
+        yield assumed(
+            f"rating_kw is from {_DEFAULT_AMPS:g} A for {counted(unrated, 'line')}, which is what "
+            "OpenDSS takes where the model states no normamps."
+        )
     if any(b.id in circuit.lines and not (b.is_link or b.underground) for b in feeder.branches):
         yield assumed("A line has a wire for each phase and a neutral, unless it has a geometry.")
 
