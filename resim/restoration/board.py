@@ -11,6 +11,7 @@ from resim.restoration.jobs import Crew, Job
 from resim.restoration.outcome import Log
 from resim.restoration.settings import SparesSettings
 from resim.restoration.strategies.dispatch import Briefing, Dispatch
+from resim.restoration.water import JobsUnderWater
 
 
 class IdleCrews:
@@ -35,11 +36,16 @@ class IdleCrews:
 
 
 class Board(IdleCrews):
-    """The jobs on offer. It is the only caller of the strategy, and explains its mistakes."""
+    """The jobs on offer. It is the only caller of the strategy, and explains its mistakes.
+
+    Attributes:
+        under_water: What keeps the jobs that a flood puts out of reach, if there is a flood.
+    """
 
     def __init__(self, env: Environment, dispatch: Dispatch, briefing: Briefing) -> None:
         super().__init__(env)
         self.offered: dict[int, Job] = {}
+        self.under_water: JobsUnderWater | None = None
         self._cancelled: set[int] = set()
         self._dispatch = dispatch
         self._briefing = briefing
@@ -49,10 +55,19 @@ class Board(IdleCrews):
             raise self._strategy_error("could not be started with a briefing", error) from error
 
     def offer(self, job: Job) -> None:
-        """Put a job on offer, and call a crew."""
+        """Put a job on offer and call a crew, now or as soon as the water allows."""
+        if self.under_water and self.under_water.covers(job):
+            self.under_water.hold(job, self.offer)
+        else:
+            self._put_up(job)
+
+    def _put_up(self, job: Job) -> None:
         self.offered[job.order] = job
         try:
-            self._strategy.add(job)
+            if job.order in self._cancelled:  # It was taken off offer, but the strategy has it yet.
+                self._cancelled.remove(job.order)
+            else:
+                self._strategy.add(job)
         except Exception as error:
             raise self._strategy_error(f'failed on the job "{job.id}"', error) from error
         if self._waiting:
@@ -119,10 +134,10 @@ class BoardWithSpares(Board):
         self._wanting: set[int] = set()  # The orders of the jobs on offer that still need one.
         self._set_aside: list[Job] = []
 
-    def offer(self, job: Job) -> None:
+    def _put_up(self, job: Job) -> None:
         if job.kind == "pole" and job.order not in self._supplied:
             self._wanting.add(job.order)
-        super().offer(job)
+        super()._put_up(job)
 
     def take(self, crew: Crew) -> Job | None:
         while self._stock or len(self.offered) > len(self._wanting):

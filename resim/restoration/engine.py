@@ -365,10 +365,14 @@ class Restoration:
             return nan
         teams = [group.team for group in self.workforce.groups]
         repairers = [team for team in teams if team.trade in ("line", "tower")]
-        return customer_hours_bound(
-            system.catalogue.section[workload.assets],
-            workload.repair_h / max(team.roster.share for team in repairers),
-            sum(len(team.members) for team in repairers),
-            system.sections.end,
-            system.layout.customers_below,
-        )
+        sections = system.catalogue.section[workload.assets]
+        hours = workload.repair_h / max(team.roster.share for team in repairers)
+        tree = system.sections.end, system.layout.customers_below
+        crews = sum(len(team.members) for team in repairers)
+        bound = customer_hours_bound(sections, hours, crews, *tree)
+        if system.high_water and workload.jobs:
+            # Water only delays work, so that bound stands. So does the one for a crew at every
+            # job, which waits there for the water to fall.
+            wait_h = system.high_water.wait_h(workload.assets, workload.time_h.item(0))
+            bound = max(bound, customer_hours_bound(sections, wait_h + hours, len(hours), *tree))
+        return bound

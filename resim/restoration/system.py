@@ -37,6 +37,7 @@ from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.strategies.dispatch import Dispatch, DispatchLike, as_dispatch
 from resim.restoration.switching import Ties
 from resim.restoration.travel import Roads, measure_lines
+from resim.restoration.water import HighWater
 
 CLEARING = len(KINDS)
 """The place of tree clearing in ``System.durations``, after the repair of each kind of asset."""
@@ -77,6 +78,7 @@ class System:
         notes: What was assumed, and what may mislead.
         teams: The utility's own line crews come first.
         typical_crews: The full-time line crews of a typical workforce, if they are one.
+        high_water: Where and when a flood keeps crews away.
     """
 
     crews: CrewSettings
@@ -94,6 +96,7 @@ class System:
     ties: Ties | None
     notes: tuple[Note, ...]
     typical_crews: float = nan
+    high_water: HighWater | None = None
 
     @property
     def sections(self) -> Partition:

@@ -14,6 +14,7 @@ from resim.restoration.jobs import Crew, Job
 from resim.restoration.outcome import Log
 from resim.restoration.strategies.dispatch import Briefing
 from resim.restoration.system import System, Team
+from resim.restoration.water import JobsUnderWater
 
 
 class CalledTeam(NamedTuple):
@@ -58,6 +59,10 @@ class Workforce:
         self._teams = system.teams
         self._called_h = inf
         self._processes: dict[Crew, Process] = {}
+        self._under_water = None
+        if system.high_water:
+            self._under_water = JobsUnderWater(env, system.high_water)
+            env.process(self._retreat(self._under_water))
 
     def call_at(self, time_h: float) -> None:
         """Start shifts and pay at a time, unless they start earlier."""
@@ -72,6 +77,7 @@ class Workforce:
         crews = [self._system.catalogue.crew_at(*member) for member in team.members]
         if team.trade != "patrol" and team.trade not in self.boards:
             self.boards[team.trade] = self._open_board(team.trade)
+            self.boards[team.trade].under_water = self._under_water
         self.groups.append(CalledTeam(team, duty, crews))
         return self.groups[-1]
 
@@ -128,12 +134,11 @@ class Workforce:
         """Take a job from the board that it is on, or from the crew that has it in hand."""
         for board in self.boards.values():
             board.cancel(job)
+        if self._under_water:
+            self._under_water.forget(job)
         for crew in self._processes:
             if crew.job and crew.job.order == job.order:
-                crew.job = None
-                self._interrupt(crew)
-                if self._log and crew.name not in self.withdrawn_h:
-                    self._log.job("recall", job, crew.name)
+                self._recall(crew, job)
 
     def obstacles(self) -> Iterator[tuple[str, str]]:
         """Yield a scenario key and a reason for each trade whose work will never be done."""
@@ -202,6 +207,24 @@ class Workforce:
             return BoardWithSpares(env, system.dispatch, briefing, system.spares, self._log)
         return Board(env, system.dispatch, briefing)
 
+    def _retreat(self, under_water: JobsUnderWater) -> ProcessGenerator:
+        """As the water comes, take back the jobs that it covers. Work already done is kept."""
+        yield self._env.timeout(under_water.water.arrives_h)
+        for trade, board in self.boards.items():
+            for job in list(filter(under_water.covers, board.offered.values())):
+                board.cancel(job)
+                under_water.hold(job, board.offer)
+            for crew in self.present[trade]:
+                if (in_hand := crew.job) and under_water.covers(in_hand):
+                    self._recall(crew, in_hand)
+                    under_water.hold(in_hand, board.offer)
+
+    def _recall(self, crew: Crew, job: Job) -> None:
+        crew.job = None
+        self._interrupt(crew)
+        if self._log and crew.name not in self.withdrawn_h:
+            self._log.job("recall", job, crew.name)
+
     def _visit(self, group: CalledTeam) -> ProcessGenerator:
         """Bring a group of lent crews, and see them off."""
         env, roster = self._env, group.team.roster
@@ -227,7 +250,8 @@ class Workforce:
     def _work(self, crew: Crew, trade: str, duty: Duty) -> ProcessGenerator:
         """Take one job after another, until it is time to leave."""
         board, hours_left = self.boards[trade], self.hours_left[trade]
-        env, roads, log = self._env, self._system.roads, self._log
+        env = self._env
+        is_plain = not (self._system.roads or self._log or self._under_water)
         while crew.name not in self.withdrawn_h:
             try:
                 if not duty.unbroken and duty.is_off():
@@ -240,11 +264,11 @@ class Workforce:
                     continue
             except Interrupt:
                 break
-            if roads or log or not duty.unbroken or duty.roster.share < 1:
+            if not is_plain or not duty.unbroken or duty.roster.share < 1:
                 done = yield from self._do(job, crew, duty, hours_left)
             else:
-                # This is _do with no driving, breaks or log, and so no user's process to interrupt
-                # it. Saving its two generators for each job makes a plain run measurably faster.
+                # This is _do with no driving, breaks, flood or log, and so nothing to interrupt it.
+                # Saving its two generators for each job makes a plain run measurably faster.
                 crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
                 crew.dispatched_h, work_h = env.now, hours_left[job.order]
                 yield env.timeout(work_h)

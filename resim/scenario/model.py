@@ -28,6 +28,7 @@ from resim.core.needs import (
 )
 from resim.core.settings import Settings, setting
 from resim.core.validation import validated
+from resim.damage.flood_settings import MEETS_ONE_FLOOD, FloodSettings
 from resim.damage.settings import (
     CorrelationSettings,
     DamageSettings,
@@ -162,6 +163,9 @@ class Scenario(Settings):
     hazard: HazardSettings | None = setting(None, "The wind.", needs=_USES_HAZARD)
     damage: DamageSettings | None = setting(
         None, "Known damage, instead of a hazard.", needs=study("run", "compare")
+    )
+    flood: FloodSettings | None = setting(
+        None, "Flood or surge, alone or on top of other damage.", needs=MEETS_ONE_FLOOD
     )
     fragility: FragilitySettings = setting(
         {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, HAS_HAZARD)

@@ -67,7 +67,7 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
     notes: list[Note] = []
     problems: list[Problem] = []
     situations: list[Situation] = []
-    has_damage = scenario.hazard is not None or scenario.damage is not None
+    has_damage = any((scenario.hazard, scenario.damage, scenario.flood))
     others = [name for name in study_checks if getattr(scenario, name) is not None]
     try:
         simulation = Simulation(scenario) if has_damage and scenario.network else None
@@ -76,7 +76,7 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
             facts += _network_facts(network)
             notes += network.notes
         if simulation:
-            facts += _damage_facts(simulation.replicator.damage)
+            facts += _causes_of_damage(simulation)
             notes += simulation.notes
             studies += ["run", "compare"]
             situations.append(simulation.situation("run"))
@@ -181,6 +181,14 @@ def _network_facts(network: Network) -> Iterator[tuple[str, str]]:
     if network.on_map:
         place = f"around lon {nodes['lon'].median():.4f}, lat {nodes['lat'].median():.4f}"
     yield "Extent", f"{extent} km, {place}"
+
+
+def _causes_of_damage(simulation: Simulation) -> Iterator[tuple[str, str]]:
+    if simulation.scenario.hazard or simulation.scenario.damage:
+        yield from _damage_facts(simulation.replicator.damage)
+    if flood := simulation.replicator.flood:
+        deepest = f"up to {flood.depth_m.max():.3g} m deep"
+        yield "Flood", f"{deepest}, with {counted(len(flood.failed), 'fault')}"
 
 
 def _damage_facts(damage: DamageSource) -> Iterator[tuple[str, str]]:

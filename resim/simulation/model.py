@@ -26,6 +26,7 @@ from resim.results.tally import Tally
 from resim.scenario.load import input_hashes, input_paths
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed
+from resim.simulation.flood import flood_notes, refuse_many_storms, with_flood_columns
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
 from resim.simulation.profile import profile_notes, typical_workforce
@@ -141,6 +142,9 @@ class Simulation:
         # A process can break anything, so nothing is known of which assets will fail.
         at_risk = None if self.plugins.processes else damage.at_risk
         without_repair_h = None if self.plugins.processes else damage.without_repair_h
+        if (flood := self.replicator.flood) and not self.plugins.processes:
+            at_risk = np.union1d(damage.at_risk, flood.failed)
+            without_repair_h = np.union1d(damage.without_repair_h, flood.without_repair_h)
         return Situation(
             study,
             self.network,
@@ -159,6 +163,9 @@ class Simulation:
         network = self._stages.network(scenario, network)
         damage = self._stages.damage(scenario, network, plugins)
         system = self._stages.system(scenario, network, plugins.dispatch)
+        if scenario.flood:
+            refuse_many_storms(damage)
+        flood = self._stages.flood(scenario, network)
         self.scenario, self.plugins, self.network = scenario, plugins, network
         self.replicator = Replicator(
             seed=scenario.seed,
@@ -170,11 +177,14 @@ class Simulation:
             typical=typical_workforce(scenario, network),
             processes=tuple(plugins.processes or ()),
             network=network if plugins.processes else None,
+            flood=flood,
         )
         notes = [*rerun_notes, *network.notes, *damage.notes, *system.notes]
         notes += exposure_notes(damage, network, scenario.fragility, scenario.crews.safe_gust_ms)
         notes += profile_notes(scenario, network, damage)
         notes += self._stages.prices(scenario, network)[1]
+        if flood:
+            notes += flood_notes(flood, scenario, network, damage)
         self.notes = tuple(dict.fromkeys(notes))
 
 
@@ -251,6 +261,8 @@ def results_of(
     logs = [event_table(number, each.events, network) for number, each in outcomes.items()]
     exposure = damage.mean_exposure(tally.exposure_sums, tally.count)
     nodes, spans = asset_tables(network, replicator.system.sections, tally, *exposure)
+    if replicator.flood:
+        nodes, spans = with_flood_columns(nodes, spans, replicator.flood)
     return Results(
         scenario=scenario_data(simulation.scenario),
         inputs=inputs,
@@ -343,6 +355,6 @@ def _problems(scenario: Scenario, plugins: Plugins, network: Network | None) -> 
             if getattr(plugins, name) is not None:
                 message = f"Known damage leaves no use for {name}=. Remove one of them."
                 yield key_problem("damage.path", message)
-    elif scenario.hazard is None and plugins.hazard is None:
+    elif scenario.hazard is None and plugins.hazard is None and scenario.flood is None:
         message = "There is no [hazard] or [damage] table. Add [hazard] with gust_mph = 120."
         yield Problem(SCENARIO, "", message)

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from resim.damage.flood import Flood
 from resim.damage.sources import Damage, DamageSource
 from resim.network.model import Network
 from resim.restoration.engine import Restoration, restore
@@ -16,6 +17,7 @@ from resim.restoration.system import System
 from resim.restoration.typical import TypicalWorkforce
 from resim.results.metrics import METRICS, MetricBasis, measure
 from resim.results.tally import BAND_REPLICATES, Block
+from resim.simulation.flood import flooded
 from resim.simulation.pool import Pool
 from resim.simulation.world import Process, World, start_process
 
@@ -31,6 +33,7 @@ class Replicator:
     Attributes:
         typical: What sets each replicate's line crews, unless they are the system's own.
         network: Only there for processes to read, since its tables are slow to send.
+        flood: The water that every replicate meets, on top of its own damage.
     """
 
     seed: int
@@ -42,12 +45,13 @@ class Replicator:
     typical: TypicalWorkforce | None = None
     processes: tuple[Process, ...] = ()
     network: Network | None = None
+    flood: Flood | None = None
 
     def restore(self, damage: Damage, replicate: int, log: bool = False) -> Outcome:
         """Run one replicate's restoration to its end. With processes, events are always logged."""
         if not self.processes:
             stand_down = damage.unsafe_h(self.safe_gust_ms)
-            system = self._staffed(damage, replicate)
+            system, damage = self._prepared(damage, replicate)
             return restore(system, damage.faults, self.seed, replicate, stand_down, log)
         assert self.network is not None
         world, restoration = self.open(damage, replicate, self.network)
@@ -57,17 +61,21 @@ class Replicator:
     def open(self, damage: Damage, replicate: int, network: Network) -> tuple[World, Restoration]:
         """Return a replicate at time 0 with its processes started, and the engine behind it."""
         stand_down = damage.unsafe_h(self.safe_gust_ms)
-        system = self._staffed(damage, replicate)
+        system, damage = self._prepared(damage, replicate)
         restoration = Restoration(system, damage.faults, self.seed, replicate, stand_down, log=True)
         world = World(restoration, network, self.basis)
         for process in self.processes:
             start_process(process, world)
         return world, restoration
 
-    def _staffed(self, damage: Damage, replicate: int) -> System:
-        if self.typical is None:
-            return self.system
-        return self.typical.staff(self.system, damage, self.seed, replicate)
+    def _prepared(self, damage: Damage, replicate: int) -> tuple[System, Damage]:
+        """Return one replicate's system and damage, with any flood and typical workforce."""
+        system = self.system
+        if self.flood:
+            system, damage = flooded(self.flood, system, damage)
+        if self.typical:
+            system = self.typical.staff(system, damage, self.seed, replicate)
+        return system, damage
 
 
 Summarise = Callable[[Replicator, range, Sequence[Damage]], Summary]

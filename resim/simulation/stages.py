@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from resim.core.errors import SCENARIO, InputError, Note, Problem, key_problem
 from resim.core.settings import Settings
 from resim.damage.exposure import Exposure, expose
+from resim.damage.faults import Faults
+from resim.damage.flood import Flood
 from resim.damage.observed import ModelError, ObservedLaw
 from resim.damage.sampler import Sampler, build_sampler
 from resim.damage.settings import ObservedSettings, SiteSettings
@@ -17,12 +21,14 @@ from resim.hazard.wind import Storms
 from resim.network.model import Network
 from resim.network.protection import with_usual_fuses
 from resim.readers.damage import DamageList, read_damage
+from resim.readers.flood.depths import read_water
 from resim.readers.networks.load import read_network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.restoration.system import System, build_system
 from resim.results.metrics import MetricBasis, metric_basis
 from resim.results.prices import InterruptionPrices
 from resim.scenario.model import Scenario
+from resim.simulation.flood import scenario_flood
 from resim.simulation.fragility import build_fragility
 from resim.simulation.hazard import build_storms, own_storm
 from resim.simulation.plugins import Plugins
@@ -75,6 +81,9 @@ class Stages:
 
     def damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> DamageSource:
         """Return what draws a scenario's faults."""
+        if scenario.damage is None and scenario.hazard is None and plugins.hazard is None:
+            no_faults = Faults(np.empty(0, np.int64), np.empty(0))  # There is only a flood.
+            return KnownDamage(no_faults, len(network.asset_keys))
         if scenario.damage is None:
             return self._storm_damage(scenario, network, plugins)
         found = self.damage_list(scenario, network)
@@ -90,6 +99,14 @@ class Stages:
         table = path if isinstance(path, Path) else path.sha256
         inputs = ("damage list", network, table, clock)
         return self._once(inputs, lambda: read_damage(path, network, clock))
+
+    def flood(self, scenario: Scenario, network: Network) -> Flood | None:
+        """Return what a scenario's flood does to a network, if it has one."""
+        if (settings := scenario.flood) is None:
+            return None
+        water = self._once(("water", network, settings), lambda: read_water(settings, network))
+        found = self.damage_list(scenario, network) if scenario.damage else None
+        return scenario_flood(scenario, network, water, found)
 
     def _storm_damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> StormDamage:
         storms, correlation = self._storms(scenario, network, plugins), scenario.correlation

@@ -1,0 +1,1 @@
+"""The water of a flood, from tables and rasters."""
