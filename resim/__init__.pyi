@@ -24,6 +24,7 @@ from .simulation.world import World as World
 from .studies.calibration.study import calibrate as calibrate
 from .studies.correlation.diagnosis import diagnose_correlation as diagnose_correlation
 from .studies.correlation.length_scale import estimate_length_scale as estimate_length_scale
+from .studies.crews.study import plan_crews as plan_crews
 from .studies.hardening.study import harden as harden
 from .studies.lifecycle.study import project_lifecycle as project_lifecycle
 from .studies.towers.study import tower as tower

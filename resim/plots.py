@@ -11,6 +11,7 @@ from resim.output.figures.network import network_map
 from resim.output.figures.storm import storm_map
 from resim.studies.calibration.result import calibration_curve
 from resim.studies.correlation.diagnosis import correlation_by_distance
+from resim.studies.crews.figures import crews_curve
 from resim.studies.hardening.figures import benefit_curve, plan_map
 from resim.studies.lifecycle.figures import (
     break_even_prices,
@@ -28,6 +29,7 @@ __all__ = [
     "calibration_curve",
     "correlation_by_distance",
     "crew_timeline",
+    "crews_curve",
     "cycle_costs",
     "exceedance_curve",
     "fleet_costs",

@@ -1,0 +1,1 @@
+"""How many crews should be called, and what do too many and too few cost?"""

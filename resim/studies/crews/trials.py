@@ -1,0 +1,213 @@
+"""Draw each replicate's damage once, and restore it with any number of crews."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from math import inf, nan
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from resim.core.arrays import Floats
+from resim.core.errors import InputError, key_problem
+from resim.damage.exposure import Exposure
+from resim.damage.faults import Faults
+from resim.damage.sources import Damage, KnownDamage
+from resim.results.metrics import METRICS, measure
+from resim.simulation.pool import Pool
+from resim.simulation.replicates import Replicator, map_blocks
+from resim.simulation.stopping import Progress
+from resim.studies.crews.goal import Goal
+from resim.studies.crews.staffing import Staffing
+
+_BLOCK = 8  # Small, since most numbers of crews are ruled out after a few replicates.
+_DRAWN_TOGETHER = 16
+_MOST_FAULTS_KEPT = 100_000_000
+
+
+class Drawn(NamedTuple):
+    """One replicate's damage, and the hour from which its restoration is timed."""
+
+    replicate: int
+    damage: Damage
+    all_clear_h: float
+
+
+class Trial(NamedTuple):
+    """One replicate with one number of crews. Its figures are blank if the work is never done.
+
+    Attributes:
+        goal_h: The hours from the all-clear until the goal's share is restored.
+        faults: Their number, with any that a user's process added.
+    """
+
+    goal_h: float
+    faults: int
+    customer_hours: float = nan
+    cost_usd: float = nan
+    call_out_usd: float = nan
+    interruption_usd: float = nan
+
+
+class _Restorer(NamedTuple):
+    """What a worker needs, besides the damage."""
+
+    replicator: Replicator
+    staffing: Staffing
+    goal: Goal
+
+
+@dataclass(frozen=True, eq=False)
+class _KeptExposure:
+    """All that a restoration asks of an exposure, whose tables are too large to keep."""
+
+    spells: list[tuple[float, float]]
+    expected_faults: Floats
+
+    def unsafe_h(self, safe_gust_ms: float) -> list[tuple[float, float]]:
+        return self.spells
+
+
+class Trials:
+    """Restorations of the same damage with different numbers of crews, each run at most once.
+
+    Attributes:
+        drawn: The replicates that have been drawn so far, in order.
+    """
+
+    def __init__(
+        self,
+        replicator: Replicator,
+        staffing: Staffing,
+        goal: Goal,
+        pool: Pool,
+        progress: Progress | None = None,
+    ) -> None:
+        self.staffing, self.goal = staffing, goal
+        self.drawn: list[Drawn] = []
+        self._replicator, self._pool, self._progress = replicator, pool, progress
+        # Workers are sent this for every number of crews, so it leaves out the storms.
+        no_damage = KnownDamage(Faults(np.empty(0, np.int64), np.empty(0)), 0)
+        self._restorer = _Restorer(replace(replicator, damage=no_damage), staffing, goal)
+        self._done: dict[int, dict[int, Trial]] = {}
+
+    def draw(self, stop: int) -> None:
+        """Draw the damage of the replicates before ``stop`` that have not been drawn yet."""
+        faults = sum(len(each.damage.faults.assets) for each in self.drawn)
+        wanted = range(len(self.drawn), stop)
+        blocks = map_blocks(self._pool, _keep, [self._replicator], wanted, _DRAWN_TOGETHER)
+        with closing(blocks):
+            for (block,) in blocks:
+                self.drawn += block
+                faults += sum(len(each.damage.faults.assets) for each in block)
+                if faults > _MOST_FAULTS_KEPT:
+                    message = (
+                        f"The first {len(self.drawn):,} replicates have more faults than can be "
+                        f"kept for the search, {_MOST_FAULTS_KEPT:,}. Lower replicates to "
+                        f"{len(self.drawn) // 4:,} or fewer."
+                    )
+                    raise InputError(key_problem("replicates", message))
+                if self._progress:
+                    self._progress(len(self.drawn), stop)
+
+    def on(self, replicator: Replicator) -> "Trials":
+        """Return trials of the same damage with another system of crews."""
+        other = Trials(replicator, self.staffing, self.goal, self._pool, self._progress)
+        other.drawn = self.drawn
+        return other
+
+    def table(self, count: int, replicates: Sequence[int]) -> pd.DataFrame:
+        """Return a row for each of some replicates with a number of crews."""
+        trials = dict(self._each(count, replicates))
+        table = pd.DataFrame([trials[number] for number in replicates], columns=Trial._fields)
+        table.insert(0, "replicate", replicates)
+        table.insert(1, "met", self.goal.is_met(table["goal_h"].to_numpy()))
+        return table
+
+    def are_enough(self, count: int, replicates: range, misses_allowed: int) -> bool:
+        """Return whether a number of crews misses the goal in at most so many replicates.
+
+        The likeliest to miss are run first, so that a number which is too few is soon ruled out.
+        """
+        misses = 0
+        with closing(self._each(count, self._hardest_first(count, replicates))) as trials:
+            for _, trial in trials:
+                misses += not self.goal.is_met(np.array(trial.goal_h))
+                if misses > misses_allowed:
+                    return False
+        return True
+
+    def _hardest_first(self, count: int, replicates: range) -> list[int]:
+        """Order replicates by their time with the nearest number run on all, or by their faults."""
+        whole = [other for other, done in self._done.items() if len(done) >= len(replicates)]
+        nearest = self._done[min(whole, key=lambda other: abs(other - count))] if whole else {}
+
+        def hardness(number: int) -> tuple[float, int]:
+            hours = nearest[number].goal_h if number in nearest else inf
+            return hours, len(self.drawn[number].damage.faults.assets)
+
+        return sorted(replicates, key=hardness, reverse=True)
+
+    def _each(
+        self, count: int, replicates: Sequence[int]
+    ) -> Generator[tuple[int, Trial], None, None]:
+        """Yield replicates with their trials: first those that have been run, then the rest."""
+        done = self._done.setdefault(count, {})
+        left = [self.drawn[number] for number in replicates if number not in done]
+        yield from [(number, done[number]) for number in replicates if number in done]
+        if not left:
+            return
+        tasks = ((count, left[first : first + _BLOCK]) for first in range(0, len(left), _BLOCK))
+        finished = len(replicates) - len(left)
+        with closing(self._pool.map(_restore_block, self._restorer, tasks)) as blocks:
+            for block in blocks:
+                done.update(block)
+                finished += len(block)
+                if self._progress:
+                    self._progress(finished, len(replicates))
+                yield from block.items()
+
+
+def _keep(replicator: Replicator, replicates: range, damages: Sequence[Damage]) -> list[Drawn]:
+    kept = []
+    for replicate, damage in zip(replicates, damages, strict=True):
+        spells = damage.unsafe_h(replicator.safe_gust_ms)
+        all_clear_h = 0.0
+        if spells:
+            all_clear_h = spells[-1][1]
+        elif damage.exposure and damage.exposure.wind.moving:
+            # A storm that never stops work still comes days after time 0, and may break something.
+            all_clear_h = float(damage.exposure.wind.times_h[damage.exposure.strongest_ms.argmax()])
+        if damage.exposure:
+            exposure = _KeptExposure(spells, damage.exposure.expected_faults.sum(keepdims=True))
+            damage = damage._replace(exposure=cast(Exposure, exposure))
+        kept.append(Drawn(replicate, damage, all_clear_h))
+    return kept
+
+
+def _restore_block(restorer: _Restorer, task: tuple[int, list[Drawn]]) -> dict[int, Trial]:
+    count, block = task
+    system = restorer.staffing.system(restorer.replicator.system, count)
+    replicator = replace(restorer.replicator, system=system)
+    return {drawn.replicate: _trial(replicator, restorer.goal, drawn) for drawn in block}
+
+
+def _trial(replicator: Replicator, goal: Goal, drawn: Drawn) -> Trial:
+    try:
+        outcome = replicator.restore(drawn.damage, drawn.replicate)
+    except InputError as error:
+        # Lent crews that leave work which nobody else can do were too few. That is no bad input.
+        if all(problem.place == "key crews.mutual_aid" for problem in error.problems):
+            return Trial(inf, len(drawn.damage.faults.assets))
+        raise
+    metrics = dict(zip(METRICS, measure(replicator.basis, outcome)[0], strict=True))
+    out = outcome.nodes_out if replicator.basis.counts_nodes else outcome.customers_out
+    return Trial(
+        goal_h=max(goal.restored_h(outcome.times_h, out) - drawn.all_clear_h, 0.0),
+        faults=len(outcome.failed),
+        customer_hours=metrics["customer_hours"],
+        cost_usd=outcome.cost_usd,
+        call_out_usd=outcome.call_out_usd,
+        interruption_usd=metrics["interruption_usd"],
+    )
