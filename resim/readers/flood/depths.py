@@ -148,6 +148,9 @@ class _WaterReader:
         if sample.whole_bytes and settings.units in ("m", "ft"):
             text = f"{path.name} holds whole numbers. If they are classes, give flood.classes."
             self.notes.append(warning(text))
+        if _is_wet_throughout(sample):
+            text = f"{path.name} has no dry land from edge to edge. Check that it is not a level."
+            self.notes.append(warning(text))
         return metres
 
     def hours(self, path: Path) -> Floats:
@@ -334,7 +337,7 @@ def _doubt_of_depths(sample: RasterSample, path: Path) -> str:
         return ""
     if _LEVEL_NAME.search(name):
         reason = "is named as a water level"
-    elif len(sample.survey) and (sample.survey > 0).mean() >= _WET_SHARE_OF_LEVELS:
+    elif _is_wet_throughout(sample):
         reason = "has no dry land from edge to edge, and so looks like a water level"
     else:
         return ""
@@ -342,6 +345,10 @@ def _doubt_of_depths(sample: RasterSample, path: Path) -> str:
         f"{path.name} {reason}, which is not a depth above the ground. {_AS_LEVELS} If it does "
         'hold depths, put "depth" in the file\'s name.'
     )
+
+
+def _is_wet_throughout(sample: RasterSample) -> bool:
+    return bool(len(sample.survey) and (sample.survey > 0).mean() >= _WET_SHARE_OF_LEVELS)
 
 
 def _declared_unit(sample: RasterSample) -> str | None:
