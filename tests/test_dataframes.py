@@ -114,6 +114,13 @@ new load.a bus1=a kv=12.47 kw=10
 PLACE = STORM | {"profile": "observed", "calibrate": {"replicates": 2}}
 CASES = [
     ("damage.path", KNOWN, damage(c=4, e=2.5), outages),
+    ("flood.path", KNOWN, frame("id,depth_ft,recedes_h / S,6,10"), outages),
+    (
+        "flood.ground_path",
+        KNOWN | {"flood": {"path": frame("id,level_m / S,3"), "datum_offset_m": 0}},
+        frame("id,ground_m / S,1"),
+        outages,
+    ),
     ("hazard.path", STORM | {"hazard": {"kind": "table"}}, frame("id,Gust (mph) / a,170"), outages),
     ("hazard.path", STORM | {"hazard": {"kind": "track"}}, TRACK, outages),
     ("hazard.path", {"hazard": {"kind": "seasons"}}, SEASONS, lambda s: climatology(s.hazard)),
@@ -191,7 +198,7 @@ CASES = [
         for name, path in TOWER.items()
     ),
 ]
-NOT_TABLES = {"network.also", "tower.calibration"}
+NOT_TABLES = {"flood.recedes_path", "network.also", "tower.calibration"}
 
 
 def test_every_path_key_has_a_case_or_is_not_a_table():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tests.scenario.keys import flood
 from tests.scenario.keys import setups as s
 from tests.scenario.keys.setups import Setup, network
 
@@ -283,7 +284,20 @@ TOWER_ACTS = [
         validation_yaws_deg=[30],
     ),
 ]
+FLOOD_ACTS = [
+    *acts(flood.TABLE, "flood", path="placed_depths.csv", arrives_h=5, recedes_h=9),
+    *acts(flood.TABLE, "flood", substation_depth_m=3, equipment_depth_m=3, work_depth_m=3),
+    *acts(flood.TABLE, "flood", fails_at_m={"S": 3}),
+    *acts(flood.TABLE | {"flood.path": "blank_depths.csv"}, "flood", gaps="dry"),
+    *acts(flood.TABLE | {"flood.path": "placed_depths.csv"}, "flood", within_m=200),
+    *acts(flood.LEVELS | {"flood.ground_m": 2}, "flood", ground_m=1, datum_offset_m=1),
+    *acts(flood.GROUND, "flood", ground_path="low_ground.csv", ground_units="ft"),
+    *acts(flood.RASTER, "flood", units="ft", recedes_path="water.tif"),
+    *acts(flood.RASTER | {"flood.gaps": "dry"}, "flood", no_data=[2]),
+    *acts(flood.CLASSES, "flood", values="depth", classes={"2": 3}),
+]
 ACTS = [
+    *FLOOD_ACTS,
     *NETWORK_ACTS,
     *HAZARD_ACTS,
     *FRAGILITY_ACTS,
@@ -325,6 +339,14 @@ SALMAN = s.PARAMETRIC | within("hazard", model="salman", pressure_hpa=940, decay
 SPAN_CURVE = s.GUST | {"fragility.curves.span.path": "curve.csv"}
 
 IDLE = [
+    Idle(s.FLEET, {"flood.path": "depths.csv"}, "resim run"),
+    Idle(flood.TABLE, within("flood", values="level", no_data=[9]), "a raster"),
+    Idle(flood.TABLE, within("flood", ground_m=1, datum_offset_m=1), "levels"),
+    Idle(flood.TABLE, {"flood.units": "ft"}, "a header with no unit"),
+    Idle(flood.TABLE, {"flood.within_m": 9}, "by position"),
+    Idle(flood.RASTER, {"flood.ground_path": "ground.csv"}, "level"),
+    Idle(flood.RASTER, {"flood.classes": {"2": 0}}, '"classes"'),
+    Idle(flood.RASTER, {"flood.ground_units": "ft"}, "flood.ground_path"),
     Idle(network("line"), within("network", line_units="m", coordinates="buses.csv"), "OpenDSS"),
     Idle(network("line"), within("network", underground="a", overhead="b", span_m=30), "GIS"),
     Idle(network("line"), within("network", layers="a", snap_m=3, service_m=9), "GIS"),

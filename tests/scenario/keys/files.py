@@ -8,6 +8,7 @@ from resim.fragility.surface import published_surface
 from resim.studies.towers.reduced_model import SHIPPED
 from tests.hazard.storms import hurdat
 from tests.readers.networks.test_gis import geojson
+from tests.scenario.keys.flood import write_flood_files
 from tests.studies.towers.models import MAST
 
 # The source S feeds a to d in a row, and e off a. An open tie joins e to d, and j is a junction.
@@ -77,6 +78,7 @@ def seasons(years):
 
 def write_files(folder):
     """Write every file."""
+    write_flood_files(folder)
     networks = {
         "feeder": (NODES, SPANS),
         "line": (LINE_NODES, LINE_SPANS),

@@ -76,6 +76,8 @@ def outcome_of(setup):
 def _outcome(study, keys):
     if study.startswith("tower --"):
         pytest.importorskip("openseespy.opensees")
+    if ".tif" in keys:
+        pytest.importorskip("rasterio")
     if ".dss" in keys:
         pytest.importorskip("opendssdirect")
     result = STUDIES[study](Setup(study, json.loads(keys)).scenario())

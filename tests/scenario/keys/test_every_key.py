@@ -68,7 +68,8 @@ def test_with_its_needs_met_a_key_changes_a_result_and_draws_no_warning(case):
     try:
         before = outcome_of(case.setup)
     except resim.InputError:
-        assert case.key in ("network.open_loops", "network.drop_islands")  # They mend a refusal.
+        # These keys mend a refusal.
+        assert case.key in ("network.open_loops", "network.drop_islands", "flood.gaps")
     else:
         assert after.figures != before.figures
 
