@@ -28,6 +28,8 @@ class Roster:
     Attributes:
         share: The share of their time on duty that they give to this network. Everything that
             they do here takes longer in proportion, and only that share is paid for here.
+        first_rest_h: The start and end of the rest after a shift that is not of the usual length.
+            It is for crews that are already out, after the storm has passed.
     """
 
     start_h: float = 0.0
@@ -35,6 +37,7 @@ class Roster:
     shift_h: float = inf
     rest_h: float = 0.0
     share: float = 1.0
+    first_rest_h: tuple[float, float] | None = None
 
     def breaks(self, called_h: float, stand_down: Sequence[tuple[float, float]]) -> Iterator[Break]:
         """Yield the breaks in order. The last is leaving, at an infinite time if they stay."""
@@ -49,6 +52,9 @@ class Roster:
     ) -> Iterator[Break]:
         """Yield rests and stand-downs. Time spent waiting out the wind counts towards a rest."""
         shift_h = self.shift_h if self.rest_h else inf
+        if self.first_rest_h and self.first_rest_h[1] > max(shift_start_h, self.first_rest_h[0]):
+            yield Break(max(self.first_rest_h[0], shift_start_h), self.first_rest_h[1], "rest")
+            shift_start_h = self.first_rest_h[1]
         for unsafe_h, calm_h in (*stand_down, (inf, inf)):
             while shift_h < inf and shift_start_h + shift_h <= unsafe_h:
                 rest_start_h = shift_start_h + shift_h

@@ -287,7 +287,10 @@ class Restoration:
             if log:
                 self.struck.append((now_h, job))
                 self.down.setdefault(job.asset, []).append(job)
-            hide_or_report(job)
+            if assessment and job.order in self.workforce.claims:
+                self._report(job)  # A crew has it, so no patrol need find it.
+            else:
+                hide_or_report(job)
             self.grid.fail(job)
             if log:
                 log.job("failure", job)
@@ -305,11 +308,15 @@ class Restoration:
             durations = self.system.durations
             expected_h, sd_h = durations.expected_h.item(CLEARING), durations.sd_h.item(CLEARING)
             self._awaiting_trees[job.order] = job
-            boards["tree"].offer(job._replace(expected_h=expected_h, sd_h=sd_h))
+            trade, offered = "tree", job._replace(expected_h=expected_h, sd_h=sd_h)
         elif job.kind == "tower" and "tower" in boards:
-            boards["tower"].offer(job)
+            trade, offered = "tower", job
         else:
-            boards["line"].offer(job)
+            trade, offered = "line", job
+        if job.order in self.workforce.claims:
+            self.workforce.give(offered)
+        else:
+            boards[trade].offer(offered)
         if self.system.switching:
             self.env.process(self._switch(job, newly_found=True))
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from resim.core.arrays import Bools, Floats, Ints, Keys
 from resim.network.model import Network
@@ -195,6 +195,14 @@ class Durations:
         """Return the times that jobs of these kinds exceed with probabilities ``draws``."""
         spread: Floats = ndtri(draws * self.kept[kinds])
         return np.abs(self.mean_h[kinds] - self.sd_h[kinds] * spread)  # Rounding may cross zero.
+
+    def hours_left(self, kind: int, worked_h: float, draw: float) -> float:
+        """Return the time that a job still needs, given that ``worked_h`` has not finished it."""
+        mean_h, sd_h = self.mean_h.item(kind), self.sd_h.item(kind)
+        if sd_h > 0:
+            # In logarithms, since the share of jobs that last so long may be too small to hold.
+            mean_h -= sd_h * ndtri_exp(np.log(draw) + log_ndtr((mean_h - worked_h) / sd_h))
+        return max(float(mean_h) - worked_h, 0.0)
 
 
 def truncated_durations(normals: Sequence[Duration]) -> Durations:

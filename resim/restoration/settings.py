@@ -15,10 +15,11 @@ from resim.core.needs import (
     can_fail,
     draws_repair_time,
     equals,
+    left_out,
     network_has,
     to_affect,
 )
-from resim.core.settings import Settings, setting
+from resim.core.settings import InputTable, Settings, setting
 
 StrategyName = Literal[
     "most_customers",
@@ -219,7 +220,12 @@ class CrewSettings(Settings):
         "The number of the utility's own line crews",
         ge=1,
         le=MOST_CREWS,
-        needs=equals("crews.workforce", "fixed"),
+        needs=(equals("crews.workforce", "fixed"), left_out("crews.path")),
+    )
+    path: InputTable | None = setting(
+        None,
+        "A table of the utility's own crews at time 0, with each one's place, job and shift. It is "
+        "for known damage, and replaces the number of crews of each trade that it lists",
     )
     dispatch: StrategyName = setting("most_customers", "How a free crew's next job is chosen")
     pole_repair_h: PoleRepair = setting(
@@ -339,7 +345,9 @@ class CrewSettings(Settings):
     @model_validator(mode="after")
     def _work_can_be_done(self) -> Self:
         complaints = []
-        if self.tree_share > 0 and not self.total("tree"):
+        if self.path is not None and self.workforce == "typical":
+            complaints.append('path lists the crews, so workforce cannot be "typical". Remove one.')
+        if self.tree_share > 0 and not self.total("tree") and self.path is None:
             complaints.append(
                 f"tree_share is {self.tree_share:g}, but there are no tree crews to clear the "
                 "trees. Set crews.tree_crews to 1 or more, or crews.tree_share to 0."

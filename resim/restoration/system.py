@@ -37,6 +37,7 @@ from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.strategies.dispatch import Dispatch, DispatchLike, as_dispatch
 from resim.restoration.switching import Ties
 from resim.restoration.travel import Roads, measure_lines
+from resim.restoration.under_way import UnderWay
 from resim.restoration.water import HighWater
 
 CLEARING = len(KINDS)
@@ -79,6 +80,7 @@ class System:
         teams: The utility's own line crews come first.
         typical_crews: The full-time line crews of a typical workforce, if they are one.
         high_water: Where and when a flood keeps crews away.
+        under_way: The jobs that crews already have at time 0.
     """
 
     crews: CrewSettings
@@ -97,15 +99,29 @@ class System:
     notes: tuple[Note, ...]
     typical_crews: float = nan
     high_water: HighWater | None = None
+    under_way: UnderWay | None = None
 
     @property
     def sections(self) -> Partition:
         """The finest parts of the network that lose power together."""
         return self.layout.sections
 
+    def line_members(
+        self, named: Sequence[tuple[str, int]], count: int
+    ) -> tuple[tuple[str, int], ...]:
+        """Return so many line crews with their places: all those named, and then numbered ones."""
+        taken = {name for name, _ in named}
+        numbered = (f"line {number + 1}" for number in range(count + len(named)))
+        others = [(name, -1) for name in numbered if name not in taken]
+        members = [*named, *others][: max(count, len(named))]
+        return tuple(
+            (name, depot if place < 0 else place)
+            for (name, place), depot in zip(members, cycle(self.depots))
+        )
+
     def new_team(self, trade: str, names: Sequence[str], start_h: float) -> Team:
         """Return more crews, on the shifts and pay of the utility's own."""
-        roster = replace(_own_roster(self.crews), start_h=start_h)
+        roster = replace(own_roster(self.crews), start_h=start_h)
         members = tuple(zip(names, cycle(self.depots)))
         return Team(trade, roster, self.crews.costs.crew_usd_per_h, members)
 
@@ -176,7 +192,8 @@ def _depots(network: Network, crews: CrewSettings) -> list[int]:
     return sorted(substations, key=network.tree.rank.item)
 
 
-def _own_roster(crews: CrewSettings) -> Roster:
+def own_roster(crews: CrewSettings) -> Roster:
+    """Return the shifts that the scenario gives every crew."""
     if crews.shift_h is None:
         return Roster()
     rest_h = H_PER_DAY - crews.shift_h if crews.rest_h is None else crews.rest_h
@@ -186,7 +203,7 @@ def _own_roster(crews: CrewSettings) -> Roster:
 def _teams(
     crews: CrewSettings, assessment: AssessmentSettings | None, depots: list[int]
 ) -> Iterator[Team]:
-    own, crew_usd_per_h = _own_roster(crews), crews.costs.crew_usd_per_h
+    own, crew_usd_per_h = own_roster(crews), crews.costs.crew_usd_per_h
     groups = [
         ("line", "line", crews.count, own, crew_usd_per_h),
         ("tree", "tree", crews.tree_crews, own, crew_usd_per_h),

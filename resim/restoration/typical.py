@@ -88,7 +88,10 @@ class TypicalWorkforce:
         expected = float(damage.exposure.expected_faults.sum()) if damage.exposure else None
         faults, region = len(damage.faults.assets), damage.region_faults_per_km
         crews = self.crews(faults, region, error_score(seed, replicate), expected)
-        names = [f"line {number + 1}" for number in range(ceil(crews))]
-        team = system.new_team("line", names, 0.0)
-        team = replace(team, roster=replace(team.roster, share=crews / len(names)))
+        at_work = system.under_way.line_crews if system.under_way else ()
+        crews = max(crews, len(at_work))  # However few usually come, these have.
+        members = system.line_members(at_work, ceil(crews))
+        team = system.new_team("line", (), 0.0)
+        roster = replace(team.roster, share=crews / len(members))
+        team = replace(team, members=members, roster=roster)
         return replace(system, teams=(team, *system.teams[1:]), typical_crews=crews)

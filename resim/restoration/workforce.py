@@ -1,5 +1,7 @@
 """The repair crews of one replicate: calling them out, their work, and what they cost."""
 
+from bisect import insort
+from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
@@ -33,6 +35,7 @@ class Workforce:
         present: For each trade, the crews that have arrived and not left.
         withdrawn_h: When each crew that was withdrawn went, by its name.
         crew_hours: The hours that crews have spent driving and working.
+        claims: The crew that has each job from before time 0, until :meth:`give` hands it over.
     """
 
     def __init__(
@@ -59,6 +62,8 @@ class Workforce:
         self._teams = system.teams
         self._called_h = inf
         self._processes: dict[Crew, Process] = {}
+        self.claims = dict(system.under_way.claims) if system.under_way else {}
+        self._own_jobs: defaultdict[str, list[tuple[int, Job]]] = defaultdict(list)
         self._under_water = None
         if system.high_water:
             self._under_water = JobsUnderWater(env, system.high_water)
@@ -91,6 +96,14 @@ class Workforce:
             if roster.start_h:
                 self._log_each("join", started)
 
+    def give(self, job: Job) -> None:
+        """Hand a job to the crew that has a claim on it, past the board and its strategy."""
+        crew, trade, turn = self.claims.pop(job.order)
+        if crew in self.withdrawn_h:
+            self.boards[trade].offer(job)
+        else:
+            insort(self._own_jobs[crew], (turn, job))
+
     def add(self, trade: str, count: int) -> None:
         """Bring in more crews now, on the shifts and pay of the utility's own."""
         group_name = f"added {trade}"
@@ -122,6 +135,8 @@ class Workforce:
         leaving = sorted(latest_first, key=lambda name: name in busy)[:count]
         for name in leaving:
             self.withdrawn_h[name] = now_h
+            for _, job in self._own_jobs.pop(name, ()):
+                self.boards[trade].offer(job)
             if self._log:
                 self._log.note("leave", name)
         for crew in present:
@@ -136,6 +151,8 @@ class Workforce:
             board.cancel(job)
         if self._under_water:
             self._under_water.forget(job)
+        for own in self._own_jobs.values():
+            own[:] = [(turn, other) for turn, other in own if other.order != job.order]
         for crew in self._processes:
             if crew.job and crew.job.order == job.order:
                 self._recall(crew, job)
@@ -252,13 +269,14 @@ class Workforce:
         board, hours_left = self.boards[trade], self.hours_left[trade]
         env = self._env
         is_plain = not (self._system.roads or self._log or self._under_water)
+        own_jobs = self._own_jobs.get(crew.name)
         while crew.name not in self.withdrawn_h:
             try:
                 if not duty.unbroken and duty.is_off():
                     board.call()  # If this crew was called, another must answer.
                     if not (yield from duty.wait(crew.name)):
                         return
-                job = crew.job = board.take(crew)
+                job = crew.job = self._next_own(crew, board) if own_jobs else board.take(crew)
                 if job is None:
                     yield board.wait()
                     continue
@@ -282,6 +300,17 @@ class Workforce:
                 return
             self._on_done(trade, job, crew)
         board.call()
+
+    def _next_own(self, crew: Crew, board: Board) -> Job | None:
+        """Return the next job that a crew had at time 0. Any under water go back to dispatch."""
+        own = self._own_jobs[crew.name]
+        while own:
+            _, job = own.pop(0)
+            if not (self._under_water and self._under_water.covers(job)):
+                board.call()  # If this crew was called, another must answer.
+                return job
+            board.offer(job)
+        return board.take(crew)
 
     def _do(
         self, job: Job, crew: Crew, duty: Duty, hours_left: dict[int, float]

@@ -62,5 +62,19 @@ def draw_workload(
         buried = catalogue.under_trees[assets] & (draws("trees") < system.crews.tree_share)
         hours = durations.hours(np.full(len(assets), CLEARING), draws("clearing"))
         clearing_h = dict(zip(orders[buried].tolist(), hours[buried].tolist(), strict=True))
+    if under_way := system.under_way:
+        repair_draws, clearing_draws = draws("repair"), draws("clearing")
+        for row in np.flatnonzero(np.isin(orders, [*under_way.claims, *under_way.worked_h])):
+            order = orders.item(row)
+            claim, worked_h = under_way.claims.get(order), under_way.worked_h.get(order, 0.0)
+            if claim and claim.trade == "tree":
+                clearing_h[order] = durations.hours_left(CLEARING, worked_h, clearing_draws[row])
+                continue
+            clearing_h.pop(order, None)  # Line crews are not sent until the trees are cleared.
+            if sd_h[row] == 0 and repair_h[row] > worked_h:
+                repair_h[row] = expected_h[row] = repair_h[row] - worked_h
+            elif worked_h:
+                repair_h[row] = durations.hours_left(kinds[row], worked_h, repair_draws[row])
+                expected_h[row] = durations.hours_left(kinds[row], worked_h, 0.5)
     jobs = catalogue.jobs(assets, earlier, expected_h, sd_h)
     return Workload(jobs, assets, orders, kinds, faults.time_h[sequence], repair_h, clearing_h)

@@ -52,7 +52,8 @@ def _has_own_line_crews(data: Mapping[str, Any]) -> bool:
     aid = _given(data, "crews.mutual_aid")
     groups = aid.values() if isinstance(aid, Mapping) else ()
     has_line_aid = any(_given(group, "trade") in (None, "line") for group in groups)
-    return has_line_aid or _given(data, "crews.count") is not None
+    has_own = any(_given(data, key) is not None for key in ("crews.count", "crews.path"))
+    return has_line_aid or has_own
 
 
 def _given(data: Any, name: str) -> Any:

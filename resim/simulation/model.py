@@ -350,6 +350,9 @@ def _problems(scenario: Scenario, plugins: Plugins, network: Network | None) -> 
         return
     if scenario.network is None and network is None:
         yield Problem(SCENARIO, "", NO_NETWORK)
+    if scenario.crews.path is not None and scenario.damage is None:
+        message = "A table of crews at work needs [damage]. Before a storm, give crews.count."
+        yield key_problem("crews.path", message)
     if scenario.damage is not None:
         for name in ("hazard", "fragility"):
             if getattr(plugins, name) is not None:

@@ -80,8 +80,9 @@ def _replaced_part_notes(scenario: Scenario, damage: DamageSource) -> Iterator[N
             '(fragility.spans = "observed"), so the spread leaves out any error in the faults.'
         )
     if scenario.crews.workforce != "typical":
+        own = "crews" if scenario.crews.path else counted(scenario.crews.total("line"), "line crew")
         yield assumed(
-            f"Your own {counted(scenario.crews.total('line'), 'line crew')} take the place of the "
+            f"Your own {own} take the place of the "
             'observed profile\'s workforce (crews.workforce = "typical"), so the spread leaves out '
             "any error in their number."
         )

@@ -20,6 +20,7 @@ from resim.fragility.model import Fragility
 from resim.hazard.wind import Storms
 from resim.network.model import Network
 from resim.network.protection import with_usual_fuses
+from resim.readers.crews import read_crews
 from resim.readers.damage import DamageList, read_damage
 from resim.readers.flood.depths import read_water
 from resim.readers.networks.load import read_network
@@ -33,6 +34,7 @@ from resim.simulation.fragility import build_fragility
 from resim.simulation.hazard import build_storms, own_storm
 from resim.simulation.plugins import Plugins
 from resim.simulation.prices import build_prices
+from resim.simulation.under_way import with_work_under_way
 
 Stage = TypeVar("Stage")
 
@@ -66,7 +68,16 @@ class Stages:
         """Return a network's sections, with the scenario's crews and options."""
         tables = (scenario.crews, scenario.assessment, scenario.switching, scenario.spares)
         inputs = ("system", network, *tables, _ByIdentity(dispatch))
-        return self._once(inputs, lambda: build_system(network, *tables, dispatch))
+        system = self._once(inputs, lambda: build_system(network, *tables, dispatch))
+        if scenario.damage is None:
+            return system
+        found, path = self.damage_list(scenario, network), scenario.crews.path
+
+        def at_work() -> System:
+            crews = read_crews(path, network, scenario.clock()) if path else None
+            return with_work_under_way(system, found, crews)
+
+        return self._once(("work under way", system, _ByIdentity(found)), at_work)
 
     def prices(self, scenario: Scenario, network: Network) -> tuple[InterruptionPrices, list[Note]]:
         """Return what interruptions cost a network's customers, and notes."""

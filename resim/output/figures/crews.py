@@ -1,5 +1,6 @@
 """What each crew did, hour by hour."""
 
+import re
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -101,13 +102,15 @@ def _draw_bars(ax: Axes, activity: str, bars: list[tuple[int, _Spell]], narrow_h
 
 
 def _crew_name(name: str) -> _CrewName:
-    group, number = name.rsplit(" ", 1)
-    return _CrewName(is_outside=" " in group, group=group, number=int(number))
+    found = re.fullmatch(r"(?s)(.*?) ?(\d{0,9})", name)  # A crew table may use any names.
+    assert found
+    return _CrewName(is_outside=" " in found[1], group=found[1], number=int(found[2] or 0))
 
 
 def _spells(events: pd.DataFrame) -> list[_Spell]:
     """Return one crew's activities, each with its start and end."""
-    work = "Clearing trees" if events["crew"].iat[0].split()[-2] == "tree" else "Repairing"
+    clears = (events["event"] == "clear").any() or re.search(r"\btree \d+$", events["crew"].iat[0])
+    work = "Clearing trees" if clears else "Repairing"
     spells = []
     task: str | None = None
     pause: str | None = None

@@ -221,6 +221,8 @@ def _line_crews(results: Results, outages: pd.DataFrame) -> str:
         size = outages["typical_crews"].median()
         shown = f"{size:,.0f}" if size >= 10 else f"{size:.2g}"
         own = f"a workforce equal to {shown} full-time line {'crew' if shown == '1' else 'crews'}"
+    elif "path" in crews:
+        own = "the listed crews"
     else:
         own = counted(crews["count"], "line crew")
     return own + (f", joined by {lent:,} on loan" if lent else "")

@@ -35,7 +35,7 @@ class Optimised:
         self._jobs: list[Job] = []  # Those in the table, in its order, and then any new ones.
         self._table = np.empty((0, 5))
         self._changes = 0
-        self._due_h: dict[Crew, float] = {}
+        self._due_h: dict[Crew, tuple[Job, float]] = {}
 
     def add(self, job: Job) -> None:
         self._jobs.append(job)
@@ -55,7 +55,8 @@ class Optimised:
         if max(len(table), len(self._briefing.crews)) <= _MOST_FORECAST:
             shortlist = np.union1d(0, score.argsort(kind="stable")[:_SHORTLIST])
             choice = int(shortlist[self._forecast(crew, shortlist).argmin()])
-        self._due_h[crew] = self._briefing.now_h() + drive_h[choice] + table[choice, _HOURS]
+        due_h = self._briefing.now_h() + drive_h[choice] + table[choice, _HOURS]
+        self._due_h[crew] = self._jobs[choice], due_h
         self._table = np.delete(table, choice, axis=0)
         self._changes += 1
         return self._jobs.pop(choice)
@@ -69,7 +70,11 @@ class Optimised:
         for other in others:
             if other.job:
                 # A job that is overdue is not done, so it is expected to take a little longer.
-                left_h = max(self._due_h[other] - now_h, other.job.sd_h / 2)
+                # One that the crew had before time 0 was not chosen here, so has no due time yet.
+                chosen, due_h = self._due_h.get(other, (None, 0.0))
+                if chosen is None or chosen.order != other.job.order:
+                    due_h = other.dispatched_h + other.job.expected_h
+                left_h = max(due_h - now_h, other.job.sd_h / 2)
                 crews.append((other.x_m, other.y_m, left_h, other.job.sd_h))
         sections = np.array([job.section for job in self._jobs[: len(self._table)] + in_hand])
         stages = damaged_tree(sections, layout.sections.end, layout.customers_below)
