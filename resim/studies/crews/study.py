@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resim.core.clock import Clock
 from resim.core.errors import InputError, Note, assumed, key_problem, warning
 from resim.core.text import counted
 from resim.core.validation import idle_key_notes
@@ -113,9 +112,7 @@ def plan_crews(
         replicates=_stacked(parts, trials),
         goal=goal,
         staffing=staffing,
-        clock=Clock(damage.start, getattr(scenario, "time_zone", None) or "UTC")
-        if damage.start
-        else None,
+        clock=simulation.clock,
         scenario=scenario_data(given),
         notes=tuple(dict.fromkeys(notes)),
     )

@@ -1,0 +1,246 @@
+"""The search for crews, against sums on paper and against running every number."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import resim
+from resim.studies.crews.goal import Goal
+from resim.studies.crews.search import fewest_enough
+from tests.scenarios import town, write_case, write_worked_case
+
+AID = {"crews.count": 1, "crews.mutual_aid.north": {"count": 0, "arrive_h": 6}}
+FIELD_WORK = {
+    "crews.speed_kmh": 10,
+    "crews.shift_h": 16,
+    "crews.tree_share": 0.4,
+    "crews.tree_crews": 2,
+    "assessment.patrols": 2,
+}
+
+
+def worked(tmp_path, keys=None):
+    """Return the case with jobs of 2, 3 and 4 h, which 1, 2 and 3 crews end at 9, 6 and 4 h."""
+    return resim.load_scenario(write_worked_case(tmp_path), {"replicates": 2} | (keys or {}))
+
+
+def chances(scenario, key, counts, within_h):
+    """Return the share of replicates in time with each number, from plain runs."""
+    replicates = resim.compare(scenario, {key: counts}).replicates
+    in_time = replicates["restored_95_h"] <= within_h
+    return dict(zip(counts, in_time.groupby(replicates["variant"], sort=False).mean(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("restore", "within_h", "crews"),
+    [(1, 9, 1), (1, 8.9, 2), (1, 5.9, 3), (1, 3.9, None), (0.65, 5, 1), (0.66, 5, 3)],
+)
+def test_the_worked_case(tmp_path, restore, within_h, crews):
+    """One crew has 130 of the 200 customers back at 5 h, which is 65%."""
+    plan = resim.plan_crews(worked(tmp_path), restore=restore, within_h=within_h)
+    assert plan.crews == crews
+    assert plan.status == ("met" if crews else "not_enough")
+
+
+def test_crews_beyond_the_utilitys_own_are_hired(tmp_path):
+    plan = resim.plan_crews(worked(tmp_path), restore=1, within_h=6)
+    table = plan.table.set_index("crews")
+    hired_usd = 2000 + (2 * 8 + 16) * 400
+    expected = [9 * 400, 6 * 400 + hired_usd, 4 * 400 + 2 * hired_usd]
+    assert (table["cost_usd"][[1, 2, 3]] - 3 * 1500).tolist() == expected
+    assert table["interruption_usd"][1] > table["interruption_usd"][3] > 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "aid", "within_h"),
+    [
+        ({}, None, 20),
+        (AID, "north", 30),
+        (FIELD_WORK | {"crews.dispatch": "nearest"}, None, 48),
+        (
+            FIELD_WORK
+            | {
+                "crews.count": 8,
+                "crews.mutual_aid.t": {"count": 1, "trade": "tree", "arrive_h": 2},
+                "crews.tree_crews": 0,
+            },
+            "t",
+            36,
+        ),
+        (
+            AID | {"profile": "observed", "crews.workforce": "typical", "hazard.gust_mph": 90},
+            "north",
+            36,
+        ),
+    ],
+)
+def test_it_equals_an_exhaustive_search(keys, aid, within_h):
+    scenario = town(keys | {"replicates": 20})
+    plan = resim.plan_crews(scenario, within_h=within_h, confidence=0.8, aid=aid)
+    key = f"crews.mutual_aid.{aid}.count" if aid else "crews.count"
+    searched = scenario.with_overrides(
+        {"replicates": plan.replicates.query("~fresh")["replicate"].nunique()}
+    )
+    by_count = chances(searched, key, range(plan.staffing.fewest, plan.crews + 2), within_h)
+    assert plan.crews > plan.staffing.fewest
+    assert plan.crews == min(count for count, chance in by_count.items() if chance >= 0.8)
+    shown = plan.table[plan.table["crews"].isin(by_count)]
+    assert shown["chance"].tolist() == [by_count[count] for count in shown["crews"]]
+
+
+def test_the_search_finds_a_number_below_some_that_are_too_few():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        enough = rng.random(41) < rng.choice([0.02, 0.3, 0.8])
+        expected = int(enough.argmax()) if enough.any() else None
+        assert fewest_enough(enough.item, 0, 40) == expected
+
+
+def test_the_answer_meets_its_goal_on_other_storms():
+    plan = resim.plan_crews(town({"replicates": 150}), within_h=24)
+    assert plan.replicates.query("fresh")["replicate"].min() >= 150
+    other = town({"replicates": 400, "seed": 99})
+    by_count = chances(other, "crews.count", [plan.crews - 1, plan.crews], 24)
+    error = 2 * np.sqrt(0.9 * 0.1 * (1 / 150 + 1 / 400))  # Two standard errors of a difference.
+    assert by_count[plan.crews] > 0.9 - error
+    assert by_count[plan.crews - 1] < 0.9 + error
+
+
+def test_an_answer_that_fails_its_check_is_searched_for_again(tmp_path):
+    """The first 30 replicates are made to have one fault of 5 h, and all later ones three."""
+    opened = []
+
+    def break_poles(world):
+        key = world.rng.random()
+        if key not in opened:
+            opened.append(key)
+        for pole in "cde"[: 1 if opened.index(key) < 30 else 3]:
+            world.fail(pole, repair_h=5)
+        yield world.env.timeout(0)
+
+    scenario = resim.load_scenario(
+        write_case(tmp_path, "[hazard]\ngust_mph = 1\n"), {"replicates": 30}
+    )
+    plan = resim.plan_crews(scenario, restore=1, within_h=5, processes=[break_poles])
+    assert (plan.crews, plan.status, plan.fresh_chance.value) == (3, "met", 1)
+    assert plan.replicates.query("fresh")["replicate"].tolist() == list(range(60, 90))
+    assert any("The first answer, 1 crew," in note.text for note in plan.notes)
+
+
+def test_the_hours_count_from_the_all_clear():
+    def gust(x_m, y_m, time_h):
+        return np.where((time_h >= 50) & (time_h <= 60), 65.0, 5.0)
+
+    scenario = town({"replicates": 10})
+    plan = resim.plan_crews(scenario, within_h=30, confidence=0.5, hazard=gust)
+    rows = plan.replicates.query("crews == @plan.crews and ~fresh")
+    assert rows["all_clear_h"].between(60, 61).all()
+    keys = {"crews.count": plan.crews, "replicates": len(rows)}
+    run = resim.run(scenario.with_overrides(keys), hazard=gust).replicates
+    assert (rows["goal_h"] + rows["all_clear_h"]).tolist() == pytest.approx(
+        run["restored_95_h"].tolist()
+    )
+
+
+def test_a_storm_that_never_stops_work_is_timed_from_its_strongest_gust():
+    def gust(x_m, y_m, time_h):
+        return 65 * np.exp(-(((time_h - 100) / 5) ** 2))
+
+    scenario = town({"replicates": 5, "crews.safe_gust_ms": 100})
+    plan = resim.plan_crews(scenario, within_h=30, confidence=0.5, hazard=gust)
+    assert plan.crews is not None
+    assert plan.replicates["all_clear_h"].tolist() == pytest.approx([100] * len(plan.replicates))
+
+
+@pytest.mark.parametrize(
+    ("keys", "aid", "within_h", "words"),
+    [
+        ({}, None, 3, "Single repairs take too long"),
+        (AID, "north", 5, "They come too late"),
+        ({"assessment": {"patrols": 1, "speed_kmh": 0.1}}, None, 4.5, "Patrols find"),
+        ({"spares": {"poles": 1, "resupply_poles": 5}}, None, 10, "Spare poles run out"),
+        ({"crews.shift_h": 2}, None, 10, "Crews stop to rest"),
+        (
+            {"crews.tree_share": 1, "crews.tree_crews": 1, "crews.tree_clearing_h.sd": 0},
+            None,
+            7,
+            "too few tree crews",
+        ),
+        (
+            {"crews.shift_h": 2, "spares": {"poles": 1, "resupply_poles": 5}},
+            None,
+            10,
+            "Several delays",
+        ),
+    ],
+)
+def test_it_says_why_no_number_is_enough(tmp_path, keys, aid, within_h, words):
+    plan = resim.plan_crews(worked(tmp_path, keys), restore=1, within_h=within_h, aid=aid)
+    assert (plan.crews, plan.status) == (None, "not_enough")
+    assert words in plan.reasons[0]
+    assert plan.answer.startswith("No number of line crews")
+
+
+def test_lent_crews_that_leave_work_undone_are_too_few(tmp_path):
+    """Three trees take 2 h each, and the only tree crews leave after 3 h."""
+    aid = {"count": 1, "trade": "tree", "arrive_h": 0, "leave_h": 3}
+    keys = {"crews.tree_share": 1, "crews.tree_clearing_h.sd": 0, "crews.mutual_aid.t": aid}
+    plan = resim.plan_crews(worked(tmp_path, keys), aid="t")
+    assert plan.crews == 3
+    assert plan.table.set_index("crews")["cost_usd"].isna()[[1, 2, 3]].tolist() == [
+        True,
+        True,
+        False,
+    ]
+
+
+def test_a_storm_that_does_no_harm_needs_nobody_and_crews_still_cost():
+    plan = resim.plan_crews(town(AID | {"hazard.gust_mph": 10, "replicates": 30}), aid="north")
+    assert plan.crews == plan.cheapest_crews == 0
+    assert "cuts no power" in plan.answer
+    assert (plan.table["cost_usd"] == 14_800 * plan.table["crews"]).all()
+
+
+def test_the_replicates_that_a_confidence_takes():
+    goal = Goal(0.95, 72, 0.9)
+    assert goal.fewest_replicates == 29  # Wilks's one-sided 90/95 tolerance limit.
+    assert [goal.misses_allowed_to_be_sure(count) for count in (28, 29, 45, 46)] == [-1, 0, 0, 1]
+    assert [goal.misses_allowed(count) for count in (9, 10, 20, 1000)] == [0, 1, 2, 100]
+    for met in range(80, 90):
+        is_low = stats.binomtest(met, 100, 0.9, alternative="less").pvalue < 0.05
+        assert goal.is_refuted(np.arange(100) < met) == is_low
+
+
+def test_results_are_the_same_on_any_number_of_workers():
+    scenario = town(AID | {"replicates": 40})
+    one, two = (resim.plan_crews(scenario, within_h=30, aid="north", workers=n) for n in (1, 2))
+    pd.testing.assert_frame_equal(one.replicates, two.replicates, check_exact=True)
+    assert one.answer == two.answer
+
+
+def test_the_command_saves_its_answer_and_says_when_replicates_are_too_few(cli, tmp_path):
+    done = cli("crews", write_case(tmp_path), "--out", tmp_path / "out")
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert (done.code, summary["crews"], summary["status"]) == (0, 1, "too_few_replicates")
+    assert "at least 29 replicates, and there are 20" in done.out
+    assert "nan" not in done.out
+    assert set(summary["files"]) == {"crews.csv", "crews.png", "replicates.csv", "scenario.toml"}
+
+
+@pytest.mark.parametrize(
+    ("option", "value", "words"),
+    [
+        ("--restore", "95", "such as 0.95"),
+        ("--confidence", "1", "below 1"),
+        ("--within-h", "nan", "hours above 0"),
+        ("--aid", "south", "[crews.mutual_aid.south]"),
+    ],
+)
+def test_a_bad_option_is_refused_with_its_remedy(cli, tmp_path, option, value, words):
+    done = cli("crews", write_case(tmp_path), "--out", tmp_path / "out", option, value)
+    assert done.code == 2
+    assert words in done.err
+    assert not (tmp_path / "out").exists()
