@@ -1,6 +1,7 @@
 """Why no number of crews is enough: lift each other limit in turn, and see which one binds."""
 
 from collections.abc import Callable, Iterator, Sequence
+from math import inf
 from typing import Any, NamedTuple
 
 from resim.core.text import percent
@@ -90,6 +91,9 @@ def _limits(scenario: Scenario, staffing: Staffing, plenty: int) -> Iterator[_Li
         yield _Limit(cause, "if every fault were known at once", _without("assessment"))
     if scenario.spares:
         yield _Limit("Spare poles run out ([spares])", "with enough poles", _without("spares"))
+    if scenario.flood:
+        cause = "The flood keeps crews away ([flood])"
+        yield _Limit(cause, "if they could work in the water", _with_access_to_flood)
     if crews.shift_h is not None:
         cause = "Crews stop to rest (crews.shift_h)"
         yield _Limit(cause, "with work around the clock", _with_crews(shift_h=None))
@@ -100,6 +104,12 @@ def _limits(scenario: Scenario, staffing: Staffing, plenty: int) -> Iterator[_Li
 
 def _without(table: str) -> Callable[[Scenario], Scenario]:
     return lambda scenario: scenario.model_copy(update={table: None})
+
+
+def _with_access_to_flood(scenario: Scenario) -> Scenario:
+    assert scenario.flood is not None
+    flood = scenario.flood.model_copy(update={"work_depth_m": inf})
+    return scenario.model_copy(update={"flood": flood})
 
 
 def _with_crews(**keys: Any) -> Callable[[Scenario], Scenario]:

@@ -25,7 +25,7 @@ def crews_curve(plan: CrewPlan, ax: Axes | None = None) -> Axes:
     """Draw the chance of meeting the goal above the mean costs, against the number of crews."""
     ax = styled(ax)
     ax.set_axis_off()
-    upper = styled(ax.inset_axes((0, 0.56, 1, 0.44)))
+    upper = styled(ax.inset_axes((0, 0.57, 1, 0.43)))
     lower = styled(ax.inset_axes((0, 0, 1, 0.5), sharex=upper))
     _draw_chance(plan, upper)
     _draw_costs(plan, lower)
@@ -40,7 +40,7 @@ def crews_curve(plan: CrewPlan, ax: Axes | None = None) -> Axes:
     answer = "No number is enough" if plan.crews is None else literal(staffing.describe(plan.crews))
     if plan.status == "too_few_replicates":
         answer += " (a first guess, from too few replicates)"
-    upper.set_title(f"{answer}\nGoal: {plan.goal}", loc="left", fontsize="medium")
+    upper.set_title(f"{answer}\nGoal: {plan.goal}", loc="left", fontsize="medium", pad=26)
     return ax
 
 
@@ -55,7 +55,7 @@ def _draw_chance(plan: CrewPlan, ax: Axes) -> None:
         ax.plot(plan.crews, chance, "D", color=COLOURS[4], mec="k", label="Fresh replicates")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(ylim=(-0.03, 1.03), ylabel="Chance of meeting the goal")
-    ax.legend(frameon=False)
+    _legend_above(ax)
 
 
 def _draw_costs(plan: CrewPlan, ax: Axes) -> None:
@@ -72,4 +72,8 @@ def _draw_costs(plan: CrewPlan, ax: Axes) -> None:
         ax.set_ylim(bottom=0)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda usd, _: f"{usd:,.0f}"))
     ax.set_ylabel("Mean cost (USD), with 95% interval")
-    ax.legend(frameon=False)
+    _legend_above(ax)
+
+
+def _legend_above(ax: Axes) -> None:
+    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)

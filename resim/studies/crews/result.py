@@ -111,13 +111,17 @@ class CrewPlan:
         rows = self.replicates
         return rows[(rows["crews"] == rows["crews"].min()) & ~rows["fresh"]]
 
+    @property
+    def _wanted(self) -> str:
+        return f"{self.goal}, with {100 * self.goal.confidence:g}% confidence"
+
     def _row(self, crews: int) -> pd.Series:
         return self.table.set_index("crews").loc[crews]
 
     def _number(self, crews: int) -> Iterator[str]:
         assert self.fresh_chance is not None
         goal, searched, staffing = self.goal, self._searched, self.staffing
-        wanted = f"{goal}, with {100 * goal.confidence:g}% confidence"
+        wanted = self._wanted
         if not searched["customer_hours"].ne(0).any():
             decision = (
                 "No more crews are needed: the storm cuts no power in "
@@ -150,11 +154,11 @@ class CrewPlan:
                 yield f"{doubt}. To rule that out, make it {self.crews_to_be_sure:,} crews."
 
     def _no_number(self) -> Iterator[str]:
-        goal, last = self.goal, self.table.iloc[-1]
+        last = self.table.iloc[-1]
         crews = f"{self.staffing.trade} crews"
         if self.staffing.aid is not None:
             crews += f' from "{self.staffing.aid}"'
-        decision = f"number of {crews} is enough to get {goal}, with {100 * goal.confidence:g}% confidence."
+        decision = f"number of {crews} is enough to get {self._wanted}."
         if self.status == "too_few_replicates":
             yield f"There are too few replicates to tell. {self._more_replicates()}"
             yield f"As a first guess: no {decision}"

@@ -2,18 +2,18 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf, nan
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from resim.core.arrays import Floats
 from resim.core.errors import InputError, key_problem
 from resim.damage.exposure import Exposure
 from resim.damage.faults import Faults
 from resim.damage.sources import Damage, KnownDamage
+from resim.hazard.wind import UniformWind
 from resim.results.metrics import METRICS, measure
 from resim.simulation.pool import Pool
 from resim.simulation.replicates import Replicator, map_blocks
@@ -56,17 +56,6 @@ class _Restorer(NamedTuple):
     replicator: Replicator
     staffing: Staffing
     goal: Goal
-
-
-@dataclass(frozen=True, eq=False)
-class _KeptExposure:
-    """All that a restoration asks of an exposure, whose tables are too large to keep."""
-
-    spells: list[tuple[float, float]]
-    expected_faults: Floats
-
-    def unsafe_h(self, safe_gust_ms: float) -> list[tuple[float, float]]:
-        return self.spells
 
 
 class Trials:
@@ -170,20 +159,36 @@ class Trials:
 
 
 def _keep(replicator: Replicator, replicates: range, damages: Sequence[Damage]) -> list[Drawn]:
-    kept = []
-    for replicate, damage in zip(replicates, damages, strict=True):
-        spells = damage.unsafe_h(replicator.safe_gust_ms)
-        all_clear_h = 0.0
-        if spells:
-            all_clear_h = spells[-1][1]
-        elif damage.exposure and damage.exposure.wind.moving:
-            # A storm that never stops work still comes days after time 0, and may break something.
-            all_clear_h = float(damage.exposure.wind.times_h[damage.exposure.strongest_ms.argmax()])
-        if damage.exposure:
-            exposure = _KeptExposure(spells, damage.exposure.expected_faults.sum(keepdims=True))
-            damage = damage._replace(exposure=cast(Exposure, exposure))
-        kept.append(Drawn(replicate, damage, all_clear_h))
-    return kept
+    return [
+        Drawn(
+            replicate,
+            damage._replace(exposure=damage.exposure and _without_assets(damage.exposure)),
+            _all_clear_h(damage, replicator.safe_gust_ms),
+        )
+        for replicate, damage in zip(replicates, damages, strict=True)
+    ]
+
+
+def _all_clear_h(damage: Damage, safe_gust_ms: float) -> float:
+    """Return when the wind last lets crews work again; 0 if it strikes at once, or has passed."""
+    if spells := damage.unsafe_h(safe_gust_ms):
+        return spells[-1][1]
+    if damage.exposure is None:
+        return 0.0
+    # A storm that never stops work still comes days after time 0, and may break something.
+    return float(damage.exposure.wind.times_h[damage.exposure.strongest_ms.argmax()])
+
+
+def _without_assets(exposure: Exposure) -> Exposure:
+    """Return what restoration reads of an exposure. Its tables by asset are too large to keep."""
+    wind, nothing = exposure.wind, np.empty(0)
+    timing = UniformWind(
+        gust_ms=nan, times_h=wind.times_h, tail_h=wind.tail_h, tail_gust_ms=wind.tail_gust_ms
+    )
+    total = exposure.expected_faults.sum(keepdims=True)
+    return replace(
+        exposure, wind=timing, peak_gust_ms=nothing, probability=nothing, expected_faults=total
+    )
 
 
 def _restore_block(restorer: _Restorer, task: tuple[int, list[Drawn]]) -> dict[int, Trial]:

@@ -244,3 +244,17 @@ def test_a_bad_option_is_refused_with_its_remedy(cli, tmp_path, option, value, w
     assert done.code == 2
     assert words in done.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_flood_comes_with_the_strongest_gust_and_is_named_as_the_cause(tmp_path):
+    """The substation floods at 20 h, can be reached 30 h later, and takes 12 h to repair."""
+
+    def gust(x_m, y_m, time_h):
+        return 5 * np.exp(-(((time_h - 20) / 5) ** 2))
+
+    water = pd.DataFrame({"id": ["S"], "depth_m": [2], "recedes_h": [30]})
+    keys = {"replicates": 2, "flood.path": water, "crews.substation_repair_h.sd": 0}
+    scenario = resim.load_scenario(write_case(tmp_path), keys)
+    plan = resim.plan_crews(scenario, within_h=24, hazard=gust)
+    assert plan.table["goal_h"].tolist() == pytest.approx([42] * len(plan.table))
+    assert "The flood keeps crews away" in plan.reasons[0]
