@@ -149,6 +149,27 @@ class TrackSettings(MovableSettings):
     )
 
 
+class ForecastSettings(MovableSettings):
+    """An official forecast, with another storm that could come of it in each replicate."""
+
+    kind: Literal["forecast"] = setting("forecast", "The kind of hazard.")
+    path: InputTable = setting(
+        ...,
+        "A forecast/advisory of the National Hurricane Center, as text or as the page or feed "
+        "that holds it; or an ATCF a-deck. Plain or gzip.",
+    )
+    storm: str | None = setting(
+        None, 'An id such as "AL142024", or a name. Not needed if the file holds one storm.'
+    )
+    cycle: int | None = setting(
+        None,
+        "Which of the file's forecasts to use, by its synoptic time in UTC as YYYYMMDDHH. The "
+        "last if left out.",
+        ge=1900_01_01_00,
+        le=2199_12_31_23,
+    )
+
+
 class ParametricSettings(MovableSettings):
     """A storm that crosses the coast in a straight line, and then weakens."""
 
@@ -359,6 +380,7 @@ def _kind_of(table: Any) -> str:
 HazardSettings = Annotated[
     Annotated[UniformSettings, Tag("uniform")]
     | Annotated[TrackSettings, Tag("track")]
+    | Annotated[ForecastSettings, Tag("forecast")]
     | Annotated[ParametricSettings, Tag("parametric")]
     | Annotated[TableSettings, Tag("table")]
     | Annotated[SeasonsSettings, Tag("seasons")],

@@ -42,7 +42,7 @@ _MOST_STEPS_PER_H = 3600.0
 
 # Kaplan and DeMaria (1995): the wind that a storm over land tends to. Their further drop of 10% at
 # the coast is roughness, which the gust factor already holds.
-_BACKGROUND_WIND_MS = 26.7 * MS_PER_KT
+BACKGROUND_WIND_MS = 26.7 * MS_PER_KT
 _LONGEST_H = 120.0
 
 
@@ -260,7 +260,7 @@ class Landfalls:
 
     def _decayed_ms(self, times_h: Floats) -> Floats:
         """Return the peak wind, which is steady until landfall and only falls after it."""
-        background_ms = np.minimum(self.wind_ms, _BACKGROUND_WIND_MS)
+        background_ms = np.minimum(self.wind_ms, BACKGROUND_WIND_MS)
         left = np.exp(-self.decay_per_h * np.maximum(times_h, 0))
         return np.asarray(background_ms + (self.wind_ms - background_ms) * left)
 

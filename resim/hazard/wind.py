@@ -53,7 +53,7 @@ class Wind(ABC):
     """The 3-second gust at 10 m over open land, at numbered points and a series of times.
 
     Attributes:
-        times_h: The times, rising from 0 in uneven steps.
+        times_h: The times, rising in uneven steps from 0, or from later if time 0 is a forecast's.
         start: The naive UTC time of time 0, if the storm has a date.
         notes: What was assumed, and what looks wrong.
         tail_h: Later times, when the wind is dying away. It breaks nothing more by then, but may
@@ -200,11 +200,14 @@ class Area:
         return cls(places, probes, float(slack * EARTH_RADIUS_KM))
 
 
-def passage(storm: Storm, area: Area) -> Wind:
+def passage(storm: Storm, area: Area, zero_h: float | None = None) -> Wind:
     """Return the wind of a storm that passes an area, from when gusts there reach 15 m/s.
 
     That gust is fixed, because the clock that it starts also times mutual aid and the horizon. A
     storm that stays below it is kept while it is near its peak, and has a warning.
+
+    Args:
+        zero_h: The hour of the track at which the clock starts instead, before any of the wind.
     """
     survey_h, survey, speed_kmh = storm.survey()
     gust_ms = gusts(survey, area.probes)[0]
@@ -213,8 +216,9 @@ def passage(storm: Storm, area: Area) -> Wind:
     peak_ms = strongest_ms.max()
     notes = [*storm.track.notes, *_distant_storm_notes(storm, peak_ms, distance_km.min())]
     if peak_ms < _CALM_MS:
-        nearest = storm.track.time_at(survey_h[distance_km.min(axis=0).argmin()])
-        return UniformWind(gust_ms=0.0, start=nearest, notes=tuple(notes))
+        nearest_h = survey_h[distance_km.min(axis=0).argmin()]
+        start = storm.track.time_at(nearest_h if zero_h is None else zero_h)
+        return UniformWind(gust_ms=0.0, start=start, notes=tuple(notes))
 
     onset_ms = ONSET_GUST_MS if peak_ms >= ONSET_GUST_MS else _STRONG_SHARE * peak_ms
     windy = np.flatnonzero(strongest_ms >= onset_ms)
@@ -227,11 +231,13 @@ def passage(storm: Storm, area: Area) -> Wind:
     if peak_ms >= ONSET_GUST_MS and (windy[0] == 0 or windy[-1] == len(survey_h) - 1):
         notes += _short_track_notes(storm, strongest_ms)
     notes += unchecked_gust_notes(storm.track.label, peak_ms)
+    if zero_h is None:
+        zero_h = times_h[0]
     return MovingWind(
-        times_h=times_h - times_h[0],
-        start=storm.track.time_at(times_h[0]),
+        times_h=times_h - zero_h,
+        start=storm.track.time_at(zero_h),
         notes=(*notes, *storm.notes_at(survey_h[strongest_ms.argmax()])),
-        tail_h=survey_h[window.stop :] - times_h[0],
+        tail_h=survey_h[window.stop :] - zero_h,
         tail_gust_ms=strongest_ms[window.stop :],
         storm=storm,
         vortices=storm.vortices(times_h),

@@ -1,6 +1,6 @@
 """From a scenario's ``[hazard]`` table to the winds at a network's assets, or at some sites."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,13 @@ from resim.core.errors import InputError, Note, Problem, refuse, warning
 from resim.core.frames import FrameTable
 from resim.core.geometry import LocalMap
 from resim.core.text import counted, listed, name_of
+from resim.hazard.ensemble import Ensemble
 from resim.hazard.field import REACH_KM
+from resim.hazard.forecast import ForecastStorms
 from resim.hazard.function import coordinates_of, function_wind
 from resim.hazard.settings import (
     ONSET_GUST_MS,
+    ForecastSettings,
     HazardSettings,
     ParametricSettings,
     SeasonsSettings,
@@ -27,6 +30,7 @@ from resim.hazard.settings import (
 from resim.hazard.storm import Storm, parametric_track, unchecked_gust_notes
 from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, passage
 from resim.network.model import Network
+from resim.readers.storms.forecasts import read_forecast
 from resim.readers.storms.gusts import off_map_problem, read_gusts, read_sites
 from resim.readers.storms.tracks import read_track
 from resim.simulation.plugins import HazardLike
@@ -54,6 +58,8 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
         centre = LocalMap.around(lon, lat)
         climatology = load_climatology(settings, site=(centre.centre_lon, centre.centre_lat))
         return SeasonStorms(climatology, settings, Area.of(lon, lat), seed)
+    if isinstance(settings, ForecastSettings):
+        return ForecastStorms(load_ensemble(settings, seed), Area.of(lon, lat))
     return OneStorm(passage(load_storm(settings), Area.of(lon, lat)))
 
 
@@ -75,6 +81,13 @@ def load_storm(settings: TrackSettings | ParametricSettings) -> Storm:
     else:
         track = parametric_track(settings)
     return Storm(track.shifted(settings.shift_east_km, settings.shift_north_km), settings)
+
+
+def load_ensemble(settings: ForecastSettings, seed: int) -> Ensemble:
+    """Return the members of a ``forecast`` hazard, shifted as it asks."""
+    forecast = read_forecast(settings.path, settings.storm, settings.cycle)
+    track = forecast.track.shifted(settings.shift_east_km, settings.shift_north_km)
+    return Ensemble(replace(forecast, track=track), settings, seed)
 
 
 @dataclass(frozen=True, eq=False)

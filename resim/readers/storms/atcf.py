@@ -1,14 +1,16 @@
-"""ATCF b-decks, the working best tracks of the United States' warning centres."""
+"""ATCF decks of the United States' warning centres: best tracks (b) and forecasts (a)."""
 
 import math
 import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
 from resim.core.errors import InputError, Note, Problem, assumed
 from resim.core.text import counted
+from resim.readers.storms.advisory import LONGEST_LEAD, Issue
 from resim.readers.storms.fixes import (
     BadFieldError,
     Entry,
@@ -28,6 +30,7 @@ RECORD = re.compile(
 )
 _FIELDS = 28
 _LEAST_FIELDS = 9
+_RADII_FIELDS = 17
 _FIRST_QUADRANTS = ("NEQ", "SEQ", "SWQ", "NWQ")
 # Where the radii of each wind threshold, in knots, begin among a fix's. Old decks use 35 and 65.
 _FIRST_RADIUS = {"34": 0, "35": 0, "50": 4, "64": 8, "65": 8}
@@ -52,13 +55,76 @@ def atcf_entries(text: str, source: str) -> list[Entry]:
         line for line in lines[first:] if not RECORD.match(line.text) or _fields(line)[4] == "BEST"
     ]
     if not best:
-        message = "There are no BEST lines: this holds forecasts. Use the storm's b-deck instead."
+        message = (
+            "There are no BEST lines: this holds forecasts. Use the storm's b-deck instead, or "
+            'read this with hazard.kind = "forecast" or resim wind --forecast.'
+        )
         raise InputError(Problem(source, "", message))
     records = map(_record, best, parse_lines(best, _fix, source))
     ordered = sorted(records, key=lambda record: (record.designation, record.fix.time))
     others = len(lines) - first - len(best)
     text = f"Only BEST lines are read, which leaves out {counted(others, 'line')} of {source}."
     return [_entry(storm, (assumed(text),) if others else ()) for storm in _storms(ordered)]
+
+
+def official_forecasts(text: str, source: str) -> list[Issue]:
+    """Return each cycle of an a-deck's OFCL lines. The models' own lines are passed over."""
+    cycles: dict[tuple[str, datetime], list[Line]] = {}
+    names: dict[str, str] = {}
+    lines = [line for line in filled_lines(text) if "OFCL" in line.text or "CARQ" in line.text]
+    first = next((place for place, line in enumerate(lines) if RECORD.match(line.text)), len(lines))
+    for line in lines[first:]:
+        fields = _fields(line)
+        if fields[4] == "CARQ" and RECORD.match(line.text):
+            names[fields[0] + fields[1].zfill(2)] = fields[27]
+        elif "OFCL" in line.text:
+            (fix,) = parse_lines([line], _cycle_fix, source)
+            cycles.setdefault((fields[0] + fields[1].zfill(2), fix.time), []).append(line)
+    issues = []
+    for (designation, cycle), own in cycles.items():
+        # A storm keeps the year in which it began, even if it lasts into January.
+        began = min(
+            time for same, time in cycles if same == designation and cycle - time < _NEW_STORM_GAP
+        )
+        issues.append(
+            Issue(
+                storm_id=f"{designation}{began.year}",
+                name=names.get(designation, ""),
+                title=f"forecast of cycle {cycle:%Y%m%d%H}",
+                cycle=cycle,
+                issued=cycle,
+                fixes=partial(_forecast_fixes, own, source),
+            )
+        )
+    return issues
+
+
+def _cycle_fix(line: Line) -> Fix:
+    """Return a forecast line's fix at its cycle's time. Its fourth field is not the minutes."""
+    fields = line.fields
+    return _fix(Line(line.number, ",".join([*fields[:3], "", *fields[4:]])))
+
+
+def _forecast_fix(line: Line) -> Fix:
+    fix, lead = _cycle_fix(line), line.fields[5]
+    if not re.fullmatch("[0-9]{1,3}", lead) or timedelta(hours=int(lead)) > LONGEST_LEAD:
+        raise BadFieldError(f'"{lead[:40]}" is not a lead in hours. Enter 0 to 168.')
+    if len(line.fields) == _LEAST_FIELDS or _LEAST_FIELDS + 2 < len(line.fields) < _RADII_FIELDS:
+        raise BadFieldError("The line is cut short. Copy the whole file again.")
+    # Decks repeat the present pressure at every lead, and no radius of maximum wind is forecast.
+    return fix._replace(
+        time=fix.time + timedelta(hours=int(lead)),
+        pressure_hpa=fix.pressure_hpa if int(lead) < 12 else math.nan,
+        rmax_nmi=math.nan,
+    )
+
+
+def _forecast_fixes(lines: list[Line], source: str) -> list[Fix]:
+    fixes: dict[datetime, Fix] = {}
+    for fix in parse_lines(lines, _forecast_fix, source):
+        if fix.lon or fix.lat:  # A storm that has dissipated is put at 0N, 0W.
+            fixes[fix.time] = _merged(fixes.get(fix.time, fix), fix)
+    return [fixes[time] for time in sorted(fixes)]
 
 
 def _fields(line: Line) -> list[str]:

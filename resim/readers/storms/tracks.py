@@ -36,6 +36,12 @@ def track_entries(path: TableSource) -> list[Entry]:
             return atcf.atcf_entries(text, str(path))
         if hurdat.OPENING.search(sample) and (entries := hurdat.hurdat_entries(text, str(path))):
             return entries
+        if "FORECAST VALID" in sample:
+            raise unreadable(
+                path,
+                'This is a forecast/advisory, not a best track. Use hazard.kind = "forecast", or '
+                "resim wind --forecast.",
+            )
         if not re.search(r"(?i)(\b|_)lat(itude)?(\b|_)", sample):
             raise unreadable(
                 path,
@@ -57,7 +63,7 @@ def read_track(path: TableSource | str, storm: str | None = None) -> Track:
         InputError: If the file is unreadable, or the storm is unknown or ambiguous.
     """
     source = str(path)
-    track = _chosen(
+    track = chosen_entry(
         track_entries(Path(path) if isinstance(path, str) else path), storm, source
     ).track()
     if track.times_h[-1] > _LONGEST_DAYS * H_PER_DAY:
@@ -67,10 +73,11 @@ def read_track(path: TableSource | str, storm: str | None = None) -> Track:
             f"over {_LONGEST_DAYS}. Check its dates, and that each storm has an id of its own.",
         )
     track = with_winds(track, source)
-    return replace(track, notes=(*track.notes, *_jumps(track)))
+    return replace(track, notes=(*track.notes, *jump_notes(track)))
 
 
-def _chosen(entries: list[Entry], storm: str | None, source: str) -> Entry:
+def chosen_entry(entries: list[Entry], storm: str | None, source: str) -> Entry:
+    """Return the one storm that has an id, or a name and any year, such as a user gives."""
     asked = (storm or "").strip()
     found = [entry for entry in entries if squashed(asked) in map(squashed, entry.ids)]
     words = re.sub(_TITLES, "", asked, flags=re.IGNORECASE)
@@ -130,7 +137,8 @@ def with_winds(track: Track, source: str) -> Track:
     return filled.part(slice(known[0], known[-1] + 1))
 
 
-def _jumps(track: Track) -> list[Note]:
+def jump_notes(track: Track) -> list[Note]:
+    """Return a warning if a fix is farther from the last than any storm could move."""
     step_km = EARTH_RADIUS_KM * np.linalg.norm(
         np.diff(unit_vectors(track.lon, track.lat), axis=0), axis=1
     )

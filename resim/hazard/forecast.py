@@ -1,0 +1,93 @@
+"""A forecast's members over a network, one in each replicate, and what users must know of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from resim.core.arrays import Floats
+from resim.core.errors import Note, assumed, warning
+from resim.hazard.ensemble import Ensemble
+from resim.hazard.field import gusts
+from resim.hazard.settings import ONSET_GUST_MS
+from resim.hazard.storm import unchecked_gust_notes
+from resim.hazard.track import distances_km, unit_vectors
+from resim.hazard.vortex import centres
+from resim.hazard.wind import Area, Wind, passage
+
+# So many members are looked at, hourly and at so many places, to tell what a forecast may bring.
+_NOTED_MEMBERS = 100
+_NOTED_PLACES = 50
+_DAMAGING_GUST_MS = 25.0
+# A fault of the forecast is worth a warning if it touches this share of the members.
+_NOTED_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastStorms:
+    """A member of a forecast's ensemble for each replicate. Time 0 is the advisory's in all."""
+
+    ensemble: Ensemble
+    area: Area
+    varies = True
+    rate_per_year = None
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        forecast = self.ensemble.forecast
+        text = (
+            f"Each replicate meets another storm that could come of {forecast.track.label}, with "
+            "the errors of past official forecasts. Time 0 is the forecast's own time, "
+            f"{forecast.issued:%Y-%m-%d %H:%M} UTC, so hours include the wait for the storm."
+        )
+        return (assumed(text), *forecast_notes(self.ensemble, self.area.probes, "the network"))
+
+    def wind(self, replicate: int) -> Wind:
+        return passage(self.ensemble.member(replicate), self.area, self.ensemble.forecast.issued_h)
+
+
+def forecast_notes(ensemble: Ensemble, places: Floats, subject: str) -> Iterator[Note]:
+    """Yield what is doubtful about a forecast at some places, given as unit vectors."""
+    track = ensemble.forecast.track
+    yield from track.notes
+    if len(track.times_h) == 1:
+        yield warning(
+            f"{track.label} has no forecast positions: by then the storm was over. Use an earlier "
+            "advisory or cycle."
+        )
+    official = ensemble.official.track
+    away_km = distances_km(places, unit_vectors(official.lon, official.lat)).min(axis=1)
+    places = places[np.argsort(away_km)[:: -(-len(places) // _NOTED_PLACES)]]
+    times_h = np.append(official.times_h[:-1:2], official.times_h[-1])
+    gust_ms, distance_km = np.empty((2, _NOTED_MEMBERS, len(times_h)))
+    for number in range(_NOTED_MEMBERS):
+        vortices = ensemble.member(number).vortices(times_h)
+        gust_ms[number] = gusts(vortices, places)[0].max(axis=0)
+        distance_km[number] = distances_km(places, centres(vortices)).min(axis=0)
+
+    peak_ms, end = gust_ms.max(axis=1), f"{track.time_at(times_h[-1]):%Y-%m-%d %H:%M} UTC"
+    is_nearing = distance_km.argmin(axis=1) == len(times_h) - 1
+    if peak_ms.max() < ONSET_GUST_MS:
+        advice = f"If that is a surprise, check the storm and the position of {subject}."
+        if is_nearing.mean() > 0.5:
+            advice = "It is still coming nearer then, so try again with a later advisory."
+        yield warning(
+            f"{track.label} cannot reach {subject} by the forecast's end, {end}. The official "
+            f"track stays {away_km.min():,.0f} km away, and none of {_NOTED_MEMBERS} members "
+            f"brings gusts of {ONSET_GUST_MS:g} m/s. {advice}"
+        )
+        return
+    if (gust_ms[:, 0] > _DAMAGING_GUST_MS).mean() >= _NOTED_SHARE:
+        yield warning(
+            f"Gusts at {subject} are already about {np.median(gust_ms[:, 0]):.0f} m/s at the "
+            "forecast's own time. Earlier winds, and what they broke, are left out."
+        )
+    is_unfinished = (gust_ms[:, -1] > _DAMAGING_GUST_MS) | (is_nearing & (peak_ms > ONSET_GUST_MS))
+    if len(track.times_h) > 1 and is_unfinished.mean() >= _NOTED_SHARE:
+        yield warning(
+            f"The forecast ends at {end}, before {is_unfinished.mean():.0%} of its members have "
+            f"passed {subject}. Later winds are left out, so damage and times may be too low."
+        )
+    source = f"One in ten members of {track.label}"
+    yield from unchecked_gust_notes(source, float(np.quantile(peak_ms, 1 - _NOTED_SHARE)))
