@@ -32,7 +32,9 @@ _OTHER_PRODUCTS = {
 }
 
 
-def read_forecast(path: TableSource | str, storm: str | None = None, cycle: int | None = None) -> Forecast:
+def read_forecast(
+    path: TableSource | str, storm: str | None = None, cycle: int | None = None
+) -> Forecast:
     """Read one official forecast.
 
     Args:
@@ -96,7 +98,9 @@ def _best_track(path: TableSource) -> InputError:
     )
 
 
-def _of_cycle(issues: list[Issue], cycle: int | None, path: TableSource) -> tuple[Issue, list[Note]]:
+def _of_cycle(
+    issues: list[Issue], cycle: int | None, path: TableSource
+) -> tuple[Issue, list[Note]]:
     """Return the last of a storm's forecasts, or the last of those of one cycle."""
     cycles = sorted({int(f"{issue.cycle:%Y%m%d%H}") for issue in issues})
     held = f"{counted(len(cycles), 'cycle')}, from {cycles[0]} to {cycles[-1]}"

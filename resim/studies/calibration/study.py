@@ -42,6 +42,7 @@ _FRESH_PER_SEARCH_REPLICATE = 4
 _REPLICATES_PER_BLOCK = 5
 _CURVE_TIMES = 400
 _POOR_SHARE_OF_PEAK = 0.15  # A misfit above this share of the observed peak gets a warning.
+_MANY_STORMS = ("seasons", "forecast")
 _OBSERVED_LAW = 'profile = "observed" with its own fault law (fragility.spans = "observed")'
 _ONE_STORM_ONLY = warning(
     "This fit describes one storm and does not carry over: on another, its outages can be many "
@@ -225,8 +226,9 @@ def _scenario_problems(scenario: Scenario, plugins: Plugins) -> Iterator[Problem
     if scenario.hazard is None and plugins.hazard is None:
         message = "There is no [hazard] table. Add the storm in which the outages were observed."
         yield Problem(SCENARIO, "", message)
-    elif plugins.hazard is None and scenario.hazard and scenario.hazard.kind == "seasons":
-        message = '"seasons" is many storms. Use the one in which the outages were observed.'
+    elif plugins.hazard is None and scenario.hazard and scenario.hazard.kind in _MANY_STORMS:
+        kind = scenario.hazard.kind
+        message = f'"{kind}" is many storms. Use the one in which the outages were observed.'
         yield key_problem("hazard.kind", message)
     if scenario.calibrate and scenario.calibrate.storms and scenario.fragility.spans != "observed":
         message = f"Several storms are fitted under {_OBSERVED_LAW}. Set that, or fit one curve."

@@ -132,7 +132,7 @@ NETWORK_ACTS = [
     *acts(s.INVENTORY, "network", inventory_columns={"age_years": "Years up"}),
 ]
 HAZARD_ACTS = [
-    *map(other_kind, (s.GUST_TABLE, s.TRACK, s.PARAMETRIC, s.SEASONS)),
+    *map(other_kind, (s.GUST_TABLE, s.TRACK, s.FORECAST, s.PARAMETRIC, s.SEASONS)),
     other_kind(s.GUST, kind="table", path="stronger_gusts.csv"),
     *acts(s.GUST, "hazard", gust_ms=60, from_deg=45),
     *acts(s.FEEDER | {"hazard.gust_mph": 150}, "hazard", gust_mph=140),
@@ -142,6 +142,9 @@ HAZARD_ACTS = [
     *acts(
         s.TRACK | within("hazard", path="tracks.txt", storm="AL072019"), "hazard", storm="AL072020"
     ),
+    *acts(s.FORECAST, "hazard", **WIND_FIELD, **SHIFTS, path="a_deck.dat"),
+    *acts(s.FORECAST | {"hazard.path": "a_deck.dat"}, "hazard", cycle=2020083012),
+    *acts(s.FORECAST | within("hazard", path="feed.xml", storm="Tess"), "hazard", storm="Ursa"),
     *acts(s.PARAMETRIC, "hazard", **WIND_FIELD, **SHIFTS, landfall_lon=-80.3, landfall_lat=25.2),
     *acts(s.PARAMETRIC, "hazard", heading_deg=20, forward_speed_ms=9, wind_kt=110, decay_per_h=0),
     *acts(s.PARAMETRIC, "hazard", pressure_hpa=960, rmax_km=40, gale_radius_km=400),
@@ -380,6 +383,7 @@ IDLE = [
     ),
     Idle(s.PARAMETRIC, {"hazard.onset_gust_ms": 25}, "the clock starts at 15 m/s"),
     Idle(s.TRACK, {"hazard.onset_gust_ms": 5}, "the clock starts at 15 m/s"),
+    Idle(s.FORECAST, {"hazard.onset_gust_ms": 5}, "the clock starts at 15 m/s"),
     Idle(s.SEASONS, {"hazard.onset_gust_ms": 25}, "the clock starts at 15 m/s"),
     Idle(SALMAN, {"hazard.wind_kt": 70}, "hazard.pressure_hpa left out"),
     Idle(

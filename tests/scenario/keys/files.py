@@ -6,6 +6,7 @@ import pandas as pd
 
 from resim.fragility.surface import published_surface
 from resim.studies.towers.reduced_model import SHIPPED
+from tests.hazard.forecasts import CYCLE, LANDING, a_deck, advisory
 from tests.hazard.storms import hurdat
 from tests.readers.networks.test_gis import geojson
 from tests.scenario.keys.flood import write_flood_files
@@ -110,6 +111,9 @@ def write_files(folder):
         "inventory.csv": "id,x_m,y_m,age_years,Years up\nb,50,10,11,1\na,100,20,22,2\n",
         "gusts.csv": "x_m,y_m,gust_ms\n0,0,70\n",
         "stronger_gusts.csv": "x_m,y_m,gust_ms\n0,0,80\n",
+        "advisory.txt": advisory(),
+        "a_deck.dat": a_deck() + a_deck(LANDING[:3], CYCLE.replace(hour=18)),
+        "feed.xml": advisory() + advisory(LANDING[:3], "AL082020", "URSA"),
         "track.txt": hurdat(),
         "other_track.txt": seasons((2019,)),
         "tracks.txt": seasons((2019, 2020)),

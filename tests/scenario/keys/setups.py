@@ -150,6 +150,7 @@ PRECISION = KNOWN | {"replicates": 40, "precision.width": 0.5, "precision.least_
 ON_MAP = FEEDER | {"network.centre_lon": -80.0, "network.centre_lat": 25.6, "replicates": 2}
 GUST_TABLE = FEEDER | {"hazard.kind": "table", "hazard.path": "gusts.csv"}
 TRACK = ON_MAP | {"hazard.kind": "track", "hazard.path": "track.txt"}
+FORECAST = ON_MAP | {"hazard.kind": "forecast", "hazard.path": "advisory.txt"}
 PARAMETRIC = ON_MAP | {
     "hazard.kind": "parametric",
     "hazard.landfall_lon": -80.2,
