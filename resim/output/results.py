@@ -174,6 +174,8 @@ def _run_summary(results: Results) -> dict[str, Any]:
         "notes": note_records(results.notes),
         "column_types": {name: column_types(getattr(results, name)) for name in _RUN_TABLES},
     }
+    if results.sites is not None:
+        summary["column_types"]["sites"] = column_types(results.sites)
     if annual := results.annual_customer_hours:
         ci95 = _interval(annual.low, annual.high)
         summary["annual_customer_hours"] = {"mean": annual.value, "ci95": ci95}
@@ -203,12 +205,13 @@ def _interval(low: float, high: float) -> list[float] | None:
 
 
 def _write_tables(results: Results, folder: Path) -> None:
-    for name in (*_RUN_TABLES, "work_lists", "exceedance"):
+    for name in (*_RUN_TABLES, "sites", "work_lists", "exceedance"):
         if (table := getattr(results, name)) is not None:
             write_csv(table, folder / f"{name}.csv")
 
 
 def _read_run(folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> Results:
+    has_sites = "sites" in summary.get("column_types", ())
     return Results(
         scenario=scenario,
         inputs=summary["inputs"],
@@ -216,6 +219,7 @@ def _read_run(folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, A
         logged=summary["logged_replicates"],
         start_utc=summary["start_utc"],
         storms_per_year=summary["storms_per_year"],
+        sites=_read_table(folder, "sites", summary) if has_sites else None,
         **{name: _read_table(folder, name, summary) for name in _RUN_TABLES},
     )
 

@@ -16,6 +16,7 @@ from simpy.events import ProcessGenerator
 
 from resim.core.errors import InputError, ResimError, key_problem
 from resim.damage.faults import Faults
+from resim.restoration.backup import Backup
 from resim.restoration.board import BoardWithSpares
 from resim.restoration.duty import Duty, Roster
 from resim.restoration.grid import Grid
@@ -108,6 +109,10 @@ class Restoration:
         self.repaired_h: dict[int, float] = {}
         self.on_failure: Callable[[Job], None] | None = None
 
+        self._backup = None
+        if system.sites and system.sites.units:
+            on_change = self._generator_changed
+            self._backup = Backup(system.sites, self.grid, seed, replicate, stand_down, on_change)
         self._assessment = None
         if system.patrol_routes:
             routes = system.patrol_routes
@@ -186,9 +191,11 @@ class Restoration:
     def outcome(self) -> Outcome:
         """Return the outages, work and cost of a replicate that has no fault left."""
         system, workforce = self.system, self.workforce
-        times_h, out, outage_h, restored_h, interruptions = outage_curves(
-            self.grid.change_table(), system.layout.demand
-        )
+        changes, demand = self.grid.change_table(), system.layout.demand
+        sections = len(demand)
+        if self._backup:
+            changes, demand = self._backup.with_own_supply(changes, demand)
+        times_h, out, outage_h, restored_h, interruptions = outage_curves(changes, demand)
         out[:, -1] = 0.0  # Sums of kW leave rounding errors.
         repair_duty_h = 0.0
         call_out_usd = workforce.call_out_usd(self.last_repair_h)
@@ -208,8 +215,8 @@ class Restoration:
             nodes_out=out[NODES],
             kw_out=out[KW],
             critical_out=out[CRITICAL],
-            section_outage_h=outage_h,
-            section_restored_h=restored_h,
+            section_outage_h=outage_h[:sections],
+            section_restored_h=restored_h[:sections],
             interruptions=interruptions,
             repaired_h=self.last_repair_h,
             crew_hours=workforce.crew_hours,
@@ -218,6 +225,7 @@ class Restoration:
             cost_usd=cost_usd + float(system.materials_usd[system.catalogue.kind[failed]].sum()),
             customer_hours_bound=self._bound(),
             events=self.events,
+            site_figures=system.sites.figures(outage_h, self._backup) if system.sites else None,
             fault_error=self._fault_error,
             typical_crews=system.typical_crews,
             call_out_usd=call_out_usd,
@@ -297,6 +305,8 @@ class Restoration:
                 log.supply("trip", job)
             if self.on_failure:
                 self.on_failure(job)
+        if self._backup:
+            self._backup.update()
         if assessment:
             for job in jobs:
                 assessment.review(job.zone)
@@ -339,29 +349,37 @@ class Restoration:
             if not self.down[job.asset]:
                 del self.down[job.asset]
             self.log.job("repair", job, crew_name)
-        if self.log or self._assessment:
+        if self.log or self._assessment or self._backup:
             self._after_operation(job)
         if self.log:
             self._events_to_last_repair = len(self.log.events)
         if self.system.switching:
             self.env.process(self._switch(job, newly_found=False))
 
-    def _switch(self, job: Job, newly_found: bool) -> ProcessGenerator:
+    def _switch(self, job: Job | None, newly_found: bool) -> ProcessGenerator:
         """After the delay, isolate a fault that was found, and close the ties that can help."""
         assert self.system.switching
         assert isinstance(self.grid, SwitchedGrid)
         operators = Duty(self.env, Roster(), self._stand_down, None)
         yield from operators.spend(self.system.switching.delay_h)
-        if newly_found:
+        if job and newly_found:
             self.grid.isolate(job)
         self.grid.close_ties()
         self._after_operation(job)
 
-    def _after_operation(self, job: Job) -> None:
+    def _generator_changed(self) -> None:
+        """Log the end of an island, and have operators look for another way to feed it."""
+        if self.system.switching:
+            self._after_operation(None)
+            self.env.process(self._switch(None, newly_found=False))
+
+    def _after_operation(self, job: Job | None) -> None:
         """Log what a repair or switching changed, and see whether the zone needs a patrol."""
+        if self._backup:
+            self._backup.update()
         if self.log:
             self.log.supply("open", job)
-        if self._assessment:
+        if job and self._assessment:
             self._assessment.review(job.zone)
 
     def _bound(self) -> float:

@@ -13,11 +13,16 @@ CUSTOMERS, NODES, KW, CRITICAL, BUSINESSES = range(5)
 
 
 class Tie(NamedTuple):
-    """An open tie between two sections."""
+    """An open tie between two sections. A generator is a tie from its section to itself."""
 
     asset: int
     ends: tuple[int, int]
     limit_kw: float
+
+    @property
+    def is_generator(self) -> bool:
+        """Whether it is a generator or a battery, whose ``asset`` is its node."""
+        return self.ends[0] == self.ends[1]
 
     def other_end(self, section: int) -> int:
         """Return the section at the far end from one."""

@@ -25,7 +25,7 @@ class Event(NamedTuple):
     ============== ================================================= ==========================
     failure        The asset failed                                  that it serves
     trip           A failure opened this device, or shut this source that lost power by it
-    open, close    This device or tie was opened or closed by hand   0
+    open, close    This device, tie or generator was switched        0
     reenergise     Power came back, from this device on              that got power back
     section_off    The section lost power                            in the section
     section_on     The section got power back                        in the section
@@ -152,7 +152,8 @@ class Outcome:
         failed: The asset of each fault, in order of time.
         times_h: 0, and then each time at which the outages changed.
         nodes_out: Nodes without power, sources not counted.
-        critical_out: Customers without power at nodes with a priority above 0.
+        critical_out: Customers without power at nodes with a priority above 0. Like ``kw_out``,
+            it leaves out a node while its own generator or battery supplies it.
         section_outage_h: The total time without power of each of the system's sections.
         section_restored_h: When each last got power back; 0 if it never lost it.
         interruptions: A row for each time that a section lost power: for how long, its
@@ -168,6 +169,7 @@ class Outcome:
         fault_error: The factor that was drawn for the fault law's own error, if it has one.
         typical_crews: The full-time line crews of a typical workforce, if there was one.
         call_out_usd: The mobilisation, journeys and unworked minimum hire of outside crews.
+        site_figures: From ``Sites.figures``; None if the network has no critical site or backup.
     """
 
     failed: Ints
@@ -189,6 +191,7 @@ class Outcome:
     fault_error: float = nan
     typical_crews: float = nan
     call_out_usd: float = 0.0
+    site_figures: Floats | None = None
 
     @property
     def customer_interruptions(self) -> float:

@@ -1,4 +1,4 @@
-"""The scenario tables [crews], [assessment], [switching] and [spares]."""
+"""The scenario tables [crews], [assessment], [switching], [backup] and [spares]."""
 
 from collections.abc import Mapping
 from typing import Any, Literal, Self
@@ -66,6 +66,17 @@ def _trade_has_work(situation: Situation) -> bool:
 def _has_tie_without_limit(network: NetworkLike) -> bool:
     spans = network.spans
     return bool(((spans["device"] == "tie") & spans["limit_kw"].isna()).any())
+
+
+def _spans_give(*columns: str) -> Need:
+    return network_has(
+        " or ".join(columns), lambda network: network.spans[list(columns)].notna().any(axis=None)
+    )
+
+
+def _has_generator(network: NetworkLike) -> bool:
+    given = network.nodes[["backup_h", "backup_kw", "backup_kwh"]] > 0
+    return bool(((given["backup_h"] | given["backup_kw"]) & ~given["backup_kwh"]).any())
 
 
 def _mean(hours: float) -> Any:
@@ -390,6 +401,39 @@ class SwitchingSettings(Settings):
         unit="kW",
         ge=0,
         needs=network_has("a tie that has no limit_kw of its own", _has_tie_without_limit),
+    )
+    line_limits: bool = setting(
+        True,
+        "Whether a back-feed must keep within the spans' ratings, phases and voltage drop",
+        needs=_spans_give("rating_kw", "drop_pct_per_mw", "phase_count"),
+    )
+    min_voltage_pu: float = setting(
+        0.9,
+        "The lowest voltage that a back-feed may cause, by a linear drop; 0.5 or less sets none",
+        unit="pu",
+        ge=0,
+        lt=1,
+        needs=(equals("switching.line_limits", True), _spans_give("drop_pct_per_mw")),
+    )
+
+
+class BackupSettings(Settings):
+    """How the generators at nodes behave. A battery always starts, and is not recharged."""
+
+    start_failure_probability: float = setting(
+        0.0,
+        "The chance that a generator does not start, and so gives nothing in that replicate",
+        ge=0,
+        le=1,
+        needs=network_has("a generator: backup_h or backup_kw", _has_generator),
+    )
+    refuel_h: float | None = setting(
+        None,
+        "The time from a generator's start to a full tank, and between deliveries; by default none",
+        unit="h",
+        ge=1,
+        le=_LONGEST_H,
+        needs=network_has("backup_h", lambda network: (network.nodes["backup_h"] > 0).any()),
     )
 
 

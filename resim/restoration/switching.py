@@ -1,141 +1,44 @@
-"""Isolating damage, and feeding healthy sections through ties within their limits."""
+"""Isolating damage, and feeding healthy sections from ties and generators."""
 
 from bisect import bisect_left
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
 
 from simpy import Environment
 
+from resim.restoration.backfeeds import Area, Backfeed, ClosedTie, Room, origin_of, plan_backfeeds
 from resim.restoration.grid import LOST, REGAINED, Grid
 from resim.restoration.jobs import Job
 from resim.restoration.layout import KW, Layout, Tie
-
-_ROUNDING_KW = 1e-6
-
-
-class ClosedTie(NamedTuple):
-    """A tie, and the section at the end from which it takes power."""
-
-    tie: Tie
-    supply: int
-
-
-class Backfeed(NamedTuple):
-    """How a section is fed when its own source cannot reach it.
-
-    Attributes:
-        through: The last tie on the way from a source.
-        neighbour: The section that passes the power on to this one.
-    """
-
-    through: ClosedTie
-    neighbour: int
-
-
-class Area(NamedTuple):
-    """Connected, healthy sections that their own sources cannot reach.
-
-    Attributes:
-        supplies: The sound ties that lead into it from sections with a normal supply.
-        sound_ties: Returns a section's undamaged ties.
-    """
-
-    layout: Layout
-    sections: frozenset[int]
-    supplies: list[ClosedTie]
-    sound_ties: Callable[[int], list[Tie]]
-
-
-def plan_backfeeds(area: Area, present: dict[int, Backfeed]) -> dict[int, Backfeed]:
-    """Return how to feed an area's sections. Every section that is fed at present stays fed."""
-    extended = _BackfeedPlan(area, present).fill()
-    if present and len(extended) < len(area.sections):
-        # A tie at its limit may stand in the way of a stronger one that has become available.
-        afresh = _BackfeedPlan(area, {}).fill()
-        if afresh.keys() > extended.keys():
-            return afresh
-    return extended
-
-
-class _BackfeedPlan:
-    """Backfeeds that grow one section at a time."""
-
-    def __init__(self, area: Area, given: dict[int, Backfeed]) -> None:
-        self._area = area
-        self._backfeeds = dict(given)
-        self._carried_kw: defaultdict[Tie, float] = defaultdict(float)
-        # What each tie could feed next, nearest first: a section, and the neighbour to feed it.
-        self._next: defaultdict[ClosedTie, deque[tuple[int, int]]] = defaultdict(deque)
-        for through in area.supplies:
-            self._offer(through, through.tie.other_end(through.supply), through.supply)
-        for section in given:
-            self._take_on(section)
-
-    def fill(self) -> dict[int, Backfeed]:
-        """Let the tie with the most capacity to spare take a section, until none can."""
-        while self._next:
-            through = max(self._next, key=self._spare_kw)
-            section, neighbour = self._next[through].popleft()
-            fits = self._load_kw(section) <= self._spare_kw(through) + _ROUNDING_KW
-            if fits and section not in self._backfeeds:
-                self._backfeeds[section] = Backfeed(through, neighbour)
-                self._take_on(section)
-            if not self._next[through]:
-                del self._next[through]
-        return self._backfeeds
-
-    def _take_on(self, section: int) -> None:
-        """Count a fed section's load, and offer power from it to its neighbours."""
-        through = self._backfeeds[section].through
-        for tie in self._chain(through):
-            self._carried_kw[tie] += self._load_kw(section)
-        for other in self._area.layout.beside(section):
-            self._offer(through, other, section)
-        for tie in self._area.sound_ties(section):
-            self._offer(ClosedTie(tie, section), tie.other_end(section), section)
-
-    def _offer(self, through: ClosedTie, section: int, neighbour: int) -> None:
-        if section in self._area.sections and section not in self._backfeeds:
-            self._next[through].append((section, neighbour))
-
-    def _chain(self, last: ClosedTie) -> Iterator[Tie]:
-        """Yield a tie, and each of those that its power has come through."""
-        yield last.tie
-        while last.supply in self._backfeeds:
-            last = self._backfeeds[last.supply].through
-            yield last.tie
-
-    def _spare_kw(self, last: ClosedTie) -> float:
-        return min(tie.limit_kw - self._carried_kw[tie] for tie in self._chain(last))
-
-    def _load_kw(self, section: int) -> float:
-        return self._area.layout.demand.item(section, KW)
+from resim.restoration.line_limits import LineLimits
 
 
 @dataclass(frozen=True, eq=False)
 class Ties:
-    """A network's ties.
+    """A network's ties, with the generators that can feed an island.
 
     Attributes:
         by_asset: Each tie, by its asset.
         by_section: The ties of each section that has any.
         sections: Those sections, in order.
+        limits: What the lines can carry, if that is known.
     """
 
     by_asset: dict[int, Tie]
     by_section: dict[int, list[Tie]]
     sections: list[int]
+    limits: LineLimits | None
 
     @classmethod
-    def of(cls, ties: Sequence[Tie]) -> "Ties":
+    def of(cls, ties: Sequence[Tie], limits: LineLimits | None = None) -> "Ties":
         """Index ties by their assets and their ends."""
         by_section: dict[int, list[Tie]] = {}
         for tie in ties:
-            for end in tie.ends:
+            for end in dict.fromkeys(tie.ends):
                 by_section.setdefault(end, []).append(tie)
-        return cls({tie.asset: tie for tie in ties}, by_section, sorted(by_section))
+        return cls({tie.asset: tie for tie in ties}, by_section, sorted(by_section), limits)
 
     def ends_within(self, first: int, stop: int) -> list[int]:
         """Return both ends of every tie that has an end in a run of sections."""
@@ -151,8 +54,8 @@ class SwitchedGrid(Grid):
     splits its block, and frees the parts that hold no fault.
 
     A section in no block is healthy. It is fed by its own source whenever that can reach it, and
-    may otherwise be *backfed* through one tie or a chain of them. Each backfed section takes its
-    power from one neighbour, so the network stays radial.
+    may otherwise be *backfed* through one tie or a chain of them, or from a generator. Each
+    backfed section takes its power from one neighbour, so the network stays radial.
     """
 
     def __init__(self, env: Environment, layout: Layout, ties: Ties) -> None:
@@ -162,8 +65,11 @@ class SwitchedGrid(Grid):
         self._faults_in: Counter[int] = Counter()  # By section.
         self._faults_on_tie: Counter[int] = Counter()  # By asset.
         self._block_of: dict[int, frozenset[int]] = {}
-        self._backfeeds: dict[int, Backfeed] = {}
-        self._changed_sources: set[int] = set()  # Those to look at when operators next switch.
+        self._backfeeds: dict[int, Backfeed] = {}  # Each comes after the one that feeds it.
+        self._to_review: set[int] = set()  # The sections to look at when operators next switch.
+        # These are dark for want of room, or run a generator. Less load elsewhere may help them.
+        self._wanting: set[int] = set()
+        self._load_has_fallen = False
 
     def fail(self, job: Job) -> None:
         if job.zone < 0:
@@ -203,16 +109,35 @@ class SwitchedGrid(Grid):
 
     def close_ties(self) -> None:
         """Backfeed all that can be fed. Only where something has changed can there be more."""
+        to_review, self._to_review = self._to_review, set()
+        if self._load_has_fallen:
+            to_review |= self._wanting
+            self._load_has_fallen = False
         seen: set[int] = set()
-        for source in sorted(self._changed_sources):
-            for end in self._ties.ends_within(source, self.layout.end[source]):
-                if end in self._block_of:
-                    self._report_blocked([end])
-                elif self.cut_off[end] and end not in seen:
-                    area = _reachable(end, self._healthy_cut_off_neighbours)
-                    seen |= area
-                    self._backfeed(area)
-        self._changed_sources.clear()
+        for section in sorted(to_review):
+            if section in self._block_of:
+                self._report_blocked([section])
+            elif section not in seen and self.cut_off[section] and self._could_gain(section):
+                area = _reachable(section, self._healthy_cut_off_neighbours)
+                seen |= area
+                self._backfeed(area)
+            elif section not in seen:
+                self._wanting.discard(section)
+
+    def set_generator(self, asset: int, can_run: bool) -> bool:
+        """Put a generator in service or take it out, and return whether that is a change."""
+        if can_run == (not self._faults_on_tie[asset]):
+            return False
+        self._faults_on_tie[asset] = int(not can_run)
+        self._after_change_to_tie(asset)
+        return True
+
+    def island_kw(self, section: int, generator: int) -> float | None:
+        """Return the load that a generator in a section is feeding; None if it feeds no island."""
+        through = self._tie_feeding(section)
+        if not through or through.tie.asset != generator:
+            return None
+        return sum(self.layout.demand.item(at, KW) for at in self._fed_from(section))
 
     def is_blocked_only_by(self, zone: int, faults: Sequence[Job]) -> bool:
         return any(
@@ -250,14 +175,42 @@ class SwitchedGrid(Grid):
             self._release(min(old))
         changed = old.union(*new)
         top = min(changed)
-        self._changed_sources.add(self.layout.source[top])
+        to_check = [*changed]
+        # Behind an open device, no section has gained or lost its own source.
+        reaches_source = self.is_offered_power(top)
+        if reaches_source:
+            to_check += self._ties.ends_within(top, self.layout.end[top])
+            self._load_has_fallen |= not old
+        self._to_review.update(to_check)
         if self._backfeeds:
-            self._end_backfeeds([*changed, *self._ties.ends_within(top, self.layout.end[top])])
+            self._end_backfeeds(to_check)
+        if old and reaches_source and self._backfeeds:
+            self._shed(self.layout.source[top])
+
+    def _shed(self, source: int) -> None:
+        """End the backfeeds that no longer fit, now that a source has more of its own load back."""
+        limits = self._ties.limits
+        if not limits or not (fed := self._fed_from(source)):
+            return
+        if Room(limits, self.cut_off, fed).suffices(source):
+            return
+        room = Room(limits, self.cut_off, {})
+        for section, backfeed in fed.items():
+            if section in self._backfeeds and not room.take(section, backfeed):
+                self._end_backfeeds(self._drop(section))
+
+    def _fed_from(self, origin: int) -> dict[int, Backfeed]:
+        """Return the backfeeds whose power is from the source or generator in a section."""
+        return {
+            section: backfeed
+            for section, backfeed in self._backfeeds.items()
+            if origin_of(section, self._backfeeds, self.layout) == origin
+        }
 
     def _after_change_to_tie(self, asset: int) -> None:
         """End the backfeeds that a tie can no longer carry, and have operators look again."""
         if tie := self._ties.by_asset.get(asset):  # One within a section is never closed.
-            self._changed_sources.update(self.layout.source[end] for end in tie.ends)
+            self._to_review.update(tie.ends)
             self._end_backfeeds(list(tie.ends))
 
     def _end_backfeeds(self, to_check: list[int]) -> None:
@@ -271,31 +224,61 @@ class SwitchedGrid(Grid):
                     and not self._faults_on_tie[backfeed.through.tie.asset]
                 )
                 if not goes_on:
-                    del self._backfeeds[section]
-                    self._record(section, LOST)
-                    to_check += self._neighbours(section)
+                    to_check += self._drop(section)
+
+    def _drop(self, section: int) -> list[int]:
+        """Stop backfeeding a section, and return the sections that it may have been feeding."""
+        del self._backfeeds[section]
+        self._record(section, LOST)
+        self._to_review.add(section)
+        self._load_has_fallen = True
+        return self._neighbours(section)
+
+    def _could_gain(self, section: int) -> bool:
+        """Return whether switching might improve on things around a healthy, cut-off section."""
+        if section in self._backfeeds:
+            return bool(self._wanting)
+        return any(
+            other == section or self.has_power(other)  # A generator is its section's neighbour.
+            for other in self._neighbours(section)
+        )
 
     def _backfeed(self, sections: frozenset[int]) -> None:
         """Feed more of a connected area of healthy sections that their own sources cannot reach."""
-        in_order = sorted(sections)
-        present = {at: self._backfeeds[at] for at in in_order if at in self._backfeeds}
-        supplies = [
+        present = {at: backfeed for at, backfeed in self._backfeeds.items() if at in sections}
+        ties = [
             ClosedTie(tie, tie.other_end(section))
-            for section in in_order
+            for section in sorted(sections & self._ties.by_section.keys())
             for tie in self._sound_ties(section)
-            if not self.cut_off[tie.other_end(section)]
         ]
+        supplies = [through for through in ties if not self.cut_off[through.supply]]
+        generators = [through for through in ties if through.tie.is_generator]
         planned = present
-        if supplies and len(present) < len(sections):
-            area = Area(self.layout, sections, supplies, self._sound_ties)
+        if generators or (supplies and len(present) < len(sections)):
+            room = partial(self._room_with, sections)
+            area = Area(self.layout, sections, supplies, generators, self._sound_ties, room)
             planned = plan_backfeeds(area, present)
         for section, backfeed in planned.items():
+            self._backfeeds.pop(section, None)  # So that it comes after the one that feeds it.
+            self._backfeeds[section] = backfeed
             if backfeed != present.get(section):
                 if section in present:
                     self._record(section, LOST)
-                self._backfeeds[section] = backfeed
+                    self._load_has_fallen = True
                 self._record(section, REGAINED)
-        self._report_blocked(other for section in planned for other in self._neighbours(section))
+        self._wanting -= sections
+        if supplies or generators:
+            self._wanting.update(at for at in sections - planned.keys() if self._could_gain(at))
+            self._wanting.update(at for at, fed in planned.items() if fed.neighbour == at)
+        if self.on_blocked:
+            self._report_blocked(other for at in planned for other in self._neighbours(at))
+
+    def _room_with(self, area: frozenset[int], backfeeds: dict[int, Backfeed]) -> Room | None:
+        """Return the room on the lines if an area had these backfeeds in place of its own."""
+        if not self._ties.limits:
+            return None
+        elsewhere = {at: fed for at, fed in self._backfeeds.items() if at not in area}
+        return Room(self._ties.limits, self.cut_off, elsewhere | backfeeds)
 
     def _record(self, section: int, change: int) -> None:
         self.changes += (self.env.now, section, section + 1, change)

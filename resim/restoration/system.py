@@ -13,6 +13,7 @@ from resim.core.errors import Note, assumed, key_problem, refuse, warning
 from resim.core.text import did_you_mean
 from resim.core.units import H_PER_DAY
 from resim.network.model import Network, Partition
+from resim.restoration.backup import Sites, backup_notes, find_sites
 from resim.restoration.duty import Roster
 from resim.restoration.hire import Hire, hire_notes
 from resim.restoration.jobs import (
@@ -23,10 +24,12 @@ from resim.restoration.jobs import (
     truncated_durations,
 )
 from resim.restoration.layout import Layout, build_layout, find_ties
+from resim.restoration.line_limits import build_line_limits, limit_notes
 from resim.restoration.patrols import PatrolRoutes, plan_routes
 from resim.restoration.settings import (
     CALL_OUT_KEYS,
     AssessmentSettings,
+    BackupSettings,
     Costs,
     CrewSettings,
     SparesSettings,
@@ -96,6 +99,7 @@ class System:
     roads: Roads | None
     patrol_routes: PatrolRoutes | None
     ties: Ties | None
+    sites: Sites | None
     notes: tuple[Note, ...]
     typical_crews: float = nan
     high_water: HighWater | None = None
@@ -133,11 +137,12 @@ def build_system(
     switching: SwitchingSettings | None = None,
     spares: SparesSettings | None = None,
     dispatch: DispatchLike | None = None,
+    backup: BackupSettings | None = None,
 ) -> System:
     """Prepare a network for restoration. ``dispatch`` takes the place of ``crews.dispatch``.
 
     Raises:
-        InputError: If a depot is not in the network.
+        InputError: If a depot is not in the network, or a node's backup power is unclear.
     """
     layout = build_layout(network, at_switches=switching is not None)
     catalogue = build_catalogue(network, layout)
@@ -147,6 +152,13 @@ def build_system(
         lines = measure_lines(network) if crews.route == "lines" else None
         roads = Roads(crews.speed_kmh, crews.detour, catalogue, lines)
     costs, depots = crews.costs, _depots(network, crews)
+    sites = find_sites(network, layout, backup or BackupSettings())
+    ties = _ties(network, layout, switching, sites) if switching else None
+    notes = [*_assumptions(network, crews, durations)]
+    if ties and ties.limits:
+        notes += limit_notes(network, ties.limits)
+    if sites:
+        notes += backup_notes(network, sites, has_switching=switching is not None)
     return System(
         crews=crews,
         switching=switching,
@@ -162,9 +174,20 @@ def build_system(
         teams=tuple(_teams(crews, assessment, depots)),
         roads=roads,
         patrol_routes=plan_routes(network, layout, assessment.speed_kmh) if assessment else None,
-        ties=Ties.of(find_ties(network, layout, switching.limit_kw)) if switching else None,
-        notes=tuple(_assumptions(network, crews, durations)),
+        ties=ties,
+        sites=sites,
+        notes=tuple(notes),
     )
+
+
+def _ties(
+    network: Network, layout: Layout, switching: SwitchingSettings, sites: Sites | None
+) -> Ties:
+    """Return all that operators can feed a cut-off section from, and the limits on doing so."""
+    ties = find_ties(network, layout, switching.limit_kw) + (sites.generators() if sites else [])
+    if not (ties and switching.line_limits):
+        return Ties.of(ties)
+    return Ties.of(ties, build_line_limits(network, layout, switching.min_voltage_pu))
 
 
 def _depots(network: Network, crews: CrewSettings) -> list[int]:

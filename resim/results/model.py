@@ -40,6 +40,7 @@ class Results:
         logged: The "best", "median" and "worst" replicate by customer-hours.
         start_utc: The date and time of time 0: the scenario's ``now``, or a dated storm's start.
         storms_per_year: How often the storms come, if they are drawn from a climatology.
+        sites: A row for each node that is critical or has backup power; None if there is none.
     """
 
     scenario: Mapping[str, Any]
@@ -53,6 +54,7 @@ class Results:
     logged: Mapping[str, int]
     start_utc: str | None = None
     storms_per_year: float | None = None
+    sites: pd.DataFrame | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:

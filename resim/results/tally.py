@@ -28,6 +28,7 @@ class Block:
         restored_h: Each section's time of restoration, for the replicates that keep it.
         exposure_sums: Each asset's peak gust and probability, summed; empty if every replicate
             meets the same storm.
+        site_figures: Those of the critical sites, for the replicates that keep them.
     """
 
     metrics: Floats
@@ -37,6 +38,7 @@ class Block:
     outage_sums: Floats
     restored_h: Floats
     exposure_sums: Floats
+    site_figures: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(eq=False)
@@ -58,6 +60,7 @@ class Tally:
     _metrics: list[Floats] = field(default_factory=list)
     _curves: list[np.ndarray] = field(default_factory=list)
     _restored_h: list[Floats] = field(default_factory=list)
+    _site_figures: list[Floats] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.failures = np.zeros(self.assets)
@@ -74,6 +77,8 @@ class Tally:
         self._metrics.append(block.metrics)
         self._curves.append(block.curves)
         self._restored_h.append(block.restored_h)
+        if len(block.site_figures):
+            self._site_figures.append(block.site_figures)
 
     def _failed_assets(self, block: Block) -> Ints:
         """Return each asset once for each replicate in which it has a fault."""
@@ -119,6 +124,10 @@ class Tally:
         mean = sums[0] / self.count
         half = half_width(self.count, sums[1] - self.count * mean**2)
         return np.array([mean, np.maximum(mean - half, 0), mean + half])
+
+    def site_figures(self) -> Floats:
+        """Return the critical sites' figures, with a row for each replicate that kept them."""
+        return np.concatenate(self._site_figures)
 
     def restored_h(self) -> Floats:
         """Return each section's time of restoration, with a row for each replicate that kept it."""

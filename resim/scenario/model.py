@@ -41,6 +41,7 @@ from resim.network.settings import NetworkSettings
 from resim.restoration.settings import (
     CALL_OUT_KEYS,
     AssessmentSettings,
+    BackupSettings,
     CrewSettings,
     SparesSettings,
     SwitchingSettings,
@@ -75,7 +76,11 @@ _OBSERVED_FAULTS = Need(
 _USES_CURVE = any_of(study("calibrate"), MEASURES_EVERY_METRIC)
 _LIFECYCLE_OF_NETWORK = all_of(study("lifecycle"), HAS_NETWORK)
 _CAN_SWITCH = network_has(
-    "a switch or a tie", lambda network: network.spans["device"].isin(("switch", "tie")).any()
+    "a switch or a tie, or backup_kw",
+    lambda network: (
+        network.spans["device"].isin(("switch", "tie")).any()
+        or (network.nodes["backup_kw"] > 0).any()
+    ),
 )
 
 
@@ -201,6 +206,9 @@ class Scenario(Settings):
             SIMULATES_OUTAGES,
             to_affect("outages", _CAN_SWITCH),
         ),
+    )
+    backup: BackupSettings | None = setting(
+        None, "Generators may not start, and may be refuelled.", needs=SIMULATES_OUTAGES
     )
     spares: SparesSettings | None = setting(
         None, "Spare poles can run out.", needs=(SIMULATES_OUTAGES, can_fail("pole"))

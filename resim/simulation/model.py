@@ -20,6 +20,7 @@ from resim.restoration.outcome import Outcome
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results.metrics import METRICS, measure
 from resim.results.model import Results
+from resim.results.sites import site_table
 from resim.results.statistics import Rarity, rarity_of
 from resim.results.tables import asset_tables, customers_cut, event_table
 from resim.results.tally import Tally
@@ -263,6 +264,7 @@ def results_of(
     nodes, spans = asset_tables(network, replicator.system.sections, tally, *exposure)
     if replicator.flood:
         nodes, spans = with_flood_columns(nodes, spans, replicator.flood)
+    sites = replicator.system.sites
     return Results(
         scenario=scenario_data(simulation.scenario),
         inputs=inputs,
@@ -277,6 +279,7 @@ def results_of(
         spans=spans,
         events=pd.concat([table for table in logs if len(table)] or logs, ignore_index=True),
         logged=logged,
+        sites=site_table(network, sites.nodes, tally.site_figures()) if sites else None,
         start_utc=clock.record if (clock := simulation.clock) else None,
         storms_per_year=damage.storms_per_year,
     )

@@ -16,6 +16,7 @@ from resim.restoration.outcome import Outcome
 from resim.restoration.system import System
 from resim.restoration.typical import TypicalWorkforce
 from resim.results.metrics import METRICS, MetricBasis, measure
+from resim.results.sites import MOST_SITE_FIGURES
 from resim.results.tally import BAND_REPLICATES, Block
 from resim.simulation.flood import flooded
 from resim.simulation.pool import Pool
@@ -114,11 +115,15 @@ def measure_block(replicator: Replicator, replicates: range, damages: Sequence[D
     curves = np.empty((len(replicates), len(replicator.basis.times_h)))
     outage_h, restored_h = np.empty((2, len(replicates), sections))
     failed = [np.empty(0, np.int64)]
+    site_figures = []
     for row, (replicate, damage) in enumerate(zip(replicates, damages, strict=True)):
         outcome = replicator.restore(damage, replicate)
         metrics[row], curves[row] = measure(replicator.basis, outcome)
         outage_h[row], restored_h[row] = outcome.section_outage_h, outcome.section_restored_h
         failed.append(outcome.failed)
+        figures = outcome.site_figures
+        if figures is not None and replicate * figures.shape[1] < MOST_SITE_FIGURES:
+            site_figures.append(figures)
 
     # Times of restoration are promises to customers, which only known damage can support.
     timed_replicates = 0
@@ -132,4 +137,5 @@ def measure_block(replicator: Replicator, replicates: range, damages: Sequence[D
         outage_sums=np.array([outage_h.sum(axis=0), (outage_h**2).sum(axis=0)]),
         restored_h=restored_h[: max(0, timed_replicates - replicates.start)].copy(),
         exposure_sums=replicator.damage.exposure_sums(damages),
+        site_figures=np.array(site_figures),
     )

@@ -67,8 +67,10 @@ class Stages:
     def system(self, scenario: Scenario, network: Network, dispatch: DispatchLike | None) -> System:
         """Return a network's sections, with the scenario's crews and options."""
         tables = (scenario.crews, scenario.assessment, scenario.switching, scenario.spares)
-        inputs = ("system", network, *tables, _ByIdentity(dispatch))
-        system = self._once(inputs, lambda: build_system(network, *tables, dispatch))
+        inputs = ("system", network, *tables, _ByIdentity(dispatch), scenario.backup)
+        system = self._once(
+            inputs, lambda: build_system(network, *tables, dispatch, scenario.backup)
+        )
         if scenario.damage is None:
             return system
         found, path = self.damage_list(scenario, network), scenario.crews.path
