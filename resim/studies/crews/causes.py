@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from resim.core.text import percent
-from resim.restoration.settings import CrewSettings
+from resim.restoration.settings import CrewSettings, MutualAid, Trade
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation
 from resim.studies.crews.search import Search
@@ -33,13 +33,13 @@ def causes(simulation: Simulation, trials: Trials, found: Search) -> list[str]:
         scenario = simulation.scenario
         for limit in limits:
             scenario = limit.lift(scenario)
-        lifted = trials.on(simulation.variant(scenario).replicator)
+        lifted = trials.on(simulation.variant(scenario))
         return int((~lifted.table(found.most, missed)["met"]).sum())
 
     def chance(misses: int) -> str:
         return percent(1 - misses / replicates)
 
-    limits = list(_limits(simulation.scenario, trials.staffing, found.most))
+    limits = list(_limits(simulation, trials.staffing, found.most))
     alone = sorted(((misses_without([each]), each) for each in limits), key=lambda pair: pair[0])
     decisive = [(misses, limit) for misses, limit in alone if misses <= allowed]
     helpful = [(misses, limit) for misses, limit in alone if misses < len(missed)]
@@ -66,8 +66,8 @@ def causes(simulation: Simulation, trials: Trials, found: Search) -> list[str]:
     return [opening, *sentences]
 
 
-def _limits(scenario: Scenario, staffing: Staffing, plenty: int) -> Iterator[_Limit]:
-    crews = scenario.crews
+def _limits(simulation: Simulation, staffing: Staffing, plenty: int) -> Iterator[_Limit]:
+    scenario, crews = simulation.scenario, simulation.replicator.system.crews
     if staffing.aid is not None:
         group, key = crews.mutual_aid[staffing.aid], f"crews.mutual_aid.{staffing.aid}"
         if group.arrive_h > 0:
@@ -77,15 +77,10 @@ def _limits(scenario: Scenario, staffing: Staffing, plenty: int) -> Iterator[_Li
         if group.leave_h is not None:
             cause = f"They leave too soon ({key}.leave_h = {group.leave_h:g})"
             yield _Limit(cause, "if they stayed", _with_group(staffing.aid, leave_h=None))
-    if staffing.trade != "line":
-        lift = _with_crews(workforce="fixed", count=max(plenty, crews.count))
-        yield _Limit("There are too few line crews (crews.count)", "with one for every fault", lift)
-    if staffing.trade != "tree" and crews.tree_share:
-        cause, lift = "There are too few tree crews", _with_crews(tree_crews=plenty)
-        yield _Limit(f"{cause} (crews.tree_crews)", "with a tree crew for every fault", lift)
-    if staffing.trade != "tower" and crews.total("tower"):
-        cause, lift = "There are too few tower crews", _with_crews(tower_crews=plenty)
-        yield _Limit(f"{cause} (crews.tower_crews)", "with a tower crew for every fault", lift)
+    for trade in get_args(Trade):
+        if trade != staffing.trade and crews.total(trade):
+            supposing = f"with a {trade} crew for every fault"
+            yield _Limit(f"There are too few {trade} crews", supposing, _with_more(trade, plenty))
     if scenario.assessment:
         cause = "Patrols find the damage too slowly ([assessment])"
         yield _Limit(cause, "if every fault were known at once", _without("assessment"))
@@ -96,7 +91,7 @@ def _limits(scenario: Scenario, staffing: Staffing, plenty: int) -> Iterator[_Li
         yield _Limit(cause, "if they could work in the water", _with_access_to_flood)
     if crews.shift_h is not None:
         cause = "Crews stop to rest (crews.shift_h)"
-        yield _Limit(cause, "with work around the clock", _with_crews(shift_h=None))
+        yield _Limit(cause, "with work around the clock", _with_crews(rest_h=0.0))
     if crews.speed_kmh is not None:
         cause = "Driving takes too long (crews.speed_kmh)"
         yield _Limit(cause, "with no driving", _with_crews(speed_kmh=None))
@@ -125,5 +120,13 @@ def _with_group(name: str, **keys: Any) -> Callable[[Scenario], Scenario]:
         groups = scenario.crews.mutual_aid
         changed = {**groups, name: groups[name].model_copy(update=keys)}
         return _with_crews(mutual_aid=changed)(scenario)
+
+    return lift
+
+
+def _with_more(trade: Trade, count: int) -> Callable[[Scenario], Scenario]:
+    def lift(scenario: Scenario) -> Scenario:
+        more = {f"(unlimited {trade})": MutualAid(count=count, trade=trade, arrive_h=0)}
+        return _with_crews(mutual_aid=scenario.crews.mutual_aid | more)(scenario)
 
     return lift

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from itertools import cycle
 
-from resim.core.errors import InputError, Problem
+from resim.core.errors import InputError, Problem, key_problem
 from resim.core.limits import MOST_CREWS
 from resim.core.text import counted, did_you_mean, listed
 from resim.restoration.hire import Hire
 from resim.restoration.settings import CrewSettings, Trade
 from resim.restoration.system import System
 from resim.scenario.model import Scenario
+from resim.simulation.model import Simulation
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Staffing:
     Attributes:
         aid: The mutual-aid group, or None for the line crews that are there from the start.
         own: How many of those line crews the utility has already. Any more are hired.
-        fewest: The least number that a scenario may have.
+        fewest: The least number that can do the work, or that already has jobs.
         most: The greatest.
     """
 
@@ -30,13 +31,13 @@ class Staffing:
     most: int
 
     @classmethod
-    def of(cls, crews: CrewSettings, aid: str | None) -> "Staffing":
-        """Return the staffing of a scenario's crews, or refuse a group that it does not have."""
+    def of(cls, system: System, aid: str | None) -> "Staffing":
+        """Return the staffing of a system that was set up from :func:`searchable`."""
+        crews = system.crews
         if aid is None:
             own = crews.count if crews.workforce == "fixed" else 0
-            return cls(None, "line", own, fewest=1, most=MOST_CREWS)
-        if aid not in crews.mutual_aid:
-            raise InputError(Problem("the options", "aid", _unknown_group(aid, crews)))
+            at_work = len(system.under_way.line_crews) if system.under_way else 0
+            return cls(None, "line", max(own, at_work), fewest=max(at_work, 1), most=MOST_CREWS)
         group = crews.mutual_aid[aid]
         has_work_alone = group.trade == "tree" and crews.tree_share > 0
         is_needed = has_work_alone and crews.total("tree") == group.count
@@ -50,32 +51,57 @@ class Staffing:
 
     def scenario(self, scenario: Scenario, count: int) -> Scenario:
         """Return a scenario with that many."""
-        return scenario.model_copy(update={"crews": self._settings(scenario.crews, count)})
+        return scenario.model_copy(update={"crews": _with_count(scenario.crews, self.aid, count)})
 
-    def system(self, system: System, count: int) -> System:
-        """Return the system of the scenario with that many, from one that has at least one.
+    def system(self, simulation: Simulation, count: int) -> System:
+        """Return a simulation's system with that many, and with the terms of those it hires.
 
-        Only the team changes, which spares laying out the network again for each number.
+        Mostly only one team changes, which spares laying out the network again for each number.
         """
-        label = "line" if self.aid is None else f"{self.aid} {self.trade}"
-        place = next(
-            at for at, team in enumerate(system.teams) if team.members[0][0] == f"{label} 1"
-        )
-        team, teams = system.teams[place], list(system.teams)
-        names = [f"{label} {number + 1}" for number in range(count)]
-        hire = replace(team.hire or Hire.of(0, system.crews.costs), crews=max(count - self.own, 0))
-        teams[place] = replace(team, members=tuple(zip(names, cycle(system.depots))), hire=hire)
+        system = simulation.replicator.system
+        teams = list(system.teams)
+        if self.aid is not None:
+            label = f"{self.aid} {self.trade}"
+            place = [team.members[0][0] for team in teams].index(f"{label} 1")
+            names = [f"{label} {number + 1}" for number in range(count)]
+            members = tuple(zip(names, cycle(system.depots)))
+        elif system.under_way:
+            # Jobs that are under way go to the nearest crews, so all depends on their number.
+            system = simulation.variant(self.scenario(simulation.scenario, count)).replicator.system
+            place, members = 0, system.teams[0].members
+        else:
+            place, members = 0, system.line_members((), count)
+        terms = teams[place].hire or Hire.of(0, system.crews.costs)
+        hire = replace(terms, crews=max(count - self.own, 0))
+        teams[place] = replace(teams[place], members=members, hire=hire)
         return replace(
             system,
-            crews=self._settings(system.crews, count),
+            crews=_with_count(system.crews, self.aid, count),
             teams=tuple(team for team in teams if team.members),
         )
 
-    def _settings(self, crews: CrewSettings, count: int) -> CrewSettings:
-        if self.aid is None:
-            return crews.model_copy(update={"workforce": "fixed", "count": count})
-        group = crews.mutual_aid[self.aid].model_copy(update={"count": count})
-        return crews.model_copy(update={"mutual_aid": {**crews.mutual_aid, self.aid: group}})
+
+def searchable(scenario: Scenario, aid: str | None) -> Scenario:
+    """Return a scenario in which the crews in question have a team, or refuse them."""
+    crews = scenario.crews
+    if aid is None and crews.path is not None:
+        message = (
+            "This table fixes your own crews. To find how many more it takes, add "
+            "[crews.mutual_aid.more] with count = 0 and arrive_h, and give --aid more."
+        )
+        raise InputError(key_problem("crews.path", message))
+    if aid is None:
+        return scenario
+    if aid not in crews.mutual_aid:
+        raise InputError(Problem("the options", "aid", _unknown_group(aid, crews)))
+    return scenario.model_copy(update={"crews": _with_count(crews, aid, 1)})
+
+
+def _with_count(crews: CrewSettings, aid: str | None, count: int) -> CrewSettings:
+    if aid is None:
+        return crews.model_copy(update={"workforce": "fixed", "count": count})
+    group = crews.mutual_aid[aid].model_copy(update={"count": count})
+    return crews.model_copy(update={"mutual_aid": {**crews.mutual_aid, aid: group}})
 
 
 def _unknown_group(aid: str, crews: CrewSettings) -> str:

@@ -26,7 +26,7 @@ from resim.studies.crews.causes import causes
 from resim.studies.crews.goal import Goal
 from resim.studies.crews.result import CrewPlan, Status
 from resim.studies.crews.search import Search, crews_to_be_sure, search_and_check
-from resim.studies.crews.staffing import Staffing
+from resim.studies.crews.staffing import Staffing, searchable
 from resim.studies.crews.trials import Trials
 
 _MOST_REPLICATES = 100_000  # The damage of each is kept, and restored some tens of times.
@@ -65,7 +65,7 @@ def plan_crews(
     The other arguments are those of :func:`resim.run`.
     """
     goal = Goal(restore, within_h, confidence)
-    staffing = Staffing.of(scenario.crews, aid)
+    to_search = searchable(scenario, aid)
     if scenario.replicates > _MOST_REPLICATES:
         message = (
             f"{scenario.replicates:,} is too many to search on. Use {_MOST_REPLICATES:,} or fewer."
@@ -74,14 +74,17 @@ def plan_crews(
 
     with open_pool(workers, scheduler) as pool:
         simulation = Simulation(
-            staffing.scenario(scenario, 1),
+            to_search,
             network=network,
             hazard=hazard,
             fragility=fragility,
             dispatch=dispatch,
             processes=processes,
         )
-        trials = Trials(simulation.replicator, staffing, goal, pool, progress)
+        staffing = Staffing.of(simulation.replicator.system, aid)
+        if aid is None:  # A fixed number takes the place of any typical workforce.
+            simulation = simulation.variant(staffing.scenario(simulation.scenario, staffing.fewest))
+        trials = Trials(simulation, staffing, goal, pool, progress)
         found = search_and_check(trials, scenario.replicates)
         sure = crews_to_be_sure(trials, found)
         reasons = causes(simulation, trials, found) if found.crews is None else []

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from math import inf, nan
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from resim.damage.faults import Faults
 from resim.damage.sources import Damage, KnownDamage
 from resim.hazard.wind import UniformWind
 from resim.results.metrics import METRICS, measure
+from resim.simulation.model import Simulation
 from resim.simulation.pool import Pool
 from resim.simulation.replicates import Replicator, map_blocks
 from resim.simulation.stopping import Progress
@@ -50,14 +52,6 @@ class Trial(NamedTuple):
     interruption_usd: float = nan
 
 
-class _Restorer(NamedTuple):
-    """What a worker needs, besides the damage."""
-
-    replicator: Replicator
-    staffing: Staffing
-    goal: Goal
-
-
 class Trials:
     """Restorations of the same damage with different numbers of crews, each run at most once.
 
@@ -67,7 +61,7 @@ class Trials:
 
     def __init__(
         self,
-        replicator: Replicator,
+        simulation: Simulation,
         staffing: Staffing,
         goal: Goal,
         pool: Pool,
@@ -75,17 +69,15 @@ class Trials:
     ) -> None:
         self.staffing, self.goal = staffing, goal
         self.drawn: list[Drawn] = []
-        self._replicator, self._pool, self._progress = replicator, pool, progress
-        # Workers are sent this for every number of crews, so it leaves out the storms.
-        no_damage = KnownDamage(Faults(np.empty(0, np.int64), np.empty(0)), 0)
-        self._restorer = _Restorer(replace(replicator, damage=no_damage), staffing, goal)
+        self._simulation, self._pool, self._progress = simulation, pool, progress
         self._done: dict[int, dict[int, Trial]] = {}
 
     def draw(self, stop: int) -> None:
         """Draw the damage of the replicates before ``stop`` that have not been drawn yet."""
         faults = sum(len(each.damage.faults.assets) for each in self.drawn)
         wanted = range(len(self.drawn), stop)
-        blocks = map_blocks(self._pool, _keep, [self._replicator], wanted, _DRAWN_TOGETHER)
+        replicator = self._simulation.replicator
+        blocks = map_blocks(self._pool, _keep, [replicator], wanted, _DRAWN_TOGETHER)
         with closing(blocks):
             for (block,) in blocks:
                 self.drawn += block
@@ -100,9 +92,9 @@ class Trials:
                 if self._progress:
                     self._progress(len(self.drawn), stop)
 
-    def on(self, replicator: Replicator) -> "Trials":
-        """Return trials of the same damage with another system of crews."""
-        other = Trials(replicator, self.staffing, self.goal, self._pool, self._progress)
+    def on(self, simulation: Simulation) -> "Trials":
+        """Return trials of the same damage with other crews and options."""
+        other = Trials(simulation, self.staffing, self.goal, self._pool, self._progress)
         other.drawn = self.drawn
         return other
 
@@ -147,9 +139,17 @@ class Trials:
         yield from [(number, done[number]) for number in replicates if number in done]
         if not left:
             return
-        tasks = ((count, left[first : first + _BLOCK]) for first in range(0, len(left), _BLOCK))
+        # Workers are sent this for every number of crews, so it leaves out the storms.
+        replicator = replace(
+            self._simulation.replicator,
+            damage=KnownDamage(Faults(np.empty(0, np.int64), np.empty(0)), 0),
+            system=self.staffing.system(self._simulation, count),
+        )
+        tasks = (left[first : first + _BLOCK] for first in range(0, len(left), _BLOCK))
         finished = len(replicates) - len(left)
-        with closing(self._pool.map(_restore_block, self._restorer, tasks)) as blocks:
+        with closing(
+            self._pool.map(partial(_restore_block, self.goal), replicator, tasks)
+        ) as blocks:
             for block in blocks:
                 done.update(block)
                 finished += len(block)
@@ -191,11 +191,8 @@ def _without_assets(exposure: Exposure) -> Exposure:
     )
 
 
-def _restore_block(restorer: _Restorer, task: tuple[int, list[Drawn]]) -> dict[int, Trial]:
-    count, block = task
-    system = restorer.staffing.system(restorer.replicator.system, count)
-    replicator = replace(restorer.replicator, system=system)
-    return {drawn.replicate: _trial(replicator, restorer.goal, drawn) for drawn in block}
+def _restore_block(goal: Goal, replicator: Replicator, block: list[Drawn]) -> dict[int, Trial]:
+    return {drawn.replicate: _trial(replicator, goal, drawn) for drawn in block}
 
 
 def _trial(replicator: Replicator, goal: Goal, drawn: Drawn) -> Trial:

@@ -258,3 +258,28 @@ def test_a_flood_comes_with_the_strongest_gust_and_is_named_as_the_cause(tmp_pat
     plan = resim.plan_crews(scenario, within_h=24, hazard=gust)
     assert plan.table["goal_h"].tolist() == pytest.approx([42] * len(plan.table))
     assert "The flood keeps crews away" in plan.reasons[0]
+
+
+def test_crews_that_are_at_work_keep_their_jobs(tmp_path):
+    """Two crews need 4 h and 3 h for the jobs in hand, so only a third ends the last by 4 h."""
+    found = pd.DataFrame(
+        {
+            "id": ["c", "e", "b"],
+            "repair_h": [4, 3, 2],
+            "status": ["in hand", "in hand", "open"],
+            "crew": ["T1", "T2", ""],
+        }
+    )
+    scenario = worked(tmp_path, {"damage.path": found, "crews.count": 2})
+    answers = [resim.plan_crews(scenario, restore=1, within_h=h).crews for h in (99, 5, 4)]
+    assert answers == [2, 2, 3]
+
+
+def test_a_table_of_crews_is_added_to_by_mutual_aid(tmp_path):
+    crews = pd.DataFrame({"crew": ["T1"]})
+    scenario = worked(
+        tmp_path, {"crews.path": crews, "crews.mutual_aid.more": {"count": 0, "arrive_h": 0}}
+    )
+    assert resim.plan_crews(scenario, restore=1, within_h=4, aid="more").crews == 2
+    with pytest.raises(resim.InputError, match="--aid more"):
+        resim.plan_crews(scenario)
