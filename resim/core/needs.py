@@ -210,7 +210,12 @@ DRAWS_SEASONS = Need(
     'hazard.kind = "seasons"',
     all_of(equals("hazard.kind", "seasons"), left_out("from_python.hazard")).is_met,
 )
-HAS_HAZARD = Need("[hazard]", any_of("hazard", "from_python.hazard").is_met)
+LIST_IS_PARTIAL = Need(
+    "damage.found_share below 1",
+    lambda situation: situation.value("damage.found_share") not in (None, 1),
+)
+DRAWS_DAMAGE = any_of(left_out("damage"), LIST_IS_PARTIAL)
+HAS_HAZARD = Need("[hazard]", all_of(any_of("hazard", "from_python.hazard"), DRAWS_DAMAGE).is_met)
 HAS_NETWORK = Need("[network]", lambda situation: situation.network is not None)
 SIMULATES_OUTAGES = any_of(
     study("run", "compare", "harden", "calibrate"), all_of(study("lifecycle"), HAS_NETWORK)

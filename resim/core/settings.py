@@ -44,6 +44,11 @@ class Settings(BaseModel):
     )
     alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
 
+    @classmethod
+    def joins_alternatives(cls, data: Mapping[str, Any], overrides: Mapping[str, Any]) -> bool:
+        """Return whether this table's alternatives go together, in a scenario so overridden."""
+        return False
+
     def other_defaults(self) -> Mapping[str, Any]:
         """Return values of dotted keys that count as defaults here, beside the declared ones."""
         return {}

@@ -26,12 +26,20 @@ class Faults:
         repair_h: Each repair's exact duration, which dispatch knows; NaN where it is to be drawn.
             None means that all are drawn.
         model_error: The factor that was drawn for the fault law's own error, if it has one.
+        listed: How many of the first faults are on a list that is not complete. Dispatch knows
+            those without a patrol. None if there is no such list.
     """
 
     assets: Ints
     time_h: Floats
     repair_h: Floats | None = None
     model_error: float = nan
+    listed: int | None = None
+
+    @property
+    def unlisted(self) -> Ints:
+        """The asset of each fault that a list which is not complete lacks."""
+        return self.assets[:0] if self.listed is None else self.assets[self.listed :]
 
 
 def count_earlier(assets: Ints) -> Ints:

@@ -6,8 +6,11 @@ from pydantic import field_validator
 
 from resim.core.needs import (
     HAS_HAZARD,
+    LIST_IS_PARTIAL,
     SIMULATES_OUTAGES,
+    Need,
     above_zero,
+    all_of,
     equals,
     left_out,
     study,
@@ -52,13 +55,53 @@ class CorrelationSettings(Settings):
         return smoothness
 
 
+_UNDER_OBSERVED_LAW = all_of(
+    equals("fragility.spans", "observed"), left_out("fragility.curves.span")
+)
+_HAS_NO_OWN_SPREAD = Need(
+    "a fault law other than the observed one, which has its own spread",
+    lambda situation: not _UNDER_OBSERVED_LAW.is_met(situation),
+)
+
+
 class DamageSettings(Settings):
-    """Damage known at time 0, in place of a hazard."""
+    """Damage known at time 0. If the list is not complete, the rest is drawn from the hazard."""
 
     path: InputTable = setting(
         ...,
         "A table of failed assets: id (a node or a span) and, optionally, repair_h, which is "
         "exact and known to dispatch.",
+    )
+    found_share: float = setting(
+        1.0,
+        "The share of all damaged assets that the list holds, repaired ones included. Below 1, "
+        "the rest are drawn from [hazard], given all that is known.",
+        ge=0,
+        le=1,
+    )
+    reports: InputTable | None = setting(
+        None,
+        "A table of who has power: id, meter or a position; power, which is on or off, or open "
+        "for a device; and, optionally, time.",
+        needs=LIST_IS_PARTIAL,
+    )
+    meters: InputTable | None = setting(
+        None,
+        "A table that places the meters of the reports: meter, and id or a position.",
+        needs=(LIST_IS_PARTIAL, ".reports"),
+    )
+    patrolled: InputTable | None = setting(
+        None,
+        "A table of stretches that are sound but for their listed faults: id and, optionally, to.",
+        needs=LIST_IS_PARTIAL,
+    )
+    severity_spread: float = setting(
+        1.1,
+        "The standard deviation of the logarithm of the storm's damage about the scenario's, "
+        "before any is seen. At 0 the damage found does not update it.",
+        ge=0,
+        le=3,
+        needs=(LIST_IS_PARTIAL, _HAS_NO_OWN_SPREAD),
     )
 
 

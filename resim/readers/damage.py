@@ -92,6 +92,12 @@ DAMAGE_COLUMNS = (
         aliases=("started_at", "start_time", "work_started", "arrived", "arrived_at"),
     ),
     Column(
+        "finished",
+        "time",
+        "when a repair ended, so that earlier reports of its outage are known to be out of date",
+        aliases=("finished_at", "repaired_at", "restored_at", "completed_at", "finish_time"),
+    ),
+    Column(
         "worked_h",
         "number",
         "the hours of work already done (0 or more), in place of started",
@@ -117,6 +123,7 @@ class DamageList(NamedTuple):
     Attributes:
         faults: Those that are not repaired yet.
         repaired: The assets that failed and have been repaired.
+        finished: When each of those repairs ended, in UTC; blank if the list does not say.
         sound: The assets that are listed as not damaged.
         work: For each of ``faults``, by asset: its ``status``, its ``crew`` or "", the
             ``worked_h`` to take off its repair time or NaN, and its ``row`` in the list.
@@ -125,6 +132,7 @@ class DamageList(NamedTuple):
     faults: Faults
     notes: tuple[Note, ...]
     repaired: Ints
+    finished: pd.Series
     sound: Ints
     work: pd.DataFrame
 
@@ -142,7 +150,8 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     for name in list(reading.unitless):
         reading.demand_unit(name)
     # Times of work matter only for faults in hand, and are judged there.
-    time_problems = [each for each in reading.problems if each.place.endswith("column started")]
+    times = ("column started", "column finished")
+    time_problems = [each for each in reading.problems if each.place.endswith(times)]
     reading.problems = [each for each in reading.problems if each not in time_problems]
     rows = reading.frame.reset_index(drop=True).reindex(columns=[c.name for c in DAMAGE_COLUMNS])
     rows["status"] = _statuses(rows, reading)
@@ -153,7 +162,7 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
         reading.notes.append(assumed(text))
     sound = np.empty(0, np.int64)
     if len(sound_ids := rows.loc[rows["status"] == NO_DAMAGE, "id"]):
-        found, _ = _look_up(sound_ids, network)
+        found, _ = look_up(sound_ids, network)
         sound = found.drop_duplicates("row", keep=False)["asset"].to_numpy(np.int64)
     assets = find_assets(rows.loc[~passed_over, "id"], network, reading)
     rows = rows.loc[assets.index].assign(asset=assets.astype(np.int64), row=assets.index)
@@ -178,10 +187,12 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     notes += _list_notes(reading, left, repaired, known_h)
     hours = known_h.to_numpy(np.float64) if known_h.notna().any() else None
     faulted = work.index.to_numpy(np.int64)
+    mended = np.setdiff1d(repaired["asset"].to_numpy(np.int64), faulted)
     return DamageList(
         faults=Faults(faulted, np.zeros(len(work)), hours),
         notes=tuple(notes),
-        repaired=np.setdiff1d(repaired["asset"].to_numpy(np.int64), faulted),
+        repaired=mended,
+        finished=repaired.groupby("asset")["finished"].max().reindex(mended),
         sound=np.setdiff1d(sound, rows["asset"].to_numpy(np.int64)),
         work=work[["status", "crew", "worked_h", "row"]],
     )
@@ -266,7 +277,7 @@ def _ambiguity_warnings(
                 )
 
 
-def _look_up(ids: pd.Series, network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
+def look_up(ids: pd.Series, network: Network) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return each pair of a row and an asset that it names, and the names that were tried."""
     names = _names(network)
     found = _matches(ids, names)
@@ -282,7 +293,7 @@ def find_assets(
     ids: pd.Series, network: Network, reading: Reading, column: str = "id"
 ) -> pd.Series:
     """Return the asset of each row that names exactly one, and complain of the other rows."""
-    found, names = _look_up(ids, network)
+    found, names = look_up(ids, network)
     unknown = ids.drop(found["row"])
     for (row, name), hint in zip(unknown.items(), _hints(unknown, names["name"]), strict=True):
         message = (

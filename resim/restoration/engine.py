@@ -124,6 +124,8 @@ class Restoration:
         self._events_to_last_repair = 0
         self._intervened = False
         self._fault_error = faults.model_error
+        # The jobs of a list that is not complete, by their order. They need no patrol.
+        self._listed = set(system.catalogue.order[faults.assets[: faults.listed or 0]].tolist())
         self._workload = draw_workload(system, faults, seed, replicate)
         env.process(self._storm())
         self._take_on(self._workload)
@@ -290,15 +292,15 @@ class Restoration:
     def _strike(self, jobs: list[Job]) -> None:
         """Break some assets now, and open the devices that protect them."""
         now_h, log, assessment = self.env.now, self.log, self._assessment
-        hide_or_report = assessment.hide if assessment else self._report
         for job in jobs:
             if log:
                 self.struck.append((now_h, job))
                 self.down.setdefault(job.asset, []).append(job)
-            if assessment and job.order in self.workforce.claims:
-                self._report(job)  # A crew has it, so no patrol need find it.
+            # No patrol need find a fault that is listed, or that a crew has.
+            if assessment and not (job.order in self._listed or job.order in self.workforce.claims):
+                assessment.hide(job)
             else:
-                hide_or_report(job)
+                self._report(job)
             self.grid.fail(job)
             if log:
                 log.job("failure", job)

@@ -10,6 +10,7 @@ from resim.core.clock import Clock
 from resim.core.errors import SCENARIO
 from resim.core.limits import MOST_REPLICATES
 from resim.core.needs import (
+    DRAWS_DAMAGE,
     DRAWS_SEASONS,
     HAS_HAZARD,
     HAS_NETWORK,
@@ -26,7 +27,7 @@ from resim.core.needs import (
     study,
     to_affect,
 )
-from resim.core.settings import Settings, setting
+from resim.core.settings import Settings, dotted, setting
 from resim.core.validation import validated
 from resim.damage.flood_settings import MEETS_ONE_FLOOD, FloodSettings
 from resim.damage.settings import (
@@ -165,9 +166,9 @@ class Scenario(Settings):
         "The network.",
         needs=study("run", "compare", "harden", "calibrate", "correlation", "lifecycle"),
     )
-    hazard: HazardSettings | None = setting(None, "The wind.", needs=_USES_HAZARD)
+    hazard: HazardSettings | None = setting(None, "The wind.", needs=(_USES_HAZARD, DRAWS_DAMAGE))
     damage: DamageSettings | None = setting(
-        None, "Known damage, instead of a hazard.", needs=study("run", "compare")
+        None, "Known damage, alone or with the hazard that did it.", needs=study("run", "compare")
     )
     flood: FloodSettings | None = setting(
         None, "Flood or surge, alone or on top of other damage.", needs=MEETS_ONE_FLOOD
@@ -191,6 +192,7 @@ class Scenario(Settings):
         needs=(
             any_of(_USES_HAZARD, _LIFECYCLE_OF_NETWORK),
             any_of(HAS_HAZARD, study("lifecycle")),
+            any_of(left_out("damage"), study("lifecycle")),
         ),
     )
     crews: CrewSettings = setting(
@@ -252,6 +254,21 @@ class Scenario(Settings):
         scenario._from_profile = tuple(defaults)
         return scenario
 
+    @classmethod
+    def joins_alternatives(cls, data: Mapping[str, Any], overrides: Mapping[str, Any]) -> bool:
+        """Return whether a hazard stays beside a list of damage, as it does once that has a share.
+
+        :meta private:
+        """
+        given = dict(dotted(data))
+        changed = dict(dotted(overrides))
+        if "damage.found_share" in changed:
+            return changed["damage.found_share"] is not None
+        # A stored scenario has a share of 1 filled in, which says nothing of wanting both.
+        has_both = bool(data.get("hazard") and data.get("damage"))
+        is_partial = has_both or given.get("damage.found_share", 1) != 1
+        return is_partial and "damage" not in overrides
+
     def other_defaults(self) -> Mapping[str, Any]:
         """Return the profile's defaults, and those of a price list that was stored by 0.1.0.
 
@@ -262,8 +279,11 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _one_cause_of_damage(self) -> Self:
-        if self.hazard and self.damage:
-            raise ValueError("It has both [hazard] and [damage]. Keep one of them.")
+        if self.hazard and self.damage and "found_share" not in self.damage.model_fields_set:
+            raise ValueError(
+                "It has both [hazard] and [damage]. Keep one of them or, if the list is not "
+                "complete, give damage.found_share."
+            )
         return self
 
     @model_validator(mode="after")

@@ -41,8 +41,9 @@ def apply_overrides(
     merged: dict[str, Any] = copy.deepcopy(with_frames_copied(data))
     overrides = with_frames_copied(overrides)
     keys = list(all_keys(root)) if overrides else []
+    joined = root if root.joins_alternatives(merged, overrides) else None
     for name in overrides:
-        for displaced in _displaced_keys(name, overrides[name], keys):
+        for displaced in _displaced_keys(name, overrides[name], keys, joined):
             table, last = _table_holding(merged, displaced, create=False)
             table.pop(last, None)
     for name, value in overrides.items():
@@ -56,11 +57,16 @@ def apply_overrides(
     return merged
 
 
-def _displaced_keys(name: str, value: Any, keys: list[Key]) -> set[str]:
-    """Return the keys that setting ``name`` to ``value`` contradicts."""
+def _displaced_keys(
+    name: str, value: Any, keys: list[Key], joined: type[Settings] | None
+) -> set[str]:
+    """Return the keys that setting ``name`` to ``value`` contradicts.
+
+    The alternatives of the table ``joined`` do not contradict each other.
+    """
     displaced = set()
     for key in keys:
-        if value is not None and f"{name}.".startswith(f"{key.name}."):
+        if value is not None and key.owner is not joined and f"{name}.".startswith(f"{key.name}."):
             prefix, dot, last = key.name.rpartition(".")
             for group in key.owner.alternatives:
                 if last in group:

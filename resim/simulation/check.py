@@ -13,6 +13,7 @@ from resim.core.settings import Settings, own_keys
 from resim.core.text import counted
 from resim.core.validation import idle_key_notes
 from resim.damage.sources import DamageSource, StormDamage
+from resim.damage.unfound import PartlyKnownDamage
 from resim.network.model import Network
 from resim.network.oddities import oddities
 from resim.network.tables import TRIPPING_DEVICES
@@ -80,7 +81,7 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
             notes += simulation.notes
             studies += ["run", "compare"]
             situations.append(simulation.situation("run"))
-            if scenario.hazard is not None:
+            if scenario.hazard is not None and scenario.damage is None:
                 studies.append("harden")
                 situations.append(simulation.situation("harden"))
         elif not others:
@@ -192,6 +193,11 @@ def _causes_of_damage(simulation: Simulation) -> Iterator[tuple[str, str]]:
 
 
 def _damage_facts(damage: DamageSource) -> Iterator[tuple[str, str]]:
+    if isinstance(damage, PartlyKnownDamage):
+        yield from _damage_facts(damage.known)
+        yield "Damage not yet found", f"about {damage.expected_unlisted:,.1f} assets"
+        yield "Peak gusts", _range_text(pd.Series(damage.severity.storm.first.peak_gust_ms), "m/s")
+        return
     if not isinstance(damage, StormDamage):
         yield "Known damage", counted(len(damage.at_risk), "fault")
         return

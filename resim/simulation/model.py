@@ -356,7 +356,11 @@ def _problems(scenario: Scenario, plugins: Plugins, network: Network | None) -> 
     if scenario.crews.path is not None and scenario.damage is None:
         message = "A table of crews at work needs [damage]. Before a storm, give crews.count."
         yield key_problem("crews.path", message)
-    if scenario.damage is not None:
+    if scenario.damage is not None and scenario.damage.found_share < 1:
+        if scenario.hazard is None and plugins.hazard is None:
+            message = "The rest of the damage is drawn from the storm. Add [hazard] for it."
+            yield key_problem("damage.found_share", message)
+    elif scenario.damage is not None:
         for name in ("hazard", "fragility"):
             if getattr(plugins, name) is not None:
                 message = f"Known damage leaves no use for {name}=. Remove one of them."

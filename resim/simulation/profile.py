@@ -9,6 +9,7 @@ from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.damage.settings import SiteSettings
 from resim.damage.sources import DamageSource, StormDamage
+from resim.damage.unfound import PartlyKnownDamage
 from resim.network.model import Network
 from resim.network.protection import largest_zone_share
 from resim.restoration.typical import TypicalWorkforce
@@ -36,6 +37,8 @@ def typical_workforce(scenario: Scenario, network: Network) -> TypicalWorkforce 
 def profile_notes(scenario: Scenario, network: Network, damage: DamageSource) -> Iterator[Note]:
     """Yield what the scenario's profile assumes, and where it is used beyond its evidence."""
     spans, workforce = scenario.fragility.spans, scenario.crews.workforce
+    if isinstance(damage, PartlyKnownDamage):
+        damage = damage.severity.storm
     if scenario.profile == "observed":
         yield from _replaced_part_notes(scenario, damage)
         if (share := largest_zone_share(network)) > _LARGE_ZONE_SHARE:

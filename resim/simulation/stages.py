@@ -14,7 +14,7 @@ from resim.damage.faults import Faults
 from resim.damage.flood import Flood
 from resim.damage.observed import ModelError, ObservedLaw
 from resim.damage.sampler import Sampler, build_sampler
-from resim.damage.settings import ObservedSettings, SiteSettings
+from resim.damage.settings import CorrelationSettings, ObservedSettings, SiteSettings
 from resim.damage.sources import DamageSource, KnownDamage, StormDamage
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Storms
@@ -35,6 +35,7 @@ from resim.simulation.hazard import build_storms, own_storm
 from resim.simulation.plugins import Plugins
 from resim.simulation.prices import build_prices
 from resim.simulation.under_way import with_work_under_way
+from resim.simulation.unfound import partly_known_damage
 
 Stage = TypeVar("Stage")
 
@@ -100,9 +101,19 @@ class Stages:
         if scenario.damage is None:
             return self._storm_damage(scenario, network, plugins)
         found = self.damage_list(scenario, network)
-        return self._once(
+        known = self._once(
             ("known damage", _ByIdentity(found)),
             lambda: KnownDamage(found.faults, len(network.asset_keys), found.notes, found.repaired),
+        )
+        if scenario.damage.found_share == 1:
+            return known
+        # Damage not yet found is drawn without correlation, so no field is built for it.
+        independent = scenario.model_copy(update={"correlation": CorrelationSettings()})
+        storm = self._storm_damage(independent, network, plugins)
+        flood, has_patrols = self.flood(scenario, network), scenario.assessment is not None
+        return self._once(
+            ("partly known damage", known, storm, scenario.damage, scenario.flood, has_patrols),
+            lambda: partly_known_damage(scenario, network, found, known, storm, flood),
         )
 
     def damage_list(self, scenario: Scenario, network: Network) -> DamageList:

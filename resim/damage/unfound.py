@@ -1,0 +1,267 @@
+"""Damage not yet found, drawn from the storm given all that is known the morning after.
+
+A damaged asset is on the list with a fixed chance. So, at any one severity, assets that are not
+listed are still independent, and only the reports of who has power tie their zones together.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import exp
+
+import numpy as np
+
+from resim.core.arrays import Bools, Floats, Ints, Keys
+from resim.core.errors import Note
+from resim.core.streams import generator, stream_key, uniforms
+from resim.damage.faults import Faults, span_faults
+from resim.damage.reports import OFF, OPEN, Reports, Settled, at_or_above, settle
+from resim.damage.severity import Severity, posterior
+from resim.damage.sources import Damage, KnownDamage
+from resim.damage.zone_faults import ZoneEvidence, chances_as_drawn, overall_chances, zone_chances
+from resim.network.model import Network
+
+LEAST_HAZARD = 1e-9
+"""The hazard of an asset that the fragility cannot break, though the evidence says that it may."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What is known of the damage.
+
+    Attributes:
+        known: The listed faults that are not yet repaired.
+        repaired: The assets that failed and have been repaired.
+        repaired_s: When each of those was, as the reports count time; -inf if that is not known.
+        flooded: The assets that a flood has broken. They explain outages, but not by the wind.
+        patrolled: The assets that have been looked at. Those that are not listed are sound.
+        found_share: The share of all damaged assets that the list holds, repaired ones included.
+    """
+
+    known: KnownDamage
+    repaired: Ints
+    repaired_s: Floats
+    flooded: Ints
+    patrolled: Ints
+    reports: Reports
+    found_share: float
+
+    @property
+    def found(self) -> Ints:
+        """The assets that the wind is known to have damaged."""
+        return np.setdiff1d(np.append(self.known.faults.assets, self.repaired), self.flooded)
+
+
+@dataclass(frozen=True, eq=False)
+class Unseen:
+    """The assets that may hold an unlisted fault, in order of zone.
+
+    Attributes:
+        zones: Each one's zone. Ties have a zone of their own, after all the others.
+        is_suspected: Whether each has ``LEAST_HAZARD``, so that it can explain an outage.
+        found_chance: The chance that one of them, if it is damaged, would have been listed.
+    """
+
+    assets: Ints
+    zones: Ints
+    keys: Keys
+    is_suspected: Bools
+    found_chance: float
+
+    def hazards(self, of_assets: Floats, log_factor: float) -> tuple[Floats, Floats]:
+        """Return their hazards in the storm, and their hazards given that they are not listed."""
+        hazard = of_assets[self.assets]
+        hazard[self.is_suspected] += LEAST_HAZARD * exp(log_factor)
+        # An asset that fails with chance p, and is not listed, stands with (1 - p) / (1 - f p).
+        return hazard, hazard + np.log1p(self.found_chance * np.expm1(-hazard))
+
+
+@dataclass(frozen=True, eq=False)
+class PartlyKnownDamage:
+    """The listed faults in every replicate, followed by a draw of those not yet found.
+
+    Attributes:
+        log_factors: The logarithms of the severities that the storm may have had.
+        weights: The chance of each, given all that is known.
+        probability: Each asset's chance of having a fault that is not yet repaired.
+    """
+
+    seed: int
+    known: KnownDamage
+    severity: Severity
+    unseen: Unseen
+    evidence: ZoneEvidence
+    log_factors: Floats
+    weights: Floats
+    probability: Floats
+    notes: tuple[Note, ...] = ()
+
+    is_known = True
+    varies = True
+    storm_moves = False
+    storms_per_year = None
+    start = None
+
+    @cached_property
+    def at_risk(self) -> Ints:
+        return np.union1d(self.known.at_risk, self.unseen.assets)
+
+    @cached_property
+    def without_repair_h(self) -> Ints:
+        return np.union1d(self.known.without_repair_h, self.unseen.assets)
+
+    @property
+    def expected_unlisted(self) -> float:
+        """The mean number of damaged assets that are not on the list."""
+        return float(self.probability[self.unseen.assets].sum())
+
+    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+        return np.empty(0)
+
+    def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
+        return self.severity.storm.first.peak_gust_ms, self.probability
+
+    def draw(self, replicates: range) -> Iterator[Damage]:
+        listed, cumulative = self.known.faults, np.cumsum(self.weights)[:-1]
+        for replicate in replicates:
+            quantile = generator(self.seed, "severity", replicate).random()
+            log_factor = float(self.log_factors[np.searchsorted(cumulative, quantile)])
+            unlisted = self._draw_unlisted(replicate, log_factor)
+            assets, repair_h = np.append(listed.assets, unlisted), listed.repair_h
+            if repair_h is not None:
+                repair_h = np.append(repair_h, np.full(len(unlisted), np.nan))
+            times_h = np.zeros(len(assets))
+            yield Damage(Faults(assets, times_h, repair_h, exp(log_factor), len(listed.assets)))
+
+    def _draw_unlisted(self, replicate: int, log_factor: float) -> Ints:
+        """Return the asset of each unlisted fault, in rising order.
+
+        Each asset has a clock that rings after an exponential time, at the rate of its hazard, and
+        it is damaged if that is before 1. A zone's first ring is independent of whose clock it is
+        and of the gaps after it. So moving all of a zone's clocks together gives the zone any
+        chance of a fault, and leaves exact which of its assets are damaged if any is.
+        """
+        unseen, zone_count = self.unseen, len(self.evidence.parent)
+        in_storm, hazard = unseen.hazards(self.severity.hazards(log_factor), log_factor)
+        zone_hazard = np.bincount(unseen.zones, hazard, zone_count).astype(np.float64)
+        draws = uniforms(stream_key(self.seed, replicate, "unlisted faults"), unseen.keys)
+        first = np.full(zone_count, np.inf)
+        with np.errstate(divide="ignore", over="ignore"):  # A clock with no hazard never rings.
+            rings = -np.log(draws) / hazard
+        np.minimum.at(first, unseen.zones, rings)
+
+        quantile, can_ring = np.ones(zone_count), np.isfinite(first)
+        quantile[can_ring] = -np.expm1(-first[can_ring] * zone_hazard[can_ring])
+        quantile[can_ring] = np.minimum(quantile[can_ring], np.nextafter(1, 0))
+        chances = zone_chances(self.evidence, zone_hazard)
+        chance = chances_as_drawn(self.evidence, chances, quantile)
+        is_hit = quantile < chance
+        share = quantile[is_hit] / chance[is_hit] * -np.expm1(-zone_hazard[is_hit])
+        moved_to = np.zeros(zone_count)
+        moved_to[is_hit] = np.minimum(-np.log1p(-share) / zone_hazard[is_hit], 1.0)
+
+        inside = np.flatnonzero(is_hit[unseen.zones])
+        zones = unseen.zones[inside]
+        rings = (rings[inside] - first[zones]) + moved_to[zones]
+        damaged, rings = inside[rings <= 1], rings[rings <= 1]
+
+        # How early its clock rang is a damaged span's draw for how many faults it has.
+        assets = unseen.assets[damaged]
+        several = self.severity.storm.fragility.takes_several_faults(assets)
+        spans = damaged[several]
+        within = np.expm1(-rings[several] * hazard[spans]) / np.expm1(-hazard[spans])
+        stream = stream_key(self.seed, replicate, "further faults")
+        quantile = np.minimum(within * -np.expm1(-in_storm[spans]), np.nextafter(1, 0))
+        which, _ = span_faults(stream, unseen.keys[spans], quantile, in_storm[spans])
+        return np.sort(np.append(assets[~several], assets[several][which]))
+
+
+def infer_damage(
+    network: Network, findings: Findings, severity: Severity, seed: int
+) -> tuple[PartlyKnownDamage, Settled]:
+    """Return the source of damage that agrees with the findings, and what became of the reports."""
+    zone_of, parent = asset_zones(network), np.append(network.zones.parent, -1)
+    at_median, found = severity.hazards(0.0), findings.found
+    unseen = _unseen(network, findings, at_median, zone_of, parent)
+
+    down = np.append(findings.known.faults.assets, findings.flooded)
+    has_listed = np.bincount(zone_of[down], minlength=len(parent)) > 0
+    can_fail = np.bincount(unseen.zones, minlength=len(parent)) > 0
+    repaired_s = np.full(len(parent), -np.inf)
+    np.maximum.at(repaired_s, zone_of[findings.repaired], findings.repaired_s)
+    settled = settle(findings.reports, parent, has_listed, can_fail, repaired_s)
+    evidence = settled.evidence
+
+    sound = np.setdiff1d(findings.patrolled, np.append(found, findings.flooded))
+    foreseen = found[at_median[found] > LEAST_HAZARD]
+
+    def log_likelihood(log_factor: float) -> float:
+        of_assets = severity.hazards(log_factor)
+        in_storm, hazard = unseen.hazards(of_assets, log_factor)
+        # A fault that the fragility cannot cause still counts, as one of a vanishing hazard would.
+        listed = np.log(-np.expm1(-of_assets[foreseen])).sum()
+        listed += (len(found) - len(foreseen)) * log_factor
+        not_listed = (hazard - in_storm).sum() - of_assets[sound].sum()
+        zone_hazard = np.bincount(unseen.zones, hazard, len(parent)).astype(np.float64)
+        return float(listed + not_listed + zone_chances(evidence, zone_hazard).log_likelihood)
+
+    log_factors, weights = posterior(severity.spread, log_likelihood)
+    probability = np.zeros(len(zone_of))
+    for log_factor, weight in zip(log_factors, weights, strict=True):
+        _, hazard = unseen.hazards(severity.hazards(log_factor), log_factor)
+        probability[unseen.assets] += weight * _asset_chances(evidence, unseen.zones, hazard)
+    probability[findings.known.faults.assets] = 1.0
+    probability = np.minimum(probability, 1.0)
+    source = PartlyKnownDamage(
+        seed, findings.known, severity, unseen, evidence, log_factors, weights, probability
+    )
+    return source, settled
+
+
+def asset_zones(network: Network) -> Ints:
+    """Return each asset's zone. Ties cut nobody off, and share one more zone after the others."""
+    zone_of = network.zones.of_node[network.asset_nodes]
+    ties = len(network.nodes) + np.flatnonzero(network.spans["device"] == "tie")
+    zone_of[ties] = len(network.zones)
+    return zone_of
+
+
+def patrolled_share(at_median: Floats, patrolled: Ints) -> float:
+    """Return the share of the damage that the storm is expected to do to the patrolled assets."""
+    chance = -np.expm1(-at_median)
+    return float(chance[patrolled].sum() / chance.sum())
+
+
+def _unseen(
+    network: Network, findings: Findings, at_median: Floats, zone_of: Ints, parent: Ints
+) -> Unseen:
+    is_unseen = np.ones(len(zone_of), bool)
+    is_unseen[np.concatenate((findings.found, findings.flooded, findings.patrolled))] = False
+
+    # A real outage needs a cause, even where the fragility sees none, as on a cable.
+    reports = findings.reports
+    outages = reports.zones[(reports.states == OFF) | (reports.states == OPEN)]
+    may_explain = at_or_above(parent, np.bincount(outages, minlength=len(parent)) > 0)
+    is_safe = np.bincount(zone_of, at_median * is_unseen, len(parent)) < LEAST_HAZARD
+    is_span = np.arange(len(zone_of)) >= len(network.nodes)
+    is_suspected = (may_explain & is_safe)[zone_of] & (is_span | (at_median > 0))
+
+    assets = np.flatnonzero(is_unseen & (is_suspected | (at_median > 0)))
+    assets = assets[np.lexsort((network.asset_keys[assets], zone_of[assets]))]
+    # Patrols find all that there is where they go, so the rest of the share was found elsewhere.
+    seen = patrolled_share(at_median, findings.patrolled)
+    found_chance = (findings.found_share - seen) / (1 - seen) if seen < findings.found_share else 0
+    keys = network.asset_keys[assets]
+    return Unseen(assets, zone_of[assets], keys, is_suspected[assets], found_chance)
+
+
+def _asset_chances(evidence: ZoneEvidence, zones: Ints, hazard: Floats) -> Floats:
+    """Return each unseen asset's chance of damage, at one severity."""
+    zone_hazard = np.bincount(zones, hazard, len(evidence.parent)).astype(np.float64)
+    before, after = (
+        -np.expm1(-zone_hazard),
+        overall_chances(evidence, zone_chances(evidence, zone_hazard)),
+    )
+    # The evidence is of whole zones, so within one it changes every asset's chance alike.
+    share = np.divide(-np.expm1(-hazard), before[zones], out=np.zeros(len(zones)), where=hazard > 0)
+    return np.asarray(share * after[zones])
