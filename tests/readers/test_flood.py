@@ -73,6 +73,7 @@ def at_nodes(water):
         ("id,depth / a,10", {"units": "ft"}, [0, 10 * FT, 0]),
         ("id,depth_m / S, / a,1", {"gaps": "dry"}, [0, 1, 0]),
         ("id,lon,lat,depth_m / mark 7,-94.8151,29.295,1", {}, [0, 1, 0]),
+        ("id,lon,lat,depth_m / S,-94.825,29.295,1", {"within_m": 1000}, [1, 0, 0]),
         ("lon,lat,depth_m / -94.825,29.295,1", {"within_m": 1000}, [1, 1, 0]),
         ("lon,lat,depth_m / -94.825,29.295,1 / -94.825,29.295,2", {}, [2, 0, 0]),
         ("id,level_ft,ground_m / S,10,1 / a,10,4", {"datum_offset_m": 0.1}, [2.148, 0, 0]),
@@ -100,6 +101,7 @@ def test_a_table_gives_depths(water, table, text, keys, expected):
         ("depth_m,recedes_h / 1,2", "do not say where"),
         ("lon,lat,depth_m / -94.7,29.295,1", "flood.within_m"),
         ("lon,lat,depth_m / 29.295,-94.825,1", "swapped"),
+        ("id,lon,lat,depth_m / b,-94.825,29.295,1", "positions lie about 1,94. m from"),
     ],
 )
 def test_a_doubtful_table_is_refused(water, table, text, words):

@@ -88,7 +88,7 @@ class _WaterReader:
         self.settings, self.network = settings, network
         self.notes: list[Note] = []
         self._idle: dict[str, str] = {}  # What each key that had no effect needs.
-        self._read_raster = self._placed_by_position = self._read_table = False
+        self._read_raster = self._has_positions = self._read_table = False
 
     def from_table(self) -> tuple[Floats, Floats]:
         """Return the depths and the hours of the table in ``flood.path``."""
@@ -164,7 +164,7 @@ class _WaterReader:
         idle = dict(self._idle)
         if not self._read_raster:
             idle["no_data"] = "a raster"
-        if self._read_table and not self._placed_by_position:
+        if self._read_table and not self._has_positions:
             idle["within_m"] = "a table that places its rows by position"
         for key, need in idle.items():
             value = getattr(self.settings, key)
@@ -289,7 +289,7 @@ class _WaterReader:
     def _note_table(self, table: PlacedTable, units_key: str) -> None:
         self.notes += table.notes
         self._read_table = True
-        self._placed_by_position |= table.by_position
+        self._has_positions |= "lon" in table or "x_m" in table
         if not table.used_units:
             self._idle[units_key] = f"a header with no unit, and {table.reading.name} has none"
 

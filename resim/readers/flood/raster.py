@@ -37,6 +37,15 @@ class RasterSample:
     whole_bytes: int
 
 
+def off_map_error(name: str) -> InputError:
+    """Return the error for a file that is placed on the globe, over a network that is not."""
+    message = (
+        f"{name} is on the map, but the network is not. Set centre_lon and centre_lat under "
+        "[network], or give its nodes lon and lat."
+    )
+    return InputError(key_problem("network.centre_lon", message))
+
+
 def sample_raster(path: Path, network: Network, no_data: Sequence[float]) -> RasterSample:
     """Read the cell that each node lies in.
 
@@ -45,11 +54,7 @@ def sample_raster(path: Path, network: Network, no_data: Sequence[float]) -> Ras
     """
     rasterio = import_extra("rasterio", "rasterio", "Reading a GeoTIFF")
     if not network.on_map:
-        message = (
-            f"{path.name} is on the map, but the network is not. Set centre_lon and centre_lat "
-            "under [network], or give its nodes lon and lat."
-        )
-        raise InputError(key_problem("network.centre_lon", message))
+        raise off_map_error(path.name)
     try:
         with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES):
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)

@@ -8,13 +8,14 @@ import pandas as pd
 
 from resim.core.arrays import Floats, Ints
 from resim.core.columns import Column, value_problems
-from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, unreadable
+from resim.core.errors import Note, Problem, assumed, refuse, unreadable
 from resim.core.frames import TableSource
 from resim.core.geometry import LocalMap
 from resim.core.text import counted
 from resim.damage.flood_settings import DEEPEST_M
 from resim.network.model import Network
 from resim.readers.damage import DAMAGE_COLUMNS, find_assets
+from resim.readers.flood.raster import off_map_error
 from resim.readers.tables.grid import read_grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.positions import POSITION_COLUMNS, degree_problems
@@ -97,13 +98,11 @@ class PlacedTable:
     Attributes:
         row_of: Each asset's row, counted from 0; -1 if it has none.
         used_units: Whether any column took its unit from the scenario.
-        by_position: Whether the rows were placed by position, and not by id.
     """
 
     reading: Reading
     row_of: Ints
     used_units: bool
-    by_position: bool
     notes: tuple[Note, ...]
 
     def __contains__(self, name: str) -> bool:
@@ -140,7 +139,8 @@ def read_placed_table(
         _check_positions(reading, axes)
     elif "id" in reading.frame:
         assets = _assets_of_rows(reading, network)
-    else:
+        _check_ids_against_positions(reading, assets, network, within_m)
+    elif len(reading.frame):
         message = "The rows do not say where they are. Add id, or lon and lat, or x_m and y_m."
         reading.problems.append(Problem(reading.source, "", message))
     refuse(reading.all_problems(value_problems(reading.table(), columns)))
@@ -156,7 +156,7 @@ def read_placed_table(
         )
     else:
         row_of[assets.to_numpy(np.int64)] = assets.index
-    return PlacedTable(reading, row_of, used_units, bool(axes), tuple(notes))
+    return PlacedTable(reading, row_of, used_units, tuple(notes))
 
 
 def _settle_units(reading: Reading, units: str | None, units_key: str) -> bool:
@@ -218,6 +218,32 @@ def _assets_of_rows(reading: Reading, network: Network) -> pd.Series:
     return assets
 
 
+def _check_ids_against_positions(
+    reading: Reading, assets: pd.Series, network: Network, within_m: float
+) -> None:
+    """Refuse ids that mostly lie elsewhere. Gauges numbered from 1 match poles numbered from 1."""
+    axes = ["lon", "lat"] if network.on_map and "lon" in reading.frame else ["x_m", "y_m"]
+    places = reading.frame.reindex(columns=axes).to_numpy(np.float64)[assets.index.to_numpy(int)]
+    given = np.isfinite(places).all(axis=1)
+    if not given.any():
+        return
+    own = np.column_stack([network.asset_positions(axis) for axis in axes])[assets.to_numpy()]
+    own, places = _in_metres(own[given], places[given], axes)
+    if (apart_m := np.median(np.hypot(*(own - places).T))) > within_m:
+        message = (
+            f"The ids name parts of the network, but the positions lie about {apart_m:,.0f} m from "
+            "those. Remove the ids or the positions, whichever are not meant."
+        )
+        reading.problems.append(Problem(reading.source, "", message))
+
+
+def _in_metres(assets: Floats, places: Floats, axes: list[str]) -> tuple[Floats, Floats]:
+    if axes != ["lon", "lat"]:
+        return assets, places
+    local = LocalMap.around(*assets.T)
+    return np.column_stack(local.to_metres(*assets.T)), np.column_stack(local.to_metres(*places.T))
+
+
 def _nearest_rows(reading: Reading, axes: list[str], network: Network, within_m: float) -> Ints:
     """Return the row nearest to each node, or -1 if none is within reach."""
     from scipy.spatial import KDTree  # Slow to import, and a table of ids never needs it.
@@ -227,15 +253,9 @@ def _nearest_rows(reading: Reading, axes: list[str], network: Network, within_m:
     figures = [name for name in (*_HEIGHTS, "recedes_h") if name in frame]
     frame = frame.sort_values([*figures, *axes], ascending=False).drop_duplicates(axes)
     nodes, places = network.nodes[axes].to_numpy(np.float64), frame[axes].to_numpy(np.float64)
-    if axes == ["lon", "lat"]:
-        if not network.on_map:
-            message = (
-                f"{reading.name} is placed in degrees, but the network is not on the map. Set "
-                "centre_lon and centre_lat under [network], or give its nodes lon and lat."
-            )
-            raise InputError(key_problem("network.centre_lon", message))
-        local = LocalMap.around(*nodes.T)
-        nodes, places = (np.column_stack(local.to_metres(*each.T)) for each in (nodes, places))
+    if axes == ["lon", "lat"] and not network.on_map:
+        raise off_map_error(reading.name)
+    nodes, places = _in_metres(nodes, places, axes)
     distance_m, nearest = KDTree(places).query(nodes)
     if distance_m.min() > within_m:
         raise unreadable(
