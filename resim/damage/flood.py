@@ -100,15 +100,22 @@ def substations(network: Network) -> Bools:
 def ground_equipment(network: Network) -> Bools:
     """Return whether each node is taken for a pad-mounted transformer or switch.
 
-    That is a junction on a cable, with a load or a device. A bare splice is made to lie in water.
+    That is a junction with a load or a device, which only cable reaches. A bare splice is made to
+    lie in water, and equipment at the end of an overhead line is up a pole.
     """
     nodes, spans = network.nodes, network.spans
-    on_cable, has_device = np.zeros((2, len(nodes)), bool)
-    on_cable[spans[["from_node", "to_node"]][spans["underground"]].to_numpy()] = True
-    has_device[spans["from_node"][spans["underground"] & (spans["device"] != "")].to_numpy()] = True
+    has_device = np.zeros(len(nodes), bool)
+    has_device[spans["from_node"][spans["device"] != ""].to_numpy()] = True
     has_load = ((nodes["customers"] > 0) | (nodes["load_kw"] > 0)).to_numpy()
     is_junction = (nodes["kind"] == "junction").to_numpy() & ~substations(network)
-    return np.asarray(is_junction & on_cable & (has_load | has_device))
+    return np.asarray(is_junction & _on_cable_alone(network) & (has_load | has_device))
+
+
+def _on_cable_alone(network: Network) -> Bools:
+    """Return whether each node has no overhead span, open ties apart."""
+    spans = network.spans
+    overhead = spans[~spans["underground"] & (spans["device"] != "tie")]
+    return ~np.isin(np.arange(len(network.nodes)), overhead[["from_node", "to_node"]].to_numpy())
 
 
 def build_flood(
@@ -196,13 +203,12 @@ def _failure_notes(
                 f"{_threshold(settings, key)}{own}."
             )
     yield assumed(
-        "Water breaks only substations, junctions on a cable that have a load or a device, and "
+        "Water breaks only substations, junctions on cable alone with a load or a device, and "
         "what flood.fails_at_m names. Poles, towers and cable stand in any depth, and waves, "
         "scour and flooded homes are left out."
     )
-    nodes, spans = network.nodes, network.spans
-    overhead = spans[["from_node", "to_node"]][~spans["underground"]].to_numpy()
-    doubtful = (nodes["kind"] == "pole").to_numpy() & ~np.isin(np.arange(len(nodes)), overhead)
+    nodes = network.nodes
+    doubtful = (nodes["kind"] == "pole").to_numpy() & _on_cable_alone(network)
     doubtful &= water.depth_m[: len(nodes)] >= settings.equipment_depth_m
     if ids := [name for name in nodes["id"][doubtful] if name not in settings.fails_at_m]:
         yield warning(

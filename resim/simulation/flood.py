@@ -84,15 +84,15 @@ def flood_notes(
             "What the water is deep enough to break has failed, even if the list of damage lacks "
             "it. List anything that is known to be sound as repaired, or as not damaged."
         )
-    stations = substations(network).nonzero()[0]
-    has_default_time = scenario.crews.substation_repair_h == SubstationRepair()
-    if has_default_time and set(stations) & set(flood.failed):
+    breaks_substation = np.isin(np.flatnonzero(substations(network)), flood.failed).any()
+    if breaks_substation and scenario.crews.substation_repair_h == SubstationRepair():
         yield warning(
             f"A flooded substation is repaired in about {SubstationRepair().mean:g} h, as any "
             "other is. Some have been out for over a week. Set crews.substation_repair_h."
         )
-    if scenario.crews.workforce == "typical":
-        yield assumed(
-            "The typical workforce counts what the flood breaks as so many more faults, though it "
-            "was fitted to damage by wind."
+    if scenario.crews.workforce == "typical" and breaks_substation:
+        yield warning(
+            "The typical workforce was fitted to damage by wind, and counts a flooded substation "
+            "as one fault like any other. On a small network that is a fraction of a crew, which "
+            "may take weeks over it. Give your own crews.count."
         )

@@ -76,6 +76,16 @@ def test_what_a_flood_alone_breaks(scenario, water, keys, expected):
     assert repairs(scenario(water, flood=keys)) == expected
 
 
+def test_a_junction_on_an_overhead_line_is_not_on_the_ground(scenario, tmp_path):
+    (tmp_path / "nodes.csv").write_text(NODES.replace("a,pole", "a,junction"))
+    assert repairs(scenario({"a": (5, 10)})) == []
+
+
+def test_a_crew_that_had_a_flooded_job_does_other_work(scenario):
+    listed = {"id": ["a", "b"], "status": ["assigned", "open"], "crew": ["T1", None]}
+    assert repairs(scenario({"a": (1, 10)}, listed)) == [(5, "b"), (15, "a")]
+
+
 def test_a_span_waits_for_its_flooded_end(scenario):
     case = scenario({"a": (2, 6), "b": (0.4, 9)}, {"id": ["a-b"]})
     assert repairs(case) == [(13, "a-b")]
