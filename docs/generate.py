@@ -17,6 +17,7 @@ from resim.core.needs import Need
 from resim.core.settings import Key, Settings, own_keys
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.damage import DAMAGE_COLUMNS
+from resim.readers.flood.table import FLOOD_COLUMNS, GROUND_COLUMNS
 from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
 from resim.readers.prices import PRICE_COLUMNS
 from resim.readers.storms.gusts import GUST_COLUMNS, SITE_COLUMNS
@@ -40,6 +41,8 @@ TABLES = {
     "Known damage (`damage.path`)": DAMAGE_COLUMNS,
     "Prices of interruptions (`interruptions.prices`)": PRICE_COLUMNS,
     "Gusts (`hazard.path`)": GUST_COLUMNS,
+    "Water (`flood.path`)": FLOOD_COLUMNS,
+    "Ground heights (`flood.ground_path`)": GROUND_COLUMNS,
     "Sites (`resim wind`)": SITE_COLUMNS,
     "Observed outages (`resim calibrate`)": OUTAGE_COLUMNS,
     "Surveyed poles (`resim length-scale`)": SURVEY_COLUMNS,

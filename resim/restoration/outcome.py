@@ -33,7 +33,7 @@ class Event(NamedTuple):
     arrive         The crew reached it and began work                that it serves
     clear          The tree crew finished clearing it                that it serves
     repair         The crew finished repairing it                    that it serves
-    recall         A process mended the asset, which freed this crew that it serves
+    recall         A process's repair, or a flood, freed this crew   that it serves
     patrol         The patrol set out for the zone below this device 0
     discover       The patrol found the failed asset                 that it serves
     patrolled      The patrol reached the end of the zone            0
