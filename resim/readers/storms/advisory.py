@@ -156,7 +156,7 @@ def _fix(time: datetime, place: re.Match[str], text: str) -> Fix:
     winds, pressure = _WIND.findall(text), _PRESSURE.search(text)
     if len(winds) != 1 or not int(winds[0][:9]):
         raise _damaged(f"There is not one whole line of maximum wind for {time:%d/%H%M}Z")
-    if _PART_OF_RADII.search(_SEAS.sub("", _RADII.sub("", text))):
+    if _PART_OF_RADII.search(_SEAS.sub("", _RADII.sub("", _WIND.sub("", text)))):
         raise _damaged(f"A line of wind radii for {time:%d/%H%M}Z is not whole")
     lines = {int(wind_kt): radii for wind_kt, *radii in _RADII.findall(text)}
     radii = [radius for wind_kt in RADII_KT for radius in lines.get(wind_kt, [""] * 4)]
