@@ -92,7 +92,7 @@ def import_command(
         Path | None, _flag("--coordinates", "FILE", _MODEL, "A file of bus coordinates.")
     ] = None,
     layers: Annotated[
-        _Texts, _flag("--layers", "NAME", _GIS, "A layer to read. May be repeated.")
+        _Texts, _flag("--layers", "NAME", _GIS, "A layer to read, or NAME=KIND. May be repeated.")
     ] = None,
     snap_m: Annotated[
         float | None, _flag("--snap-m", "M", _GIS, "The widest gap that joins lines (1).")

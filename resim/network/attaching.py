@@ -20,7 +20,9 @@ _EQUALLY_NEAR_M = 0.05
 
 _WEAKEST_FIRST = ("switch", "fuse", "sectionalizer", "recloser", "breaker", "tie")
 
-_DEMAND = ["customers", "load_kw", "priority"]
+_DEMAND = ["customers", "business_customers", "load_kw", "priority"]
+
+_BACKUP = ["backup_h", "backup_kwh", "backup_kw"]
 
 _LEAST_REACH_M = 0.05
 
@@ -91,6 +93,9 @@ def put_demand(
     # The network checks only its nodes, by when a negative figure would be hidden in a sum.
     columns = [column for column in NODE_COLUMNS if column.name in _DEMAND]
     refuse(value_problems(Table(points[beside], draft.tables.nodes.source, ""), columns))
+    if (backed := beside & (points.reindex(columns=_BACKUP) > 0).any(axis=1)).any():
+        text = f"The backup power of {listed(points['id'][backed].tolist())} is left out"
+        draft = draft.changed(warning(f"{text}, as they are not nodes. Add it to nodes.csv."))
     if is_meter.any():
         draft, demand = _counted_by_meters(draft, demand, points["kind"], beside)
     served = points.assign(**demand)[beside & (demand > 0).any(axis=1)]
@@ -179,6 +184,7 @@ def _counted_by_meters(
     meters, transformers = demand[is_meter].sum(), demand[is_transformer].sum()
     notes = _count_notes(int(meters["customers"]), int(transformers["customers"]))
     demand.loc[is_transformer, "customers"] = 0.0
+    demand.loc[is_transformer, "business_customers"] = np.nan
     if meters["load_kw"] and transformers["load_kw"]:
         demand.loc[is_transformer, "load_kw"] = 0.0
         text = (
@@ -258,4 +264,7 @@ def _by_node(rows: pd.DataFrame, node: Ints) -> pd.DataFrame:
     given = rows[estimates.columns]
     totals = given.fillna(estimates).groupby(node).sum()
     totals = totals.mask((given.groupby(node).count() == 0) & (totals > 0))
-    return totals.assign(priority=rows["priority"].groupby(node).max().fillna(0.0))
+    return totals.assign(
+        business_customers=rows["business_customers"].groupby(node).sum(min_count=1),
+        priority=rows["priority"].groupby(node).max().fillna(0.0),
+    )

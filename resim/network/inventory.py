@@ -92,7 +92,7 @@ def _changed_totals(
     before: pd.DataFrame, after: pd.DataFrame, matched: Ints, file: str
 ) -> Iterator[Note]:
     """Warn where an inventory's customers or load are mixed with those that the network had."""
-    for name in before.columns.intersection(["customers", "load_kw"]):
+    for name in before.columns.intersection(["customers", "business_customers", "load_kw"]):
         old, new = before[name].sum(), after[name].sum()
         if old and not np.isclose(old, new):
             text = f"{file} changes the total of {name} from {old:,.0f} to {new:,.0f}."

@@ -71,6 +71,10 @@ def _make_radial(draft: Draft, open_loops: bool, drop_islands: bool, drawn: bool
         problems += _loop_problems(draft, spare)
     if not drop_islands:
         problems += _island_problems(draft, needed, drawn)
+    if problems and drawn:
+        # A refusal shows no notes, and how the layers were taken is a common cause.
+        taken = [note.text for note in draft.tables.notes if "network.layers" in note.text]
+        problems += [Problem(draft.tables.spans.source, "", text) for text in taken]
     refuse(problems)
     if len(spare):
         names = listed([draft.span_name(row) for row in spare], most=_MOST_LISTED)
@@ -189,7 +193,8 @@ def _settle_lumped_loads(draft: Draft, drop: bool) -> Draft:
         )
         return draft.changed(warning(text))
     nodes = draft.nodes.copy()
-    nodes.loc[lumped, nodes.columns.intersection(["customers", "load_kw"])] = 0.0
+    demand = nodes.columns.intersection(["customers", "business_customers", "load_kw"])
+    nodes.loc[lumped, demand] = 0.0
     return draft.changed(warning(f"The lumped load of {found} is left out."), nodes=nodes)
 
 
@@ -226,7 +231,13 @@ def _share_customers(draft: Draft, total: int) -> Draft:
     customers = np.empty(len(order))
     customers[order] = np.diff(np.round(running / running[-1] * total), prepend=0)
     note = assumed(f"The {counted(total, 'customer')} given are shared out {how}.")
-    return draft.changed(note, nodes=draft.nodes.assign(customers=customers))
+    nodes = draft.nodes.assign(customers=customers)
+    if "business_customers" in nodes:
+        # Each node keeps its share of businesses.
+        businesses = nodes["business_customers"]
+        share = businesses / np.fmax(counts, businesses).clip(lower=1)
+        nodes["business_customers"] = (share * customers).round()
+    return draft.changed(note, nodes=nodes)
 
 
 def add_sources(draft: Draft, sources: Sequence[str]) -> Draft:

@@ -1,5 +1,7 @@
 """Where nodes are: in metres, in degrees, or in a named coordinate system."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,11 +10,14 @@ import pandas as pd
 from resim.core.arrays import Bools, Floats
 from resim.core.errors import (
     InputError,
+    Note,
     Problem,
+    assumed,
     unreadable,
 )
 from resim.core.geometry import LocalMap
-from resim.network.settings import option
+from resim.core.units import M_PER_FT
+from resim.network.settings import NetworkSettings, option
 
 if TYPE_CHECKING:
     import pyproj
@@ -86,3 +91,41 @@ def to_degrees(points: Floats, crs: "pyproj.CRS", source: str) -> Floats:
             source, f"({x:.10g}, {y:.10g}) is no place for a line in {crs.name}. {remedy}"
         )
     return np.column_stack((lon, lat))
+
+
+def with_sources_on_map(
+    settings: NetworkSettings,
+    points: Floats,
+    in_degrees: bool,
+    systems: Iterable[str],
+    notes: list[Note],
+) -> NetworkSettings:
+    """Convert each source that is given in the files' own coordinates, and not in the network's.
+
+    Args:
+        points: Where the network is, in degrees or else in metres.
+        systems: The coordinate systems that the files name.
+        notes: Gains a note for each source that is converted.
+    """
+    points = points[np.isfinite(points).all(axis=1)]
+    sources = []
+    for text in settings.sources:
+        try:
+            x, y = map(float, text.strip("()[] ").replace(",", " ").split())
+        except ValueError:
+            sources.append(text)
+            continue
+        readings = {"": np.array([x, y])}
+        if not in_degrees and settings.xy_units == "ft":
+            readings["feet"] = readings[""] * M_PER_FT
+        elif in_degrees and max(abs(x), abs(y)) > 360:
+            for name in dict.fromkeys([*systems, *filter(None, [settings.crs])]):
+                with suppress(InputError):
+                    crs = crs_of(name)
+                    readings[crs.name] = to_degrees(np.array([[x, y]]), crs, "")[0]
+        gaps = {k: np.hypot(*(points - v).T).min(initial=np.inf) for k, v in readings.items()}
+        if nearest := min(gaps, key=gaps.__getitem__):
+            notes.append(assumed(f'The source "{text}" is in {nearest}, as the network is.'))
+            text = ",".join(f"{value:.12g}" for value in readings[nearest])
+        sources.append(text)
+    return settings.model_copy(update={"sources": tuple(sources)})

@@ -1,5 +1,6 @@
 """The ``[network]`` table. Its import options are also the flags of ``resim import``."""
 
+import shlex
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -21,6 +22,11 @@ def option(key: str) -> str:
     """Return how a message names an option, for the command line and for a scenario."""
     flag = "source" if key == "sources" else key.replace("_", "-")
     return f"--{flag} (network.{key})"
+
+
+def kind_option(layer: str, kind: str) -> str:
+    """Return how a message says to state what a GIS layer holds."""
+    return f"--layers {shlex.quote(f'{layer}={kind}')} (network.layers)"
 
 
 class TransmissionSettings(Settings):
@@ -123,7 +129,9 @@ class NetworkSettings(TableOptions):
     )
 
     sources: tuple[str, ...] = setting(
-        (), 'Substations that the file lacks, each "LON,LAT" (or "X,Y" in metres) or a node\'s id.'
+        (),
+        'Substations that the file lacks, each "LON,LAT", "X,Y" in metres or in the file\'s own '
+        "coordinates, or a node's id.",
     )
     customers: int | None = setting(
         None,
@@ -177,7 +185,10 @@ class NetworkSettings(TableOptions):
         needs=read_from("opendss", "gis"),
     )
     layers: tuple[str, ...] = setting(
-        (), "The GIS layers to read. Left out, all are read.", needs=read_from("gis")
+        (),
+        'The GIS layers to read. Left out, all are read. An entry such as "TR=transformer" says '
+        "what a layer holds, and leaves no other out.",
+        needs=read_from("gis"),
     )
     snap_m: float = setting(
         1.0,

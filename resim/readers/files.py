@@ -27,13 +27,35 @@ _CHUNK_BYTES = 1 << 24
 _BETWEEN_VALUES = re.compile(r"[\s\x1e]*")
 
 
-def read_text(path: Path, most_bytes: int = MOST_FILE_BYTES) -> str:
+def read_text(
+    path: Path, most_bytes: int = MOST_FILE_BYTES, notes: list[Note] | None = None
+) -> str:
     """Return a file's text with ``\\n`` for line ends. It may be gzipped; see :func:`decode`.
+
+    If the encoding had to be guessed, a note that says so is added to ``notes``.
 
     Raises:
         InputError: If the file is missing, unreadable, not text, or above ``most_bytes``.
     """
-    return decode(read_bytes(path, most_bytes), str(path))[0]
+    text, guessed = decode(read_bytes(path, most_bytes), str(path))
+    if notes is not None:
+        notes += guessed
+    return text
+
+
+def read_start(path: Path) -> bytes:
+    """Return a file's first bytes, unpacked if it is gzipped, by which to tell its format."""
+    try:
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file
+            return stream.read(_SAMPLE_BYTES)
+    except (OSError, EOFError, zlib.error):
+        return read_bytes(path)[:_SAMPLE_BYTES]  # Refuses it, and says why.
+
+
+def rough_text(start: bytes) -> str:
+    """Return a file's first bytes as text that is good enough to find keywords in."""
+    return start.decode(_wide_encoding(start) or "utf-8", errors="replace").lstrip("\ufeff")
 
 
 def read_bytes(path: TableSource, most_bytes: int = MOST_FILE_BYTES) -> bytes:
@@ -131,9 +153,9 @@ def _code_page(content: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def read_json_values(path: Path) -> list[Any]:
+def read_json_values(path: Path, notes: list[Note] | None = None) -> list[Any]:
     """Return the JSON values in a file: one, or several in a row as in GeoJSON sequences."""
-    text, decoder = read_text(path), json.JSONDecoder(strict=False)
+    text, decoder = read_text(path, notes=notes), json.JSONDecoder(strict=False)
     values, place = [], 0
     try:
         while (gap := _BETWEEN_VALUES.match(text, place)) and gap.end() < len(text):

@@ -10,11 +10,16 @@ from typing import Any
 
 import pandas as pd
 
+from resim.core.columns import Table
+from resim.core.errors import InputError, Note
+from resim.core.frames import TableSource
 from resim.core.geometry import LocalMap
 from resim.core.needs import Situation
 from resim.core.validation import idle_key_notes, validated
 from resim.network.build import build_network
 from resim.network.model import Network
+from resim.network.plausibility import implausibilities
+from resim.network.positions import is_placed, position_columns, with_sources_on_map
 from resim.network.protection import fuse_laterals, with_usual_fuses
 from resim.network.settings import NetworkSettings
 from resim.network.tables import NetworkTables
@@ -51,23 +56,37 @@ def read_network(settings: NetworkSettings, usual_fuses: bool = False) -> Networ
         usual_fuses: Whether a network of any format gets fuses on its laterals if it has none,
             unless ``lateral_fuses`` is false.
     """
-    kind = "synthetic" if settings.path is None else identify(settings.path)
-    tables = _read(kind, settings)
+    kind = "synthetic" if settings.path is None else identify(settings.path, settings)
+    tables, is_laid_out = _read(kind, settings), False
+    if kind == "tables" and not is_placed(tables.nodes.frame).any():
+        from resim.network.branch_layout import lacks_only_positions, laid_out
+
+        if is_laid_out := lacks_only_positions(tables):
+            tables = laid_out(tables, settings)
     # With the usual fuses, lateral_fuses has an effect whatever the format.
     judged = settings.model_copy(update={"lateral_fuses": None}) if usual_fuses else settings
+    if is_laid_out:
+        spacing_m = NetworkSettings.model_fields["span_m"].default
+        judged = judged.model_copy(update={"span_m": spacing_m})
     idle = idle_key_notes(judged, Situation(network_format=kind), name="network")
     tables = replace(tables, notes=(*tables.notes, *idle))
-    if kind in _ALWAYS_MENDED or any(getattr(settings, key) for key in _MENDING_KEYS):
+    if (
+        is_laid_out
+        or kind in _ALWAYS_MENDED
+        or any(getattr(settings, key) for key in _MENDING_KEYS)
+    ):
         from resim.network.mending import mend
 
-        tables = mend(tables, settings, kind)
+        placed, notes = _sources_on_map(settings, tables.nodes)
+        if kind not in ("gis", "poles"):  # Their readers have done so.
+            tables = replace(tables, notes=(*tables.notes, *notes))
+        tables = mend(tables, placed, kind)
     if settings.inventory is not None:
         from resim.network.inventory import join_inventory
 
-        options = settings.model_copy(update={"columns": settings.inventory_columns})
         tables = join_inventory(
             tables,
-            read_poles(settings.inventory, options),
+            _read_inventory(settings.inventory, settings),
             match=settings.inventory_match,
             within_m=settings.inventory_within_m or settings.span_m / 2,
         )
@@ -75,6 +94,32 @@ def read_network(settings: NetworkSettings, usual_fuses: bool = False) -> Networ
         from resim.network.transmission import with_transmission
 
         tables = with_transmission(tables, settings.transmission)
+    network = _built(tables, settings, kind, usual_fuses)
+    if kind == "synthetic":
+        return network
+    return replace(network, notes=(*network.notes, *implausibilities(network)))
+
+
+def _sources_on_map(settings: NetworkSettings, nodes: Table) -> tuple[NetworkSettings, list[Note]]:
+    pair, notes = position_columns(nodes.frame), list[Note]()
+    points = nodes.frame.reindex(columns=pair).to_numpy(float)
+    return with_sources_on_map(settings, points, pair[0] == "lon", (), notes), notes
+
+
+def _read_inventory(path: TableSource, settings: NetworkSettings) -> Table:
+    try:
+        return read_poles(path, settings.model_copy(update={"columns": settings.inventory_columns}))
+    except InputError as error:
+        # The inventory has a column map of its own, which its remedies must name.
+        own = [p.message.replace("--column ", "--inventory-column ") for p in error.problems]
+        problems = [replace(p, message=text) for p, text in zip(error.problems, own, strict=True)]
+        raise InputError(*problems) from None
+
+
+def _built(
+    tables: NetworkTables, settings: NetworkSettings, kind: str, usual_fuses: bool
+) -> Network:
+    """Return the network of finished tables, with any fuses that it is to be given."""
     centre = None
     if settings.centre_lon is not None and settings.centre_lat is not None:
         centre = LocalMap(settings.centre_lon, settings.centre_lat)
@@ -97,7 +142,9 @@ def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
     if kind == "poles":
         from resim.network.infer import infer_from_poles
 
-        return infer_from_poles(read_poles(settings.path, settings), settings.sources)
+        poles = read_poles(settings.path, settings)
+        placed, notes = _sources_on_map(settings, poles)
+        return infer_from_poles(replace(poles, notes=(*poles.notes, *notes)), placed.sources)
     assert isinstance(settings.path, Path)  # A DataFrame is always a list of poles.
     if kind == "tables":
         return read_network_tables(settings.path, settings)

@@ -1,6 +1,7 @@
 """Read OpenStreetMap's power lines and poles as network tables."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -28,7 +29,13 @@ _HIGHEST_DISTRIBUTION_V = 50_000
 _BURIED = ("underground", "underwater", "indoor")
 _SWITCHES = {"circuit_breaker": "breaker", "recloser": "recloser", "fuse": "fuse"}
 _NOT_ON_POLES = ("terminal", "connection", "substation", "generator", "insulator", "portal")
-_NOT_FEEDING = ("minor_distribution", "generation", "traction", "compensation")
+_NOT_FEEDING = (
+    *("minor_distribution", "industrial", "transition"),
+    *("generation", "traction", "compensation"),
+)
+_LOW_V = 1_000
+SUBSTATION_TAGS = ("substation", "voltage", "voltage:primary", "voltage:secondary")
+"""The tags that :func:`feeds_lines` reads."""
 
 
 @dataclass
@@ -51,8 +58,9 @@ class _Extract:
 
 def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
     """Return an extract's distribution lines, or its transmission lines if it has no others."""
-    extract = _read_extract(path)
-    ways, notes = _chosen_ways(extract)
+    notes: list[Note] = []
+    extract = _read_extract(path, notes)
+    ways = _chosen_ways(extract, notes)
     spans = _spans(ways, extract, notes)
     poles = [node for node, tags in extract.node_tags.items() if tags["power"] == "pole"]
     if spans.empty:
@@ -78,9 +86,9 @@ def read_osm(path: Path, settings: NetworkSettings) -> NetworkTables:
     return _put_switches(draft, extract).tables
 
 
-def _read_extract(path: Path) -> _Extract:
+def _read_extract(path: Path, notes: list[Note]) -> _Extract:
     """Read a file from the map's export, Overpass, osmium or JOSM."""
-    text = read_text(path).lstrip()
+    text = read_text(path, notes=notes).lstrip()
     if re.search(r"<!(DOCTYPE|ENTITY)", text):
         raise unreadable(path, "OpenStreetMap XML has no DOCTYPE or ENTITY. Remove it.")
     reader = _Reader(str(path))
@@ -146,19 +154,34 @@ class _Reader:
         self.problems.append(Problem(self.source, f"line {self.parser.CurrentLineNumber}", message))
 
 
-def _chosen_ways(extract: _Extract) -> tuple[list[_Way], list[Note]]:
+def _chosen_ways(extract: _Extract, notes: list[Note]) -> list[_Way]:
+    """Return the primary lines, without transmission or secondaries unless there are no others."""
     ways = [w for w in extract.ways.values() if w.tags["power"] in ("minor_line", "line", "cable")]
-    minor = [way for way in ways if _is_distribution(way)]
-    if not minor or len(minor) == len(ways):
-        return ways, []
-    return minor, [assumed(f"Left out: {counted(len(ways) - len(minor), 'transmission line')}.")]
+    minor = [way for way in ways if _is_distribution(way)] or ways
+    primary = [way for way in minor if max(_volts(way.tags), default=_LOW_V) >= _LOW_V] or minor
+    if count := len(ways) - len(minor):
+        notes.append(assumed(f"Left out: {counted(count, 'transmission line')}."))
+    if count := len(minor) - len(primary):
+        notes.append(warning(f"Left out: {counted(count, 'secondary line')} below 1 kV."))
+    return primary
+
+
+def _volts(tags: Mapping[str, object]) -> list[float]:
+    """Return the voltages that some tags give. A figure under 100 with no unit is meant as kV."""
+    text = ";".join(str(tags.get(key, ""))[:99] for key in SUBSTATION_TAGS[1:]).lower()
+    figures = [(float(n), kilo) for n, kilo in re.findall(r"(\d+(?:\.\d+)?) ?(k?)", text)]
+    return [n * 1000 if kilo or n < 100 else n for n, kilo in figures if n]
+
+
+def feeds_lines(tags: Mapping[str, object]) -> bool:
+    """Return whether a substation feeds primary lines, and does not take power from them."""
+    volts = _volts(tags)
+    steps_down_to_low = volts and min(volts) < _LOW_V and max(volts) <= _HIGHEST_DISTRIBUTION_V
+    return tags.get("substation") not in _NOT_FEEDING and not steps_down_to_low
 
 
 def _is_distribution(way: _Way) -> bool:
-    volts = [
-        float(figure) * (1000 if kilo else 1)
-        for figure, kilo in re.findall(r"(\d+(?:\.\d+)?) ?(k?)", way.tags.get("voltage", "")[:99])
-    ]
+    volts = _volts(way.tags)
     if way.tags["power"] == "minor_line" or not volts:
         return way.tags["power"] != "line"
     return min(volts) <= _HIGHEST_DISTRIBUTION_V
@@ -218,12 +241,13 @@ def _nodes(
 
 
 def _link_substations(draft: Draft, extract: _Extract, attach_m: float) -> Draft:
-    def feeds(tags: dict[str, str]) -> bool:
-        is_substation = tags["power"] in ("substation", "sub_station")
-        return is_substation and tags.get("substation") not in _NOT_FEEDING
-
-    outlines = {f"substation.n{n}": [n] for n, tags in extract.node_tags.items() if feeds(tags)}
-    outlines |= {f"substation.w{w.id}": w.nodes for w in extract.ways.values() if feeds(w.tags)}
+    mapped = {f"substation.n{n}": _Way(n, [n], tags) for n, tags in extract.node_tags.items()}
+    mapped |= {f"substation.w{way.id}": way for way in extract.ways.values()}
+    mapped = {n: w for n, w in mapped.items() if w.tags["power"] in ("substation", "sub_station")}
+    outlines = {name: way.nodes for name, way in mapped.items() if feeds_lines(way.tags)}
+    if others := [name for name in mapped if name not in outlines]:
+        text = f"These substations feed no primary line, to judge by their tags: {listed(others)}."
+        draft = draft.changed(assumed(text))
     corners = {
         name: np.array(points)
         for name, nodes in outlines.items()

@@ -1,4 +1,4 @@
-"""Turn a utility's own columns of nodes and spans into resim's."""
+"""Turn a utility's own columns of nodes into resim's."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ from resim.core.errors import Problem, assumed, warning
 from resim.core.text import counted
 from resim.core.units import M_PER_FT
 from resim.network.settings import TableOptions
-from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
+from resim.network.tables import NODE_COLUMNS
 from resim.readers.networks import spellings
 from resim.readers.tables.cells import UnreadableCellError, as_plain
 from resim.readers.tables.grid import Grid
@@ -25,17 +25,24 @@ from resim.readers.tables.vague_headers import (
     keep_unread,
     sample_of,
     settled_vocabulary,
+    with_fitting_id,
 )
 
 _NODE_ALIASES = {
     "id": "node_id pole_id pole_number pole_num pole_no pole_tag tag structure_id "
     "structure_number asset_id facility_id gs_facility_id wacs_id_a node_name bus_id pole node bus "
-    "name location objectid fid",
+    "name location objectid fid osm_id full_id id_poste cod_poste codigo_poste id_apoyo id_poteau "
+    "cod_id codigo identificador identifiant nodo barra noeud bus_name bus_no bus_number bus_i "
+    "node_no node_number globalid nombre nome nom",
     "kind": "node_type node_kind",
     "customers": "customer_count num_customers n_customers number_of_customers no_of_customers "
-    "cust_count num_cust custs cust consumers",
-    "load_kw": "kw demand_kw peak_kw peak_load_kw",
-    "material": "pole_material support_type species pole_species",
+    "cust_count num_cust custs cust consumers clientes num_clientes abonados usuarios "
+    "consumidores nb_clients nombre_de_clients abonnes",
+    "business_customers": "businesses commercial_customers non_residential_customers "
+    "business_count",
+    "load_kw": "kw demand_kw peak_kw peak_load_kw p_kw pd_kw pl_kw active_power_kw "
+    "carga_kw demanda_kw potencia_kw puissance_kw",
+    "material": "pole_material support_type species pole_species materiau matiere material_poste",
     "pole_class": "class ansi_class cls cl",
     "length_m": "pole_length_m pole_height_m height_m gs_height_m support_height_m len_m ht_m",
     "age_years": "pole_age_years",
@@ -86,12 +93,25 @@ _NODE_COLUMNS = (
     ),
     *_OTHER_COLUMNS,
 )
-_NODE_TYPE_HEADERS = ("type", "pole_type", "structure_type", "asset_type", "feature_type")
+_NODE_TYPE_HEADERS = (
+    *("type", "pole_type", "structure_type", "asset_type", "feature_type"),
+    *("bus_type", "tipo", "tipo_poste", "tipo_apoyo", "nature"),
+)
+_HEIGHT_HEADERS = ("altura", "hauteur", "altura_poste")
+_YEAR_HEADERS = (
+    *("ano_instalacion", "fecha_instalacion", "ano_de_instalacion", "fecha_de_instalacion"),
+    *("ano_instalacao", "data_instalacao", "annee_pose", "date_pose", "annee_de_pose"),
+)
 _SIZE_HEADERS = ("size", "pole_spec", "configuration", "description", "class_height")
 _NODE_VAGUE = (
     VagueHeader("pole_size", (*_NODE_TYPE_HEADERS, *_SIZE_HEADERS), spellings.split_size),
     VagueHeader("material", _NODE_TYPE_HEADERS, spellings.known_material),
     VagueHeader("kind", _NODE_TYPE_HEADERS, spellings.kind_of),
+    # "Altura" is also an altitude, and "clase" may be of another standard, so the cells must fit.
+    VagueHeader("length", _HEIGHT_HEADERS, spellings.is_pole_length),
+    VagueHeader("length_m", [f"{h}_m" for h in _HEIGHT_HEADERS], spellings.is_pole_length),
+    VagueHeader("pole_class", ("clase", "classe"), spellings.is_class),
+    VagueHeader("install_year", _YEAR_HEADERS, as_plain),
 )
 # Distribution poles are 9 to 20 m or 30 to 65 ft long, so a typical length shows its unit.
 _LONGEST_IN_M, _SHORTEST_IN_FT, _LONGEST_IN_FT = 20.0, 25.0, 125.0
@@ -99,41 +119,6 @@ _TOO_LONG_FOR_WOOD_M = 35.0
 _SHORTEST_M = 6.0  # Under 20 ft, the shortest pole that ANSI O5.1 lists.
 _FIRST_YEAR = 1850
 _SAME_LENGTH_M = 0.31
-
-_END = "{0}_id {0}_node {0}_node_id {0}_pole {0}_pole_id {0}_bus node_{0} {1} {1}_node {1}_pole "
-_SPAN_ALIASES = {
-    "from": _END.format("from", "start") + "node1 bus1 pole1 node_a upstream parent source",
-    "to": _END.format("to", "end") + "node2 bus2 pole2 node_b downstream child target",
-    "id": "span_id span_name segment_id span",
-    "device": "device_type protective_device protection switch_type",
-    "conductors": "conductor_count num_conductors n_conductors number_of_conductors wires "
-    "wire_count num_wires",
-    "conductor_diameter_mm": "wire_diameter_mm diameter_mm",
-    "underground": "is_underground ug oh_ug",
-    "line": "line_id line_name facility_id asset_id",
-    "length_m": "span_length_m",
-}
-_SPAN_COLUMNS = (
-    *(
-        replace(
-            column,
-            type="text" if column.name == "underground" else column.type,
-            choices=(),
-            aliases=tuple(_SPAN_ALIASES.get(column.name, "").split()),
-        )
-        for column in SPAN_COLUMNS
-    ),
-    Column("overhead", "flag", "yes for overhead wires, no for cable", aliases=("is_overhead",)),
-    Column("normally_open", "text", "yes for an open switch", aliases=("is_open", "open")),
-)
-_SPAN_TYPE_HEADERS = ("type", "line_type", "span_type", "construction", "placement", "location")
-_STATE_HEADERS = ("state", "status", "normal_state", "normal_status", "normal_position")
-_SPAN_VAGUE = (
-    VagueHeader("underground", _SPAN_TYPE_HEADERS, spellings.names_construction),
-    VagueHeader("device", ("type", "kind", "equipment"), spellings.device_of),
-    VagueHeader("normally_open", _STATE_HEADERS, spellings.names_state, spellings.may_be_places),
-)
-_THICKEST_IN = 2.0  # No conductor is thicker in inches, and none is thinner in mm.
 
 
 def node_vocabulary(column_map: Mapping[str, str]) -> Vocabulary:
@@ -144,7 +129,9 @@ def node_vocabulary(column_map: Mapping[str, str]) -> Vocabulary:
 def read_nodes(grid: Grid, options: TableOptions, positions: bool = True) -> Reading:
     """Type a table of nodes. Its values' ranges are left for the network to check."""
     vocabulary = settled_vocabulary(grid, node_vocabulary(options.columns), _NODE_VAGUE)
-    reading = Reading(grid, _with_sizes_as_such(grid, vocabulary), keep_other=True)
+    vocabulary, notes = with_fitting_id(grid, _with_sizes_as_such(grid, vocabulary))
+    reading = Reading(grid, vocabulary, keep_other=True)
+    reading.notes += notes
     if "failure_frequency" in reading.unused:
         message = "These are the results of a run. Name the network that it was given."
         reading.problems.append(Problem(grid.source, "", message))
@@ -323,65 +310,3 @@ def _settle_ages(reading: Reading, options: TableOptions) -> None:
         )
         fixed = "." if options.reference_year else ", this year. Give reference_year to fix it."
         reading.notes.append(assumed(text + fixed))
-
-
-def span_vocabulary(column_map: Mapping[str, str]) -> Vocabulary:
-    """Return the headers that a table of spans may have."""
-    return Vocabulary(_SPAN_COLUMNS, column_map)
-
-
-def read_spans(grid: Grid, options: TableOptions) -> Reading:
-    """Type a table of spans. Its values' ranges are left for the network to check."""
-    vocabulary = settled_vocabulary(grid, span_vocabulary(options.span_columns), _SPAN_VAGUE)
-    reading = Reading(grid, vocabulary, keep_other=True)
-    frame = reading.frame
-    if "device" in frame:
-        reading.put("device", reading.respell("device", spellings.parse_device))
-    if "underground" in frame:
-        flags = reading.respell("underground", spellings.parse_underground, float)
-        reading.put("underground", flags)
-    if "overhead" in frame:
-        cable = 1 - frame.pop("overhead")
-        frame["underground"] = frame.get("underground", cable).fillna(cable)
-        clashes = np.flatnonzero(cable.notna() & (frame["underground"] != cable))
-        message = f'The column "{reading.headers["overhead"]}" says otherwise. Correct one of them.'
-        reading.complain("underground", dict.fromkeys(clashes.tolist(), message))
-    if "normally_open" in frame:
-        _settle_states(reading)
-    _settle_units(reading)
-    keep_unread(reading, span_vocabulary({}), _SPAN_VAGUE)
-    return reading
-
-
-def _settle_states(reading: Reading) -> None:
-    """Make a tie of each span that is normally open."""
-    frame = reading.frame
-    no_is_open = spellings.abbreviates_states(frame["normally_open"].dropna().unique())
-    parse = partial(spellings.parse_open, no_is_open=no_is_open)
-    states = reading.respell("normally_open", parse, float)
-    del frame["normally_open"]
-    devices = frame.get("device", None)
-    if count := int(((states == 0) & (devices == "tie")).sum()):
-        text = (
-            f'"{reading.headers["normally_open"]}" in {reading.name} marks '
-            f"{counted(count, 'tie')} as closed, but a tie is always open. If power flows there, "
-            'enter the device as "switch".'
-        )
-        reading.notes.append(warning(text))
-    reading.put("device", np.where(states == 1, "tie", devices).astype(object))
-
-
-def _settle_units(reading: Reading) -> None:
-    if (name := "conductor_diameter_mm") in reading.unitless:
-        typical = np.median(reading.frame[name].to_numpy()[reading.unitless[name]])
-        unit, word = ("in", "inches") if typical < _THICKEST_IN else ("mm", "mm")
-        reading.set_unit(name, unit)
-        text = f'"{reading.headers[name]}" in {reading.name} is in {word}'
-        reading.notes.append(assumed(f"{text}, as it is typically {typical:g}."))
-    if (name := "length_m") in reading.unitless:
-        reading.put(name, np.where(reading.unitless.pop(name), np.nan, reading.frame[name]))
-        text = (
-            f'"{reading.headers[name]}" in {reading.name} names no unit, so lengths are taken '
-            "from positions instead. To use it, rename or map it as length_m or length_ft."
-        )
-        reading.notes.append(warning(text))

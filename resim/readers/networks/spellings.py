@@ -6,7 +6,15 @@ from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
 from resim.core.pole_stock import POLE_CLASSES
-from resim.readers.tables.cells import UnreadableCellError, as_plain, as_text, parse_flag, squashed
+from resim.readers.tables.cells import (
+    UnreadableCellError,
+    as_plain,
+    as_text,
+    parse_flag,
+    squashed,
+    unaccented,
+    words_of,
+)
 from resim.readers.tables.times import SPREADSHEET_EPOCH
 
 
@@ -17,20 +25,25 @@ def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:
 
 _KINDS = _by_spelling(
     {
-        "pole": "poles utilitypole powerpole distributionpole",
-        "source": "substation sub station feederhead supply slack swing",
-        "junction": "node bus joint splice tap pad padmount manhole vault pedestal cabinet",
-        "tower": "pylon lattice latticetower transmissiontower",
+        "pole": "poles utilitypole powerpole distributionpole poste apoyo poteau",
+        "source": "substation sub station feederhead supply slack swing subestacion subestacao "
+        "postesource",
+        "junction": "node bus joint splice tap pad padmount manhole vault pedestal cabinet "
+        "nodo empalme noeud jonction pq",
+        "tower": "pylon lattice latticetower transmissiontower torre pylone",
     }
 )
 _DEVICES = _by_spelling(
     {
-        "breaker": "cb bkr brk circuitbreaker feederbreaker",
-        "recloser": "rec recl rcl ocr acr autorecloser",
-        "sectionalizer": "sectionaliser sect sec",
-        "fuse": "fu fus fused fuses cutout fusecutout fusedcutout fusedswitch linefuse",
+        "breaker": "cb bkr brk circuitbreaker feederbreaker disyuntor disjuntor disjoncteur",
+        "recloser": "rec recl rcl ocr acr autorecloser reconectador restaurador religador "
+        "reenclencheur",
+        "sectionalizer": "sectionaliser sect sec seccionalizador",
+        "fuse": "fu fus fused fuses cutout fusecutout fusedcutout fusedswitch linefuse "
+        "fusible fusivel chavefusivel cortacircuito",
         "switch": "sw swt disconnect disconnector isolator loadbreak loadbreakswitch lbs nc "
-        "ncswitch normallyclosed closedswitch switchclosed switchnc",
+        "ncswitch normallyclosed closedswitch switchclosed switchnc seccionador seccionadora "
+        "cuchilla chave chavefaca sectionneur interrupteur",
         "tie": "tieswitch opentie open openswitch switchopen normallyopen nop noswitch "
         "switchno normallyopenswitch openpoint",
     }
@@ -38,16 +51,16 @@ _DEVICES = _by_spelling(
 _MATERIALS = _by_spelling(
     {
         "wood": "w wd wooden timber pine syp sp spc cedar redcedar wrc fir df larch spruce "
-        "chestnut",
-        "steel": "st stl metal galvanized galvanised",
-        "concrete": "conc cement",
-        "frp": "composite fiberglass fibreglass fg grp",
+        "chestnut madera madeira bois",
+        "steel": "st stl metal galvanized galvanised acero aco acier metalico metalica metallique",
+        "concrete": "conc cement hormigon concreto cemento betao beton",
+        "frp": "composite fiberglass fibreglass fg grp fibra prfv",
     }
 )
 _MATERIAL_DETAILS = re.compile(
     r"poles?|single|double|treated|cca|penta|creosote|southern|yellow|western|red|douglas|"
     r"northern|white|alaska|ponderosa|jack|scots|radiata|lodgepole|"
-    r"spun|prestressed|reinforced|tubular"
+    r"spun|prestressed|reinforced|tubular|poste|poteau|de|en|armado|arme|tratada|vidrio|vidro"
 )
 _UNDERGROUND = _by_spelling(
     {
@@ -55,7 +68,19 @@ _UNDERGROUND = _by_spelling(
         "no": "oh o overhead aerial ohl",
     }
 )
-_OPEN = _by_spelling({"yes": "open o normallyopen", "no": "closed close c nc normallyclosed"})
+_BURIED = re.compile(
+    r"under ?ground|buried|soterr|subterr|souterr|enterr|submarin|^(pri|sec)ug|canaliza|"
+    r"\b(ug|urd|subt|sout|ducts?|ductbank|ductos?|dutos?|conduit)\b"
+)
+_AERIAL = re.compile(r"over ?head|aerial|aere[oa]|aerien|^(pri|sec)oh|\b(oh|ohl|aer|spacer)\b")
+_OPEN_ABROAD = "abierto abierta aberto aberta ouvert ouverte"
+_CLOSED_ABROAD = "cerrado cerrada fechado fechada ferme fermee"
+_OPEN = _by_spelling(
+    {
+        "yes": "open o normallyopen " + _OPEN_ABROAD,
+        "no": "closed close c nc normallyclosed " + _CLOSED_ABROAD,
+    }
+)
 _NORMALLY_OPEN = ("n.o.", "n.o", "n/o")
 _CLASS = re.compile(r"(?:(?:class|cls|cl|c)[ .:#-]*)?(?:(h)[ -]?)?0?(\d\d?)(?:\.|[.,]00?)?")
 # The groups are any words before, the length in feet, the class, and any words after.
@@ -94,7 +119,7 @@ def known_material(cell: object) -> str | None:
 
     A name with any other word, such as "wood_guyed", may have a curve of its own.
     """
-    words = re.findall(r"[^\W_]+", as_plain(cell))
+    words = re.findall(r"[^\W_]+", unaccented(as_plain(cell)))
     found = {_MATERIALS.get(word) for word in words if not _MATERIAL_DETAILS.fullmatch(word)}
     return found.pop() if len(found) == 1 else None
 
@@ -118,7 +143,18 @@ def parse_material(cell: object) -> str | None:
 
 def parse_underground(cell: object) -> float | None:
     """Return 1 for cable and 0 for overhead wires."""
+    if (buried := is_buried(cell)) is not None:
+        return float(buried)
     return parse_flag(_UNDERGROUND.get(squashed(cell), cell))
+
+
+def is_buried(name: object) -> bool | None:
+    """Return whether a name or description is of cable, or None if it says neither or both."""
+    words = words_of(name)
+    buried, aerial = bool(_BURIED.search(words)), bool(_AERIAL.search(words))
+    if buried == aerial:
+        return True if words == "cable" else None
+    return buried
 
 
 def names_construction(cell: object) -> bool:
@@ -151,7 +187,8 @@ def may_be_places(cells: Iterable[object]) -> bool:
 
 def names_state(cell: object) -> bool:
     """Return whether a cell says open or closed in so many words."""
-    words = ("open", "closed", "normallyopen", "normallyclosed", "nc")
+    words: tuple[str, ...] = ("open", "closed", "normallyopen", "normallyclosed", "nc")
+    words += (*_OPEN_ABROAD.split(), *_CLOSED_ABROAD.split())
     return squashed(cell) in words or as_plain(cell) in _NORMALLY_OPEN
 
 
@@ -168,6 +205,16 @@ def parse_class(cell: object) -> str | None:
     if size := split_size(cell):
         return size.pole_class
     return _class_of(as_plain(cell)) or _unless_unknown(cell)
+
+
+def is_class(cell: object) -> bool:
+    """Return whether a cell is a class of ANSI O5.1."""
+    return parse_class(cell) in POLE_CLASSES
+
+
+def is_pole_length(cell: object) -> bool:
+    """Return whether a cell is a pole's usual length: 6 to 20 m, or 25 to 65 ft in steps of 5."""
+    return bool(re.fullmatch(r"([6-9]|1\d|20)([.,]\d+)?|(25|[3-6][05])([.,]0+)?", as_plain(cell)))
 
 
 def parse_year(cell: object, latest: int) -> float | None:

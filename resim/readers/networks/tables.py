@@ -1,15 +1,17 @@
 """Read tables of nodes, poles and spans from files, workbooks, DataFrames or a graph."""
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from resim.core.columns import WORKBOOK_SUFFIXES, Table, value_problems
+from resim.core.columns import Table, value_problems
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
 from resim.core.frames import TableSource
 from resim.core.text import counted, listed
@@ -20,22 +22,20 @@ from resim.network.model import Network
 from resim.network.positions import is_placed, metres, position_columns
 from resim.network.settings import TableOptions
 from resim.network.tables import OPTIONAL_NODE_COLUMNS, NetworkTables
-from resim.readers.files import read_bytes
-from resim.readers.networks.rows import node_vocabulary, read_nodes, read_spans, span_vocabulary
+from resim.readers.networks.rows import node_vocabulary, read_nodes
+from resim.readers.networks.span_rows import read_spans, span_vocabulary
+from resim.readers.networks.table_sets import network_tables
 from resim.readers.tables.cells import squashed
-from resim.readers.tables.grid import Grid, read_grid, sheet_grid
+from resim.readers.tables.grid import Grid, read_grid
+from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
-from resim.readers.tables.workbook import Workbook
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
-_NAMES = {
-    "nodes": ("nodes", "node", "poles", "structures"),
-    "spans": ("spans", "span", "lines", "edges"),
-}
+_DEMAND = ("customers", "business_customers", "load_kw")
+_NODE_HEADER = re.compile(r"bus|nod[eo]|barra|noeud|pole")
 _DEFAULTS = TableOptions()
 _SAMPLE_SPANS = 2_000
 _SPAN_FACTS = ["from", "to", "length_m", "underground"]
@@ -47,44 +47,76 @@ _LONG_TYPICAL_M = 110.0
 _DERIVED = ["zone", "from_node", "to_node", "bearing_deg"]  # What a Network adds to its tables.
 
 
-def holds_network_tables(path: Path) -> bool:
-    """Return whether a path is a folder, workbook or one of two files that has nodes and spans.
-
-    A folder with only one of the two counts, so that reading it names the other.
-    """
-    if path.is_dir():
-        return any(_files(path, table) for table in _NAMES)
-    if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        sheets = Workbook(read_bytes(path), str(path)).sheets
-        if all(_sheet(sheets, table) for table in _NAMES):
-            return True
-    pair = [_files(path.parent, table) for table in _NAMES]
-    return all(pair) and any(path in files for files in pair)
-
-
 def read_network_tables(path: Path, options: TableOptions = _DEFAULTS) -> NetworkTables:
-    """Read a folder's nodes and spans files, or the sheets of those names in a workbook.
+    """Read the nodes and spans of a folder, a workbook, or a table of spans alone.
 
     Raises:
         InputError: If a cell cannot be read, together with all else that is wrong in the network.
     """
-    nodes, spans = node_vocabulary(options.columns), span_vocabulary(options.span_columns)
-    if path.suffix.lower() in WORKBOOK_SUFFIXES and not path.is_dir():
-        book = Workbook(read_bytes(path), str(path))
-        node_sheet = options.sheet or _sheet(book.sheets, "nodes")
-        if node_sheet and (span_sheet := _sheet(book.sheets, "spans")):
-            return _tables_from_grids(
-                lambda: sheet_grid(book, nodes, node_sheet),
-                lambda: sheet_grid(book, spans, span_sheet),
-                options,
-            )
-    if not path.exists():
-        raise unreadable(path, "There is no such file or folder. Check the path.")
-    return _tables_from_grids(
-        lambda: read_grid(_file(path, "nodes"), nodes, options.sheet),
-        lambda: read_grid(_file(path, "spans"), spans),
-        options,
+    found = network_tables(path, options)
+    of_nodes, of_spans = node_vocabulary(options.columns), span_vocabulary(options.span_columns)
+    span_grid = partial(found.spans, of_spans)
+    if found.nodes is None:
+        tables = _spans_alone(span_grid(), options)
+    else:
+        tables = _tables_from_grids(partial(found.nodes, of_nodes), span_grid, options)
+    if found.loads is not None:
+        tables = _with_loads(tables, found.loads(node_vocabulary({})))
+    return replace(tables, notes=(*found.notes, *tables.notes))
+
+
+def _spans_alone(grid: Grid, options: TableOptions) -> NetworkTables:
+    """Make nodes of the spans' ends. As is usual, a row's customers and load are at its far end."""
+    demand = [column for column in node_vocabulary({}).columns if column.name in _DEMAND]
+    loads = Reading(grid, Vocabulary(demand, options.columns), keep_other=False)
+    spans = read_spans(grid, options)
+    _demand_unit_of_length(spans)
+    refuse([*spans.all_problems(), *loads.all_problems(value_problems(loads.table(), demand))])
+    ids = pd.Series(spans.frame[["from", "to"]].to_numpy().ravel()).dropna().unique()
+    totals = loads.frame.groupby(spans.frame["to"]).sum(min_count=1).reindex(ids)
+    nodes = totals.reset_index(drop=True).assign(id=pd.Series(ids, dtype=object))
+    notes = [assumed(f"The nodes are the ends of the lines in {spans.name}.")]
+    if headers := list(loads.headers.values()):
+        notes.append(assumed(f'Each line\'s {listed(headers)} is at its "{spans.headers["to"]}".'))
+        spans.frame = spans.frame.drop(columns=headers, errors="ignore")
+    table = _with_unused_noted(spans, headers)
+    return NetworkTables(Table(nodes, grid.source, ""), table, tuple(notes))
+
+
+def _demand_unit_of_length(spans: Reading) -> None:
+    """Refuse lengths that were set aside for want of a unit, where no positions can stand in."""
+    if (header := spans.headers.get("length_m")) and spans.frame["length_m"].isna().all():
+        in_m, in_ft = (shlex.quote(f"length_{unit}={header}") for unit in ("m", "ft"))
+        raise unreadable(
+            spans.source,
+            f'There are no positions, and "{header}" gives no lengths in a known unit. Name it '
+            f"with --span-column {in_m} or --span-column {in_ft} (network.span_columns).",
+        )
+
+
+def _with_loads(tables: NetworkTables, grid: Grid) -> NetworkTables:
+    """Add up a table of loads by node. Its column of nodes is whichever names the most."""
+    nodes = tables.nodes.frame
+    demand = [column for column in node_vocabulary({}).columns if column.name in _DEMAND]
+    loads = Reading(grid, Vocabulary(demand, None), keep_other=True)
+    named = [header for header in loads.unused if node_vocabulary({}).meaning(header)]
+    # A load's own name or number may be a node's too, so a header that says "bus" comes first.
+    header = max(
+        loads.frame.columns.intersection(named),
+        key=lambda h: (
+            bool(_NODE_HEADER.search(squashed(h))),
+            loads.frame[h].isin(nodes["id"]).sum(),
+        ),
     )
+    unknown = np.flatnonzero(~loads.frame[header].isin(nodes["id"]))
+    message = '"{}" is not a node. Add that node or correct the id.'
+    loads.complain(
+        header, {int(row): message.format(loads.frame[header].iat[row]) for row in unknown}
+    )
+    refuse(loads.all_problems(value_problems(loads.table(), demand)))
+    totals = loads.frame.groupby(header)[list(loads.headers)].sum(min_count=1)
+    nodes = nodes.drop(columns=list(totals), errors="ignore").join(totals, on="id")
+    return replace(tables, nodes=replace(tables.nodes, frame=nodes))
 
 
 def read_poles(path: TableSource, options: TableOptions) -> Table:
@@ -187,6 +219,8 @@ def _tables_from_grids(
         refuse(problems + [problem for one in readings for problem in one.all_problems()])
     nodes, spans = readings
     nodes.demand_rows()
+    if not is_placed(nodes.frame).any():
+        _demand_unit_of_length(spans)
     _match_whole_numbers(nodes, spans)
     tables = NetworkTables(_with_unused_noted(nodes), _with_unused_noted(spans))
     if any(reading.problems for reading in readings):
@@ -266,34 +300,6 @@ def _network_problems(tables: NetworkTables) -> tuple[Problem, ...]:
     except InputError as error:
         return error.problems
     return ()
-
-
-def _sheet(sheets: list[str], table: str) -> str | None:
-    by_key = {squashed(sheet).removesuffix("csv"): sheet for sheet in sheets}
-    return next((by_key[name] for name in _NAMES[table] if name in by_key), None)
-
-
-def _files(folder: Path, table: str) -> list[Path]:
-    """Return a folder's files for a table, under the first of its names that any has."""
-    paths = sorted(folder.glob("*"))
-    for name in _NAMES[table]:
-        names = {name + suffix + packed for suffix in TABLE_SUFFIXES for packed in ("", ".gz")}
-        if found := [path for path in paths if path.name.lower() in names]:
-            return found
-    return []
-
-
-def _file(path: Path, table: str) -> Path:
-    folder = path if path.is_dir() else path.parent
-    found = _files(folder, table)
-    if path in found:
-        return path
-    if not found:
-        raise unreadable(folder, f"There is no {table}.csv or {table}.xlsx here. Add one.")
-    if len(found) > 1:
-        names = listed([file.name for file in found])
-        raise unreadable(folder, f"{names} could each be the {table}. Move all but one away.")
-    return found[0]
 
 
 def _with_position(data: dict[str, Any]) -> dict[str, Any]:

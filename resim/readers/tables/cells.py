@@ -18,8 +18,8 @@ from resim.core.text import unguard_cell
 # For each quantity, the spellings of its units and the size of each unit.
 _SPELLINGS: tuple[Mapping[str, float], ...] = (
     {
-        "m meter meters metre metres": 1.0,
-        "ft feet foot": units.M_PER_FT,
+        "m meter meters metre metres metros": 1.0,
+        "ft feet foot pies": units.M_PER_FT,
         "usft ftus": 1200 / 3937,
         "km kilometers kilometres": units.M_PER_KM,
         "mi mile miles": units.M_PER_MI,
@@ -53,16 +53,30 @@ _UNKNOWN = frozenset(
 )
 _FLAGS = {
     **dict.fromkeys(("yes", "y", "true", "t", "1", "1.0", "-1", "x", "on", "✓", "✔"), 1.0),
-    **dict.fromkeys(("ja", "oui", "si", "sí", "wahr", "vrai", "verdadero"), 1.0),
+    **dict.fromkeys(("ja", "oui", "si", "sí", "sim", "wahr", "vrai", "verdadero"), 1.0),
     **dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "off"), 0.0),
-    **dict.fromkeys(("nein", "non", "falsch", "faux", "falso"), 0.0),
+    **dict.fromkeys(("nein", "non", "não", "nao", "falsch", "faux", "falso"), 0.0),
 }
 
 
 def squashed(text: object) -> str:
     """Return only the letters and digits, in lower case: "Length (m)" is "lengthm"."""
-    plain = unicodedata.normalize("NFKC", str(text)).casefold()
+    plain = unaccented(str(text)).casefold()
     return re.sub(r"[\W_]", "", plain.replace("%", "pct").replace("#", "no"))
+
+
+def unaccented(text: str) -> str:
+    """Return text in ordinary characters, without the accents that exports often lose."""
+    if text.isascii():
+        return text
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return unicodedata.normalize("NFC", letters)
+
+
+def words_of(name: object) -> str:
+    """Return a name's words in lower case: "PriUG_Línea2" is "pri ug linea 2"."""
+    breaks = r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=\d)(?=\D)|(?<=\D)(?=\d)"
+    return " ".join(re.sub(breaks, " ", unaccented(str(name))).lower().split())
 
 
 def split_unit(name: str) -> tuple[str, str]:

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +16,9 @@ from resim.core.errors import InputError, Note, Problem, assumed, refuse, unread
 from resim.core.frames import FrameTable, TableSource
 from resim.core.limits import MOST_CELLS, MOST_ROWS
 from resim.core.text import counted, listed
-from resim.readers.files import decode, read_bytes
+from resim.readers.files import decode, read_bytes, read_start, rough_text
 from resim.readers.tables.headers import Vocabulary
+from resim.readers.tables.shapes import with_positions
 from resim.readers.tables.workbook import Workbook, is_workbook
 
 Row = Sequence[object]
@@ -26,6 +27,8 @@ _MOST_TITLE_ROWS = 100
 _MOST_COLUMNS = 16_384  # As many as a spreadsheet has.
 _SAMPLE_CHARACTERS = 200_000
 _CHUNK_ROWS = 2_000
+_MOST_CELL_CHARACTERS = 10_000_000  # A long line in WKT passes the csv module's own limit.
+_BLANK = " \t\n\xa0-–—"  # A row of dashes is a rule, or a row of units that gives none.
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -52,15 +55,30 @@ def read_grid(path: TableSource, vocabulary: Vocabulary, sheet: str | None = Non
         return sheet_grid(Workbook(content, str(path)), vocabulary, sheet)
     text, notes = decode(content, str(path))
     del content
-    if text.count("\n") > MOST_ROWS + _MOST_TITLE_ROWS:
-        raise unreadable(path, f"The table has over {MOST_ROWS:,} rows, the limit. Split it.")
     delimiter = _delimiter(text[:_SAMPLE_CHARACTERS], vocabulary)
     if '" ' in text:  # Cells padded to line up, which the strict reader would refuse.
         quoted = rf'((?:^|[{delimiter}]) *"(?:[^"]|"")*+") +(?=[{delimiter}]|$)'
         text = re.sub(quoted, r"\1", text, flags=re.MULTILINE)
+    if text.count("\n") > MOST_ROWS:
+        _check_row_count(_text_rows(text, delimiter, str(path)), vocabulary, str(path))
     rows = _text_rows(text, delimiter, str(path))
     row_numbers = path.row_numbers if isinstance(path, FrameTable) else None
     return _grid(rows, vocabulary, str(path), delimiter, notes, row_numbers)
+
+
+def top_rows(path: Path, vocabulary: Vocabulary) -> list[list[object]]:
+    """Return the first rows of a file, or of its first sheet, by which to tell what it holds."""
+    start = read_start(path)
+    if is_workbook(start):
+        book = Workbook(read_bytes(path), str(path))
+        return [list(row) for row in book.rows(book.sheets[0], _MOST_TITLE_ROWS)]
+    try:
+        text = decode(start, str(path))[0]
+    except InputError:  # The sample may end within a letter.
+        text = rough_text(start).replace("\0", "")
+    lines = text.splitlines()[:_MOST_TITLE_ROWS]
+    rows = csv.reader(lines, delimiter=_delimiter(text, vocabulary), skipinitialspace=True)
+    return [list(row) for row in rows]
 
 
 def sheet_grid(book: Workbook, vocabulary: Vocabulary, sheet: str | None) -> Grid:
@@ -75,7 +93,19 @@ def sheet_grid(book: Workbook, vocabulary: Vocabulary, sheet: str | None) -> Gri
         notes.append(assumed(f'The table in {Path(book.source).name} is on the sheet "{sheet}".'))
     name = book.sheets[0] if sheet is None else book.find(sheet)
     source = f'{book.source}, sheet "{name}"' if len(book.sheets) > 1 else book.source
-    return _grid(iter(book.rows(name)), vocabulary, source, "", notes)
+    rows = book.rows(name)
+    if len(rows) > MOST_ROWS:
+        _check_row_count(iter(rows), vocabulary, source)
+    return _grid(iter(rows), vocabulary, source, "", notes)
+
+
+def _check_row_count(rows: Iterator[Row], vocabulary: Vocabulary, source: str) -> None:
+    """Refuse more rows below the header than the limit, without holding them in memory."""
+    top = list(islice(rows, _MOST_TITLE_ROWS))
+    start = _header_row(top, vocabulary) if any(map(_filled, top)) else 0
+    filled = filter(any, chain(top[start + 1 :], rows))
+    if next(islice(filled, MOST_ROWS, None), None):
+        raise unreadable(source, f"The table has over {MOST_ROWS:,} rows, the limit. Split it.")
 
 
 def _sheet_score(book: Workbook, sheet: str, vocabulary: Vocabulary) -> int:
@@ -99,6 +129,7 @@ def _delimiter(sample: str, vocabulary: Vocabulary) -> str:
 def _text_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # A quarter of StringIO's size.
     count = 0
+    csv.field_size_limit(max(csv.field_size_limit(), _MOST_CELL_CHARACTERS))
     try:
         for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True):
             count += 1
@@ -138,7 +169,8 @@ def _grid(
     if len(frame) > 1 and _is_total(_filled(frame.iloc[-1])):
         notes.append(assumed(f"Row {frame.index[-1]} of {file} is a total, and is left out."))
         frame = frame.iloc[:-1]
-    return Grid(frame.set_axis(headers, axis=1), source, "row", delimiter, tuple(notes))
+    frame, placed = with_positions(frame.set_axis(headers, axis=1), vocabulary, source)
+    return Grid(frame, source, "row", delimiter, (*notes, *placed))
 
 
 def _filled(row: Iterable[object]) -> list[str]:
@@ -215,7 +247,7 @@ def _is_data(cells: np.ndarray, headers: list[str]) -> np.ndarray:
     blank = np.arange(len(cells))
     repeat = blank if len(headers) > 1 else blank[:0]
     for header, values in zip(headers, cells.T, strict=True):
-        blank = blank[np.array([not str(cell).strip() for cell in values[blank]], bool)]
+        blank = blank[np.array([not str(cell).strip(_BLANK) for cell in values[blank]], bool)]
         repeat = repeat[values[repeat] == header]
     keep = cells[:, 0] != "```"
     keep[blank] = keep[repeat] = False

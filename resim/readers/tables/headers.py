@@ -1,7 +1,8 @@
 """Match a table's headers to the columns that resim expects."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -11,13 +12,29 @@ from resim.core.columns import Column
 from resim.core.errors import Note, Problem, assumed, warning
 from resim.core.limits import MOST_COMPARISONS
 from resim.core.text import did_you_mean, listed
-from resim.readers.tables.cells import split_unit, squashed, unit_factors
+from resim.readers.tables.cells import split_unit, squashed, unit_factors, words_of
+from resim.readers.tables.times import HEADER_ZONES
 
 _COMMON_ALIASES = {
-    "lon": ("longitude", "long", "lng"),
-    "lat": ("latitude",),
+    "lon": ("longitude", "long", "lng", "longitud"),
+    "lat": ("latitude", "latitud"),
 }
 _NEAR_MISS = 0.8  # One slip in five letters, by difflib's ratio.
+_FEWEST_LETTERS = 4  # One letter more or less makes a shorter header another word: "kW", "kWh".
+_FEWEST_IN_ALIAS = 7  # Aliases are many, so a short one is near some word by chance: "note 1".
+# A header that ends in one of these is another quantity than the same header without it.
+_OTHER_MEANING = re.compile(r"([km]wh|[km]var?|kv|id|no|date|type|code|name)$")
+# Words that leave the meaning of a column's name as it is, as in "total customers".
+_FILLER = re.compile(
+    r"total|tot|pole|line|span|node|number|num|no|of|count|est|estimated|measured|value|"
+    r"served|connected|peak|max|mean|avg|is|\d+"
+)
+# Without a unit, these are as often kVA, MW, amperes, or a yes or no.
+_NEVER_BARE = (
+    *("p", "pd", "pl", "active_power", "potencia", "puissance", "carga", "demanda"),
+    *("rating", "backup"),
+)
+_POSITION_PAIRS = ({"lon", "lat"}, {"x_m", "y_m"})
 
 
 class Rank(NamedTuple):
@@ -132,16 +149,22 @@ class Vocabulary:
         return used, [Problem(source, "the column map", message) for message in messages]
 
     def doubts(
-        self, headers: Sequence[str], used: Mapping[int, Meaning], file: str
+        self,
+        headers: Sequence[str],
+        used: Mapping[int, Meaning],
+        file: str,
+        could_hold: Callable[[int, Column], bool],
     ) -> Iterator[Note]:
-        """Yield a warning for each unused header that looks meant for resim."""
+        """Yield a warning for each unused header that looks meant for resim.
+
+        ``could_hold`` says whether the cells at a position could be those of a column.
+        """
         settled = self.settled
         given = {meaning.column.name: headers[position] for position, meaning in used.items()}
-        wanted = {
-            key: meaning.column.name
-            for key, meaning in self._meanings.items()
-            if meaning.column.name not in given and meaning.column.name not in settled
-        }
+        known = settled | set(given)
+        if any(pair <= set(given) for pair in _POSITION_PAIRS):
+            known = known.union(*_POSITION_PAIRS)
+        wanted = {key: m for key, m in self._meanings.items() if m.column.name not in known}
         for position, header in enumerate(headers):
             if position in used:
                 continue
@@ -152,11 +175,14 @@ class Vocabulary:
                         f'In {file}, {name} is read from "{given[name]}", and not from '
                         f'"{header}". Remove or rename the one that is not meant.'
                     )
-            elif position * len(wanted) < MOST_COMPARISONS and (name := _nearest(header, wanted)):
-                yield warning(
-                    f'In {file}, the column "{header}" is not read. If it is {name}, rename it '
-                    f'or map it: {name} = "{header}".'
-                )
+            elif position * len(wanted) < MOST_COMPARISONS:
+                near = _nearest(header, wanted)
+                if near and could_hold(position, near.column):
+                    name = _name_in_unit(near)
+                    yield warning(
+                        f'In {file}, the column "{header}" is not read. If it is {name}, rename '
+                        f'it or map it: {name} = "{header}".'
+                    )
 
 
 @lru_cache(maxsize=32)
@@ -177,7 +203,7 @@ def _spellings(column: Column) -> Iterator[tuple[str, Meaning]]:
         for word, factor in factors.items():
             yield squashed(stem) + word, Meaning(column, factor, with_unit)
             yield f"{squashed(stem)}in{word}", Meaning(column, factor, with_unit)
-        if unit:
+        if unit and stem not in _NEVER_BARE:
             # A bare "age" or "from" is in the only unit that anyone would use.
             bare = 1.0 if unit in ("years", "deg", "kw") else None
             yield (
@@ -187,6 +213,10 @@ def _spellings(column: Column) -> Iterator[tuple[str, Meaning]]:
         elif column.type == "time":
             yield squashed(name).removesuffix("utc"), Meaning(column, 1.0, with_unit)
             yield squashed(name) + "utc", Meaning(column, 1.0, with_unit)
+            # Of two columns of one time, that in UTC is the surer.
+            local = Meaning(column, 1.0, with_unit._replace(lacks_unit=True))
+            for zone in set(HEADER_ZONES) - {"utc"}:
+                yield squashed(name).removesuffix("utc") + zone, local
 
 
 def _in_header_unit(meaning: Meaning, header: str) -> Meaning:
@@ -198,12 +228,35 @@ def _in_header_unit(meaning: Meaning, header: str) -> Meaning:
     return Meaning(meaning.column, factor, meaning.rank)
 
 
-def _nearest(header: str, wanted: Mapping[str, str]) -> str:
+def _nearest(header: str, wanted: Mapping[str, Meaning]) -> Meaning | None:
+    """Return what a header would mean but for a slip in typing, or for words that add nothing."""
     key = squashed(header)
-    if near := len(key) > 2 and difflib.get_close_matches(key, wanted, 1, _NEAR_MISS):
+    ending = found[0] if (found := _OTHER_MEANING.search(key)) else ""
+    alike = [
+        other
+        for other, meaning in wanted.items()
+        if other[0] == key[:1]
+        and abs(len(other) - len(key)) <= 2
+        and other.endswith(ending)
+        and (not meaning.rank.alias or len(other) >= _FEWEST_IN_ALIAS)
+    ]
+    if near := len(key) >= _FEWEST_LETTERS and difflib.get_close_matches(key, alike, 1, _NEAR_MISS):
         return wanted[near[0]]
-    for name in dict.fromkeys(wanted.values()):
-        stem = squashed(split_unit(name)[0])
-        if (len(stem) > 4 and stem in key) or sorted(key) == sorted(squashed(name)):
-            return name
-    return ""
+    words = words_of(header).split()
+    core = "".join(word for word in words if not _FILLER.fullmatch(word))
+    for spelling, meaning in wanted.items():
+        if meaning.rank.alias:
+            continue
+        jumbled = not meaning.rank.adds_unit and len(key) > 2 and sorted(key) == sorted(spelling)
+        if jumbled or (len(spelling) > _FEWEST_LETTERS and spelling == core):
+            return meaning
+    return None
+
+
+def _name_in_unit(meaning: Meaning) -> str:
+    """Return the name to map a header to, so that the map keeps the header's unit or lack of it."""
+    stem, unit = split_unit(meaning.column.name)
+    if not unit or meaning.factor == 1:
+        return meaning.column.name
+    units = (word for word, size in unit_factors(meaning.column).items() if size == meaning.factor)
+    return next((f"{stem}_{word}" for word in units), stem)

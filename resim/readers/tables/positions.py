@@ -1,6 +1,7 @@
 """Positions in tables: projected, in feet or in degrees, and the ways that they are mistaken."""
 
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +9,21 @@ import numpy as np
 from resim.core.arrays import Floats
 from resim.core.columns import Column, Table
 from resim.core.errors import Problem, assumed, key_problem, refuse, warning
-from resim.network.settings import TableOptions
+from resim.network.settings import TableOptions, option
 from resim.network.tables import NODE_COLUMNS
 from resim.readers.tables.cells import squashed
 from resim.readers.tables.reading import Reading
 
 _ALIASES = {
-    "x_m": ("easting_m", "east_m", "x_coord_m", "x_coordinate_m", "point_x_m", "pos_x_m"),
-    "y_m": ("northing_m", "north_m", "y_coord_m", "y_coordinate_m", "point_y_m", "pos_y_m"),
-    "lon": ("gps_lon", "gps_long", "gps_longitude", "pole_lon", "pole_longitude"),
-    "lat": ("gps_lat", "gps_latitude", "pole_lat", "pole_latitude"),
+    "x_m": "easting_m east_m x_coord_m x_coordinate_m point_x_m pos_x_m coord_x_m coordenada_x_m "
+    "coordonnee_x_m utm_x_m x_utm_m este_m coord_este_m leste_m",
+    "y_m": "northing_m north_m y_coord_m y_coordinate_m point_y_m pos_y_m coord_y_m coordenada_y_m "
+    "coordonnee_y_m utm_y_m y_utm_m norte_m coord_norte_m",
+    "lon": "gps_lon gps_long gps_longitude pole_lon pole_longitude",
+    "lat": "gps_lat gps_latitude pole_lat pole_latitude",
 }
 POSITION_COLUMNS: tuple[Column, ...] = tuple(
-    replace(column, aliases=_ALIASES[column.name])
+    replace(column, aliases=tuple(_ALIASES[column.name].split()))
     for column in NODE_COLUMNS
     if column.name in _ALIASES
 )
@@ -31,22 +34,32 @@ _WIDEST_SPACING_DEG = 1.0
 _FALSE_ORIGIN = 1e5  # Projected systems add at least this, to keep coordinates positive.
 _AREA_MARGIN_DEG = 3.0
 _WGS_84 = ("epsg4326", "4326", "wgs84", "ogccrs84")
-_SWAP = 'Swap the two headers, or map them: lon = "lat", lat = "lon".'
 
 
-def degree_problems(table: Table) -> Iterator[Problem]:
-    """Yield a problem if a table's ``lon`` and ``lat`` are swapped, or are not degrees at all."""
+def degree_problems(table: Table, headers: Mapping[str, str] | None = None) -> Iterator[Problem]:
+    """Yield a problem if a table's ``lon`` and ``lat`` are swapped, or are not degrees at all.
+
+    ``headers`` are the user's own, for a table that takes a column map and a coordinate system.
+    """
     lon, lat = _complete_pairs(table, "lon", "lat")
     if not len(lon):
         return
     middle_lon, middle_lat = float(np.median(lon)), float(np.median(lat))
     shown = f"lon {middle_lon:.10g} and lat {middle_lat:.10g}"
     if abs(middle_lon) > 360 or abs(middle_lat) > 180:
-        message = f"{shown} are not degrees. If they are projected, name them x and y, with a crs."
+        remedy = f"give their system with {option('crs')}" if headers else "convert them"
+        message = f"{shown} are not degrees. If they are projected, {remedy}."
         yield from (Problem(table.source, f"column {name}", message) for name in ("lon", "lat"))
     elif abs(middle_lon) <= 90 and not _SOUTHMOST_DEG <= middle_lat <= 90:
         where = "in Antarctica" if abs(middle_lat) <= 90 else "off the globe"
-        message = f"{shown} lie {where}, so longitude and latitude look swapped. {_SWAP}"
+        message = (
+            f"{shown} lie {where}, so longitude and latitude look swapped. Swap the two headers"
+        )
+        if headers:
+            lon_from, lat_from = headers["lat"], headers["lon"]
+            flags = shlex.join(["--column", f"lon={lon_from}", "--column", f"lat={lat_from}"])
+            message += f', or map them with {flags} (lon = "{lon_from}", lat = "{lat_from}")'
+        message += "."
         yield Problem(table.source, "column lat", message)
 
 
@@ -55,7 +68,8 @@ def settle_positions(reading: Reading, options: TableOptions) -> None:
     frame = reading.frame
     lon, lat = _complete_pairs(reading.table(), "lon", "lat")
     rows_in_degrees = len(lon)
-    misnamed = rows_in_degrees and np.median(np.abs(lat)) > 360 and not {"x_m", "y_m"} & set(frame)
+    projected = rows_in_degrees and np.median(np.abs([lon, lat]), axis=1).max() > 360
+    misnamed = projected and not {"x_m", "y_m"} & set(frame)
     if options.crs and misnamed:
         reading.frame = frame = frame.rename(columns={"lon": "x_m", "lat": "y_m"})
         reading.unitless |= dict.fromkeys(("x_m", "y_m"), np.ones(len(frame), bool))
@@ -178,7 +192,7 @@ def _in_same_feet(reading: Reading, axis: str, unit_m: float, values: Floats) ->
 def _check_degrees(reading: Reading, stated: bool) -> None:
     table = reading.table()
     lon, lat = _complete_pairs(table, "lon", "lat")
-    if whole := list(degree_problems(table)):
+    if whole := list(degree_problems(table, reading.headers)):
         reading.problems += whole
     elif len(lon) > 1 and not stated and (spacing := _spacing_deg(lon, lat)) > _WIDEST_SPACING_DEG:
         message = (

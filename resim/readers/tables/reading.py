@@ -8,6 +8,7 @@ also read from "Gust (mph)", and converted.
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +30,15 @@ from resim.readers.tables.cells import (
     squashed,
     unit_examples,
     unit_factors,
+    words_of,
 )
 from resim.readers.tables.grid import Grid, read_grid
 from resim.readers.tables.headers import Meaning, Vocabulary
 from resim.readers.tables.numbers import decimal_marks, first_with_thousands_point, read_numbers
-from resim.readers.tables.times import read_times
+from resim.readers.tables.times import HEADER_ZONES, read_times
 
 _NUMERIC = ("number", "integer")
+_SAMPLE_ROWS = 200
 _SIGNIFICANT_DECIMALS = 10  # Rounds 12.192000000000002 m, from 40 ft, to what a user would type.
 
 
@@ -66,7 +69,8 @@ class Reading:
         self.name = Path(self.source).name
         written = [as_text(header) for header in grid.frame.columns]
         used, self.problems, notes = vocabulary.match(written, self.source)
-        self.notes: list[Note] = [*grid.notes, *notes, *vocabulary.doubts(written, used, self.name)]
+        doubts = vocabulary.doubts(written, used, self.name, partial(_could_hold, grid.frame))
+        self.notes: list[Note] = [*grid.notes, *notes, *doubts]
         self.headers = {meaning.column.name: written[place] for place, meaning in used.items()}
         self.unitless: dict[str, Bools] = {}
         self._written = [header for header in written if header]
@@ -203,7 +207,9 @@ class Reading:
         in_utc = re.search("utc|gmt", header.lower())
         if clock and in_utc:
             clock = Clock(clock.start_utc)
-        times = read_times(cells, clock, name in self._upcoming)
+        zone = words_of(header).rpartition(" ")[2]
+        zone = zone if zone in HEADER_ZONES else ""
+        times = read_times(cells, clock, name in self._upcoming, zone)
         if times.zoneless and not in_utc:
             zone = clock.time_zone if clock else "UTC"
             self.notes.append(assumed(f'"{header}" in {self.name} is in {zone}.'))
@@ -250,6 +256,22 @@ class Reading:
         if kept:
             other = pd.DataFrame(kept, dtype=object).set_axis(raw.index)
             self.frame = pd.concat([self.frame, other], axis=1)
+
+
+def _could_hold(frame: pd.DataFrame, place: int, column: Column) -> bool:
+    """Return whether most of the first cells at a place are of a column's type and range."""
+    cells = Cells.of(frame.iloc[:_SAMPLE_ROWS, place])
+    filled = cells.read(lambda cell: bool(as_plain(cell)), False, bool)[0]
+    if column.type in _NUMERIC:
+        values = read_numbers(cells, column, decimal_marks(cells, column), ",").values
+        # Percentages may yet be meant for a share.
+        most = 100 if column.maximum == 1 else np.inf
+        fits = (values >= min(column.minimum, 0)) & (values <= most)
+    elif column.type == "flag":
+        fits = ~np.isnan(cells.read(parse_flag, np.nan, np.float64)[0])
+    else:
+        fits = filled
+    return bool(2 * fits.sum() >= filled.sum())
 
 
 def _names_unit(header: str, column: Column) -> bool:

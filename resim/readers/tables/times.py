@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, timezone
+from functools import cache
 from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -13,27 +15,43 @@ from resim.readers.tables.cells import Cells, UnreadableCellError, as_plain, as_
 SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _SERIAL_DAYS = (10_000, 80_000)  # 1927 to 2119: a smaller number is more likely a year or an hour.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONES_H = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "edt": -4,
-    "est": -5,
-    "cdt": -5,
-    "cst": -6,
-    "mdt": -6,
-    "mst": -7,
-    "pdt": -7,
-    "pst": -8,
+_OFFSETS_H = {
+    "z utc gmt": 0,
+    "adt": -3,
+    "ast edt": -4,
+    "est cdt": -5,
+    "cst mdt": -6,
+    "mst pdt": -7,
+    "pst akdt": -8,
+    "akst hdt hadt": -9,
+    "hst hast": -10,
+    "sst": -11,
+    "chst": 10,
 }
+# These follow daylight saving, where the place keeps it.
+_PLACES = {
+    "at atlantic": "America/Puerto_Rico",
+    "et eastern": "America/New_York",
+    "ct central": "America/Chicago",
+    "mt mountain": "America/Denver",
+    "pt pacific": "America/Los_Angeles",
+    "akt alaska": "America/Anchorage",
+    "ht hawaii": "Pacific/Honolulu",
+    "samoa": "Pacific/Pago_Pago",
+    "chamorro": "Pacific/Guam",
+}
+_ZONES_H = {name: hours for names, hours in _OFFSETS_H.items() for name in names.split()}
+_ZONE_PLACES = {name: place for names, place in _PLACES.items() for name in names.split()}
+HEADER_ZONES = tuple(name for name in (*_ZONES_H, *_ZONE_PLACES) if name not in ("z", "at"))
+"""The zones that may end a header. In "Reported at", the last word is not one."""
 _FIELD = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _DATE = rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{_FIELD}[-/., ]+{_FIELD}[-/., ]+(\d{{1,4}})"
-_CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m)?"
-_ZONE = rf"({'|'.join(_ZONES_H)})? ?(?:([-+])(\d\d?):?(\d\d)?)?"
+_CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m(?!erica))?"
+_ZONE = r"\(?([a-z][a-z_/ ]{0,39}?)?? ?(?:([-+])(\d\d?):?(\d\d)?)?\)?"
 _WRITTEN = re.compile(rf"{_DATE}(?:[t, ]+{_CLOCK} ?{_ZONE})?")
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)[t ]?(\d\d)?(\d\d)?(\d\d)?(z)?")
 _TIME_OF_DAY = re.compile(rf"(?=.*(?::|[ap]m)){_CLOCK}")
-_REMEDY = "Write it like 2017-09-10 18:00."
+_REMEDY = "Write it like 2017-09-10 18:00 UTC, with its own zone or offset."
 
 
 class Times(NamedTuple):
@@ -52,7 +70,9 @@ class Times(NamedTuple):
     repeated: list[str]
 
 
-def read_times(cells: Cells, clock: Clock | None = None, upcoming: bool = False) -> Times:
+def read_times(
+    cells: Cells, clock: Clock | None = None, upcoming: bool = False, zone: str = ""
+) -> Times:
     """Read a column of dates and times.
 
     Whether 03/04 is in March or April is settled by the column's other dates, or else refused.
@@ -61,6 +81,7 @@ def read_times(cells: Cells, clock: Clock | None = None, upcoming: bool = False)
         clock: With one, a time that names no zone is local and not UTC, and may be a time of day
             alone. That is its last occurrence up to time 0.
         upcoming: Whether a time of day is its next occurrence instead.
+        zone: The zone of dates that name none, if the header gives one.
     """
     orders = _proven_orders(cells.values)
     zoneless, repeated = False, []
@@ -73,7 +94,7 @@ def read_times(cells: Cells, clock: Clock | None = None, upcoming: bool = False)
             elif (dated := _time(cell, orders)) is None:
                 return None
             else:
-                time = dated
+                time = _in_zone(dated, zone) if zone and dated.tzinfo is None else dated
             if not 1800 <= time.year <= 2200:
                 raise ValueError
         except UnreadableCellError:
@@ -168,10 +189,41 @@ def _time(cell: object, orders: set[str]) -> datetime | None:
         raise ValueError
     time = _day(found[1], found[2], found[3], orders) + _clock(*found.groups()[3:7])
     zone, sign, hours, minutes = found.groups()[7:]
-    if not (zone or sign):
-        return time
-    offset_h = int(f"{sign or ''}1") * (int(hours or 0) + int(minutes or 0) / 60)
-    return time.replace(tzinfo=timezone(timedelta(hours=_ZONES_H.get(zone, 0) + offset_h)))
+    if not sign:
+        return _in_zone(time, zone) if zone else time
+    # A name beside an offset, as in "EDT-0400", only says the same again.
+    if int(hours) > 14 or int(minutes or 0) > 59:
+        raise ValueError
+    offset = int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes or 0))
+    return time.replace(tzinfo=timezone(offset))
+
+
+def _in_zone(time: datetime, written: str) -> datetime:
+    """Return a clock time in a zone such as "ast", "eastern time" or "us/central"."""
+    name = written.strip().removesuffix(" time")
+    region, _, season = name.rpartition(" ")
+    if season in ("standard", "daylight") and region in _ZONE_PLACES:
+        winter = datetime(2020, 1, 1, tzinfo=ZoneInfo(_ZONE_PLACES[region])).utcoffset()
+        assert winter is not None
+        return time.replace(tzinfo=timezone(winter + timedelta(hours=season == "daylight")))
+    if name in _ZONES_H:
+        return time.replace(tzinfo=timezone(timedelta(hours=_ZONES_H[name])))
+    if not (place := _ZONE_PLACES.get(name) or ("/" in name and _places().get(name))):
+        raise UnreadableCellError(
+            f'is in the time zone "{written.upper()}", which resim does not know. '
+            "Write its offset from UTC instead, like 2017-09-10 18:00 -04:00."
+        )
+    first, second = (time.replace(tzinfo=ZoneInfo(place), fold=fold) for fold in (0, 1))
+    if first.utcoffset() != second.utcoffset():
+        raise UnreadableCellError(
+            f"falls in the hour when the clocks change. Write {first:%Z} or {second:%Z} after it."
+        )
+    return first
+
+
+@cache
+def _places() -> dict[str, str]:
+    return {place.lower(): place for place in available_timezones()}
 
 
 def _day(first: str, second: str, third: str, orders: set[str]) -> datetime:

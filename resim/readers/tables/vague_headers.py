@@ -2,16 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
-from resim.readers.tables.cells import Cells, as_plain, squashed
+from resim.core.errors import Note, assumed
+from resim.readers.tables.cells import Cells, as_plain, read_texts, squashed
 from resim.readers.tables.grid import Grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
 
 _MOST_VALUES_TRIED = 1_000
 _SHAPEFILE_LETTERS = 10
+_LEAST_FILLED = 0.5
+_LEAST_DISTINCT = 0.1  # A list of attachments repeats each pole's id, but not ten times.
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class VagueHeader:
     """
 
     column: str
-    headers: tuple[str, ...]
+    headers: Sequence[str]
     fits: Callable[[object], object]
     unless: Callable[[Sequence[object]], bool] | None = None
 
@@ -48,10 +52,43 @@ def settled_vocabulary(
             if squashed(header) in map(squashed, rule.headers)
             and rule.holds_for(sample_of(grid.frame.iloc[:, place]))
         ]
-        if names and names[0] not in found:
-            found.add(names[0])
+        meaning = vocabulary.meaning(names[0]) if names else None
+        if meaning and meaning.column.name not in found:
+            found.add(meaning.column.name)
             column_map[names[0]] = header
     return Vocabulary(vocabulary.columns, column_map)
+
+
+def with_fitting_id(grid: Grid, vocabulary: Vocabulary) -> tuple[Vocabulary, list[Note]]:
+    """Pass over a column that only its header makes the id, such as a nearly empty "pole"."""
+    meanings = [vocabulary.meaning(header) for header in grid.frame.columns]
+    rivals = sorted(
+        (meaning.rank, place)
+        for place, meaning in enumerate(meanings)
+        if meaning and meaning.column.name == "id"
+    )
+    if "id" in vocabulary.settled or not rivals or not rivals[0][0].alias or grid.frame.empty:
+        return vocabulary, []
+
+    def shares(place: int) -> tuple[float, float]:
+        """Return the share of rows that are filled, and the different values per row."""
+        texts = pd.Series(read_texts(Cells.of(grid.frame.iloc[:, place])))
+        return texts.notna().mean(), texts.nunique() / len(texts)
+
+    first = rivals[0][1]
+    filled, distinct = shares(first)
+    if filled >= _LEAST_FILLED and distinct > _LEAST_DISTINCT:
+        return vocabulary, []
+    better = next((place for _, place in rivals[1:] if shares(place)[1] == 1), None)
+    if better is None and distinct == filled:
+        return vocabulary, []
+    header = "" if better is None else str(grid.frame.columns[better]).strip()
+    chosen = f'"{header}" is id, and not' if header else "no id is read from"
+    text = (
+        f'In {Path(grid.source).name}, {chosen} "{grid.frame.columns[first]}", which is mostly '
+        "blank or repeated."
+    )
+    return Vocabulary(vocabulary.columns, vocabulary.column_map | {"id": header}), [assumed(text)]
 
 
 def keep_unread(reading: Reading, vocabulary: Vocabulary, vague: Sequence[VagueHeader]) -> None:

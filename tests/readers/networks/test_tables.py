@@ -11,8 +11,8 @@ from resim.core.errors import InputError
 from resim.network.build import build_network
 from resim.network.settings import TableOptions
 from resim.output.tables import write_network_tables
+from resim.readers.networks.table_sets import holds_network_tables
 from resim.readers.networks.tables import (
-    holds_network_tables,
     read_network_tables,
     type_nodes,
     type_spans,
