@@ -155,18 +155,35 @@ def import_command(
 
 
 def wind_command(
+    *,
     track: Annotated[
-        Path, typer.Option(metavar="FILE", help="A HURDAT2, IBTrACS CSV or ATCF b-deck file.")
-    ],
+        Path | None,
+        typer.Option(metavar="FILE", help="A HURDAT2, IBTrACS CSV or ATCF b-deck file."),
+    ] = None,
+    forecast: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Instead of --track, an NHC forecast/advisory or an ATCF a-deck. It adds the "
+            "10th, 50th and 90th percentiles of the gust.",
+        ),
+    ] = None,
     sites: Annotated[Path, typer.Option(metavar="CSV", help="A table with lat and lon.")],
     out: Annotated[Path, typer.Option(metavar="CSV", help="The table to write.")],
     storm: Annotated[
         str | None,
         typer.Option(metavar="ID", help='An id such as AL142018, or a name and year: "Ian 2022".'),
     ] = None,
+    cycle: Annotated[
+        int | None,
+        typer.Option(metavar="YYYYMMDDHH", help="Which forecast in the file; by default the last."),
+    ] = None,
     model: Annotated[WindModel, typer.Option(help="The wind field.")] = WindModel.HOLLAND,
     plot: Annotated[
-        Path | None, typer.Option(metavar="PNG", help="Also draw the track and its gust swath.")
+        Path | None,
+        typer.Option(
+            metavar="PNG", help="Also draw the track and its gust swath, or a forecast's members."
+        ),
     ] = None,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace files that resim wind did not write.")
@@ -175,18 +192,35 @@ def wind_command(
     """Copy a table of sites, adding each one's peak gust in a storm and its time."""
     from resim.core.text import counted
     from resim.output.wind import check_paths, save_site_winds, save_storm_map
-    from resim.simulation.hazard import site_winds
+    from resim.simulation.hazard import forecast_site_winds, site_winds
 
-    check_paths(out, plot, (track, sites), overwrite)
-    winds = site_winds(track, storm, sites, model.value)
+    source = track or forecast
+    if source is None or (track and forecast):
+        message = "Give one of them: --track for a past storm, or --forecast for a coming one."
+        raise InputError(Problem("the command", "--track and --forecast", message))
+    if track and cycle is not None:
+        message = "A best track has no cycles. Remove this, or use --forecast."
+        raise InputError(Problem("the command", "--cycle", message))
+    check_paths(out, plot, (source, sites), overwrite)
+    if forecast:
+        winds = forecast_site_winds(forecast, storm, cycle, sites, model.value)
+    else:
+        winds = site_winds(source, storm, sites, model.value)
     save_site_winds(winds, out)
     if plot:
         save_storm_map(winds, plot)
     print_notes(winds.notes)
     peak_ms = winds.sites["peak_gust_ms"]
+    gusts = f"{peak_ms.min():.1f} to {peak_ms.max():.1f} m/s to {counted(len(peak_ms), 'site')}"
+    if winds.ensemble is None:
+        print(f"{winds.storm.track.label} brings peak gusts of {gusts}. They are in {out}.")
+        return
+    worst = winds.sites.iloc[winds.sites["gust_p90_ms"].argmax()]
+    print(f"The official track of {winds.storm.track.label} brings peak gusts of {gusts}.")
     print(
-        f"{winds.storm.track.label} brings peak gusts of {peak_ms.min():.1f} to "
-        f"{peak_ms.max():.1f} m/s to {counted(len(peak_ms), 'site')}. They are in {out}."
+        f"With the forecast's errors, the most threatened site gets {worst['gust_p50_ms']:.1f} m/s "
+        f"(10-to-90% range: {worst['gust_p10_ms']:.1f} to {worst['gust_p90_ms']:.1f}). Every "
+        f"site's percentiles are in {out}."
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from resim.core.errors import InputError, Problem
 from resim.output.folder import check_new_file, replace_file
 from resim.output.tables import write_csv
-from resim.simulation.hazard import ADDED_COLUMNS, SiteWinds
+from resim.simulation.hazard import ADDED_COLUMNS, FORECAST_COLUMNS, SiteWinds
 
 _LONGEST_HEADER_BYTES = 1024**2
 _PNG_HEAD_BYTES = 256
@@ -22,7 +22,8 @@ def check_paths(out: Path, plot: Path | None, inputs: Iterable[Path], overwrite:
             raise InputError(Problem(str(out), "", "This is one of the inputs. Name a new file."))
         with out.open("rb") as file:
             header = file.readline(_LONGEST_HEADER_BYTES)
-        rerun = not header or header.strip().endswith(",".join(ADDED_COLUMNS).encode())
+        endings = tuple(",".join(names).encode() for names in (ADDED_COLUMNS, FORECAST_COLUMNS))
+        rerun = not header or header.strip().endswith(endings)
     check_new_file(out, (".csv", ".txt"), overwrite or rerun)
     if plot:
         check_new_file(plot, (".png",), overwrite or (rerun and _is_a_plot(plot)))
@@ -46,7 +47,7 @@ def save_site_winds(winds: SiteWinds, path: Path) -> None:
 
 
 def save_storm_map(winds: SiteWinds, path: Path) -> None:
-    """Write the storm's track and swath around the sites, as a PNG."""
+    """Write the storm's track and swath, or a forecast's members, around the sites, as a PNG."""
     from resim.output.figures.storm import MAP_SIZE_IN, storm_map  # Matplotlib is slow to import.
     from resim.output.figures.style import detached_axes, save_figure
 

@@ -11,16 +11,23 @@ from pydantic import TypeAdapter
 from resim.core.arrays import Floats
 from resim.core.errors import InputError, ResimError
 from resim.core.geometry import LocalMap
-from resim.hazard.settings import HazardSettings, ParametricSettings, TrackSettings
+from resim.hazard.ensemble import Ensemble
+from resim.hazard.settings import (
+    ForecastSettings,
+    HazardSettings,
+    ParametricSettings,
+    TrackSettings,
+)
 from resim.hazard.storm import Storm
 from resim.hazard.track import KM_PER_DEGREE, distances_km, unit_vectors
 from resim.hazard.vortex import centres
 from resim.network.model import Network
+from resim.output.figures.forecast import draw_forecast
 from resim.output.figures.style import COLOURS, literal, styled
 from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
 from resim.scenario.model import Scenario
-from resim.simulation.hazard import SiteWinds, load_storm
+from resim.simulation.hazard import SiteWinds, load_ensemble, load_storm
 from resim.simulation.stages import scenario_network
 
 MAP_SIZE_IN = (7.5, 6.0)
@@ -37,12 +44,33 @@ def storm_map(
 ) -> Axes:
     """Draw a storm's track and its peak gusts around a network, or around a table's sites.
 
+    For a forecast it draws the members, the cone and the coast instead.
+
     Args:
-        subject: A scenario or a run whose hazard is ``track`` or ``parametric``, or site winds.
+        subject: A scenario or a run whose hazard is ``track``, ``parametric`` or ``forecast``, or
+            site winds.
         network: A network to draw instead of the scenario's.
     """
     storm, lon, lat = _storm_and_points(subject, network)
     ax = styled(ax)
+    label = "Sites" if isinstance(subject, SiteWinds) else "Network"
+    if isinstance(storm, Ensemble):
+        draw_forecast(ax, storm, lon, lat, label, _time_zone(subject))
+    else:
+        _draw_storm(ax, storm, lon, lat, label)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees(east, "E", "W")))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees(north, "N", "S")))
+    ax.set(xlabel="Longitude", ylabel="Latitude")
+    return ax
+
+
+def _time_zone(subject: Scenario | Results | SiteWinds) -> str:
+    if isinstance(subject, Results):
+        return str(subject.scenario.get("time_zone") or "UTC")
+    return (isinstance(subject, Scenario) and subject.time_zone) or "UTC"
+
+
+def _draw_storm(ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str) -> None:
     middle = LocalMap.around(lon, lat)
     lon = (lon - middle.centre_lon + 180) % 360 - 180 + middle.centre_lon
     # The map is wide enough to hold both the points and the storm's closest approach.
@@ -68,16 +96,12 @@ def storm_map(
         s=area_pt2,
         color=COLOURS[0],
         lw=0,
-        label="Sites" if isinstance(subject, SiteWinds) else "Network",
+        label=label,
         zorder=3,
         rasterized=True,
     )
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees(east, "E", "W")))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees(north, "N", "S")))
-    ax.set(xlabel="Longitude", ylabel="Latitude")
     ax.set_title(literal(storm.track.label), loc="left", size=11)
     ax.legend(loc="upper left", markerscale=4 / np.sqrt(area_pt2))
-    return ax
 
 
 def has_track(results: Results) -> bool:
@@ -85,16 +109,16 @@ def has_track(results: Results) -> bool:
     if "hazard" in results.scenario.get("from_python", {}):
         return False
     hazard = results.scenario.get("hazard", {})
-    if hazard.get("kind") == "track":
+    if hazard.get("kind") in ("track", "forecast"):
         return isinstance(hazard["path"], Path) and hazard["path"].exists()
     return bool(hazard.get("kind") == "parametric")
 
 
 def _storm_and_points(
     subject: Scenario | Results | SiteWinds, network: Network | None
-) -> tuple[Storm, Floats, Floats]:
+) -> tuple[Storm | Ensemble, Floats, Floats]:
     if isinstance(subject, SiteWinds):
-        return subject.storm, subject.lon, subject.lat
+        return subject.ensemble or subject.storm, subject.lon, subject.lat
     settings: HazardSettings | None
     if isinstance(subject, Results):
         if passed := subject.scenario.get("from_python", {}).get("hazard"):
@@ -102,19 +126,23 @@ def _storm_and_points(
                 f"This run's wind was passed from Python (hazard: {passed}), so it has no track "
                 "to draw. The gust that each node met is in results.nodes, as peak_gust_ms."
             )
-        settings, nodes = None, subject.nodes
+        settings, nodes, seed = None, subject.nodes, subject.scenario["seed"]
         if has_track(subject):
             settings = TypeAdapter(HazardSettings).validate_python(subject.scenario["hazard"])
     else:
         settings, nodes = subject.hazard, (network or scenario_network(subject)).nodes
-    if not isinstance(settings, TrackSettings | ParametricSettings):
+        seed = subject.seed
+    if not isinstance(settings, TrackSettings | ParametricSettings | ForecastSettings):
         raise ResimError(
-            'A storm map needs a hazard.kind of "parametric", or of "track" with its file. '
-            "For results loaded from a folder, pass that folder's scenario."
+            'A storm map needs a hazard.kind of "parametric", or of "track" or "forecast" with '
+            "its file. For results loaded from a folder, pass that folder's scenario."
         )
     if nodes["lon"].isna().any():
         raise InputError(off_map_problem(settings.kind))
-    return load_storm(settings), nodes["lon"].to_numpy(float), nodes["lat"].to_numpy(float)
+    lon, lat = nodes["lon"].to_numpy(float), nodes["lat"].to_numpy(float)
+    if isinstance(settings, ForecastSettings):
+        return load_ensemble(settings, seed), lon, lat
+    return load_storm(settings), lon, lat
 
 
 def _draw_swath(ax: Axes, storm: Storm, lon: Floats, lat: Floats) -> None:
