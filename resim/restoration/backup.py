@@ -19,6 +19,7 @@ from resim.restoration.grid import LOST, REGAINED, Grid
 from resim.restoration.layout import CRITICAL, KW, Layout, Tie
 from resim.restoration.settings import BackupSettings
 from resim.restoration.switching import SwitchedGrid
+from resim.restoration.water import HighWater
 
 BACKUP_COLUMNS = ["backup_h", "backup_kwh", "backup_kw"]
 OUTAGE_H, DARK_H, NEEDED_KWH = range(3)
@@ -219,11 +220,12 @@ class Backup:
         seed: int,
         replicate: int,
         stand_down: Sequence[tuple[float, float]],
+        water: HighWater | None,
         on_change: Callable[[], None],
     ) -> None:
         self.stores: dict[int, Store] = {}
         self._sites, self._grid, self._env = sites, grid, grid.env
-        self._stand_down, self._on_change = stand_down, on_change
+        self._stand_down, self._water, self._on_change = stand_down, water, on_change
         self._changes: list[tuple[float, int, int]] = []
         self._changes_read = 0
         self._islands: set[int] = set()
@@ -295,9 +297,13 @@ class Backup:
             self._on_change()
 
     def _order_fuel(self, number: int, due_h: float) -> None:
-        for unsafe_h, calm_h in self._stand_down:
-            if unsafe_h <= due_h < calm_h:
-                due_h = calm_h
+        """Have fuel delivered when it is due, or as soon after as wind and water allow."""
+        closures = list(self._stand_down)
+        if water := self._water:
+            closures.append((water.arrives_h, water.falls_h(self.stores[number].unit.node)))
+        for start_h, end_h in sorted(closures):
+            if start_h <= due_h < end_h:
+                due_h = end_h
         if due_h <= _LAST_DELIVERY_H:
             self.stores[number].delivery_h = due_h
             self._env.process(self._deliver(number))

@@ -111,8 +111,15 @@ class Restoration:
 
         self._backup = None
         if system.sites and system.sites.units:
-            on_change = self._generator_changed
-            self._backup = Backup(system.sites, self.grid, seed, replicate, stand_down, on_change)
+            self._backup = Backup(
+                system.sites,
+                self.grid,
+                seed,
+                replicate,
+                stand_down,
+                system.high_water,
+                self._generator_changed,
+            )
         self._assessment = None
         if system.patrol_routes:
             routes = system.patrol_routes
