@@ -53,8 +53,10 @@ class Clock:
 
     def stamps(self, hours: ArrayLike) -> np.ndarray:
         """Return times for a table, such as "2024-10-10 14:30-04:00". NaN gives a blank."""
-        codes, values = pd.factorize(np.asarray(hours, np.float64))
-        texts = [self._to_the_minute(value).isoformat(" ", "minutes") for value in values]
+        seconds = np.asarray(hours, np.float64) * 3600 + self.start_utc.second
+        codes, minutes = pd.factorize(np.floor(seconds / 60 + 0.5))
+        hours_from_start = (minutes * 60 - self.start_utc.second) / 3600
+        texts = [self._to_the_minute(each).isoformat(" ", "minutes") for each in hours_from_start]
         return np.array([*texts, ""], object).take(codes)
 
     def hours(self, times_utc: ArrayLike) -> Floats:

@@ -24,16 +24,18 @@ from resim.output.folder import (
     write_summary,
 )
 from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
-from resim.output.report.page import report_html
+from resim.output.report.page import report_html, work_sheets_html
 from resim.output.tables import column_types, read_csv, write_csv
 from resim.results import statistics
 from resim.results.comparison import Comparison
 from resim.results.model import SUMMARY_PERCENTILES, Results
 from resim.results.outlook import Outlook, Range
+from resim.results.promises import time_sentences
 from resim.scenario.load import file_hash
 
 REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")
+_OPTIONAL_TABLES = ("sites", "areas", "work_sheets", "patrols", "slipped")
 # These columns are read as text from an older folder, which does not record their types.
 _TEXT_COLUMNS = ("id", "kind", "from", "to", "device", "line", "event", "crew", "variant")
 _BASELINE = "baseline"
@@ -96,7 +98,7 @@ def load_results(folder: str | Path) -> Results | Comparison:
 def rewrite_report(folder: Path) -> Path:
     """Make a result folder's page again from its tables, and return its path."""
     with claimed(folder):
-        page = report_html(load_results(folder)).encode()
+        page = report_html(load_results(folder), folder).encode()
         summary = read_summary(folder)
         summary["files"][REPORT] = hashlib.sha256(page).hexdigest()
         # In this order a kill never leaves a page that the summary would take for a user's edit.
@@ -118,7 +120,9 @@ def _save_run(results: Results, folder: Path) -> None:
         if storm.has_track(results) and _track_is_as_run(results):
             ax = storm.storm_map(results, ax=detached_axes(storm.MAP_SIZE_IN))
             save_figure(ax, new / "storm.png")
-        (new / REPORT).write_bytes(report_html(results).encode())
+        if results.work_sheets is not None and len(results.work_sheets):
+            (new / "work_sheets.html").write_bytes(work_sheets_html(results).encode())
+        (new / REPORT).write_bytes(report_html(results, new).encode())
 
 
 def _save_comparison(comparison: Comparison, folder: Path) -> None:
@@ -164,6 +168,8 @@ def _run_summary(results: Results) -> dict[str, Any]:
     summary: dict[str, Any] = {}
     if outlook := results.outlook:
         summary["outlook"] = _outlook_summary(outlook, results.scenario["quality"])
+    if sentences := time_sentences(results):
+        summary["times"] = " ".join(sentences)
     summary |= {
         "inputs": results.inputs,
         "replicates": len(results.replicates),
@@ -174,8 +180,9 @@ def _run_summary(results: Results) -> dict[str, Any]:
         "notes": note_records(results.notes),
         "column_types": {name: column_types(getattr(results, name)) for name in _RUN_TABLES},
     }
-    if results.sites is not None:
-        summary["column_types"]["sites"] = column_types(results.sites)
+    for name in _OPTIONAL_TABLES:
+        if (table := getattr(results, name)) is not None:
+            summary["column_types"][name] = column_types(table)
     if annual := results.annual_customer_hours:
         ci95 = _interval(annual.low, annual.high)
         summary["annual_customer_hours"] = {"mean": annual.value, "ci95": ci95}
@@ -205,13 +212,13 @@ def _interval(low: float, high: float) -> list[float] | None:
 
 
 def _write_tables(results: Results, folder: Path) -> None:
-    for name in (*_RUN_TABLES, "sites", "work_lists", "exceedance"):
+    for name in (*_RUN_TABLES, *_OPTIONAL_TABLES, "work_lists", "exceedance"):
         if (table := getattr(results, name)) is not None:
             write_csv(table, folder / f"{name}.csv")
 
 
 def _read_run(folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, Any]) -> Results:
-    has_sites = "sites" in summary.get("column_types", ())
+    optional = [name for name in _OPTIONAL_TABLES if name in summary.get("column_types", ())]
     return Results(
         scenario=scenario,
         inputs=summary["inputs"],
@@ -219,8 +226,7 @@ def _read_run(folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, A
         logged=summary["logged_replicates"],
         start_utc=summary["start_utc"],
         storms_per_year=summary["storms_per_year"],
-        sites=_read_table(folder, "sites", summary) if has_sites else None,
-        **{name: _read_table(folder, name, summary) for name in _RUN_TABLES},
+        **{name: _read_table(folder, name, summary) for name in (*_RUN_TABLES, *optional)},
     )
 
 

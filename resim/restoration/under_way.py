@@ -22,9 +22,11 @@ class UnderWay:
     Attributes:
         claims: The crew that has each job. A tree crew's job is the clearing before the repair.
         worked_h: The hours already spent on a job: on its clearing, if a tree crew has it.
+        in_hand: The jobs at which work has begun.
         line_crews: The line crews that a damage list names, each with its place or -1.
     """
 
     claims: Mapping[int, Claim]
     worked_h: Mapping[int, float]
+    in_hand: frozenset[int]
     line_crews: tuple[tuple[str, int], ...]

@@ -16,6 +16,7 @@ from resim.results import statistics
 from resim.results.estimates import metric_estimate, metric_mean
 from resim.results.metrics import FAILURE_COUNTS, METRICS
 from resim.results.outlook import Outlook, outlook_of
+from resim.results.promises import time_sentences
 from resim.results.statistics import NEGLIGIBLE_FAILURES, Estimate, estimate_columns
 from resim.results.tables import work_lists
 
@@ -41,6 +42,10 @@ class Results:
         start_utc: The date and time of time 0: the scenario's ``now``, or a dated storm's start.
         storms_per_year: How often the storms come, if they are drawn from a climatology.
         sites: A row for each node that is critical or has backup power; None if there is none.
+        areas: After known damage, when each feeder, zone and named area has power again.
+        work_sheets: After known damage, each crew's jobs at the known faults.
+        patrols: The zones that may hide more damage, in the order to patrol them.
+        slipped: The promises that are later than in ``promises.earlier``.
     """
 
     scenario: Mapping[str, Any]
@@ -55,6 +60,10 @@ class Results:
     start_utc: str | None = None
     storms_per_year: float | None = None
     sites: pd.DataFrame | None = None
+    areas: pd.DataFrame | None = None
+    work_sheets: pd.DataFrame | None = None
+    patrols: pd.DataFrame | None = None
+    slipped: pd.DataFrame | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -153,8 +162,9 @@ class Results:
 
 
 def outlook_sentences(results: Results) -> list[str]:
-    """Return the sentences that go before a run's summary, if it has an outlook."""
-    return results.outlook.sentences(results.scenario["quality"]) if results.outlook else []
+    """Return the sentences that go before a run's summary: its outlook, dates and promises."""
+    outlook = results.outlook.sentences(results.scenario["quality"]) if results.outlook else []
+    return [*outlook, *time_sentences(results)]
 
 
 def summary_table(results: Results) -> pd.DataFrame:

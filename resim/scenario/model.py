@@ -54,7 +54,7 @@ from resim.scenario.interruptions import PRICES_OUTAGES, InterruptionSettings
 from resim.scenario.lifecycle import LifecycleSettings
 from resim.scenario.overrides import apply_overrides
 from resim.scenario.profiles import OBSERVED_DEFAULTS, profile_defaults, with_keys
-from resim.scenario.storm_room import checked_now, checked_time_zone, clock_from
+from resim.scenario.storm_room import PromiseSettings, checked_now, checked_time_zone, clock_from
 from resim.scenario.tower import TowerSettings
 
 
@@ -172,6 +172,11 @@ class Scenario(Settings):
     )
     flood: FloodSettings | None = setting(
         None, "Flood or surge, alone or on top of other damage.", needs=MEETS_ONE_FLOOD
+    )
+    promises: PromiseSettings | None = setting(
+        None,
+        "More times of restoration to hand out.",
+        needs=(study("run", "compare"), "damage"),
     )
     fragility: FragilitySettings = setting(
         {}, "How gusts break poles, spans and towers.", needs=(_USES_HAZARD, HAS_HAZARD)

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import field_validator
 
 from resim.core.clock import Clock, utc_readings
+from resim.core.needs import Need
 from resim.core.settings import InputPath, Settings, setting
 from resim.core.text import did_you_mean, listed
 from resim.readers.tables.times import read_moment
@@ -30,7 +31,9 @@ class PromiseSettings(Settings):
         "gets a time of restoration, as each zone and feeder does.",
     )
     earlier: InputPath | None = setting(
-        None, "The result folder of an earlier estimate, to list what has slipped since."
+        None,
+        "The result folder of an earlier estimate, to list what has slipped since.",
+        needs=Need("now", lambda situation: bool(situation.value("now"))),
     )
 
     @field_validator("areas", mode="before")

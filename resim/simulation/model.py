@@ -28,6 +28,7 @@ from resim.scenario.load import input_hashes, input_paths
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed
 from resim.simulation.flood import flood_notes, refuse_many_storms, with_flood_columns
+from resim.simulation.handouts import plan_handouts, with_local_times
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
 from resim.simulation.profile import profile_notes, typical_workforce
@@ -186,6 +187,12 @@ class Simulation:
         notes += self._stages.prices(scenario, network)[1]
         if flood:
             notes += flood_notes(flood, scenario, network, damage)
+        self.handouts = None
+        if scenario.damage is not None:
+            found = self._stages.damage_list(scenario, network)
+            flooded = flood.failed if flood else None
+            self.handouts = plan_handouts(scenario, network, system, found, flooded)
+            notes += self.handouts.notes
         self.notes = tuple(dict.fromkeys(notes))
 
 
@@ -265,7 +272,7 @@ def results_of(
     if replicator.flood:
         nodes, spans = with_flood_columns(nodes, spans, replicator.flood)
     sites = replicator.system.sites
-    return Results(
+    results = Results(
         scenario=scenario_data(simulation.scenario),
         inputs=inputs,
         notes=(
@@ -283,6 +290,9 @@ def results_of(
         start_utc=clock.record if (clock := simulation.clock) else None,
         storms_per_year=damage.storms_per_year,
     )
+    if simulation.handouts:
+        results = simulation.handouts.added_to(results, tally.restored_h())
+    return with_local_times(results)
 
 
 def key_notes(study: Study, simulation: Simulation) -> list[Note]:

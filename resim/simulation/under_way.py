@@ -58,6 +58,7 @@ def with_work_under_way(
             for turn, asset in enumerate(assets)
         },
         worked_h={order(asset): hours for asset, hours in work["worked_h"].items() if hours > 0},
+        in_hand=frozenset(map(order, board.in_hand)),
         line_crews=named,
     )
     return replace(system, under_way=under_way, notes=(*system.notes, *board.notes))

@@ -119,6 +119,8 @@ def exceedance_curve(results: Results, ax: Axes | None = None) -> Axes:
 
 def time_label(results: Results) -> str:
     """Return the label of a run's time axis."""
+    if results.clock and "time_zone" in results.scenario:
+        return f"Hours from {results.clock.say(0, year=True)}"
     if results.start_utc:
         return f"Hours from {results.start_utc[:16].replace('T', ' ')} UTC"
     return "Hours" if "damage" in results.scenario else "Hours from the start of the storm"

@@ -5,7 +5,7 @@ import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import jinja2
@@ -20,9 +20,11 @@ from resim.output.figures import curves
 from resim.output.figures.crews import crew_timeline
 from resim.output.figures.style import detached_axes, save_figure
 from resim.output.report import story
+from resim.output.report.handouts import handout_content, work_sheets
 from resim.results.comparison import Comparison, variant_table
 from resim.results.metrics import METRICS
 from resim.results.model import Results, summary_table
+from resim.results.promises import time_sentences
 from resim.results.tables import work_lists
 from resim.simulation.plugins import replacing_argument
 
@@ -34,8 +36,32 @@ _MOST_MARKS = 12_000  # A replay shows at most this many failures, and as many j
 _MOST_SPELLS = 40_000
 
 
-def report_html(results: Results | Comparison) -> str:
-    """Return the page of a run or of a comparison."""
+def report_html(results: Results | Comparison, folder: Path | None = None) -> str:
+    """Return the page of a run or of a comparison, with any forecast map saved in ``folder``."""
+    if isinstance(results, Results):
+        content = _run_content(results) | _opening(results) | {"compared": None}
+    else:
+        content = _run_content(results.baseline) | {
+            "finding": story.comparison_finding(results),
+            "compared": _comparison_content(results),
+            "handouts": None,
+        }
+    return _template("page.html").render(
+        content,
+        from_python=story.given_from_python(results),
+        forecast=_saved_forecast(results, folder),
+        notes=results.notes,
+        version=__version__,
+    )
+
+
+def work_sheets_html(results: Results) -> str:
+    """Return every crew's work sheet, each to print on a page of its own."""
+    now = results.clock.say(0, year=True) if results.clock else ""
+    return _template("work_sheets.html").render(sheets=work_sheets(results), now=now)
+
+
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("resim.output.report"),
         autoescape=True,
@@ -44,20 +70,27 @@ def report_html(results: Results | Comparison) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    if isinstance(results, Results):
-        content = _run_content(results) | {"finding": story.run_finding(results), "compared": None}
-    else:
-        content = _run_content(results.baseline) | {
-            "finding": story.comparison_finding(results),
-            "compared": _comparison_content(results),
-        }
-    page = environment.get_template("page.html")
-    return page.render(
-        content,
-        from_python=story.given_from_python(results),
-        notes=results.notes,
-        version=__version__,
-    )
+    return environment.get_template(name)
+
+
+def _opening(results: Results) -> dict[str, Any]:
+    """Return a run's first sentences. After known damage, the promises come before all else."""
+    finding, times = story.run_finding(results), time_sentences(results)
+    handouts = handout_content(results)
+    if handouts is None:
+        return {"finding": [*finding, *times], "handouts": None}
+    if not times:
+        return {"finding": finding, "handouts": handouts | {"finding": []}}
+    return {"finding": times, "handouts": handouts | {"finding": finding}}
+
+
+def _saved_forecast(results: Results | Comparison, folder: Path | None) -> str | None:
+    """Return a forecast's map as it was saved, since the advisory's file may be gone."""
+    if folder is None or not isinstance(results, Results) or not story.is_forecast(results):
+        return None
+    if not (path := folder / "storm.png").is_file():
+        return None
+    return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
 
 
 def _run_content(results: Results) -> dict[str, Any]:

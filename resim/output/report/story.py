@@ -72,7 +72,9 @@ def run_finding(results: Results) -> list[str]:
             f"In the worst 5% of all {count:,} simulations, "
             f"restoration takes {duration(worst_h)} or more."
         )
-    if "damage" not in results.scenario and not _is_uniform_gust(results):
+    if is_forecast(results):
+        sentences.append("Times count from the advisory.")
+    elif _has_wind(results) and "damage" not in results.scenario and not _is_uniform_gust(results):
         sentences.append("Times count from the start of the storm, not from its end.")
     if annual := results.annual_customer_hours:
         sentences.append(annual_sentence(annual))
@@ -186,21 +188,41 @@ def assets_that_matter(results: Results) -> pd.DataFrame:
 
 def _cause(results: Results) -> str:
     """Return the subject of the first sentence: what it is that cuts the power."""
+    with_flood = ", with the flood," if "flood" in results.scenario else ""
     if "damage" in results.scenario:
-        return "The known damage"
+        is_partial = results.scenario["damage"].get("found_share", 1) < 1
+        damage = "The damage found and still to be found" if is_partial else "The known damage"
+        return damage + with_flood
+    if not _has_wind(results):
+        return "The flood"
+    if is_forecast(results):
+        return f"The forecast storm{with_flood}"
     if results.storms_per_year is not None:
         return "A hurricane near here"
     gust_ms = results.nodes["peak_gust_ms"].max()
     speed = f"{gust_ms / MS_PER_MPH:.0f} mph ({gust_ms:.0f} m/s)"
     if _is_uniform_gust(results):
-        return f"A gust of {speed}"
-    return f"This storm, with gusts of up to {speed},"
+        return f"A gust of {speed}{with_flood}"
+    return f"This storm, with gusts of up to {speed}{' and the flood' if with_flood else ''},"
+
+
+def is_forecast(results: Results) -> bool:
+    """Return whether a run's storms are the members of a forecast."""
+    return _hazard_kind(results) == "forecast"
 
 
 def _is_uniform_gust(results: Results) -> bool:
+    return _hazard_kind(results) == "uniform"
+
+
+def _has_wind(results: Results) -> bool:
+    return _hazard_kind(results) != ""
+
+
+def _hazard_kind(results: Results) -> str:
     if "hazard" in results.scenario.get("from_python", {}):
-        return False  # Any [hazard] in the scenario did not run.
-    return bool(results.scenario["hazard"]["kind"] == "uniform")
+        return "from Python"  # Any [hazard] in the scenario did not run.
+    return str(results.scenario.get("hazard", {}).get("kind", ""))
 
 
 def _failures(counts: Mapping[str, Any]) -> str:
