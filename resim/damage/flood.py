@@ -1,7 +1,7 @@
 """What a flood breaks, and where it keeps crews away. The water itself is an input."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Flood:
         failed: The assets that the water breaks.
         repair_h: The time to repair each of those; NaN where it is to be drawn.
         arrives_h: When the water comes; None if it comes with the strongest gust.
+        timed_as: Assets of each kind whose repair time the flood uses. A source stands for any
+            substation that is a junction.
     """
 
     depth_m: Floats
@@ -55,11 +57,7 @@ class Flood:
     repair_h: Floats
     arrives_h: float | None = None
     notes: tuple[Note, ...] = ()
-
-    @property
-    def without_repair_h(self) -> Ints:
-        """The assets that the water breaks, and whose repair times are drawn."""
-        return self.failed[np.isnan(self.repair_h)]
+    timed_as: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def arrival_h(self, exposure: Exposure | None) -> float:
         """Return when the water comes in a replicate that meets this storm, or none."""
@@ -149,13 +147,21 @@ def build_flood(
     is_untimed = np.isnan(water.recedes_h)
     lasts_h = np.where(too_deep, np.where(is_untimed, settings.recedes_h, water.recedes_h), 0.0)
     junction_stations = stations[network.tree.parent[stations] >= 0]
-    repair_h = np.where(np.isin(failed, junction_stations), substation_repair_h, np.nan)
+    is_junction_station = np.isin(failed, junction_stations)
+    repair_h = np.where(is_junction_station, substation_repair_h, np.nan)
+    timed_as = np.where(is_junction_station, network.tree.order[0], failed)
     notes = (
         *water.notes,
         *_failure_notes(water, network, settings, failed, stations, equipment),
         *_access_notes(settings, too_deep, is_untimed),
     )
-    return Flood(water.depth_m, lasts_h, failed, repair_h, settings.arrives_h, notes)
+    if is_junction_station.any():
+        text = (
+            "A flooded substation that is a junction takes exactly the mean of "
+            "crews.substation_repair_h, and its materials are priced as a span's."
+        )
+        notes += (assumed(text),)
+    return Flood(water.depth_m, lasts_h, failed, repair_h, settings.arrives_h, notes, timed_as)
 
 
 def _named_assets(settings: FloodSettings, network: Network) -> list[int]:

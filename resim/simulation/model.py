@@ -145,8 +145,8 @@ class Simulation:
         at_risk = None if self.plugins.processes else damage.at_risk
         without_repair_h = None if self.plugins.processes else damage.without_repair_h
         if (flood := self.replicator.flood) and not self.plugins.processes:
-            at_risk = np.union1d(damage.at_risk, flood.failed)
-            without_repair_h = np.union1d(damage.without_repair_h, flood.without_repair_h)
+            at_risk = np.union1d(damage.at_risk, flood.timed_as)
+            without_repair_h = np.union1d(damage.without_repair_h, flood.timed_as)
         return Situation(
             study,
             self.network,
