@@ -32,6 +32,7 @@ _MOST_LISTED = 100
 _MOST_PROBLEMS = 1000
 
 _WIDEST_GAP_M = 30.0  # A wider gap between lines is not a slip in drawing them.
+_FARTHEST_SERVICE_M = 9_990.0  # Within the most that service_m may be.
 
 YARD_M = 150.0
 """Assumed: an unfed line that ends this near a substation starts there."""
@@ -131,18 +132,27 @@ def _island_problems(draft: Draft, needed: Bools, drawn: bool) -> Iterator[Probl
 
 def _gap_hints(draft: Draft) -> dict[int, str]:
     """Say, by part, how an island that is near a fed line or on no line at all could be joined."""
-    lone = np.setdiff1d(np.arange(len(draft.ids)), draft.ends)
-    reach = f" To reach customers far from a line, use {option('service_m')}."
-    hints = dict.fromkeys(draft.part[lone].tolist(), reach)
     ends = draft.ends[draft.closed]
     chords, fed = shapely.linestrings(draft.xy_m[ends]), np.isfinite(draft.distance_m[ends[:, 0]])
+    lone = np.setdiff1d(np.arange(len(draft.ids)), draft.ends)
+    (found, _), away_m = shapely.STRtree(chords[fed]).query_nearest(
+        shapely.points(draft.xy_m[lone]),
+        _FARTHEST_SERVICE_M,
+        return_distance=True,
+        all_matches=False,
+    )
+    hints = {
+        part: f" To reach it from a line, use --service-m {gap_m + 1:.0f} (network.service_m)."
+        for part, gap_m in zip(draft.part[lone[found]], away_m, strict=True)
+    }
     (near, _), gaps_m = shapely.STRtree(chords[fed]).query_nearest(
         chords[~fed], _WIDEST_GAP_M, return_distance=True, all_matches=False
     )
     parts = draft.part[ends[~fed, 0]][near]
     for pair in np.argsort(-gaps_m):
         hints[parts[pair]] = (
-            f" It is {gaps_m[pair]:.1f} m from a fed line: {option('snap_m')} closes such gaps."
+            f" It is {gaps_m[pair]:.1f} m from a fed line: --snap-m {gaps_m[pair] + 0.1:.1f} "
+            "(network.snap_m) closes such gaps."
             if gaps_m[pair] >= 0.05
             else " It crosses a fed line: if they are joined there, split one at that point."
         )

@@ -1,0 +1,122 @@
+"""Tables as people keep them: with geometry in a cell, their own names, or only lengths."""
+
+import pandas as pd
+import pytest
+
+from resim.output.tables import write_network_tables
+from resim.readers.networks.load import load_network
+from tests.readers.networks.helpers import lost_kw, said
+from tests.readers.networks.test_formats import WEST, length_m, poles
+from tests.readers.networks.test_gis import refusal
+
+NODES = "Node,kind,P [kW],Customers\n1,source,0,0\n2,,120,40\n3,,90,25\n4,,60,15"
+SPANS = "From node,To node,Length [km]\n1,2,0.46\n2,3,0.23\n2,4,0.23"
+LONS = [-80.3, -80.2995, -80.299]
+
+
+def filed(folder, **tables):
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(text, encoding="utf-8")
+    return folder
+
+
+def workbook(path, **sheets):
+    pytest.importorskip("openpyxl")
+    with pd.ExcelWriter(path) as book:
+        for name, text in sheets.items():
+            rows = pd.DataFrame(line.split(",") for line in text.split("\n"))
+            rows.to_excel(book, sheet_name=name, index=False, header=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("the_geom", "POINT ({} 25.8)"),
+        ("WKT", "LINESTRING Z ({0} 25.8 12, {0} 25.8 2)"),
+        ("Geo Shape", '{{""type"": ""Point"", ""coordinates"": [{}, 25.8]}}'),
+        ("Location", "(25.8, {})"),
+    ],
+)
+def test_poles_may_have_their_positions_in_one_cell(tmp_path, header, cell):
+    rows = [f'{n},"{cell.format(lon)}"' for n, lon in enumerate(LONS)]
+    filed(tmp_path, survey="\n".join([f"pole_id,{header}", *rows]))
+    found = load_network(tmp_path / "survey.csv", sources=WEST).nodes.query("kind == 'pole'")
+    assert found[["lon", "lat"]].to_numpy().tolist() == [[lon, 25.8] for lon in LONS]
+
+
+def test_a_cut_geometry_is_refused_by_its_row(tmp_path):
+    filed(tmp_path, survey="id,geom\na,POINT (-80.3 25.8)\nb,POINT (-80.3")
+    assert "row 3, column geom" in refusal(tmp_path / "survey.csv", sources=WEST)
+
+
+def test_a_folder_of_tables_with_geometry_is_a_map(tmp_path):
+    points = "\n".join(f"p{n},POINT ({lon} 25.8)" for n, lon in enumerate(LONS))
+    line = 'WKT\n"LINESTRING (-80.3 25.8, -80.299 25.8)"'
+    network = load_network(filed(tmp_path, poles=f"id,WKT\n{points}", lines=line), sources="p0")
+    assert network.spans["to"].tolist() == ["p1", "p2", "p0"]
+
+
+@pytest.mark.parametrize("form", ["usual", "own files", "own sheets", "loads apart", "one table"])
+def test_branches_with_lengths_and_no_positions_get_poles(tmp_path, form):
+    options = {}
+    if form == "usual":
+        path = filed(tmp_path, nodes=NODES, spans=SPANS)
+    elif form == "own files":
+        spans = SPANS.replace("From node,To node,Length [km]", "Origen,Destino,Longitud (km)")
+        path = filed(tmp_path, barras=NODES.replace("Customers", "Clientes"), tramos=spans)
+    elif form == "own sheets":
+        path = workbook(tmp_path / "net.xlsx", Readme="A feeder", Sheet2=SPANS, Buses=NODES)
+    elif form == "loads apart":
+        loads = "Name,Bus,kW,Customers\n1,2,100,30\n2,2,20,10\n3,3,90,25\n4,4,60,15"
+        nodes = "id,kind\n1,source\n2,\n3,\n4,"
+        path = workbook(tmp_path / "net.xlsx", Nodes=nodes, Lines=SPANS, Loads=loads)
+    else:
+        rows = "From bus,To bus,Length (m),P (kW),Customers\n1,2,460,120,40\n2,3,230,90,25"
+        path = filed(tmp_path, feeder=f"{rows}\n2,4,230,60,15") / "feeder.csv"
+        options = {"sources": "1"}
+    network = load_network(path, **options)
+    assert (poles(network), network.spans["length_m"].tolist()) == (20, [46] * 20)
+    assert network.nodes[["load_kw", "customers"]].sum().tolist() == [270, 80]
+    assert [lost_kw(network, line) for line in ("1-2", "2-3", "2-4")] == [270, 90, 60]
+    assert said(network, "laid out from the lines' lengths")
+    (out := tmp_path / "out").mkdir()
+    write_network_tables(network, out)
+    assert load_network(out).sha256 == network.sha256
+
+
+def test_laid_out_lines_keep_their_devices_cable_and_chance_of_failing(tmp_path):
+    spans = (
+        "from,to,length_m,device,underground,failure_probability\n"
+        "1,2,200,,,0.75\n2,3,200,fuse,,\n2,4,500,,yes,\n3,4,,tie,,"
+    )
+    network = load_network(filed(tmp_path, nodes=NODES, spans=spans), span_m=100)
+    assert network.spans["device"].tolist() == ["breaker", "", "fuse", "", "", "tie"]
+    assert network.spans["failure_probability"][:2].tolist() == [0.5, 0.5]
+    assert (poles(network), length_m(network)) == (4, 900)
+    assert not said(network, "no effect")
+
+
+def test_a_list_of_poles_stays_one_beside_a_sheet_of_dates(tmp_path):
+    listed = "id,lon,lat\na,-80.3,25.8\nb,-80.2995,25.8"
+    path = workbook(tmp_path / "a.xlsx", Survey=listed, Periods="From,To\n2020-01-01,2021-01-01")
+    assert said(load_network(path, sources=WEST), "inferred")
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "hint"),
+    [
+        *((header, 17, None) for header in ("Kwh", "XHT", "peak_kwh", "Weight", "Customer ID")),
+        *((header, 17, None) for header in ("Guy length", "POS", "NOTE_1", "Rating", "P")),
+        ("Custmers", "many", None),
+        ("Custmers", 17, "customers"),
+        ("Total customers", 17, "customers"),
+        ("Lenght (ft)", 40, "length_ft"),
+    ],
+)
+def test_a_hint_never_suggests_a_column_of_another_meaning(tmp_path, header, cell, hint):
+    filed(tmp_path, survey=f"id,lon,lat,{header}\na,-80.3,25.8,{cell}\nb,-80.2995,25.8,{cell}")
+    network = load_network(tmp_path / "survey.csv", sources=WEST)
+    hints = [note.text.rpartition(": ")[2] for note in network.notes if "not read" in note.text]
+    assert hints == ([f'{hint} = "{header}".'] if hint else [])
+    assert said(network, "not used", header)
