@@ -25,6 +25,7 @@ from resim.results.comparison import Comparison, variant_table
 from resim.results.metrics import METRICS
 from resim.results.model import Results, summary_table
 from resim.results.promises import time_sentences
+from resim.results.sites import sites_shown
 from resim.results.tables import work_lists
 from resim.simulation.plugins import replacing_argument
 
@@ -103,6 +104,8 @@ def _run_content(results: Results) -> dict[str, Any]:
         "exceedance": _picture(partial(curves.exceedance_curve, results)) if seasonal else None,
         "timeline": _picture(partial(crew_timeline, results)) if has_events else None,
         "map": map_data(results),
+        "sites": None if results.sites is None else sites_shown(results.sites),
+        "site_count": 0 if results.sites is None else len(results.sites),
         "assets": story.assets_that_matter(results),
         "summary": summary_table(results),
         "settings": _settings_used(results),
