@@ -1,5 +1,7 @@
 """A flood in whole runs, against cases worked on paper."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,6 +88,17 @@ def test_a_crew_that_had_a_flooded_job_does_other_work(scenario):
     assert repairs(scenario({"a": (1, 10)}, listed)) == [(5, "b"), (15, "a")]
 
 
+@pytest.mark.parametrize("cause", [{}, {"hazard": {"gust_ms": 60}}, {"damage": {"id": ["b"]}}])
+def test_a_saved_run_tells_of_the_flood_and_runs_again(scenario, cause, tmp_path):
+    results = resim.run(scenario({"S": (2, 10)}, **cause))
+    resim.save_results(results, tmp_path / "out")
+    assert re.search(
+        "The flood leaves|the flood, leaves", (tmp_path / "out/report.html").read_text()
+    )
+    again = resim.run(resim.load_scenario(tmp_path / "out"))
+    assert again.replicates.equals(results.replicates)
+
+
 def test_a_span_waits_for_its_flooded_end(scenario):
     case = scenario({"a": (2, 6), "b": (0.4, 9)}, {"id": ["a-b"]})
     assert repairs(case) == [(13, "a-b")]
@@ -130,6 +143,8 @@ def test_the_water_comes_with_the_strongest_gust(scenario):
 def test_a_substation_behind_towers_is_still_a_substation(scenario):
     case = scenario({"S": (2, 10)}).with_overrides({"network.transmission.length_km": 1})
     assert repairs(case) == [(22, "S")]
+    warnings = [note.text for note in resim.run(case).notes if note.level == "warning"]
+    assert not any("substation_repair_h" in text for text in warnings)
 
 
 def test_a_process_may_break_and_mend_what_is_under_water(scenario):
