@@ -19,7 +19,9 @@ from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
 from resim.readers.damage import DAMAGE_COLUMNS
 from resim.readers.flood.table import FLOOD_COLUMNS, GROUND_COLUMNS
 from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
+from resim.readers.patrolled import PATROLLED_COLUMNS
 from resim.readers.prices import PRICE_COLUMNS
+from resim.readers.reports import METER_COLUMNS, REPORT_COLUMNS
 from resim.readers.storms.gusts import GUST_COLUMNS, SITE_COLUMNS
 from resim.results.metrics import METRICS
 from resim.studies.calibration.readings import OUTAGE_COLUMNS
@@ -39,6 +41,9 @@ TABLES = {
     "nodes.csv": NODE_COLUMNS,
     "spans.csv": SPAN_COLUMNS,
     "Known damage (`damage.path`)": DAMAGE_COLUMNS,
+    "Reports of who has power (`damage.reports`)": REPORT_COLUMNS,
+    "Meters (`damage.meters`)": METER_COLUMNS,
+    "Patrolled stretches (`damage.patrolled`)": PATROLLED_COLUMNS,
     "Prices of interruptions (`interruptions.prices`)": PRICE_COLUMNS,
     "Gusts (`hazard.path`)": GUST_COLUMNS,
     "Water (`flood.path`)": FLOOD_COLUMNS,
@@ -99,7 +104,8 @@ def keys() -> Iterator[str]:
     yield "# Scenario keys"
     yield (
         "A scenario is a TOML file, and its paths are relative to it. A run needs `[network]` and "
-        "one of `[hazard]` or `[damage]`. An unknown key is an error."
+        "`[hazard]` or `[damage]`; both go together with `damage.found_share`. An unknown key is "
+        "an error."
     )
     yield (
         "`--set` and `--vary` take the dotted names. An override displaces what it contradicts: "

@@ -112,8 +112,17 @@ new load.a bus1=a kv=12.47 kw=10
 
 # Each case is a key, the scenario around it, its table, and what is computed from that.
 PLACE = STORM | {"profile": "observed", "calibrate": {"replicates": 2}}
+PARTIAL = {"path": damage(c=4), "found_share": 0.5}
 CASES = [
     ("damage.path", KNOWN, damage(c=4, e=2.5), outages),
+    ("damage.reports", STORM | {"damage": PARTIAL}, frame("id,power / e,off"), outages),
+    ("damage.patrolled", STORM | {"damage": PARTIAL}, frame("id,to / a,e"), outages),
+    (
+        "damage.meters",
+        STORM | {"damage": PARTIAL | {"reports": frame("meter,power / 7,off")}},
+        frame("meter,id / 7,e"),
+        outages,
+    ),
     ("flood.path", KNOWN, frame("id,depth_ft,recedes_h / S,6,10"), outages),
     (
         "flood.ground_path",

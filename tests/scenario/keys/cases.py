@@ -18,6 +18,7 @@ FIGURES = {
     "inland_km": 60,
 }
 WIND_FIELD = {"model": "salman", "intensity_scale": 1.1, "size_scale": 1.5, "time_step_scale": 3}
+UNFOUND = {"reports": "calls.csv", "patrolled": "damage.csv", "severity_spread": 0}
 SHIFTS = {"shift_east_km": 10, "shift_north_km": 10}
 DURATION = {"mean": 9, "sd": 0.5}
 AGE_BAND = {"from_years": 10, "to_years": 40, "share": 0.5}
@@ -154,6 +155,8 @@ HAZARD_ACTS = [
     *acts(s.SEASONS, "hazard", **WIND_FIELD, frequency_scale=2),
     *climatology(s.SEASONS, "hazard", **FIGURES),
     *acts(s.KNOWN, "damage", path="one_fault.csv"),
+    *acts(s.PARTIAL, "damage", **UNFOUND, found_share=0.2),
+    *acts(s.PARTIAL | {"damage.reports": "calls.csv"}, "damage", meters="meters.csv"),
 ]
 FRAGILITY_ACTS = [
     *acts(s.GUST, "fragility", wood="kriging", surface="surface.csv", spans="trees"),
@@ -342,6 +345,10 @@ SALMAN = s.PARAMETRIC | within("hazard", model="salman", pressure_hpa=940, decay
 SPAN_CURVE = s.GUST | {"fragility.curves.span.path": "curve.csv"}
 
 IDLE = [
+    Idle(s.KNOWN, within("damage", **UNFOUND, meters="meters.csv"), "found_share below 1"),
+    Idle(s.PARTIAL, {"damage.meters": "meters.csv"}, "reports"),
+    Idle(s.PARTIAL, {"correlation.length_m": 100}, "[damage] left out"),
+    Idle(s.PARTIAL | {"fragility.spans": "observed"}, {"damage.severity_spread": 2}, "own spread"),
     Idle(s.FLEET, {"flood.path": "depths.csv"}, "resim run"),
     Idle(flood.TABLE, within("flood", values="level", no_data=[9]), "a raster"),
     Idle(flood.TABLE, within("flood", ground_m=1, datum_offset_m=1), "levels"),

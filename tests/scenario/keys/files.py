@@ -122,6 +122,8 @@ def write_files(folder):
         "damage.csv": "id\nS\nb\nc\ne\nj\n",
         "one_fault.csv": "id\nb\n",
         "timed_damage.csv": "id,repair_h\nb,2\n",
+        "calls.csv": "id,meter,power\ne,,off\n,m1,on\n",
+        "meters.csv": "meter,id\nm1,a\n",
         "junction_damage.csv": "id\nj\n",
         "curve.csv": "gust_ms,probability\n0,0\n100,1\n",
         "tower_curves.csv": TOWER_CURVES,
