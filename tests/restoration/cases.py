@@ -6,6 +6,7 @@ from resim.damage.faults import Faults
 from resim.restoration.engine import restore
 from resim.restoration.settings import (
     AssessmentSettings,
+    BackupSettings,
     CrewSettings,
     SparesSettings,
     SwitchingSettings,
@@ -21,7 +22,9 @@ EXACT_TIMES = {
 }
 
 
-def system_of(network, assessment=None, switching=None, spares=None, strategy=None, **crews):
+def system_of(
+    network, assessment=None, switching=None, spares=None, strategy=None, backup=None, **crews
+):
     """Return a system with one crew and exact times, unless the keywords say otherwise."""
     return build_system(
         network,
@@ -30,6 +33,7 @@ def system_of(network, assessment=None, switching=None, spares=None, strategy=No
         None if switching is None else SwitchingSettings(**switching),
         None if spares is None else SparesSettings(**spares),
         strategy,
+        None if backup is None else BackupSettings(**backup),
     )
 
 

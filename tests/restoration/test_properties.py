@@ -10,19 +10,47 @@ import numpy as np
 import pytest
 
 from resim.damage.faults import Faults
+from resim.damage.flood import Flood
+from resim.network.build import build_network
 from resim.network.tables import TRIPPING_DEVICES
+from resim.restoration.backup import DARK_H, OUTAGE_H
 from resim.restoration.engine import restore
 from resim.restoration.strategies.built_in import STRATEGIES
+from resim.restoration.water import HighWater
 from tests.networks import random_network
 from tests.restoration.cases import customer_hours, system_of
 
 SEEDS = range(200)
+EQUIPPED_SEEDS = range(200, 300)  # These have ratings, backup power and often a flood as well.
 GRID_EVENTS = {"failure", "repair", "trip", "open", "close"}
 
 
 @cache
 def network_for(number):
     return random_network(number, poles=(8, 20, 45)[number % 3], sources=1 + number % 4, ties=6)
+
+
+@cache
+def equipped_network(number):
+    """Return a network with ratings, drops, generators and batteries. No span is overloaded."""
+    rng, network = np.random.default_rng(number), network_for(number)
+    tables, count = network.tables, len(network.nodes)
+    below_kw = network.tree.downstream_total(network.nodes["load_kw"].to_numpy())
+    normal_kw = below_kw[network.spans["to_node"]]
+    drop = rng.random(len(normal_kw))
+    into = np.where(network.tree.parent >= 0, drop[network.tree.span_into] * below_kw / 1e3, 0)
+    spans = tables.spans.frame.assign(
+        rating_kw=1.12 * normal_kw + rng.choice([5, 30, 90, np.nan], len(normal_kw)),
+        drop_pct_per_mw=drop * 6 / network.tree.upstream_total(into).max(),  # 6% at worst.
+    )
+    kind = rng.choice(5, count, p=[0.7, 0.06, 0.06, 0.09, 0.09]) * (network.tree.parent >= 0)
+    nodes = tables.nodes.frame.assign(
+        backup_h=np.where(np.isin(kind, (1, 3)), rng.integers(1, 12, count), np.nan),
+        backup_kwh=np.where(np.isin(kind, (2, 4)), rng.integers(5, 150, count), np.nan),
+        backup_kw=np.where(kind > 2, rng.integers(10, 60, count), np.nan),
+    )
+    nodes, spans = replace(tables.nodes, frame=nodes), replace(tables.spans, frame=spans)
+    return build_network(replace(tables, nodes=nodes, spans=spans))
 
 
 def random_options(rng, network):
@@ -55,9 +83,10 @@ class Case:
     options: dict
     faults: Faults
     stand_down: tuple
+    water: HighWater | None = None
 
     def __post_init__(self):
-        self.system = system_of(self.network, **self.options)
+        self.system = replace(system_of(self.network, **self.options), high_water=self.water)
         self.outcome = self.run(log=True)
 
     def run(self, log=False, **changes):
@@ -74,9 +103,31 @@ def random_case(seed):
     return Case(network, random_options(rng, network), Faults(assets, time_h), stand_down)
 
 
+def equipped_case(seed):
+    rng = np.random.default_rng(seed)
+    network = equipped_network(seed % 24)
+    count = len(network.asset_keys)
+    assets, drowned = np.split(rng.choice(count, rng.integers(3, 12), replace=False), [-2])
+    faults = Faults(assets, rng.integers(0, rng.choice([1, 6, 40]), len(assets)).astype(float))
+    options = random_options(rng, network)
+    if rng.random() < 0.8:
+        options["switching"] = {"delay_h": rng.choice([0, 1, 3])}
+    options["backup"] = {
+        "start_failure_probability": rng.choice([0, 0.3]),
+        "refuel_h": rng.choice([None, 4, 9]),
+    }
+    water = None
+    if rng.random() < 0.6:
+        lasts_h = rng.choice([0.0, 0.0, 5.0, 20.0], count)
+        water = HighWater(float(rng.choice([0, 4])), lasts_h)
+        flood = Flood(np.ones(count), lasts_h, drowned, np.full(len(drowned), np.nan))
+        faults = flood.added_to(faults, water.arrives_h)
+    return Case(network, options, faults, ((0.0, 2.0), (6.5, 11.0))[rng.integers(3) :], water)
+
+
 @pytest.fixture(scope="module")
 def cases():
-    return [random_case(seed) for seed in SEEDS]
+    return [random_case(seed) for seed in SEEDS] + [*map(equipped_case, EQUIPPED_SEEDS)]
 
 
 class Retrace:
@@ -88,7 +139,8 @@ class Retrace:
         spans = network.spans[["from_node", "to_node", "device"]].itertuples(index=False)
         self.spans = dict(enumerate(spans, self.count))
         self.ties = {asset for asset, span in self.spans.items() if span.device == "tie"}
-        self.open = set(self.ties)
+        self.generators = set(np.flatnonzero(network.nodes["backup_kw"] > 0).tolist())
+        self.open = self.ties | self.generators
         self.failed = set()
 
     def apply(self, event):
@@ -102,7 +154,9 @@ class Retrace:
     def graph(self):
         graph = nx.MultiGraph()
         graph.add_nodes_from(["grid", *range(self.count)])
-        graph.add_edges_from(("grid", source) for source in self.sources - self.open)
+        graph.add_edges_from(
+            ("grid", node) for node in (self.sources | self.generators) - self.open
+        )
         graph.add_edges_from(
             (*span[:2], asset, {}) for asset, span in self.spans.items() if asset not in self.open
         )
@@ -140,7 +194,8 @@ def moments(case):
 
 def test_the_cases_exercise_every_event(cases):
     seen = Counter(event.event for case in cases for event in case.outcome.events)
-    assert len(seen) == 20
+    assert len(seen) == 21
+    assert seen.pop("recall") > 5  # Only a flood that comes while crews are at work causes it.
     assert min(seen.values()) > 50
 
 
@@ -157,14 +212,20 @@ def test_outages_equal_a_retrace_with_no_loop_and_no_live_fault(cases):
             assert live >= unswitched if "switching" in case.options else live == unswitched
             dark = sorted(set(range(len(nodes))) - live)
             step = np.searchsorted(outcome.times_h, time_h, "right") - 1
-            assert np.allclose([curve[step] for curve in curves], demand[:, dark].sum(axis=1))
+            out, most = np.array([curve[step] for curve in curves]), demand[:, dark].sum(axis=1)
+            # A node's own backup can take its kW and its critical customers off the curves.
+            spared = (demand * (nodes[["backup_h", "backup_kwh"]] > 0).any(axis=1).to_numpy())[
+                :, dark
+            ]
+            assert (most - spared.sum(axis=1) * [0, 0, 1, 1] - 1e-6 <= out).all()
+            assert (out <= most + 1e-6).all()
             for asset in retrace.failed:
                 if asset in retrace.ties:
                     assert asset in retrace.open
                 else:
                     assert (retrace.spans[asset][1] if asset >= len(nodes) else asset) not in live
             backfed += bool(retrace.ties - retrace.open)
-        assert retrace.open == retrace.ties
+        assert retrace.open == retrace.ties | retrace.generators
         assert not retrace.failed
     assert backfed > 150
 
@@ -181,6 +242,65 @@ def test_no_tie_carries_more_than_its_limit(cases):
                     assert case.network.nodes["load_kw"][list(fed)].sum() <= limit_kw + 1e-5
                     checked += 1
     assert checked > 100
+
+
+def flows(network, retrace):
+    """Yield each live span or running generator with its kW, its current and the drop beyond it."""
+    load_kw, graph = network.nodes["load_kw"].to_numpy(), retrace.graph()
+    per_kw = network.spans["drop_pct_per_mw"].to_numpy() / 1e5
+    tree = nx.bfs_tree(graph, "grid")
+    beyond = {node: [node, *nx.descendants(tree, node)] for node in tree if node != "grid"}
+    drop, asset_into = {}, {}
+    for above, node in nx.bfs_edges(tree, "grid"):
+        drop[node], asset_into[node] = 0.0, node
+        if above != "grid":
+            (asset_into[node],) = graph[above][node]
+            along = per_kw[asset_into[node] - retrace.count] * load_kw[beyond[node]].sum()
+            drop[node] = drop[above] + along
+    for node, fed in beyond.items():
+        current = sum(load_kw[at] / (0.5 + (0.25 - drop[at]) ** 0.5) for at in fed)
+        yield asset_into[node], load_kw[fed].sum(), current, drop[node]
+
+
+def test_no_span_or_generator_is_overloaded_and_no_voltage_is_low(cases):
+    seen = Counter()
+    for case in cases[len(SEEDS) :]:
+        network = case.network
+        assert not any("normal" in note.text for note in case.system.notes)
+        ratings_kw = np.concatenate((network.nodes["backup_kw"], network.spans["rating_kw"]))
+        for _, retrace in moments(case):
+            seen["island"] += bool(retrace.generators - retrace.open)
+            seen["tie"] += bool(retrace.ties - retrace.open)
+            for asset, kw, current, drop in flows(network, retrace):
+                assert not (kw if asset < retrace.count else current) > ratings_kw[asset] + 1e-5
+                assert drop <= 0.09 + 1e-9
+        if switching := case.options.get("switching"):
+            options = case.options | {"switching": switching | {"line_limits": False}}
+            unlimited = replace(case, options=options).outcome
+            seen["limited"] += customer_hours(unlimited) < customer_hours(case.outcome)
+    assert min(seen.values()) > 20, seen
+
+
+def test_sites_account_for_the_curve_and_use_no_more_than_they_hold(cases):
+    emptied = 0
+    for case in cases[len(SEEDS) :]:
+        outcome, rows = case.outcome, case.system.sites.nodes
+        sites, (outage_h, dark_h) = (
+            case.network.nodes.iloc[rows],
+            outcome.site_figures[[OUTAGE_H, DARK_H]],
+        )
+        critical = sites["customers"] * (sites["priority"] > 0)
+        assert critical @ dark_h == pytest.approx(
+            np.diff(outcome.times_h) @ outcome.critical_out[:-1]
+        )
+        covered_h = outage_h - dark_h
+        assert not (covered_h * sites["load_kw"] > sites["backup_kwh"] + 1e-6).any()
+        if case.options["backup"] == {"start_failure_probability": 0, "refuel_h": None}:
+            fuel_h = sites["backup_h"].to_numpy()
+            has_fuel = fuel_h > 0
+            assert np.allclose(covered_h[has_fuel], np.minimum(outage_h, fuel_h)[has_fuel])
+            emptied += (outage_h > fuel_h).sum()
+    assert emptied > 10
 
 
 def test_the_sections_account_for_the_curve(cases):
@@ -200,8 +320,10 @@ def test_the_sections_account_for_the_curve(cases):
                 restored_h[event.section] = event.time_h if lasted_h else restored_h[event.section]
         assert np.allclose(hours, outcome.section_outage_h)
         assert np.allclose(restored_h, outcome.section_restored_h)
-        assert change["trip"] == change["reenergise"] == change["section_off"]
-        assert outcome.customer_interruptions <= change["trip"]
+        lost = change["trip"] + change["open"]  # Operators shed a back-feed that no longer fits.
+        assert lost == change["reenergise"] == change["section_off"]
+        assert outcome.customer_interruptions <= lost
+        assert "backup" in case.options or not change["open"]
 
 
 def test_every_fault_is_found_cleared_and_repaired_once_in_that_order(cases):
@@ -230,11 +352,11 @@ def spells_of_work(events):
             job[crew], since_h[crew] = asset, time_h
         elif event == "arrive":
             assert job[crew] == asset
-        elif event in ("repair", "clear", "patrolled"):
+        elif event in ("repair", "clear", "patrolled", "recall"):
             assert job.pop(crew) == asset
         elif event == "resume" and crew in job:
             since_h[crew] = time_h
-        stops = ("repair", "clear", "patrolled", "rest", "stand_down", "leave")
+        stops = ("repair", "clear", "patrolled", "recall", "rest", "stand_down", "leave")
         if event in stops and crew in since_h:
             spells[crew].append((since_h.pop(crew), time_h))
     return spells
@@ -267,6 +389,13 @@ def test_no_crew_is_in_two_places_or_works_off_duty(cases):
                     <= options["shift_h"] + 1e-5
                 )
         assert worked_h == pytest.approx(case.outcome.crew_hours)
+
+
+def test_no_repair_ends_under_water(cases):
+    for case in (case for case in cases if case.water):
+        for event in case.outcome.events:
+            if event.event in ("repair", "clear"):
+                assert not case.water.covers(event.asset, event.time_h - 1e-5)
 
 
 def test_no_pole_is_started_without_a_spare(cases):

@@ -203,6 +203,8 @@ RESTORATION_ACTS = [
     *acts(s.PATROLS, "assessment", patrols=1, speed_kmh=1),
     *acts(s.PATROLS, "crews.costs", patrol_usd_per_h=9),
     *acts(s.SWITCHING, "switching", delay_h=0.1, limit_kw=1),
+    *acts(s.BACKED_UP, "switching", line_limits=False, min_voltage_pu=0.8),
+    *acts(s.BACKED_UP, "backup", start_failure_probability=1, refuel_h=1),
     *acts(s.SPARES, "spares", poles=9, resupply_poles=3, resupply_h=50),
     *acts(s.PRECISION, "precision", metric="customer_hours", width=1e-9, least_replicates=35),
 ]
@@ -331,6 +333,7 @@ RUN_KEYS = {
     "crews.count": 2,
     "assessment.patrols": 1,
     "switching.delay_h": 2,
+    "backup.start_failure_probability": 0.5,
     "spares.poles": 1,
     "precision.width": 1,
 }
@@ -462,6 +465,9 @@ IDLE = [
     Idle(s.KNOWN, {"crews.costs.patrol_usd_per_h": 9}, "[assessment]"),
     Idle(ONE_FAULT | {"network.path": "line"}, {"switching": {}}, "a switch or a tie", partly=True),
     Idle(s.SWITCHING | {"network.path": "tieless"}, {"switching.limit_kw": 1}, "a tie that has"),
+    Idle(s.SWITCHING, {"switching.line_limits": False}, "rating_kw"),
+    Idle(s.SWITCHING, {"switching.min_voltage_pu": 0.8}, "drop_pct_per_mw"),
+    Idle(s.KNOWN, within("backup", start_failure_probability=1, refuel_h=1), "backup_h"),
     Idle(s.KNOWN | {"spares.poles": 9}, {"spares.resupply_h": 5}, "spares.resupply_poles"),
     # The observed profile.
     Idle(s.GUST, within("site", canopy=0.1, homes_per_km2=5, hardened=True), '"observed"'),

@@ -85,6 +85,10 @@ def write_files(folder):
         "line": (LINE_NODES, LINE_SPANS),
         "shops": (LINE_NODES.replace("customers", "business_customers"), LINE_SPANS),
         "tieless": (NODES, SPANS.replace("e,d,tie\n", "")),
+        "backed_up": (
+            "id,kind,x_m,y_m,load_kw,backup_h\nS,source,0,0,0,\nb,pole,50,0,1,\nc,pole,99,0,500,1\n",
+            "from,to,device,drop_pct_per_mw\nS,b,breaker,\nb,c,switch,\nc,S,tie,20\n",
+        ),
         "poleless": (LINE_NODES.replace("pole", "junction"), LINE_SPANS),
         "loop": (LINE_NODES, LINE_SPANS + "b,S\n"),
         "island": (LINE_NODES + "c,pole,0,99,1\nd,pole,0,150,1\n", LINE_SPANS + "c,d\n"),

@@ -145,6 +145,7 @@ AID = KNOWN | {"crews.mutual_aid.NAME.count": 1, "crews.mutual_aid.NAME.arrive_h
 CLEARING = KNOWN | {"crews.tree_share": 1, "crews.tree_crews": 1}
 PATROLS = KNOWN | {"assessment": {}}
 SWITCHING = FEEDER | {"damage.path": "one_fault.csv", "switching": {}}
+BACKED_UP = SWITCHING | {"network.path": "backed_up"}
 SPARES = KNOWN | {"spares.poles": 0, "spares.resupply_poles": 1}
 PRECISION = KNOWN | {"replicates": 40, "precision.width": 0.5, "precision.least_replicates": 5}
 
