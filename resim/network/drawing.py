@@ -105,7 +105,7 @@ def _infer_lines(
     path: Path, points: pd.DataFrame, settings: NetworkSettings, notes: list[Note]
 ) -> NetworkTables:
     if not points["kind"].isin(("pole", "tower")).any():
-        message = "There are no lines and no poles. Name a file that has some"
+        message = "There are no lines and no poles with positions. Name a file that has some"
         if len(points):
             layer = points["feature"].iat[0].rpartition(".")[0]
             message += f", or say that these points are poles with {kind_option(layer, 'pole')}"

@@ -1,5 +1,6 @@
 """Open GIS files, folders and archives as layers of attributes and Shapely geometries."""
 
+import json
 import re
 import tempfile
 import warnings
@@ -46,8 +47,11 @@ _SHAPEFILE_NAME_LENGTH = 10
 _FULL_NAMES = [column.name for column in (*NODE_COLUMNS, *SPAN_COLUMNS)]
 _FULL_NAMES += ["install_year", "install_date", "normally_open"]
 # GDAL gives these to every KML layer. They say how to draw a feature, and not what it is.
-_KML_DISPLAY = ("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility")
-_KML_DISPLAY += ("drawOrder", "icon", "snippet")
+_KML_DISPLAY = (
+    *("timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility"),
+    *("drawOrder", "icon", "snippet"),
+)
+_ESRI_ORDER = ("geometryType", "hasZ", "hasM", "spatialReference", "fields", "features")
 # ArcGIS writes a feature's attributes into its KML description, as a table of two columns.
 _HTML_ROW = re.compile(r"<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>\s*</tr>", re.I)
 
@@ -149,7 +153,7 @@ class LayerFiles(ExitStack):
             # GDAL goes by content, and some of its formats fetch from other files or the internet.
             raise unreadable(path, "The file is not what its name says. Export it again.")
         elif found in ("kml", "esrijson"):
-            yield from _gdal_layers(self._in_utf8(path, name, found), path)
+            yield from _gdal_layers(self._plain_copy(path, name, found), path)
         else:
             yield from _gdal_layers(path, path)
 
@@ -194,26 +198,39 @@ class LayerFiles(ExitStack):
 
         yield from (Unread(layer.name, partial(read, layer)) for layer in layers)
 
-    def _in_utf8(self, path: Path, name: str, found: str) -> Path:
+    def _plain_copy(self, path: Path, name: str, found: str) -> Path:
         """Return a copy that GDAL reads, whatever the file's own encoding, packing and suffix."""
-        text = read_text(path, notes=self.notes).lstrip()
-        if found == "kml":
-            if re.search(r"<!(DOCTYPE|ENTITY)[^>]*\[|<!ENTITY|<OGRVRT", text):
-                raise unreadable(path, "KML declares no entities or data sources. Remove them.")
-            text = re.sub(r"\A<\?xml[^>]*>", "", text)
-            if "<NetworkLink" in text:
-                text = re.sub(r"<NetworkLink\b.*?(</NetworkLink>|\Z)", "", text, flags=re.DOTALL)
-                self.notes.append(warning(f"The network links in {path.name} are not followed."))
-        elif re.search(r'"exceededTransferLimit"\s*:\s*true', text):
-            self.notes.append(
-                warning(
-                    f"{path.name} holds only the first features, as the server cut its answer "
-                    f"short. Save the other pages too, and add them with {option('also')}."
-                )
-            )
         copy = self._scratch() / f"{name or 'layer'}.{'kml' if found == 'kml' else 'json'}"
+        text = _kml_text(path, self.notes) if found == "kml" else _esri_text(path, self.notes)
         copy.write_text(text, encoding="utf-8", errors="replace")
         return copy
+
+
+def _kml_text(path: Path, notes: list[Note]) -> str:
+    """Return KML that refers to nothing outside itself."""
+    text = read_text(path, notes=notes).lstrip()
+    if "<!ENTITY" in text or "<OGRVRT" in text:
+        raise unreadable(path, "KML declares no entities or data sources. Remove them.")
+    if "<NetworkLink" in text:
+        text = re.sub(r"<NetworkLink\b.*?(</NetworkLink>|\Z)", "", text, flags=re.DOTALL)
+        notes.append(warning(f"The network links in {path.name} are not followed."))
+    return re.sub(r"\A<\?xml[^>]*>", "", text)
+
+
+def _esri_text(path: Path, notes: list[Note]) -> str:
+    """Return ESRI JSON as one answer, with the members first by which GDAL knows it."""
+    pages = read_json_values(path, notes)
+    if not all(isinstance(page, dict) and isinstance(page.get("features"), list) for page in pages):
+        raise unreadable(path, "This ESRI JSON has no list of features. Save a layer's query.")
+    if pages[-1].get("exceededTransferLimit"):
+        notes.append(
+            warning(
+                f"{path.name} holds only the first features, as the server cut its answer "
+                f"short. Save the other pages too, and add them with {option('also')}."
+            )
+        )
+    whole = pages[0] | {"features": [feature for page in pages for feature in page["features"]]}
+    return json.dumps({key: whole[key] for key in _ESRI_ORDER if key in whole})
 
 
 def _is_archive(path: Path) -> bool:
@@ -263,7 +280,8 @@ def _gdal_layers(path: Path, shown: Path) -> Iterator[Unread]:
         if is_shapefile:
             frame = frame.rename(columns={key: _full_name(key, frame[key]) for key in frame})
         crs = "" if re.search("undefined", meta["crs"] or "undefined", re.I) else meta["crs"]
-        geometry = upright_as_points(shapely.from_wkb(wkb, on_invalid="ignore"))
+        with np.errstate(invalid="ignore"):  # A coordinate of NaN is refused later, by name.
+            geometry = upright_as_points(shapely.from_wkb(wkb, on_invalid="ignore"))
         if path.suffix == ".kml":
             frame = _kml_attributes(frame, shapely.get_dimensions(geometry) == 1)
         return Layer(name, source, frame, geometry, crs)
@@ -316,7 +334,8 @@ def _table_layer(path: Path, notes: list[Note]) -> Layer:
     for pair, crs in ((["lon", "lat"], "EPSG:4326"), (["x_m", "y_m"], "")):
         if set(pair) <= set(reading.frame):
             points = reading.frame[pair].to_numpy(np.float64)
-            geometry = np.where(np.isnan(points).any(axis=1), None, shapely.points(points))
+            geometry = np.asarray(shapely.points(points))
+            geometry[np.isnan(points).any(axis=1)] = None
             return Layer(name, str(path), frame, geometry, crs)
     notes.append(warning(f"Left out, as it has no column of geometry or position: {path.name}."))
     return Layer(name, str(path), pd.DataFrame(), np.empty(0, object), "")

@@ -76,7 +76,11 @@ def with_kinds(
             )
             notes.append(assumed(text) if len(layers) == 1 and lines.empty else warning(text))
         settled.append(replace(layer, blank_kind=kind))
-    named = {layer.name: role_named(layer.name) for layer in layers if not layer.stated_kind}
+    named = {
+        layer.name: role_named(layer.name)
+        for layer in layers
+        if not layer.stated_kind and _stated_roles(layer).isna().all()
+    }
     said = [f'{role} in "{n}"' for n, role in named.items() if role and role not in n.lower()]
     if said:
         text = f"To judge by the layers' names, each point is a {', a '.join(said)}."
@@ -163,13 +167,16 @@ def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> T
         (role != "") & (~is_area | role.isin(("source", "customer", "transformer")))
     ).to_numpy()
     if not known.all():
-        notes.append(
-            warning(
-                f"{counted(int((~known).sum()), 'feature')} of {layer.name} are left out: neither "
-                'the layer\'s name nor a "kind" column says what they are. Give their kind, such '
-                f"as with {kind_option(layer.name, 'pole')}."
-            )
+        text = (
+            f"Left out: {counted(int((~known).sum()), 'feature')} of {layer.name}, which neither "
+            'the layer\'s name nor a "kind" column shows to be part of the network.'
         )
+        if not (is_area[~known].all() or layer_names.names_other_equipment(layer.name)):
+            text += (
+                f" If they are poles, use {kind_option(layer.name, 'pole')}; or in the same way "
+                "name them as transformer, customer, source, fuse or switch."
+            )
+        notes.append(warning(text))
     layer, role, device = layer.where(known), role[known], device[known]
     if not role.isin(("device", "")).all():
         read = [name for name in layer.frame if _sorts_points(name, device.notna().any())]

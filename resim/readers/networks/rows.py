@@ -130,6 +130,7 @@ def read_nodes(grid: Grid, options: TableOptions, positions: bool = True) -> Rea
     """Type a table of nodes. Its values' ranges are left for the network to check."""
     vocabulary = settled_vocabulary(grid, node_vocabulary(options.columns), _NODE_VAGUE)
     vocabulary, notes = with_fitting_id(grid, _with_sizes_as_such(grid, vocabulary))
+    vocabulary = Vocabulary(vocabulary.columns, vocabulary.column_map, placed=not positions)
     reading = Reading(grid, vocabulary, keep_other=True)
     reading.notes += notes
     if "failure_frequency" in reading.unused:
@@ -235,7 +236,7 @@ def _check_feet_for_metres(reading: Reading, wood: np.ndarray) -> None:
             'length_ft, or give pole_length_units as "m" if they are that long.',
         )
         return
-    long = long[lengths_m[long] % 5 == 0]  # Poles come in steps of 5 ft.
+    long = long[np.nan_to_num(lengths_m[long], posinf=1) % 5 == 0]  # Poles come in steps of 5 ft.
     remedy = 'is too long for a wood pole in metres. If it is in feet, write "{0:g} ft".'
     reading.complain("length_m", {int(r): f"{{0:g}} {remedy}".format(lengths_m[r]) for r in long})
     if not len(long) and len(wood) and (typical := np.median(lengths_m[wood])) >= _SHORTEST_IN_FT:

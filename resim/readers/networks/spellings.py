@@ -214,7 +214,11 @@ def is_class(cell: object) -> bool:
 
 def is_pole_length(cell: object) -> bool:
     """Return whether a cell is a pole's usual length: 6 to 20 m, or 25 to 65 ft in steps of 5."""
-    return bool(re.fullmatch(r"([6-9]|1\d|20)([.,]\d+)?|(25|[3-6][05])([.,]0+)?", as_plain(cell)))
+    try:
+        length = float(as_plain(cell).replace(",", ".").removesuffix("m"))
+    except ValueError:
+        return False
+    return 6 <= length <= 20 or length in range(25, 66, 5)
 
 
 def parse_year(cell: object, latest: int) -> float | None:

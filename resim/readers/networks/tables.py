@@ -21,7 +21,7 @@ from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.positions import is_placed, metres, position_columns
 from resim.network.settings import TableOptions
-from resim.network.tables import OPTIONAL_NODE_COLUMNS, NetworkTables
+from resim.network.tables import OPTIONAL_NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
 from resim.readers.networks.rows import node_vocabulary, read_nodes
 from resim.readers.networks.span_rows import read_spans, span_vocabulary
 from resim.readers.networks.table_sets import network_tables
@@ -70,8 +70,16 @@ def _spans_alone(grid: Grid, options: TableOptions) -> NetworkTables:
     demand = [column for column in node_vocabulary({}).columns if column.name in _DEMAND]
     loads = Reading(grid, Vocabulary(demand, options.columns), keep_other=False)
     spans = read_spans(grid, options)
+    spans.demand_rows()
+    refuse(
+        problem
+        for reading, columns in ((spans, SPAN_COLUMNS), (loads, demand))
+        for problem in reading.all_problems(value_problems(reading.table(), columns))
+    )
     _demand_unit_of_length(spans)
-    refuse([*spans.all_problems(), *loads.all_problems(value_problems(loads.table(), demand))])
+    for end in ("from", "to"):
+        if spans.frame[end].str.fullmatch(r"-?\d+\.0").all():  # Programs write numbers so.
+            spans.put(end, spans.frame[end].str.removesuffix(".0").to_numpy(object))
     ids = pd.Series(spans.frame[["from", "to"]].to_numpy().ravel()).dropna().unique()
     totals = loads.frame.groupby(spans.frame["to"]).sum(min_count=1).reindex(ids)
     nodes = totals.reset_index(drop=True).assign(id=pd.Series(ids, dtype=object))
@@ -219,7 +227,7 @@ def _tables_from_grids(
         refuse(problems + [problem for one in readings for problem in one.all_problems()])
     nodes, spans = readings
     nodes.demand_rows()
-    if not is_placed(nodes.frame).any():
+    if not (is_placed(nodes.frame).any() or spans.problems):
         _demand_unit_of_length(spans)
     _match_whole_numbers(nodes, spans)
     tables = NetworkTables(_with_unused_noted(nodes), _with_unused_noted(spans))

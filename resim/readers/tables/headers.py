@@ -1,10 +1,10 @@
 """Match a table's headers to the columns that resim expects."""
 
-import difflib
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from os.path import commonprefix
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,11 +19,8 @@ _COMMON_ALIASES = {
     "lon": ("longitude", "long", "lng", "longitud"),
     "lat": ("latitude", "latitud"),
 }
-_NEAR_MISS = 0.8  # One slip in five letters, by difflib's ratio.
-_FEWEST_LETTERS = 4  # One letter more or less makes a shorter header another word: "kW", "kWh".
+_FEWEST_LETTERS = 4  # A slip in a shorter name makes another word.
 _FEWEST_IN_ALIAS = 7  # Aliases are many, so a short one is near some word by chance: "note 1".
-# A header that ends in one of these is another quantity than the same header without it.
-_OTHER_MEANING = re.compile(r"([km]wh|[km]var?|kv|id|no|date|type|code|name)$")
 # Words that leave the meaning of a column's name as it is, as in "total customers".
 _FILLER = re.compile(
     r"total|tot|pole|line|span|node|number|num|no|of|count|est|estimated|measured|value|"
@@ -72,9 +69,13 @@ class Vocabulary:
         columns: The columns expected.
         column_map: A header for each of some columns. A key may name another unit, as
             ``length_ft`` does, and an empty header leaves the column unread.
+        placed: Whether the rows have positions already, as the features of a map do.
     """
 
-    def __init__(self, columns: Sequence[Column], column_map: Mapping[str, str] | None) -> None:
+    def __init__(
+        self, columns: Sequence[Column], column_map: Mapping[str, str] | None, placed: bool = False
+    ) -> None:
+        self.placed = placed
         self.columns = columns
         self.column_map = dict(column_map or {})
         self._meanings = _meanings(tuple(columns))
@@ -162,7 +163,7 @@ class Vocabulary:
         settled = self.settled
         given = {meaning.column.name: headers[position] for position, meaning in used.items()}
         known = settled | set(given)
-        if any(pair <= set(given) for pair in _POSITION_PAIRS):
+        if self.placed or any(pair <= set(given) for pair in _POSITION_PAIRS):
             known = known.union(*_POSITION_PAIRS)
         wanted = {key: m for key, m in self._meanings.items() if m.column.name not in known}
         for position, header in enumerate(headers):
@@ -231,26 +232,38 @@ def _in_header_unit(meaning: Meaning, header: str) -> Meaning:
 def _nearest(header: str, wanted: Mapping[str, Meaning]) -> Meaning | None:
     """Return what a header would mean but for a slip in typing, or for words that add nothing."""
     key = squashed(header)
-    ending = found[0] if (found := _OTHER_MEANING.search(key)) else ""
-    alike = [
-        other
-        for other, meaning in wanted.items()
-        if other[0] == key[:1]
-        and abs(len(other) - len(key)) <= 2
-        and other.endswith(ending)
-        and (not meaning.rank.alias or len(other) >= _FEWEST_IN_ALIAS)
-    ]
-    if near := len(key) >= _FEWEST_LETTERS and difflib.get_close_matches(key, alike, 1, _NEAR_MISS):
-        return wanted[near[0]]
+    for spelling, meaning in wanted.items():
+        if meaning.rank.alias:
+            # One letter for another is not enough here: "installer" is not "install_yr".
+            is_changed = len(key) == len(spelling) and sorted(key) != sorted(spelling)
+            is_telling = len(spelling) >= _FEWEST_IN_ALIAS and not is_changed
+        else:
+            is_telling = len(spelling) >= _FEWEST_LETTERS
+        if is_telling and _is_slip(key, spelling):
+            return meaning
     words = words_of(header).split()
     core = "".join(word for word in words if not _FILLER.fullmatch(word))
     for spelling, meaning in wanted.items():
         if meaning.rank.alias:
             continue
-        jumbled = not meaning.rank.adds_unit and len(key) > 2 and sorted(key) == sorted(spelling)
+        is_same_start = key[:1] == spelling[:1]  # "alt" is not "lat".
+        jumbled = is_same_start and not meaning.rank.adds_unit and sorted(key) == sorted(spelling)
         if jumbled or (len(spelling) > _FEWEST_LETTERS and spelling == core):
             return meaning
     return None
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Return whether one letter is wrong, missing, added or swapped with the next.
+
+    Another first or last letter more often makes another word: "weight", "kWh".
+    """
+    if typed[:1] != meant[:1] or typed[-1:] != meant[-1:]:
+        return False
+    same = len(commonprefix([typed, meant]))
+    typed, meant = typed[same:], meant[same:]
+    is_swap = typed[:2] == meant[1::-1] and typed[2:] == meant[2:]
+    return is_swap or typed[1:] in (meant, meant[1:]) or typed == meant[1:]
 
 
 def _name_in_unit(meaning: Meaning) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.errors import InputError, Note, Problem, assumed, refuse
-from resim.readers.tables.cells import as_plain, squashed
+from resim.readers.tables.cells import as_plain, as_text, squashed
 from resim.readers.tables.headers import Vocabulary
 
 _WKT = re.compile(
@@ -50,9 +50,9 @@ class Shapes:
 def find_shapes(frame: pd.DataFrame, source: str) -> Shapes | None:
     """Return a table's column of geometry, if it has one. Whole shapes come before "lat, lon"."""
     top = frame.head(_SAMPLE_ROWS)
-    samples = [[str(cell).strip() for cell in cells if as_plain(cell)] for _, cells in top.items()]
+    samples = [[as_text(cell) for cell in cells if as_plain(cell)] for _, cells in top.items()]
     for place, sample in enumerate(samples):
-        if 2 * sum(map(_is_shape, sample)) > len(sample):
+        if 2 * sum(map(_is_shape, sample)) >= len(sample) > 0:
             return _read_shapes(frame, place, source)
     for place, sample in enumerate(samples):
         is_pair = _PAIR_HEADER.fullmatch(squashed(frame.columns[place]))
@@ -73,7 +73,7 @@ def _read_shapes(frame: pd.DataFrame, place: int, source: str) -> Shapes:
     for row, cell in enumerate(frame.iloc[:, place]):
         if not as_plain(cell):
             continue
-        text = str(cell).strip()
+        text = as_text(cell)
         if found := _WKT.fullmatch(text):
             with np.errstate(all="ignore"):
                 geometry[row] = shapely.from_wkt(found[2], on_invalid="ignore")

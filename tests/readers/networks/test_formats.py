@@ -50,6 +50,7 @@ def written(path, content):
         ("feeder.xml", KML.format("").encode("utf-16")),
         ("feeder.kmz", KML.format("")),
         ("query.json", json.dumps(ESRI)),
+        ("reordered.json", json.dumps(dict(reversed(ESRI.items())))),
         ("query.geojson", gzip.compress(json.dumps(ESRI).encode())),
         ("download.txt", json.dumps(FEATURE)),
         ("lines.csv", 'id,WKT\nmain,"LINESTRING (-80.3 25.8, -80.298 25.8)"'),

@@ -206,6 +206,12 @@ def test_a_full_column_is_the_id_and_not_a_nearly_empty_one(tmp_path):
     assert load_network(path, sources=WEST).nodes["id"][:5].tolist() == [t["osm_id"] for t in tags]
 
 
+def test_no_column_of_a_map_is_suggested_as_a_position(tmp_path):
+    features = [((46 * n, 0), {"ALT": 11, "Lattitude": 25.8}) for n in range(3)]
+    network = load_network(geojson(tmp_path / "poles.geojson", *features), sources=WEST)
+    assert not said(network, "is not read")
+
+
 def test_a_column_map_applies_to_the_layers_that_have_the_column(tmp_path):
     geojson(tmp_path / "primary.geojson", ([(0, 0), (50, 0)], {}))
     geojson(tmp_path / "poles.geojson", ((50, 0), {"Ref": "A7"}))

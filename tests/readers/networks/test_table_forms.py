@@ -107,7 +107,8 @@ def test_a_list_of_poles_stays_one_beside_a_sheet_of_dates(tmp_path):
     ("header", "cell", "hint"),
     [
         *((header, 17, None) for header in ("Kwh", "XHT", "peak_kwh", "Weight", "Customer ID")),
-        *((header, 17, None) for header in ("Guy length", "POS", "NOTE_1", "Rating", "P")),
+        *((header, 17, None) for header in ("Guy length", "POS", "NOTE_1", "Rating", "P", "ALT")),
+        *((header, 17, None) for header in ("LOADING", "AGENCY", "INSTALLER", "STATE", "CLIENT")),
         ("Custmers", "many", None),
         ("Custmers", 17, "customers"),
         ("Total customers", 17, "customers"),
