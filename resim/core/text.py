@@ -1,6 +1,7 @@
 """Wording for messages, and keeping users' text inert in spreadsheets."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import is_dataclass
@@ -34,6 +35,14 @@ def percent(share: float) -> str:
     if 0.999 < share < 1:
         return "over 99.9%"
     return f"{share:.0%}" if 0.1 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
+
+
+def usd(dollars: float) -> str:
+    """Return a mean cost to three figures, which is more than replicates can vouch for."""
+    if math.isnan(dollars):
+        return ""
+    whole = round(float(f"{dollars:.3g}"))
+    return f"{'-' if whole < 0 else ''}${abs(whole):,}"
 
 
 def duration(hours: float) -> str:

@@ -1,35 +1,26 @@
 """One HTML page that needs no network. The template escapes everything that it is given."""
 
 import base64
-import io
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from resim.core.arrays import Floats, Ints
-from resim.core.settings import dotted
-from resim.core.version import __version__
 from resim.output.figures import curves
 from resim.output.figures.crews import crew_timeline
-from resim.output.figures.style import detached_axes, save_figure
 from resim.output.report import story
 from resim.output.report.handouts import handout_content, work_sheets
+from resim.output.report.parts import basis, picture, template
 from resim.results.comparison import Comparison, variant_table
 from resim.results.metrics import METRICS
 from resim.results.model import Results, summary_table
 from resim.results.promises import time_sentences
 from resim.results.sites import sites_shown
 from resim.results.tables import work_lists
-from resim.simulation.plugins import replacing_argument
-
-_WIDE_IN = (9.0, 4.2)
 
 _FINEST_GRID = 8192
 _MOST_LINES = 25_000
@@ -47,31 +38,18 @@ def report_html(results: Results | Comparison, folder: Path | None = None) -> st
             "compared": _comparison_content(results),
             "handouts": None,
         }
-    return _template("page.html").render(
+    return template("page.html").render(
         content,
         from_python=story.given_from_python(results),
         forecast=_saved_forecast(results, folder),
         notes=results.notes,
-        version=__version__,
     )
 
 
 def work_sheets_html(results: Results) -> str:
     """Return every crew's work sheet, each to print on a page of its own."""
     now = results.clock.say(0, year=True) if results.clock else ""
-    return _template("work_sheets.html").render(sheets=work_sheets(results), now=now)
-
-
-def _template(name: str) -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("resim.output.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(name)
+    return template("work_sheets.html").render(sheets=work_sheets(results), now=now)
 
 
 def _opening(results: Results) -> dict[str, Any]:
@@ -100,37 +78,15 @@ def _run_content(results: Results) -> dict[str, Any]:
     return {
         "has_outlook": results.outlook is not None,
         "headlines": story.headlines(results),
-        "curve": _picture(partial(curves.resilience_curve, results)),
-        "exceedance": _picture(partial(curves.exceedance_curve, results)) if seasonal else None,
-        "timeline": _picture(partial(crew_timeline, results)) if has_events else None,
+        "curve": picture(partial(curves.resilience_curve, results)),
+        "exceedance": picture(partial(curves.exceedance_curve, results)) if seasonal else None,
+        "timeline": picture(partial(crew_timeline, results)) if has_events else None,
         "map": map_data(results),
         "sites": None if results.sites is None else sites_shown(results.sites),
         "site_count": 0 if results.sites is None else len(results.sites),
         "assets": story.assets_that_matter(results),
         "summary": summary_table(results),
-        "settings": _settings_used(results),
-        "inputs": _inputs_used(results),
-    }
-
-
-def _settings_used(results: Results) -> list[tuple[str, str]]:
-    """Return the keys and their values, top-level keys first, but none that was replaced."""
-    passed = results.scenario.get("from_python", {})
-    values = dict(dotted(results.scenario))
-    used = [key for key in values if not replacing_argument(key, passed)]
-    if values.get("crews.workforce") == "typical":
-        used = [key for key in used if key != "crews.count"]
-    used.sort(key=lambda key: ("." in key, key))
-    return [(key, _shown(key, values[key], results)) for key in used]
-
-
-def _inputs_used(results: Results) -> dict[str, str]:
-    """Return the hashes of the network that ran, and of the files that Python did not replace."""
-    passed = results.scenario.get("from_python", {})
-    return {
-        key: sha256
-        for key, sha256 in results.inputs.items()
-        if key == "network" or not replacing_argument(key, passed)
+        **basis(results.scenario, results.inputs, results.notes),
     }
 
 
@@ -140,24 +96,10 @@ def _comparison_content(comparison: Comparison) -> dict[str, Any]:
         "keys": len(comparison.keys),
         "table": variant_table(comparison.table, comparison.keys, comparison.metric),
         "findings": comparison.findings,
-        "curve": _picture(partial(curves.resilience_curve, comparison)),
-        "metric": _picture(partial(curves.metric_by_variant, comparison)),
+        "curve": picture(partial(curves.resilience_curve, comparison)),
+        "metric": picture(partial(curves.metric_by_variant, comparison)),
         "baseline": comparison.table["variant"].iat[0],
     }
-
-
-def _picture(draw: Callable[..., Axes]) -> str:
-    image = io.BytesIO()
-    save_figure(draw(ax=detached_axes(_WIDE_IN)), image)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def _shown(key: str, value: object, results: Results) -> str:
-    """Return a key's value. A page gets passed on, so it names files but not their folders."""
-    is_path = any(name == key or name.startswith(f"{key}/") for name in results.inputs)
-    if is_path or isinstance(value, PurePath):
-        return PurePath(str(value)).name
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True, eq=False)
