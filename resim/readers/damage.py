@@ -9,7 +9,7 @@ import pandas as pd
 from resim.core.arrays import Ints
 from resim.core.clock import Clock
 from resim.core.columns import Column, value_problems
-from resim.core.errors import Note, assumed, refuse, warning
+from resim.core.errors import Note, Problem, assumed, refuse, warning
 from resim.core.frames import TableSource
 from resim.core.text import counted, did_you_mean, listed
 from resim.damage.faults import Faults
@@ -89,7 +89,8 @@ DAMAGE_COLUMNS = (
         "started",
         "time",
         "when work began on a fault that is in hand",
-        aliases=("started_at", "start_time", "work_started", "arrived", "arrived_at"),
+        # An outage system's "start time" is that of the outage, so it is no alias.
+        aliases=("started_at", "work_started", "arrived", "arrived_at"),
     ),
     Column(
         "finished",
@@ -115,6 +116,7 @@ DAMAGE_COLUMNS = (
     ),
 )
 _PROGRESS = (OPEN, ASSIGNED, IN_HAND)
+_WORK_TIMES = ("started", "finished")
 
 
 class DamageList(NamedTuple):
@@ -149,12 +151,12 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     reading = Reading(grid, vocabulary, keep_other=False, clock=clock)
     for name in list(reading.unitless):
         reading.demand_unit(name)
-    # Times of work matter only for faults in hand, and are judged there.
-    times = ("column started", "column finished")
+    # A time that cannot be read stops the run only if it says how far a job in hand has got.
+    times = tuple(f"column {name}" for name in _WORK_TIMES)
     time_problems = [each for each in reading.problems if each.place.endswith(times)]
     reading.problems = [each for each in reading.problems if each not in time_problems]
     rows = reading.frame.reset_index(drop=True).reindex(columns=[c.name for c in DAMAGE_COLUMNS])
-    rows["status"] = _statuses(rows, reading)
+    rows["status"] = _statuses(rows, reading, clock)
     rows = rows[rows["id"].notna()].astype({"id": object})
     passed_over = rows["status"].isin((NO_DAMAGE, CANCELLED))
     if count := int(passed_over.sum()):
@@ -173,8 +175,10 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     text = '"{}" is listed again with another repair time. Keep one row.'
     reading.complain("id", {row: text.format(name) for row, name in disputed.items()})
     in_hand = {f"{reading.table().locate(row)}, column started" for row in _in_hand(left).index}
-    reading.problems += [each for each in time_problems if each.place in in_hand]
-    left = left.assign(worked_h=_worked_h(left, reading, clock))
+    reading.problems += [each for each in time_problems if clock and each.place in in_hand]
+    reading.notes += _time_warnings(reading, left, time_problems, clock)
+    if clock:
+        left = left.assign(worked_h=_worked_h(left, reading, clock))
     refuse(reading.all_problems(value_problems(reading.table(), DAMAGE_COLUMNS)))
 
     # Of several rows for one fault, the one that has got furthest speaks first.
@@ -198,7 +202,7 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     )
 
 
-def _statuses(rows: pd.DataFrame, reading: Reading) -> pd.Series:
+def _statuses(rows: pd.DataFrame, reading: Reading, clock: Clock | None) -> pd.Series:
     """Return each row's status. A word that is not known leaves its fault open, with a warning."""
     words = rows["status"].dropna()
     meant = {word: status_of(word) for word in words.unique()}
@@ -211,21 +215,54 @@ def _statuses(rows: pd.DataFrame, reading: Reading) -> pd.Series:
         )
         reading.notes.append(warning(text))
     statuses = pd.Series([meant.get(word) or OPEN for word in rows["status"]], dtype=object)
+    if clock:
+        is_blank = np.array([meant.get(word, "") == "" for word in rows["status"]], bool)
+        has_begun, has_ended = (_is_past(rows[name], clock) for name in _WORK_TIMES)
+        statuses[is_blank & has_begun] = IN_HAND
+        statuses[is_blank & has_ended & (rows["repaired"] != 0)] = REPAIRED
     return statuses.mask(rows["damaged"] == 0, NO_DAMAGE).mask(rows["repaired"] == 1, REPAIRED)
+
+
+def _is_past(times: pd.Series, clock: Clock | None) -> pd.Series:
+    """Return whether each time has come. With no clock, any that is given may have."""
+    return pd.to_datetime(times) <= clock.start_utc if clock else times.notna()
+
+
+def _time_warnings(
+    reading: Reading, left: pd.DataFrame, unread: list[Problem], clock: Clock | None
+) -> Iterator[Note]:
+    """Warn of the times of work that are not used, since they cannot be read or do not fit."""
+    started, finished = (f'"{reading.headers.get(name)}" in {reading.name}' for name in _WORK_TIMES)
+    if clock is None:
+        others = [each for each in unread if not each.place.endswith("started")]
+        if len(others) < len(unread) or left["started"].notna().any():
+            yield warning(f"{started} has no effect: it needs now and time_zone in the scenario.")
+        unread = others
+    elif len(ids := left.loc[_is_past(left["started"], clock) & (left["status"] != IN_HAND), "id"]):
+        yield warning(
+            f"{started} has no effect on {listed(ids.tolist())}, whose status is not in hand. "
+            "Correct the status if a crew is there, or give worked_h if it has left."
+        )
+    if len(ids := left.loc[_is_past(left["finished"], clock), "id"]):
+        yield warning(
+            f"{finished} has a time for {listed(ids.tolist())}, whose status is not repaired. "
+            "The status is believed: correct it if the work is done."
+        )
+    if unread:
+        yield warning(
+            f"Left out, as unreadable: {counted(len(unread), 'time')} in {reading.name}. The first "
+            f"is in {unread[0].place}: {unread[0].message}"
+        )
 
 
 def _in_hand(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[rows["status"] == IN_HAND]
 
 
-def _worked_h(rows: pd.DataFrame, reading: Reading, clock: Clock | None) -> pd.Series:
+def _worked_h(rows: pd.DataFrame, reading: Reading, clock: Clock) -> pd.Series:
     """Return the hours already spent on each fault, where the list tells."""
     started = _in_hand(rows[rows["worked_h"].isna()])["started"].dropna()
     if started.empty:
-        return rows["worked_h"]
-    if clock is None:
-        text = f'"{reading.headers["started"]}" in {reading.name} has no effect: it needs now.'
-        reading.notes.append(warning(text))
         return rows["worked_h"]
     since_h = pd.Series(-clock.hours(started), started.index)
     text = f"Work cannot have begun after now, {clock.say(0)}. Correct one of them."

@@ -205,6 +205,16 @@ class Durations:
         return max(float(mean_h) - worked_h, 0.0)
 
 
+class MedianDurations(Durations):
+    """The same distributions, with every job taking its median time whatever is drawn."""
+
+    def hours(self, kinds: Ints, draws: Floats) -> Floats:
+        return super().hours(kinds, np.full_like(draws, 0.5))
+
+    def hours_left(self, kind: int, worked_h: float, draw: float) -> float:
+        return super().hours_left(kind, worked_h, 0.5)
+
+
 def truncated_durations(normals: Sequence[Duration]) -> Durations:
     """Return the distributions that remain when negative times are discarded."""
     mean_h, sd_h = np.array([(normal.mean, normal.sd) for normal in normals]).T

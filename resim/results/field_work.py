@@ -27,8 +27,8 @@ def work_sheet_table(
     """Return each crew's jobs at known faults, with where they are and who waits for them.
 
     Args:
-        jobs: The work lists of one replicate. Its jobs at faults that were only drawn are left
-            out, since nobody can be sent to them, but the time that they take stays in.
+        jobs: The crews' work lists. Any jobs at faults that were only drawn are left out, since
+            nobody can be sent to them.
         statuses: The status of each known fault, by asset.
         levels: The names of each node's feeder and zone.
     """

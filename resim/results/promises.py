@@ -52,23 +52,24 @@ def _promise_sentences(results: "Results") -> list[str]:
     sentences = [f"Power can be promised back everywhere {by(whole['restored_p90_h'])}."]
     if whole["customers"]:
         about = "" if float(out).is_integer() else "about "
+        as_of = f"As of {clock.say(0, year=True)}" if clock else "In all"
         sentences.append(
-            f"Of {about}{counted(round(out), 'customer')} without it, nine in ten can be promised "
-            f"it {by(whole['most_restored_p90_h'])}."
+            f"{as_of}, power is out for {about}{counted(round(out), 'customer')}, and the promise "
+            f"for 90% of them is {by(whole['most_restored_p90_h'])}."
         )
-    sentences.append("A promise is a time that is met in nine replicates out of ten.")
-    if whole["restored_p50_h"] > 0:
-        sentences.append(f"As likely as not, all are back {by(whole['restored_p50_h'])}.")
-    if count < _FEWEST_FOR_A_PROMISE:
-        sentences.append(f"With {counted(count, 'replicate')} that is rough: run 200 or more.")
-    if clock:
+    elif clock:
         sentences.append(f"This is as of {clock.say(0, year=True)}.")
     if results.slipped is not None:
-        sentences.append(slip_sentence(results))
+        sentences.append(_slip_sentence(results))
+    if whole["restored_p50_h"] > 0:
+        sentences.append(f"As likely as not, all are back {by(whole['restored_p50_h'])}.")
+    sentences.append("A promise is a time that is met in nine replicates out of ten.")
+    if count < _FEWEST_FOR_A_PROMISE:
+        sentences.append(f"With {counted(count, 'replicate')} that is rough: run 200 or more.")
     return sentences
 
 
-def slip_sentence(results: "Results") -> str:
+def _slip_sentence(results: "Results") -> str:
     """Return how many customers' own promises have slipped since the earlier result."""
     assert results.slipped is not None
     nodes = results.slipped[results.slipped["level"] == NODE]
@@ -83,5 +84,5 @@ def slip_sentence(results: "Results") -> str:
         slipped = counted(int(weight[~is_new].sum()), noun)
         parts.append(f"the promise has slipped for {slipped}, by up to {most}")
     if is_new.any():
-        parts.append(f"{counted(int(weight[is_new].sum()), noun)} who had no time now have one")
+        parts.append(f"there is a first promise for {counted(int(weight[is_new].sum()), noun)}")
     return f"Since the earlier estimate, {', and '.join(parts)}."

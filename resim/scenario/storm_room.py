@@ -1,5 +1,6 @@
 """The scenario's ``now`` and ``time_zone``, and its table ``[promises]``."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -14,11 +15,15 @@ from resim.readers.tables.times import read_moment
 
 # People write these for a zone's clocks all year, but to a computer "EST" has no daylight time.
 _US_ZONES = {
-    "America/New_York": ("est", "edt", "et", "eastern"),
-    "America/Chicago": ("cst", "cdt", "ct", "central"),
-    "America/Denver": ("mst", "mdt", "mt", "mountain"),
-    "America/Los_Angeles": ("pst", "pdt", "pt", "pacific"),
-    "America/Puerto_Rico": ("ast",),
+    "est edt et eastern": ("America/New_York",),
+    "cst cdt ct central": ("America/Chicago",),
+    "mst mdt mt mountain arizona": ("America/Denver", "America/Phoenix"),
+    "pst pdt pt pacific": ("America/Los_Angeles",),
+    "akst akdt akt alaska alaskan": ("America/Anchorage",),
+    "hast hadt hdt ht hawaii hawaiian": ("Pacific/Honolulu", "America/Adak"),
+    "ast adt atlantic puerto_rico": ("America/Puerto_Rico", "America/Halifax"),
+    "chst chamorro guam": ("Pacific/Guam",),
+    "sst samoa": ("Pacific/Pago_Pago",),
 }
 
 
@@ -47,10 +52,12 @@ def checked_time_zone(name: str | None) -> str | None:
     if name is None or name == "UTC":
         return name
     key = name.strip().lower().replace(" ", "_")
-    for zone, short_names in _US_ZONES.items():
-        if key in short_names:
+    region = re.sub(r"(_standard|_daylight)?_time$", "", key)
+    for short_names, places in _US_ZONES.items():
+        if region in short_names.split():
             raise ValueError(
-                f'"{name}" does not say when the clocks change. Name a place, such as "{zone}".'
+                f'"{name}" does not say when the clocks change. Name a place, such as '
+                f"{listed(places, 'or')}."
             )
     zones = {zone.lower(): zone for zone in sorted(available_timezones())}
     if key not in zones:

@@ -1,6 +1,7 @@
 """The tables that a storm room hands out, added to the results of known damage."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,9 @@ from resim.results import areas
 from resim.results.areas import FEEDER, NETWORK, NODE, ZONE, Earlier, with_promised_times
 from resim.results.field_work import patrol_table, work_sheet_table
 from resim.results.model import Results
+from resim.results.tables import event_table, work_lists
 from resim.scenario.model import Scenario
+from resim.simulation.replicates import Replicator
 
 _NODE_TIMES = ("restored_p50_h", "restored_p90_h")
 _AREA_TIMES = (*_NODE_TIMES, "most_restored_p50_h", "most_restored_p90_h")
@@ -41,7 +44,7 @@ class Handouts:
     earlier: Earlier | None
     notes: tuple[Note, ...]
 
-    def added_to(self, results: Results, restored_h: Floats) -> Results:
+    def added_to(self, results: Results, restored_h: Floats, replicator: Replicator) -> Results:
         """Return results with the tables, given each section's time in each replicate."""
         network, clock, nodes = self.network, results.clock, results.nodes
         levels = areas.network_areas(network) | dict(self.own_areas)
@@ -55,12 +58,12 @@ class Handouts:
         names |= {f"area_{level}": values for level, values in self.own_areas.items()}
         unlisted = np.append(nodes["failure_probability"], results.spans["failure_probability"])
         unlisted[self.statuses.index] = 0.0
-        assert results.work_lists is not None
+        jobs = _planned_jobs(results, replicator, network)
         return replace(
             results,
             nodes=with_promised_times(nodes, clock, _NODE_TIMES).assign(**names),
             areas=with_promised_times(by_area, clock, _AREA_TIMES),
-            work_sheets=work_sheet_table(results.work_lists, self.statuses, network, levels, clock),
+            work_sheets=work_sheet_table(jobs, self.statuses, network, levels, clock),
             patrols=patrol_table(unlisted, network, levels),
             slipped=slipped,
         )
@@ -79,8 +82,16 @@ def plan_handouts(
     notes = list(_blank_area_notes(network, own_areas))
     earlier = None
     if settings and settings.earlier and clock:
-        earlier = Earlier(*read_earlier(settings.earlier))
-        notes += _earlier_notes(earlier, clock, network, own_areas)
+        earlier_clock, promises, edits = read_earlier(settings.earlier)
+        earlier = Earlier(earlier_clock, promises)
+        notes += [*edits, *_earlier_notes(earlier, clock, network, own_areas)]
+        if scenario.switching and (delay_h := scenario.switching.delay_h):
+            text = (
+                "Switching that has already been done is not known, so customers who were switched "
+                f"back count as out for {delay_h:g} h more, and may show as slipped. Set "
+                "switching.delay_h = 0 if it is all done."
+            )
+            notes.append(warning(text))
     statuses = found.work["status"].copy()
     if system.under_way:  # The table of crews may know of more than the list does.
         orders = system.catalogue.order[statuses.index]
@@ -100,6 +111,19 @@ def with_local_times(results: Results) -> Results:
         for table in (results.curve, results.events)
     )
     return replace(results, curve=curve, events=events)
+
+
+def _planned_jobs(results: Results, replicator: Replicator, network: Network) -> pd.DataFrame:
+    """Return the crews' jobs in the plan, or in the median replicate where there can be none.
+
+    A user's processes may change anything, and lent crews may leave before a plan's work is done.
+    """
+    if not replicator.processes:
+        number = results.logged["median"]
+        with suppress(InputError):
+            return work_lists(event_table(number, replicator.plan(number).events, network))
+    assert results.work_lists is not None
+    return results.work_lists
 
 
 def _own_area(network: Network, name: str) -> tuple[str, np.ndarray]:

@@ -168,6 +168,7 @@ class Simulation:
         if scenario.flood:
             refuse_many_storms(damage)
         flood = self._stages.flood(scenario, network)
+        found = self._stages.damage_list(scenario, network) if scenario.damage else None
         self.scenario, self.plugins, self.network = scenario, plugins, network
         self.replicator = Replicator(
             seed=scenario.seed,
@@ -180,6 +181,7 @@ class Simulation:
             processes=tuple(plugins.processes or ()),
             network=network if plugins.processes else None,
             flood=flood,
+            repaired=found.repaired if found else np.empty(0, np.int64),
         )
         notes = [*rerun_notes, *network.notes, *damage.notes, *system.notes]
         notes += exposure_notes(damage, network, scenario.fragility, scenario.crews.safe_gust_ms)
@@ -188,8 +190,7 @@ class Simulation:
         if flood:
             notes += flood_notes(flood, scenario, network, damage)
         self.handouts = None
-        if scenario.damage is not None:
-            found = self._stages.damage_list(scenario, network)
+        if found:
             flooded = flood.failed if flood else None
             self.handouts = plan_handouts(scenario, network, system, found, flooded)
             notes += self.handouts.notes
@@ -291,7 +292,7 @@ def results_of(
         storms_per_year=damage.storms_per_year,
     )
     if simulation.handouts:
-        results = simulation.handouts.added_to(results, tally.restored_h())
+        results = simulation.handouts.added_to(results, tally.restored_h(), replicator)
     return with_local_times(results)
 
 

@@ -1,17 +1,20 @@
 """The replicate loop: draw damage, restore, measure. This is all that a worker runs."""
 
 from collections.abc import Callable, Generator, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 from typing import TypeVar
 
 import numpy as np
 
+from resim.core.arrays import Ints
+from resim.damage.faults import Faults
 from resim.damage.flood import Flood
 from resim.damage.sources import Damage, DamageSource
 from resim.network.model import Network
 from resim.restoration.engine import Restoration, restore
+from resim.restoration.jobs import MedianDurations
 from resim.restoration.outcome import Outcome
 from resim.restoration.system import System
 from resim.restoration.typical import TypicalWorkforce
@@ -35,6 +38,7 @@ class Replicator:
         typical: What sets each replicate's line crews, unless they are the system's own.
         network: Only there for processes to read, since its tables are slow to send.
         flood: The water that every replicate meets, on top of its own damage.
+        repaired: The assets that the storm broke and that were repaired before time 0.
     """
 
     seed: int
@@ -47,6 +51,7 @@ class Replicator:
     processes: tuple[Process, ...] = ()
     network: Network | None = None
     flood: Flood | None = None
+    repaired: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def restore(self, damage: Damage, replicate: int, log: bool = False) -> Outcome:
         """Run one replicate's restoration to its end. With processes, events are always logged."""
@@ -69,13 +74,31 @@ class Replicator:
             start_process(process, world)
         return world, restoration
 
+    def plan(self, replicate: int) -> Outcome:
+        """Run a replicate's crews on the known faults alone, with each job at its median time.
+
+        Nobody can be sent to a fault that was only drawn, or be held to a time that was.
+        """
+        (damage,) = self.damage.draw(range(replicate, replicate + 1))
+        system, _ = self._prepared(damage, replicate)
+        system = replace(system, durations=MedianDurations(**vars(system.durations)))
+        faults, known = damage.faults, slice(damage.faults.listed)
+        given_h = None if faults.repair_h is None else faults.repair_h[known]
+        faults = Faults(faults.assets[known], faults.time_h[known], given_h, listed=faults.listed)
+        _, damage = self._prepared(damage._replace(faults=faults), replicate)
+        stand_down = damage.unsafe_h(self.safe_gust_ms)
+        return restore(system, damage.faults, self.seed, replicate, stand_down, log=True)
+
     def _prepared(self, damage: Damage, replicate: int) -> tuple[System, Damage]:
         """Return one replicate's system and damage, with any flood and typical workforce."""
         system = self.system
         if self.flood:
             system, damage = flooded(self.flood, system, damage)
         if self.typical:
-            system = self.typical.staff(system, damage, self.seed, replicate)
+            # Crews come for all the storm's damage, and do not dwindle as it is repaired.
+            assets = np.append(damage.faults.assets, self.repaired)
+            whole = damage._replace(faults=Faults(assets, np.zeros(len(assets))))
+            system = self.typical.staff(system, whole, self.seed, replicate)
         return system, damage
 
 

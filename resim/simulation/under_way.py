@@ -17,6 +17,7 @@ from resim.restoration.duty import Roster
 from resim.restoration.jobs import TOWER
 from resim.restoration.system import System, Team, own_roster
 from resim.restoration.under_way import Claim, UnderWay
+from resim.simulation.shifts import UnknownShiftError, may_be_at_work, roster_of
 
 _COUNT_KEYS = {"line": "count", "tree": "tree_crews", "tower": "tower_crews"}
 
@@ -87,6 +88,11 @@ class _JobBoard:
         names = {crew_key(name): name for name in begun["crew"][::-1] if name}
         crews = [CrewRow(-1, name) for name in reversed(names.values())]
         self._take_list(crews, begun["crew"].items())
+        idle = work.index[(work["status"] == OPEN) & (work["crew"] != "")]
+        if len(idle):
+            ids = listed([self._id(asset) for asset in idle])
+            text = f"The crews named for {ids} are not used: those faults are open, not assigned."
+            self.notes.append(assumed(text))
         count = settings.count
         if settings.workforce == "typical":
             count = len(crews) + int((begun["crew"] == "").sum())
@@ -124,13 +130,20 @@ class _JobBoard:
                 if crew.status == IN_HAND:
                     self.in_hand.add(crew.job)
         self._take_list(crews, self._work["crew"].items())
+        for crew in crews:
+            # A crew that is on site at a fault is working at it, unless another crew has it.
+            is_at_fault = crew.status == IN_HAND and crew.job < 0 and crew.place in self._work.index
+            holder = self._holder.get(crew.place, crew.name)
+            if is_at_fault and holder == crew.name and crew.trade in ("line", "tree"):
+                self._give(crew, crew.place)
+                self.in_hand.add(crew.place)
 
     def give_out_the_rest(self, crews: Sequence[CrewRow]) -> None:
         """Give each begun job that names no crew to a line crew that is on duty and has none."""
         free = [
             crew
             for crew in crews
-            if crew.trade == "line" and crew.name not in self.jobs and _may_be_at_work(crew)
+            if crew.trade == "line" and crew.name not in self.jobs and may_be_at_work(crew)
         ]
         work = self._work[~self._work.index.isin(list(self._holder))]
         left = [*work.index[work["status"] == IN_HAND], *work.index[work["status"] == ASSIGNED]]
@@ -145,6 +158,17 @@ class _JobBoard:
             text = (
                 f"No crew is free for {listed(over)}, which the damage list has as assigned or in "
                 "hand. Dispatch gives them out afresh. Name their crews, or add crews."
+            )
+            self.notes.append(warning(text))
+        if jobless := [
+            crew.name
+            for crew in free
+            if crew.status in (ASSIGNED, IN_HAND) and crew.job not in self._found.repaired
+        ]:
+            text = (
+                f"No listed fault is left for {listed(jobless)}, en route or on site in "
+                "crews.path. Such a crew counts as free: give its job, or when it is back as "
+                "shift_start."
             )
             self.notes.append(warning(text))
 
@@ -218,17 +242,6 @@ class _JobBoard:
         return float(np.hypot(x_m[place] - x_m[asset], y_m[place] - y_m[asset]))
 
 
-def _may_be_at_work(crew: CrewRow) -> bool:
-    """Return whether a crew could be the one on a job that names none."""
-    is_off = crew.shift_end_h <= 0 or (crew.shift_start_h > 0 and not _is_mid_shift(crew))
-    return crew.status not in (RESTING, FREE) and not is_off
-
-
-def _is_mid_shift(crew: CrewRow) -> bool:
-    """Return whether a crew's shift ends before its next one starts."""
-    return 0 < crew.shift_end_h <= crew.shift_start_h
-
-
 def _with_named_line_crews(system: System, named: tuple[tuple[str, int], ...]) -> System:
     own, *others = system.teams
     members = system.line_members(named, len(own.members))
@@ -248,7 +261,11 @@ def _with_table_crews(
     groups: dict[tuple[str, Roster], list[tuple[str, int]]] = {}
     depots = cycle(system.depots)
     for crew in sorted(crews, key=lambda crew: crew.trade != "line"):
-        roster = _roster(crew, usual, table, board)
+        try:
+            roster = roster_of(crew, usual, board.notes.append)
+        except UnknownShiftError as error:
+            board.problems.append(table.problem(crew.row, *error.args))
+            roster = usual
         place = crew.place if crew.place >= 0 else next(depots)
         groups.setdefault((crew.trade, roster), []).append((crew.name, place))
     costs = settings.costs
@@ -284,40 +301,6 @@ def _with_table_crews(
     board.notes.append(assumed(f"The utility's own crews are those of crews.path: {sizes}."))
     kept = [team for team in system.teams if team.hire or team.trade not in trades]
     return replace(system, crews=settings, teams=(*teams, *kept))
-
-
-def _roster(crew: CrewRow, usual: Roster, table: Table, board: _JobBoard) -> Roster:
-    """Return a crew's hours: its present shift as its row gives it, and the usual ones after."""
-    start_h, end_h = crew.shift_start_h, crew.shift_end_h
-    if crew.status == RESTING:
-        if start_h > 0:
-            end_h = end_h if end_h > start_h else np.nan
-        elif not (end_h <= 0 or usual.shift_h < end_h):
-            message = "The crew is resting, but for how long? Give shift_start, a time after now."
-            board.problems.append(table.problem(crew.row, "status", message))
-            return usual
-    elif _is_mid_shift(crew):
-        return replace(usual, first_rest_h=(end_h, start_h))
-    if isnan(end_h) or (end_h <= 0 < start_h):
-        return replace(usual, start_h=start_h if start_h > 0 else 0.0)
-    if usual.shift_h == inf:
-        message = "The shifts after this one are not known. Set crews.shift_h in the scenario."
-        board.problems.append(table.problem(crew.row, "shift_end", message))
-        return usual
-    if end_h <= 0:
-        if end_h + usual.rest_h < 0:
-            text = f'The shift of "{crew.name}" ended more than a rest ago. It starts another now.'
-            board.notes.append(warning(text))
-        return replace(usual, start_h=max(end_h + usual.rest_h, 0.0))
-    if isnan(start_h) and end_h > usual.shift_h and crew.status in ("", RESTING):
-        start_h = end_h - usual.shift_h
-        text = (
-            f'The shift of "{crew.name}" ends in {end_h:.3g} h, which is more than crews.shift_h, '
-            f"so it rests for {start_h:.3g} h first. Give its status if it is on duty."
-        )
-        board.notes.append(assumed(text))
-    start_h = start_h if start_h > 0 else 0.0
-    return replace(usual, start_h=start_h, first_rest_h=(end_h, end_h + usual.rest_h))
 
 
 def _shared_names(system: System) -> Iterator[Problem]:

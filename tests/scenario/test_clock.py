@@ -28,6 +28,33 @@ def test_ten_hours_of_work_end_at_the_right_time_on_the_clock(tmp_path, now, bac
     assert results.events["local_time"].iat[-1] == back
 
 
+@pytest.mark.parametrize(
+    ("zone", "back"),
+    [
+        ("America/Chicago", "07:00-06:00"),
+        ("America/Denver", "07:00-07:00"),
+        ("America/Phoenix", "08:00-07:00"),
+        ("US/Pacific", "07:00-08:00"),
+        ("America/Anchorage", "07:00-09:00"),
+        ("America/Adak", "07:00-10:00"),
+        ("pacific/honolulu", "08:00-10:00"),
+        ("America/Puerto Rico", "08:00-04:00"),
+        ("America/St_Thomas", "08:00-04:00"),
+        ("Pacific/Guam", "08:00+10:00"),
+        ("Pacific/Pago_Pago", "08:00-11:00"),
+    ],
+)
+def test_the_clocks_go_back_only_in_the_zones_that_keep_daylight_time(zone, back):
+    keys = {"now": "2024-11-02 22:00", "time_zone": zone, "damage.path": __file__}
+    assert resim.load_scenario({}, keys).clock().stamps([10])[0] == f"2024-11-03 {back}"
+
+
+def test_a_header_gives_the_zone_of_times_of_day(tmp_path):
+    damage = "id,repair_h,status,Started (CT)\nB,5,on site,04:00\n"  # 05:00 in New York.
+    results = run(tmp_path, damage, keys=NEW_YORK | {"now": "2024-10-10 06:00"})
+    assert restored_h(results) == {"B": 4}
+
+
 @pytest.mark.parametrize(("now", "hours"), [("2024-11-02 22:00", 9), ("2024-03-09 22:00", 7)])
 def test_a_night_shift_is_as_long_as_the_night(tmp_path, now, hours):
     keys = NEW_YORK | {"now": now, "crews.shift_h": 16}
@@ -51,6 +78,8 @@ def test_a_time_in_the_hour_that_comes_twice_is_the_first_with_a_warning(tmp_pat
         (NEW_YORK | {"now": "03/04/2024 06:00"}, "the day or the month first"),
         ({"now": "2024-10-10 06:00"}, "needs a time zone"),
         ({"time_zone": "EST"}, "America/New_York"),
+        ({"time_zone": "Mountain Standard Time"}, "America/Phoenix"),
+        ({"time_zone": "ChST"}, "Pacific/Guam"),
         ({"time_zone": "America/Chicgo"}, 'Did you mean "America/Chicago"'),
     ],
 )

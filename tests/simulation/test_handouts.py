@@ -1,5 +1,7 @@
 """The tables that are handed out after a storm, against cases worked on paper."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,6 +58,35 @@ def test_a_work_sheet_has_each_job_with_its_place_and_clock_times(morning):
     ]
 
 
+def test_work_sheets_give_each_job_its_median_time(tmp_path):
+    # B has had 10 h of N(10, 2), so half of such jobs end within 2 × 0.6745 h more.
+    keys = {"replicates": 5, "crews.pole_repair_h": {"mean": 10, "sd": 2}}
+    sheets = run(tmp_path, "id,status,worked_h\nB,in hand,10\nC,,\n", keys=keys).work_sheets
+    assert sheets["finish_h"].tolist() == pytest.approx([1.349, 11.349], abs=0.001)
+
+
+def test_work_sheets_leave_no_gaps_for_faults_that_were_only_drawn(tmp_path):
+    curve = {"gust_ms": [0, 100], "probability": [0.99, 0.99]}
+    keys = {"damage.found_share": 0.2, "hazard.gust_ms": 50, "fragility.curves.wood": curve}
+    results = run(tmp_path, "id,repair_h\nC,4\n", keys=keys | {"replicates": 5})
+    assert results.work_lists["id"].iat[0] != "C"
+    assert results.work_sheets[["id", "dispatch_h", "finish_h"]].to_numpy().tolist() == [
+        ["C", 0, 4]
+    ]
+
+
+def test_an_earlier_result_that_a_spreadsheet_saved_again_is_read_with_a_warning(tmp_path, morning):
+    folder = shutil.copytree(morning[1], tmp_path / "earlier")
+    nodes = pd.read_csv(folder / "nodes.csv")
+    nodes.loc[nodes["id"] == "C", "restored_p90_h"] = 7.5
+    nodes.to_csv(folder / "nodes.csv", sep=";", decimal=",", encoding="utf-8-sig", index=False)
+    keys = NOW | {"now": "2024-10-10 11:00", "promises.earlier": folder, "switching": {}}
+    results = run(tmp_path, "id,repair_h\nC,4\n", keys=keys)
+    assert results.slipped[["area", "slipped_h"]].to_numpy().tolist() == [["C", 1.5]]
+    assert 'nodes.csv" changed after saving' in said(results)
+    assert "Switching that has already been done" in said(results)
+
+
 def test_the_tables_load_back_and_open_the_report(morning):
     results, folder = morning
     loaded = resim.load_results(folder)
@@ -81,7 +112,7 @@ def test_what_has_slipped_is_measured_by_the_clock(tmp_path, morning):
         "D": ["newly out", 0],
     }
     assert slipped.loc["town"].index.tolist() == ["Vale"]
-    assert "slipped for 25 customers, by up to 4.0 hours, and 30 customers" in repr(results)
+    assert "slipped for 25 customers, by up to 4.0 hours, and there is a first" in repr(results)
     resim.save_results(results, tmp_path / "out")
     pd.testing.assert_frame_equal(resim.load_results(tmp_path / "out").slipped, results.slipped)
 

@@ -84,12 +84,69 @@ Elm,A,,out of service,,
         (",2024-10-10 04:00", 6 + 5),  # It went off 2 h ago.
         (",02:00", 4 + 5),  # A shift of 16 h that ends at 02:00 starts at 10:00.
         ("2024-10-10 14:00 UTC,", 4 + 5),
+        ("2024-10-09 16:00,", 2 + 8 + 3),  # Its 16 h end at 08:00.
+        ("0500,0900", 23 + 2),
+        ("10/09/2024 20:00,10/10/2024 09:00", 3 + 8 + 2),  # Not 10 September.
+        ("9:00 am CDT,", 4 + 5),
     ],
 )
 def test_shifts_are_read_from_clock_times(tmp_path, shift, finish_h):
     crews = f"crew,shift_start,shift_end\nAsh,{shift}\n"
     results = run(tmp_path, "id,repair_h\nB,5\n", crews, NOW | {"crews.shift_h": 16})
     assert restored_h(results) == {"B": finish_h}
+
+
+@pytest.mark.parametrize(
+    ("row", "finish_h", "words"),
+    [
+        ("on site,05:00,", 5, "its shift began 1 h ago"),
+        ("free,05:00,", 23 + 5, "does no work until its shift starts in 23 h"),
+        ("on site,,05:00", 5, "Add the date if the shift is over"),
+    ],
+)
+def test_a_time_of_day_that_has_just_passed_is_not_silently_tomorrows(
+    tmp_path, row, finish_h, words
+):
+    crews = f"crew,at,status,shift_start,shift_end\nAsh,B,{row}\n"
+    results = run(tmp_path, "id,repair_h\nB,5\n", crews, NOW | {"crews.shift_h": 16})
+    assert restored_h(results) == {"B": finish_h}
+    assert words in said(results)
+
+
+def test_a_crew_on_site_works_at_the_fault_where_it_is(tmp_path):
+    crews = "crew,at,status\nAsh,C,on site\n"
+    assert restored_h(run(tmp_path, "id,repair_h\nB,2\nC,1\n", crews)) == {"C": 1, "B": 3}
+    assert 'No listed fault is left for "Ash"' in said(run(tmp_path, "id\nB\n", crews))
+
+
+def test_times_of_work_stand_for_a_blank_status(tmp_path):
+    damage = "id,repair_h,started,finished\nB,2,01:00,03:00\nC,4,05:00,\nE,1,,\n"
+    assert restored_h(run(tmp_path, damage, keys=NOW)) == {"C": 3, "E": 4}
+
+
+@pytest.mark.parametrize(
+    ("column", "row", "keys", "words"),
+    [
+        ("started", "on site,05:00", {}, "it needs now"),
+        ("started", "assigned,05:00", NOW, 'no effect on "B"'),
+        ("finished", "open,05:00", NOW, "whose status is not repaired"),
+        ("finished", "open,soon", NOW, "row 2, column finished"),
+        ("start_time", "on site,05:00", NOW, 'not used: "start_time"'),
+    ],
+)
+def test_a_time_of_work_that_is_not_used_is_named(tmp_path, column, row, keys, words):
+    results = run(tmp_path, f"id,repair_h,status,{column}\nB,2,{row}\n", keys=keys)
+    assert restored_h(results) == {"B": 2}
+    assert words in said(results)
+
+
+def test_a_typical_workforce_does_not_shrink_as_faults_are_repaired(tmp_path):
+    keys = {"profile": "observed", "crews.count": None, "replicates": 3}
+    morning, noon = (
+        run(tmp_path, f"id,status\nA,{status}\nB,{status}\nC,{status}\nE,\n", keys=keys).replicates
+        for status in ("open", "repaired")
+    )
+    assert noon["typical_crews"].tolist() == morning["typical_crews"].tolist()
 
 
 def test_the_time_left_in_a_job_is_drawn_given_that_it_is_not_done_yet(tmp_path):
@@ -144,6 +201,7 @@ def test_the_jobs_of_a_crew_that_is_withdrawn_go_to_others(tmp_path):
         ("id\nB", "crew,at\nAsh,Q", {}, 'column at: "Q" is not a node'),
         ("id\nB", "crew,shift_end\nAsh,18:00", {}, "need now and time_zone"),
         ("id\nB", "crew,shift_end\nAsh,18:00", NOW, "Set crews.shift_h"),
+        ("id\nB", "crew,shift_start,shift_end\nAsh,05:00,18:00", NOW, "Set crews.shift_h"),
         ("id\nB", "crew,status\nAsh,resting", {}, "for how long"),
         ("id\nB", "crew,trade\nAsh,tree", {}, "no line crew"),
         ("id\nB", "crew,lon,lat\nAsh,-80,26", {}, "not on the map"),

@@ -11,7 +11,6 @@ import pandas as pd
 from resim.core.text import counted
 from resim.results.areas import FEEDER, NETWORK, NODE, ZONE
 from resim.results.model import Results
-from resim.results.promises import slip_sentence
 
 _MOST_ROWS = 20
 _MOST_CREWS = 60
@@ -33,7 +32,6 @@ def handout_content(results: Results) -> dict[str, Any] | None:
     sheets = work_sheets(results, _MOST_ROWS)
     return {
         "areas": _area_listings(results),
-        "slip_sentence": "" if results.slipped is None else slip_sentence(results),
         "slipped": _slipped_listing(results),
         "patrols": _patrol_listing(results),
         "sheets": sheets[:_MOST_CREWS],

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import cache
 from typing import NamedTuple
@@ -50,7 +51,11 @@ _CLOCK = r"(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)? ?([ap]m(?!erica))?"
 _ZONE = r"\(?([a-z][a-z_/ ]{0,39}?)?? ?(?:([-+])(\d\d?):?(\d\d)?)?\)?"
 _WRITTEN = re.compile(rf"{_DATE}(?:[t, ]+{_CLOCK} ?{_ZONE})?")
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(\d\d)(\d\d)[t ]?(\d\d)?(\d\d)?(\d\d)?(z)?")
-_TIME_OF_DAY = re.compile(rf"(?=.*(?::|[ap]m)){_CLOCK}")
+_TIME_OF_DAY = re.compile(rf"(?=.*(?::|[ap]m)){_CLOCK}(?: ([a-z][a-z_/ ]{{0,39}}))?")
+_WITHOUT_COLON = re.compile(r"^(\d\d?)(\d\d)(?: ?(?:h|hrs?|hours))?$")  # "1800", and "600".
+_DAY_AND_MONTH = re.compile(r"\s*(\d\d?)([-/. ])(\d\d?)\2(\d{1,4})")
+# Swapping a date's day and month moves it by 27 days or more, so only one reading can be so near.
+_NEAR = timedelta(days=10)
 _REMEDY = "Write it like 2017-09-10 18:00 UTC, with its own zone or offset."
 
 
@@ -75,22 +80,25 @@ def read_times(
 ) -> Times:
     """Read a column of dates and times.
 
-    Whether 03/04 is in March or April is settled by the column's other dates, or else refused.
+    Whether 03/04 is in March or April is settled by the column's other dates, or by a clock
+    whose time 0 is within ten days of one reading. Otherwise it is refused.
 
     Args:
         clock: With one, a time that names no zone is local and not UTC, and may be a time of day
             alone. That is its last occurrence up to time 0.
         upcoming: Whether a time of day is its next occurrence instead.
-        zone: The zone of dates that name none, if the header gives one.
+        zone: The zone of times that name none, if the header gives one.
     """
     orders = _proven_orders(cells.values)
+    if clock and not orders:
+        orders = _orders_near(cells.values, clock.start_utc)
     zoneless, repeated = False, []
 
     def parse(cell: object) -> datetime | None:
         nonlocal zoneless
         try:
-            if clock and (found := _TIME_OF_DAY.fullmatch(_time_text(cell))):
-                time = _nearest_day(_clock(*found.groups()), clock, upcoming)
+            if clock and (alone := _time_of_day(cell)):
+                time = _nearest_day(alone[0], alone[1] or zone, clock, upcoming)
             elif (dated := _time(cell, orders)) is None:
                 return None
             else:
@@ -141,14 +149,26 @@ def _time_text(cell: object) -> str:
     return re.sub(r"([ap])\.m\.?", r"\1m", " ".join(as_plain(cell).split()))
 
 
+def _time_of_day(cell: object) -> tuple[timedelta, str] | None:
+    """Return the time since midnight and any zone, if a cell holds a time with no date."""
+    found = _TIME_OF_DAY.fullmatch(_WITHOUT_COLON.sub(r"\1:\2", _time_text(cell)))
+    return (_clock(*found.groups()[:4]), found[5] or "") if found else None
+
+
 def _is_on_side(time_utc: datetime, clock: Clock, upcoming: bool) -> bool:
     return time_utc >= clock.start_utc if upcoming else time_utc <= clock.start_utc
 
 
-def _nearest_day(time_of_day: timedelta, clock: Clock, upcoming: bool) -> datetime:
-    """Return the next local time, or else the last, at which the clocks show a time of day."""
+def _nearest_day(time_of_day: timedelta, zone: str, clock: Clock, upcoming: bool) -> datetime:
+    """Return the next or else the last time that clocks show a time of day, here or in a zone."""
     today = clock.at(0).replace(hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
     time = today + time_of_day % timedelta(days=1)
+    if zone:
+        now = clock.start_utc.replace(tzinfo=UTC)
+        # In another zone it may be yesterday or tomorrow, so the search starts from beyond those.
+        days = (-2, -1, 0, 1, 2) if upcoming else (2, 1, 0, -1, -2)
+        times = (_in_zone(time + timedelta(days=day), zone) for day in days)
+        return next(each for each in times if (each >= now if upcoming else each <= now))
     readings = utc_readings(time, clock.time_zone)
     if readings:
         is_today = any(_is_on_side(each, clock, upcoming) for each in readings)
@@ -161,11 +181,23 @@ def _proven_orders(values: Iterable[object]) -> set[str]:
     """Return the orders of day and month that a column's unambiguous dates are written in."""
     orders = set()
     for cell in values:
-        found = isinstance(cell, str) and re.match(r"\s*(\d\d?)([-/. ])(\d\d?)\2\d", cell)
+        found = isinstance(cell, str) and _DAY_AND_MONTH.match(cell)
         if found and (int(found[1]) > 12 or found[2] == "."):
             orders.add("day first")
         elif found and int(found[3]) > 12:
             orders.add("month first")
+    return orders
+
+
+def _orders_near(values: Iterable[object], now: datetime) -> set[str]:
+    """Return the order of day and month that puts all of a column's dates near a time."""
+    matches = (_DAY_AND_MONTH.match(cell) for cell in values if isinstance(cell, str))
+    dates = {(found[1], found[3], found[4]) for found in matches if found}
+    orders = set()
+    for order in ("day first", "month first"):
+        with suppress(ValueError):
+            if all(abs(_day(*fields, {order}) - now) <= _NEAR for fields in dates):
+                orders.add(order)
     return orders
 
 
