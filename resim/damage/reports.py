@@ -75,7 +75,8 @@ def settle(
         repaired_s: When each zone's latest repair ended, as ``times_s`` counts; -inf if unknown.
     """
     zones, states = reports.zones, reports.states
-    superseded = _superseded(reports) | _precedes_repair(reports, parent, repaired_s)
+    repaired_s = np.maximum(repaired_s, _reclosed_s(reports, len(parent)))
+    superseded = _superseded(reports, parent) | _precedes_repair(reports, parent, repaired_s)
     on, off, tripped = (~superseded & (states == state) for state in (ON, OFF, OPEN))
 
     below_listed = at_or_below(parent, has_listed)
@@ -117,35 +118,61 @@ def at_or_above(parent: Ints, marked: Bools) -> Bools:
     return np.array(found, bool)
 
 
-def _superseded(reports: Reports) -> Bools:
+def _superseded(reports: Reports, parent: Ints) -> Bools:
     """Return the reports that are out of date.
 
-    At one place the latest wins, and of those at one time the last row. A zone's power also comes
-    and goes as one, so a report is out of date once two other places there have said otherwise.
-    One other place is not enough, since it may be the one that is wrong.
+    At one place the latest wins, and of those at one time the last row. Reports from elsewhere
+    count once there are two of them, since one may be the one that is wrong. Power anywhere ends
+    the outages above it. Outages end the power only in their own zone, or else two broken service
+    drops on a trunk would black out a feeder; an open device ends it everywhere below.
     """
-    table = pd.DataFrame(
-        {"place": reports.places, "zone": reports.zones, "time_s": reports.times_s}
-    ).assign(is_on=reports.states == ON)
-    latest = table.sort_values("time_s", kind="stable").drop_duplicates("place", keep="last")
-    superseded = ~table.index.isin(latest.index)
+    zones, states, times_s = reports.zones, reports.states, reports.times_s
+    by_time = np.argsort(times_s, kind="stable")
+    is_latest = np.zeros(len(zones), bool)
+    is_latest[by_time] = ~pd.Series(reports.places[by_time]).duplicated(keep="last")
+    is_timed = is_latest & np.isfinite(times_s)
 
-    timed = latest[np.isfinite(latest["time_s"]) & (reports.states[latest.index] != CLOSED)]
-    for is_on in (True, False):
-        own, others = timed[timed["is_on"] == is_on], timed[timed["is_on"] != is_on]
-        second_latest_s = others.groupby("zone").nth(-2).set_index("zone")["time_s"]
-        superseded[own.index[own["time_s"] < own["zone"].map(second_latest_s)]] = True
-    return np.asarray(superseded)
+    def two_latest_s(state: str) -> list[list[float]]:
+        """Return the times of each zone's last report but one of a state, and of its last."""
+        found = [[-np.inf, -np.inf] for _ in parent]
+        chosen = by_time[(is_timed & (states == state))[by_time]]
+        for zone, time_s in zip(zones[chosen].tolist(), times_s[chosen].tolist(), strict=True):
+            found[zone] = [found[zone][1], time_s]
+        return found
+
+    on_s = two_latest_s(ON)
+    for zone, above in reversed(list(enumerate(parent.tolist()))):
+        if above >= 0:
+            on_s[above] = sorted(on_s[above] + on_s[zone])[-2:]
+    opened_s = _latest_above(parent, np.array(two_latest_s(OPEN))[:, 1])
+    dark_s, live_s = np.maximum(np.array(two_latest_s(OFF))[:, 0], opened_s), np.array(on_s)[:, 0]
+    reversed_s = np.where(states == ON, dark_s[zones], live_s[zones])
+    return np.asarray(~is_latest | (is_timed & (states != CLOSED) & (times_s < reversed_s)))
+
+
+def _reclosed_s(reports: Reports, zone_count: int) -> Floats:
+    """Return when each zone's device was closed after it had been open, which ends an outage."""
+    opened_s, closed_s = np.full((2, zone_count), -np.inf)
+    for state, latest_s in ((OPEN, opened_s), (CLOSED, closed_s)):
+        chosen = reports.states == state
+        np.maximum.at(latest_s, reports.zones[chosen], reports.times_s[chosen])
+    was_open = np.bincount(reports.zones[reports.states == OPEN], minlength=zone_count) > 0
+    return np.where(was_open & (closed_s > opened_s), closed_s, -np.inf)
+
+
+def _latest_above(parent: Ints, times_s: Floats) -> Floats:
+    """Return the latest of the times of each zone and the zones above it."""
+    latest_s = times_s.tolist()
+    for zone, above in enumerate(parent.tolist()):
+        if above >= 0:
+            latest_s[zone] = max(latest_s[zone], latest_s[above])
+    return np.array(latest_s)
 
 
 def _precedes_repair(reports: Reports, parent: Ints, repaired_s: Floats) -> Bools:
     """Return the reports of an outage that a repair may since have ended."""
-    on_path_s = repaired_s.tolist()
-    for zone, above in enumerate(parent.tolist()):
-        if above >= 0:
-            on_path_s[zone] = max(on_path_s[zone], on_path_s[above])
     zones, states, times_s = reports.zones, reports.states, reports.times_s
-    was_off = (states == OFF) & (times_s < np.array(on_path_s)[zones])
+    was_off = (states == OFF) & (times_s < _latest_above(parent, repaired_s)[zones])
     was_open = (states == OPEN) & (times_s < repaired_s[zones])
     return np.asarray(np.isfinite(times_s) & (was_off | was_open))
 

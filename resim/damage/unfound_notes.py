@@ -102,7 +102,8 @@ def _report_notes(network: Network, findings: Findings, settled: Settled) -> Ite
     if settled.against_list.any():
         yield warning(
             "Set aside, as they report power below a known fault: "
-            f"{_named(reports, settled.against_list)}. If that fault is repaired, mark it so."
+            f"{_named(reports, settled.against_list)}. If that fault is repaired, mark it so. "
+            "Power through a tie or from a generator says nothing of the normal supply."
         )
     if settled.unexplained.any():
         yield warning(

@@ -1,5 +1,7 @@
 """The stretches of line that have been patrolled."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,8 @@ from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.network.model import Network
 from resim.readers.damage import find_assets
+from resim.readers.statuses import NO_DAMAGE, REPAIRED, status_of
+from resim.readers.tables.cells import as_plain, parse_flag, squashed
 from resim.readers.tables.grid import read_grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
@@ -32,7 +36,15 @@ PATROLLED_COLUMNS = (
         "the node or span where it ends; blank if it is that one asset or line",
         aliases=("to_id", "to_node", "to_pole", "end", "end_pole"),
     ),
+    Column(
+        "patrolled",
+        "text",
+        "yes, done or a date; no, pending or a blank for a stretch that is still to be patrolled",
+        aliases=("is_patrolled", "patrol_status", "status", "done", "complete", "completed"),
+    ),
 )
+_LOOKED_AT = ("patrolled", "inspected", "assessed", "clear", "ok", "damaged", "damagefound")
+_NOT_YET = ("planned", "notpatrolled", "partial", "noaccess")
 
 
 def read_patrolled(path: TableSource, network: Network) -> tuple[Ints, tuple[Note, ...]]:
@@ -42,6 +54,12 @@ def read_patrolled(path: TableSource, network: Network) -> tuple[Ints, tuple[Not
     rows = reading.frame.reset_index(drop=True).reindex(columns=["id", "to"]).astype(object)
     starts = find_assets(rows["id"].dropna(), network, reading)
     ends = find_assets(rows["to"].dropna(), network, reading, "to")
+    if "patrolled" in reading.frame:
+        is_done = reading.respell("patrolled", _is_done, np.float64) == 1
+        starts = starts[is_done[starts.index.to_numpy(np.int64)]]
+        if waiting := int((~is_done).sum()):
+            text = f"Left out, as not patrolled yet: {counted(waiting, 'row')} of {reading.name}."
+            reading.notes.append(assumed(text))
 
     alone = starts.drop(ends.index, errors="ignore")
     assets = {*alone.tolist(), *_rest_of_lines(alone, rows["id"], network).tolist()}
@@ -49,8 +67,12 @@ def read_patrolled(path: TableSource, network: Network) -> tuple[Ints, tuple[Not
     span_into = network.tree.span_into
     node_above = network.spans["from_node"].to_numpy()
     above = np.append(np.where(span_into < 0, -1, span_into + len(span_into)), node_above).tolist()
+    ties = _ties_by_ends(network)
     for row in ends.index.intersection(starts.index):
-        if stretch := _between(above, int(starts[row]), int(ends[row])):
+        first, last = int(starts[row]), int(ends[row])
+        if (tie := ties.get(frozenset((first, last)))) is not None:
+            assets |= {first, tie, last}
+        elif stretch := _between(above, first, last):
             assets |= stretch
         else:
             text = f'No closed line joins "{rows["id"][row]}" to "{rows["to"][row]}". Correct one.'
@@ -65,6 +87,24 @@ def read_patrolled(path: TableSource, network: Network) -> tuple[Ints, tuple[Not
         f"{length_km:,.1f} km of spans, which are sound but for the faults that are listed."
     )
     return patrolled, (*reading.table().notes, assumed(text))
+
+
+def _is_done(cell: object) -> bool:
+    """Return whether a cell of a patrol log says that its stretch has been looked at."""
+    if squashed(cell) in _LOOKED_AT or re.match(r"\d+([-/.]\w+[-/.]|:)\d", as_plain(cell)):
+        return True
+    if squashed(cell) in _NOT_YET:
+        return False
+    if (status := status_of(cell)) is not None:
+        return status in (REPAIRED, NO_DAMAGE)
+    return parse_flag(cell) == 1
+
+
+def _ties_by_ends(network: Network) -> dict[frozenset[int], int]:
+    """Return each tie's asset. The closed lines between its ends go the long way round."""
+    rows = np.flatnonzero(network.spans["device"] == "tie")
+    ends = network.spans[["from_node", "to_node"]].to_numpy()[rows].tolist()
+    return dict(zip(map(frozenset, ends), (rows + len(network.nodes)).tolist(), strict=True))
 
 
 def _between(above: list[int], first: int, second: int) -> set[int]:

@@ -4,6 +4,7 @@ They come by the thousand and are never all in order. So a row that cannot be us
 aside, and only a file of which nothing can be used is refused.
 """
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -14,17 +15,23 @@ from resim.core.clock import Clock
 from resim.core.columns import Column
 from resim.core.errors import Note, Problem, assumed, refuse, warning
 from resim.core.frames import TableSource
-from resim.core.geometry import LocalMap
 from resim.core.text import counted, listed
 from resim.damage.reports import CLOSED, OFF, ON, OPEN, Reports
 from resim.damage.unfound import asset_zones
 from resim.network.model import Network
 from resim.network.tables import TRIPPING_DEVICES
-from resim.readers.damage import look_up
-from resim.readers.tables.cells import UnreadableCellError, parse_flag, squashed
-from resim.readers.tables.grid import read_grid
+from resim.readers.report_places import (
+    FARTHEST_M,
+    UNPLACED,
+    as_digits,
+    by_id,
+    by_position,
+    id_column_map,
+)
+from resim.readers.tables.cells import UnreadableCellError, as_plain, as_text, parse_flag, squashed
+from resim.readers.tables.grid import Grid, read_grid
 from resim.readers.tables.headers import Vocabulary
-from resim.readers.tables.positions import POSITION_COLUMNS
+from resim.readers.tables.positions import POSITION_COLUMNS, degree_problems
 from resim.readers.tables.reading import Reading
 
 _ID = Column(
@@ -49,14 +56,10 @@ _POWER = Column(
     "power",
     "text",
     "on or off; or, for a fuse, recloser, sectionalizer or breaker, open or closed",
+    # "State" comes last, as it may be part of an address.
     aliases=(
-        "power_status",
-        "power_state",
-        "has_power",
-        "power_on",
-        "energized",
-        "state",
-        "status",
+        *("power_status", "power_state", "has_power", "power_on", "energized", "meter_status"),
+        *("status", "event", "event_type", "state"),
     ),
 )
 _TIME = Column(
@@ -78,9 +81,7 @@ _WORDS = {
     CLOSED: "closed reclosed",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
-_FARTHEST_M = 500.0  # Assumed: a service and its secondary are seldom longer.
-_SAME_PLACE_M = 5.0
-_UNPLACED = -1
+_TIME_OF_DAY = re.compile(r"\d\d?(:\d\d|\s*[ap]\.?m)")
 
 
 def read_reports(
@@ -90,7 +91,7 @@ def read_reports(
     clock: Clock | None = None,
 ) -> tuple[Reports, tuple[Note, ...]]:
     """Read reports, and place each by its meter, or else its id, or else its position."""
-    reading = _reading(path, REPORT_COLUMNS, clock)
+    reading = _reading(path, REPORT_COLUMNS, network, clock)
     rows = _rows(reading, REPORT_COLUMNS)
     notes: list[Note] = []
     of_meter = pd.Series(dtype=np.int64)
@@ -104,9 +105,10 @@ def read_reports(
     has_bad_time = np.isin(reading.frame.index, _unreadable_rows(reading, "time"))
     reasons = {
         f'"{reading.headers["power"]}" is not on, off, open or closed': states.isna().to_numpy(),
-        _unplaced_reason(reading, meters): assets == _UNPLACED,
+        _unplaced_reason(reading, meters): assets == UNPLACED,
         "only a span with a device that trips can be open or closed": of_device
         & ~np.isin(devices[assets], TRIPPING_DEVICES),
+        "an open tie feeds nobody": devices[assets] == "tie",
         "the time cannot be read": has_bad_time,
     }
     names = _row_names(rows)
@@ -137,10 +139,15 @@ def seconds(times_utc: pd.Series) -> Floats:
     return since.dt.total_seconds().fillna(-np.inf).to_numpy(np.float64)
 
 
-def _reading(path: TableSource, columns: tuple[Column, ...], clock: Clock | None) -> Reading:
+def _reading(
+    path: TableSource, columns: tuple[Column, ...], network: Network, clock: Clock | None
+) -> Reading:
     """Type a table, and refuse it if a column is missing or cannot be read at all."""
     vocabulary = Vocabulary(columns, None)
-    reading = Reading(read_grid(path, vocabulary), vocabulary, keep_other=False, clock=clock)
+    grid = _with_dates_joined(read_grid(path, vocabulary), vocabulary)
+    column_map, notes = id_column_map(grid, vocabulary, network)
+    reading = Reading(grid, Vocabulary(columns, column_map), keep_other=False, clock=clock)
+    reading.notes += notes
     given = set(reading.frame)
     missing = [
         f'There is no column "{column.name}". Add one that holds {column.meaning}.'
@@ -153,6 +160,26 @@ def _reading(path: TableSource, columns: tuple[Column, ...], clock: Clock | None
     problems = reading.all_problems(Problem(reading.source, "", text) for text in missing)
     refuse(each for each in problems if not each.place.startswith(reading.row_word))
     return reading
+
+
+def _with_dates_joined(grid: Grid, vocabulary: Vocabulary) -> Grid:
+    """Make one column of a column of dates and a column of times of day."""
+    frame = grid.frame
+    meanings = [vocabulary.meaning(header) for header in frame.columns]
+    places = [place for place, each in enumerate(meanings) if each and each.column == _TIME]
+    if len(places) != 2:
+        return grid
+    cells = {place: [as_plain(cell) for cell in frame.iloc[:, place]] for place in places}
+    dates, times = sorted(places, key=lambda place: sum(":" in cell for cell in cells[place]))
+    has_no_date = 2 * sum(map(bool, map(_TIME_OF_DAY.match, cells[times]))) > len(frame)
+    if not has_no_date or any(":" in cell for cell in cells[dates]):
+        return grid
+    frame = frame.astype(object)
+    pairs = zip(cells[dates], cells[times], strict=True)
+    frame.iloc[:, times] = [f"{date} {time}".strip() for date, time in pairs]
+    text = f'The dates of "{as_text(frame.columns[dates])}" go with the times of day beside them.'
+    others = np.arange(frame.shape[1]) != dates
+    return replace(grid, frame=frame.loc[:, others], notes=(*grid.notes, assumed(text)))
 
 
 def _rows(reading: Reading, columns: tuple[Column, ...]) -> pd.DataFrame:
@@ -174,17 +201,17 @@ def _state(word: str) -> str | None:
 
 def _read_meters(path: TableSource, network: Network, notes: list[Note]) -> pd.Series:
     """Return the asset of each meter, by its name in lower case."""
-    reading = _reading(path, METER_COLUMNS, None)
+    reading = _reading(path, METER_COLUMNS, network, None)
     rows = _rows(reading, METER_COLUMNS)
-    assets = _by_id(rows["id"], network)
-    assets = np.where(assets == _UNPLACED, _by_position(rows, reading, network)[0], assets)
+    assets = by_id(rows["id"], network)
+    assets = np.where(assets == UNPLACED, by_position(rows, reading, network)[0], assets)
     meters = _meter_keys(rows["meter"])
     places_of_meter = (
-        pd.Series(assets).mask(assets == _UNPLACED).groupby(meters).transform("nunique")
+        pd.Series(assets).mask(assets == UNPLACED).groupby(meters).transform("nunique")
     )
     reasons = {
         "the meter is blank": meters.isna().to_numpy(),
-        _unplaced_reason(reading, path): assets == _UNPLACED,
+        _unplaced_reason(reading, path): assets == UNPLACED,
         "one meter is in two places": (places_of_meter > 1).to_numpy(),
     }
     notes += reading.table().notes
@@ -194,8 +221,9 @@ def _read_meters(path: TableSource, network: Network, notes: list[Note]) -> pd.S
 
 
 def _meter_keys(meters: pd.Series) -> pd.Series:
-    """Return meters' names without case, or the leading zeros that a spreadsheet drops."""
-    return meters.map(lambda name: name.casefold().lstrip("0"), na_action="ignore").astype(object)
+    """Return meters' names without case, or what a spreadsheet adds to a number or drops."""
+    keys = meters.map(lambda name: as_digits(name).casefold().lstrip("0"), na_action="ignore")
+    return keys.astype(object)
 
 
 def _place_reports(
@@ -203,27 +231,27 @@ def _place_reports(
 ) -> tuple[Ints, pd.Series]:
     """Return each report's asset, and a text that only the reports of the same place share."""
     meters, ids_as_meters = _meter_keys(rows["meter"]), _meter_keys(rows["id"])
-    by_id = _by_id(rows["id"], network)
-    by_position, points_m = _by_position(rows, reading, network)
+    named = by_id(rows["id"], network)
+    nearest, points_m = by_position(rows, reading, network)
 
     def of_meters(keys: pd.Series, table: pd.Series) -> Ints:
-        return keys.map(table).fillna(_UNPLACED).to_numpy(np.int64)
+        return keys.map(table).fillna(UNPLACED).to_numpy(np.int64)
 
     assets = of_meters(meters, of_meter)
-    for other in (by_id, of_meters(ids_as_meters, of_meter), by_position):
-        assets = np.where(assets == _UNPLACED, other, assets)
+    for other in (named, of_meters(ids_as_meters, of_meter), nearest):
+        assets = np.where(assets == UNPLACED, other, assets)
     # A meter may bear its node's id, or be placed by another of its own reports.
-    is_placed = assets != _UNPLACED
-    assets = np.where(is_placed, assets, _by_id(rows["meter"][~is_placed], network, len(rows)))
+    is_placed = assets != UNPLACED
+    assets = np.where(is_placed, assets, by_id(rows["meter"][~is_placed], network, len(rows)))
     elsewhere = pd.Series(assets[is_placed]).groupby(meters[is_placed].to_numpy()).last()
-    assets = np.where(assets == _UNPLACED, of_meters(meters, elsewhere), assets)
+    assets = np.where(assets == UNPLACED, of_meters(meters, elsewhere), assets)
 
-    if (by_both := (by_id != _UNPLACED) & (by_position != _UNPLACED)).any():
-        at_id_m = np.column_stack([network.asset_positions(axis)[by_id] for axis in ("x_m", "y_m")])
-        if (apart := by_both & (np.hypot(*(at_id_m - points_m).T) > _FARTHEST_M)).any():
+    if (by_both := (named != UNPLACED) & (nearest != UNPLACED)).any():
+        at_id_m = np.column_stack([network.asset_positions(axis)[named] for axis in ("x_m", "y_m")])
+        if (apart := by_both & (np.hypot(*(at_id_m - points_m).T) > FARTHEST_M)).any():
             notes.append(
                 warning(
-                    f"The id and the position are over {_FARTHEST_M:g} m apart in "
+                    f"The id and the position are over {FARTHEST_M:g} m apart in "
                     f"{_some_rows(reading, _row_names(rows), apart)}. The id is used. If it is the "
                     "number of a call and not of a node, rename that column."
                 )
@@ -231,54 +259,8 @@ def _place_reports(
 
     places = pd.Series([f"at {x_m:.0f} {y_m:.0f}" for x_m, y_m in points_m.tolist()], dtype=object)
     places = places.mask(ids_as_meters.isin(of_meter.index), ids_as_meters.map("meter {}".format))
-    places = places.mask(by_id != _UNPLACED, pd.Series(by_id).map("asset {}".format))
+    places = places.mask(named != UNPLACED, pd.Series(named).map("asset {}".format))
     return assets, places.mask(meters.notna(), meters.map("meter {}".format))
-
-
-def _by_id(ids: pd.Series, network: Network, count: int | None = None) -> Ints:
-    """Return the asset that each of so many rows names, if it names exactly one."""
-    assets = np.full(len(ids) if count is None else count, _UNPLACED)
-    if len(ids := ids.dropna()):
-        found = look_up(ids, network)[0].drop_duplicates("row", keep=False)
-        assets[found["row"].to_numpy(np.int64)] = found["asset"]
-    return assets
-
-
-def _by_position(rows: pd.DataFrame, reading: Reading, network: Network) -> tuple[Ints, Floats]:
-    """Return the node that feeds each row's position, and that position in the network's metres.
-
-    It is the nearest node that has customers, unless the position is that of some other node.
-    """
-    nodes = network.nodes
-    nodes_m = nodes[["x_m", "y_m"]].to_numpy(np.float64)
-    points_m = rows[["x_m", "y_m"]].to_numpy(np.float64, copy=True)
-    degrees = rows[["lon", "lat"]].to_numpy(np.float64, copy=True)
-    if network.on_map:
-        if "x_m" in reading.unitless:  # GIS exports often head degrees with x and y.
-            are_degrees = (np.abs(points_m) <= 180).all(axis=1)
-            degrees[are_degrees] = points_m[are_degrees]
-        if (on_globe := (np.abs(degrees) <= (360, 90)).all(axis=1)).any():
-            points_m[on_globe] = _in_network_metres(degrees[on_globe], network)
-    assets = np.full(len(rows), _UNPLACED)
-    if (given := (np.abs(points_m) < 1e12).all(axis=1)).any():
-        from scipy.spatial import KDTree
-
-        served = np.flatnonzero(nodes["customers"] > 0)
-        for among, reach_m in ((served, _FARTHEST_M), (np.arange(len(nodes)), _SAME_PLACE_M)):
-            _, nearest = KDTree(nodes_m[among]).query(points_m[given], distance_upper_bound=reach_m)
-            found = np.append(among, _UNPLACED)[nearest]
-            assets[given] = np.where(found == _UNPLACED, assets[given], found)
-    return assets, points_m
-
-
-def _in_network_metres(degrees: Floats, network: Network) -> Floats:
-    lon, lat = (network.nodes[axis].to_numpy() for axis in ("lon", "lat"))
-    local = LocalMap.around(lon, lat)
-    # A network that was drawn in metres has its origin where it pleases.
-    origin_m = network.nodes[["x_m", "y_m"]].to_numpy()[0] - np.ravel(
-        local.to_metres(lon[:1], lat[:1])
-    )
-    return np.asarray(np.column_stack(local.to_metres(*degrees.T)) + origin_m)
 
 
 def _unplaced_reason(reading: Reading, meters: TableSource | None) -> str:
@@ -287,7 +269,7 @@ def _unplaced_reason(reading: Reading, meters: TableSource | None) -> str:
         tried.append("the id does not name one node or span")
     if {"lon", "x_m"} & set(reading.frame):
         tried.append(
-            f"no customer is within {_FARTHEST_M:g} m (give lon and lat on a network that has "
+            f"no customer is within {FARTHEST_M:g} m (give lon and lat on a network that has "
             "them, or else its own x_m and y_m)"
         )
     if "meter" in reading.frame and "power" in reading.frame:
@@ -316,7 +298,8 @@ def _set_aside(
             texts.append(f"{reason} in {_some_rows(reading, names, holds)}")
             kept &= ~holds
     if len(kept) and not kept.any():
-        cells = [each for each in reading.all_problems() if ", column" in each.place]
+        problems = reading.all_problems(degree_problems(reading.table()))
+        cells = [each for each in problems if "column" in each.place]
         message = f"No row can be used, as {'; and '.join(texts)}."
         refuse([Problem(reading.source, "", message), *cells])
     notes += [warning(f"Set aside, as {text}.") for text in texts]

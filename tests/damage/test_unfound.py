@@ -92,6 +92,35 @@ def test_a_later_report_wins(case, reports):
     assert chances(case(reports=reports)) == (pytest.approx([0, 0, 0, 0, UNLISTED]), "")
 
 
+def timed(*rows):
+    """Return reports from rows such as "c,on,6", which ends in the hour."""
+    parts = (row.rpartition(",") for row in rows)
+    return " / ".join(["id,power,time", *(f"{row},2024-10-10 0{h}:00" for row, _, h in parts)])
+
+
+def test_later_power_ends_the_outages_above_it_however_many_called(case):
+    reports = timed("a,off,1", "b,off,1", "S-a,open,1", "c,on,6", "e,on,6")
+    assert chances(case(reports=reports)) == ([0] * 5, "")
+
+
+def test_a_device_that_opens_later_ends_the_power_below_but_two_late_calls_do_not(case):
+    earlier = ("c,on,1", "d,on,1", "e,on,1")
+    either = UNLISTED / (1 - (1 - UNLISTED) ** 2)
+    found, warnings = chances(case(reports=timed(*earlier, "S-a,open,3")))
+    assert (found, warnings) == (pytest.approx([either, either, *[UNLISTED] * 3]), "")
+    found, warnings = chances(case(reports=timed(*earlier, "a,off,3", "b,off,3")))
+    assert found == [0] * 5
+    assert '"a" off' in warnings
+
+
+def test_closing_an_open_device_ends_the_outages_that_were_reported_below_it(case):
+    found, _ = chances(case(reports=timed("S-a,open,1", "e,off,2", "S-a,closed,3")))
+    assert found == pytest.approx([UNLISTED] * 5)
+    # A device that was never open has ended nothing.
+    found, _ = chances(case(reports=timed("e,off,2", "S-a,closed,3")))
+    assert found[4] == pytest.approx(UNLISTED / (1 - (1 - UNLISTED) ** 3))
+
+
 def test_a_lone_contradiction_is_named_and_outweighed(case):
     found, warnings = chances(case(reports="id,power / c,on / b,off / e,on"))
     assert found == [0] * 5

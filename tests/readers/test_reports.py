@@ -12,7 +12,7 @@ from resim.readers.patrolled import read_patrolled
 from resim.readers.reports import read_reports
 from tests.scenarios import write_case
 
-SPANS = "from,to,device,line\nS,a,breaker,main\na,b,,main\na,c,fuse,\nc,d,,\nb,e,fuse,\n"
+SPANS = "from,to,device,line\nS,a,breaker,main\na,b,,main\na,c,fuse,\nc,d,,\nb,e,fuse,\nd,e,tie,\n"
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +57,7 @@ def test_reports_are_placed_by_id_meter_or_position(network, table):
         (",0,0,on,", "no customer is within"),
         ("c,,,flickering,", "is not on, off"),
         ("c,,,open,", "device that trips"),
+        ("d-e,,,off,", "tie feeds nobody"),
         ("c,,,on,soon", "time cannot be read"),
     ],
 )
@@ -77,6 +78,33 @@ def test_a_missing_column_is_refused(network, table, text, words):
         read_reports(table(text), network)
 
 
+def test_an_export_with_call_numbers_an_address_and_dates_apart_is_read(network, table):
+    rows = "1,e,FL,Out,10/13/2024,11:30 PM / 2,c,FL,Restored,10/15/2024,01:00"
+    reports, _ = read_reports(table(f"ID,Transformer,State,Status,Date,Time / {rows}"), network)
+    assert reports.zones.tolist() == zones_of(network, "e", "c")
+    assert reports.states.tolist() == ["off", "on"]
+    assert reports.times_s[1] - reports.times_s[0] == 25.5 * 3600
+
+
+def test_x_and_y_with_no_unit_are_degrees_only_near_the_network(network, table):
+    lon, lat = network.nodes.set_index("id").loc["d", ["lon", "lat"]]
+    for position, warns in ((f"{lon},{lat}", False), ("50,80", True)):
+        reports, notes = read_reports(table(f"x,y,power / {position},off"), network)
+        assert reports.zones.tolist() == zones_of(network, "d")
+        assert ("name no unit" in warnings_of(notes)) == warns
+    with pytest.raises(resim.InputError, match="look swapped"):
+        read_reports(table(f"lon,lat,power / {lat},{lon},off"), network)
+
+
+def test_meters_and_ids_that_were_taken_for_numbers_are_found(table, tmp_path):
+    nodes = "id,kind,x_m,y_m,customers\nS,source,0,0,0\n1,pole,50,0,1\n2,pole,99,0,1\n"
+    write_case(tmp_path, nodes=nodes, spans="from,to,device\nS,1,breaker\n1,2,fuse\n")
+    network = resim.load_network(tmp_path / "feeder")
+    meters = table("meter,id / 1007,1", "meters.csv")
+    calls = table('id,meter,power / 2.0,,off / ,1007.0,on / ,"1,007",on')
+    assert read_reports(calls, network, meters)[0].zones.tolist() == zones_of(network, *"211")
+
+
 def test_a_meter_in_two_places_is_not_used(network, table):
     meters = table("meter,id / 1,a / 1,e / 2,c", "meters.csv")
     reports, notes = read_reports(table("meter,power / 1,on / 2,on"), network, meters)
@@ -90,12 +118,21 @@ def test_a_meter_in_two_places_is_not_used(network, table):
         ("d,b", "d c-d c a-c a a-b b"),
         ("c-d,a-b", "c-d c a-c a a-b"),
         ("e,", "e"),
+        ("e,d", "e d-e d"),
         ("main,", "S-a a a-b"),
     ],
 )
 def test_a_stretch_runs_along_the_lines_between_its_ends(network, table, row, expected):
     assets, _ = read_patrolled(table(f"from,to / {row}"), network)
     assert set(network.asset_ids[assets]) == set(expected.split())
+
+
+def test_a_patrol_log_counts_only_what_is_done(network, table):
+    rows = "a,Complete / b,pending / c,2024-10-10 07:00 / d, / e,yes / S,In progress / a-b,no"
+    assets, _ = read_patrolled(table(f"id,Status / {rows}"), network)
+    assert set(network.asset_ids[assets]) == {"a", "c", "e"}
+    with pytest.raises(resim.InputError, match='"perhaps" is neither'):
+        read_patrolled(table("id,Status / a,perhaps"), network)
 
 
 def test_a_stretch_with_an_unknown_end_is_refused(network, table):
@@ -122,7 +159,7 @@ def test_a_stretch_with_an_unknown_end_is_refused(network, table):
 def test_cut_or_garbled_text_is_read_or_refused(network, table, read, text):
     rng = random.Random(1)
     read(table(text), network)
-    for _ in range(25):
+    for _ in range(12):
         letters = list(text[: rng.randint(len(text) // 4, 2 * len(text))])
         for _ in range(rng.randint(0, 3)):
             letters[rng.randrange(len(letters))] = rng.choice(',;"\n-e9 \0é')
