@@ -16,6 +16,7 @@ from resim.core.frames import FrameTable
 from resim.core.needs import Need
 from resim.core.settings import Key, Settings, own_keys
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
+from resim.readers.crews import CREW_COLUMNS
 from resim.readers.damage import DAMAGE_COLUMNS
 from resim.readers.flood.table import FLOOD_COLUMNS, GROUND_COLUMNS
 from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
@@ -41,6 +42,7 @@ TABLES = {
     "nodes.csv": NODE_COLUMNS,
     "spans.csv": SPAN_COLUMNS,
     "Known damage (`damage.path`)": DAMAGE_COLUMNS,
+    "Crews at work (`crews.path`)": CREW_COLUMNS,
     "Reports of who has power (`damage.reports`)": REPORT_COLUMNS,
     "Meters (`damage.meters`)": METER_COLUMNS,
     "Patrolled stretches (`damage.patrolled`)": PATROLLED_COLUMNS,

@@ -115,6 +115,12 @@ PLACE = STORM | {"profile": "observed", "calibrate": {"replicates": 2}}
 PARTIAL = {"path": damage(c=4), "found_share": 0.5}
 CASES = [
     ("damage.path", KNOWN, damage(c=4, e=2.5), outages),
+    (
+        "crews.path",
+        KNOWN | {"crews": {}, "damage": {"path": damage(c=4, e=2)}},
+        frame("crew,job / Ash,e"),
+        outages,
+    ),
     ("damage.reports", STORM | {"damage": PARTIAL}, frame("id,power / e,off"), outages),
     ("damage.patrolled", STORM | {"damage": PARTIAL}, frame("id,to / a,e"), outages),
     (
@@ -207,7 +213,7 @@ CASES = [
         for name, path in TOWER.items()
     ),
 ]
-NOT_TABLES = {"flood.recedes_path", "network.also", "tower.calibration"}
+NOT_TABLES = {"promises.earlier", "flood.recedes_path", "network.also", "tower.calibration"}
 
 
 def test_every_path_key_has_a_case_or_is_not_a_table():

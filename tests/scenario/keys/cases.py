@@ -155,6 +155,9 @@ HAZARD_ACTS = [
     *acts(s.SEASONS, "hazard", **WIND_FIELD, frequency_scale=2),
     *climatology(s.SEASONS, "hazard", **FIGURES),
     *acts(s.KNOWN, "damage", path="one_fault.csv"),
+    *acts(s.DATED, "", now="2024-10-11 06:00", time_zone="America/Chicago"),
+    *acts(s.DATED, "promises", areas=["material"], earlier="earlier"),
+    *acts(s.KNOWN, "crews", path="crews.csv"),
     *acts(s.PARTIAL, "damage", **UNFOUND, found_share=0.2),
     *acts(s.PARTIAL | {"damage.reports": "calls.csv"}, "damage", meters="meters.csv"),
 ]
@@ -349,6 +352,9 @@ SPAN_CURVE = s.GUST | {"fragility.curves.span.path": "curve.csv"}
 
 IDLE = [
     Idle(s.KNOWN, within("damage", **UNFOUND, meters="meters.csv"), "found_share below 1"),
+    Idle(s.GUST, {"now": "2024-10-10 06:00", "time_zone": "America/Chicago"}, "need"),
+    Idle(s.GUST, {"promises.areas": ["material"]}, "damage"),
+    Idle(s.KNOWN, {"promises.earlier": "earlier"}, "now"),
     Idle(s.PARTIAL, {"damage.meters": "meters.csv"}, "reports"),
     Idle(s.PARTIAL, {"correlation.length_m": 100}, "[damage] left out"),
     Idle(s.PARTIAL | {"fragility.spans": "observed"}, {"damage.severity_spread": 2}, "own spread"),

@@ -80,6 +80,7 @@ def seasons(years):
 def write_files(folder):
     """Write every file."""
     write_flood_files(folder)
+    (folder / "earlier").mkdir()
     networks = {
         "feeder": (NODES, SPANS),
         "line": (LINE_NODES, LINE_SPANS),
@@ -124,6 +125,12 @@ def write_files(folder):
         "seasons.txt": seasons(range(2001, 2013)),
         "sparse_seasons.txt": seasons(range(1981, 2013, 4)),
         "damage.csv": "id\nS\nb\nc\ne\nj\n",
+        "crews.csv": "crew,job\nAsh,j\n",
+        "earlier/summary.json": json.dumps(
+            {"study": "run", "files": {}, "start_utc": "2024-10-10T00:00:00Z"}
+        ),
+        "earlier/areas.csv": "level,area,restored_p90_h\nnetwork,all,1\n",
+        "earlier/nodes.csv": "id,restored_p90_h\nb,1\n",
         "one_fault.csv": "id\nb\n",
         "timed_damage.csv": "id,repair_h\nb,2\n",
         "calls.csv": "id,meter,power\ne,,off\n,m1,on\n",

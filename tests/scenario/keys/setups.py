@@ -140,6 +140,7 @@ OBSERVED = Setup("run", {"replicates": 3, "network.synthetic.poles": 40, "hazard
 
 KNOWN = FEEDER | {"damage.path": "damage.csv"}
 PARTIAL = TREES | {"damage.path": "one_fault.csv", "damage.found_share": 0.5}
+DATED = KNOWN | {"now": "2024-10-10 06:00", "time_zone": "America/New_York"}
 DRIVING = KNOWN | {"crews.speed_kmh": 1}
 AID = KNOWN | {"crews.mutual_aid.NAME.count": 1, "crews.mutual_aid.NAME.arrive_h": 1}
 CLEARING = KNOWN | {"crews.tree_share": 1, "crews.tree_crews": 1}
