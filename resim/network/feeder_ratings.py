@@ -115,7 +115,9 @@ class LoadMix(NamedTuple):
             rating_kw = branch.rating_kva * self.power_factor / unbalance
         if (impedance := branch.impedance_pu) is not None:
             drop_pu = max(impedance.real + impedance.imag * self.kvar_per_kw, 0.0)
-            drop_pct_per_mw = 100 * drop_pu * unbalance / spans
+            # The heaviest phase also meets the drop of the current that returns by the neutral.
+            # With the usual Z0 of three times Z1, that doubles the effect of the unbalance.
+            drop_pct_per_mw = 100 * drop_pu * (2 * unbalance - 1) / spans
         return {
             "rating_kw": round(rating_kw, 1) if math.isfinite(rating_kw) else math.nan,
             "drop_pct_per_mw": round(drop_pct_per_mw, 9) if drop_pct_per_mw < 1e12 else math.nan,

@@ -44,12 +44,15 @@ def test_opendss_lines_transformers_and_banks(tmp_path):
     lines = by_line(network)
     # The power factor is 0.8, and phase 2 has 800 / 3 + 100 kW against a mean of 300.
     unbalance = (800 / 3 + 100) / 300
+    # Phase 2 drops Z1 × unbalance + Zm × the neutral's current. That current is
+    # 1.5 (unbalance - 1), and Zm = (Z0 - Z1) / 3 is two thirds of Z1.
+    worst = unbalance + 2 / 3 * 1.5 * (unbalance - 1)
     assert said(network, "power factor of 0.80", "1.22 times")
     assert lines["trunk"] == pytest.approx(
-        [3**0.5 * 12 * 200 * 0.8 / unbalance, 100 * (0.6 + 0.8 * 0.75) / 144 * unbalance, 3], 1e-4
+        [3**0.5 * 12 * 200 * 0.8 / unbalance, 100 * (0.6 + 0.8 * 0.75) / 144 * worst, 3], 1e-4
     )
     assert lines["transformer.sub"] == pytest.approx(
-        [8000 / unbalance, (1 + 8 * 0.75) / 10 * unbalance, 3], 1e-4
+        [8000 / unbalance, (1 + 8 * 0.75) / 10 * worst, 3], 1e-4
     )
     assert lines["transformer.ra"][::2] == pytest.approx([2400 / unbalance, 3], 1e-4)
     # Beyond the regulators the voltage is still 12 kV between phases, and 400 A is the default.
@@ -61,7 +64,7 @@ def test_opendss_lines_transformers_and_banks(tmp_path):
     # and the skin effect, which this leaves out, add little.
     reactance = math.tau * 60 * 2e-4 * math.log(1 / 0.005)
     assert lines["spare"] == pytest.approx(
-        [3**0.5 * 12 * 300 * 0.8 / unbalance, 100 * (0.3 + reactance * 0.75) / 144 * unbalance, 3],
+        [3**0.5 * 12 * 300 * 0.8 / unbalance, 100 * (0.3 + reactance * 0.75) / 144 * worst, 3],
         0.02,
     )
 
