@@ -25,6 +25,12 @@ BACKUP_COLUMNS = ["backup_h", "backup_kwh", "backup_kw"]
 OUTAGE_H, DARK_H, NEEDED_KWH = range(3)
 """The rows of a replicate's figures for its sites: see :meth:`Sites.figures`."""
 
+FULL_AT_START = assumed(
+    "Every tank and battery is full at time 0, however long its site has been out. For one that "
+    "has been running, give what is left in backup_h or backup_kwh."
+)
+"""The note for a run that starts part of the way through an outage."""
+
 _INSTANT_H = 1e-9
 _LAST_DELIVERY_H = 8760.0  # Without an end to deliveries, a stalled restoration would never stop.
 
@@ -153,6 +159,8 @@ def backup_notes(network: Network, sites: Sites, has_switching: bool) -> Iterato
         )
     if not has_switching and (idle := ids(lambda unit: unit.island_kw)):
         yield warning(f"backup_kw at {idle} feeds no other node: an island needs [switching].")
+    if unloaded := ids(lambda unit: unit.is_battery and not (unit.load_kw or unit.island_kw)):
+        yield warning(f"The battery at {unloaded} never drains, as load_kw is 0. Give the load.")
     if endless := ids(lambda unit: unit.store == inf):
         yield assumed(f"Fuel never runs out at {endless}, as backup_h and backup_kwh are blank.")
     if not sites.settings.start_failure_probability and ids(lambda unit: not unit.is_battery):

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from resim.core.errors import InputError, Note, assumed, key_problem, warning
+from resim.core.text import listed
 from resim.damage.flood import Flood, Water, build_flood, substations
 from resim.damage.sources import Damage, DamageSource
 from resim.network.model import Network
 from resim.readers.damage import DamageList
+from resim.restoration.backup import BACKUP_COLUMNS
 from resim.restoration.settings import SubstationRepair
 from resim.restoration.system import System
 from resim.restoration.water import HighWater
@@ -83,6 +85,13 @@ def flood_notes(
         yield assumed(
             "What the water is deep enough to break has failed, even if the list of damage lacks "
             "it. List anything that is known to be sound as repaired, or as not damaged."
+        )
+    nodes = network.nodes
+    backed = (nodes[BACKUP_COLUMNS] > 0).any(axis=1) & (flood.lasts_h[: len(nodes)] > 0)
+    if backed.any():
+        yield assumed(
+            f"The backup power at {listed(nodes['id'][backed].tolist(), most=4)} stands above the "
+            "water. Remove any that would flood from the nodes' table."
         )
     breaks_substation = np.isin(np.flatnonzero(substations(network)), flood.failed).any()
     if breaks_substation and scenario.crews.substation_repair_h == SubstationRepair():

@@ -16,6 +16,7 @@ from resim.core.needs import Situation, Study
 from resim.core.validation import idle_key_notes
 from resim.damage.notes import exposure_notes
 from resim.network.model import Network
+from resim.restoration.backup import FULL_AT_START
 from resim.restoration.outcome import Outcome
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results.metrics import METRICS, measure
@@ -194,6 +195,8 @@ class Simulation:
             flooded = flood.failed if flood else None
             self.handouts = plan_handouts(scenario, network, system, found, flooded)
             notes += self.handouts.notes
+            if system.sites and system.sites.units:
+                notes.append(FULL_AT_START)
         self.notes = tuple(dict.fromkeys(notes))
 
 

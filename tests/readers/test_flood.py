@@ -109,6 +109,26 @@ def test_a_doubtful_table_is_refused(water, table, text, words):
         water(table(text))
 
 
+@pytest.mark.parametrize(
+    ("text", "keys", "words"),
+    [
+        ("id,depth_m / a,4", {"units": "ft"}, 'flood.units is "ft".*"depth_m"'),
+        ("id,Depth (ft) / a,4", {"units": "m"}, 'flood.units is "m"'),
+        ("id,depth_m / a,4", {"values": "level"}, "flood.values.*read as a depth"),
+        ("id,depth_ft / a,4", {"values": "slosh_classes"}, "flood.values.*never a class"),
+    ],
+)
+def test_a_key_that_contradicts_a_table_is_refused(water, table, text, keys, words):
+    with pytest.raises(resim.InputError, match=words):
+        water(table(text), **keys)
+
+
+def test_a_ground_height_that_the_table_overrides_is_warned_of(water, table):
+    read = water(table("id,level_m,ground_m / a,3,2"), datum_offset_m=0, ground_m=1)
+    assert at_nodes(read) == [0, 1, 0]
+    assert any("flood.ground_m = 1.0 has no effect" in note.text for note in read.notes)
+
+
 DEPTH = {"values": "depth", "units": "m"}
 LEVEL = {"values": "level", "units": "m", "datum_offset_m": 0}
 SLOSH = {"values": "slosh_classes"}

@@ -123,6 +123,8 @@ def test_backup_that_cannot_work_as_written_is_refused_or_warned_of():
         system_of(hospital(backup_h=1, backup_kwh=1))
     for power_kw, words in ((99, "less than load_kw"), (200, "needs [switching]")):
         assert any(words in note.text for note in system_of(hospital(backup_kw=power_kw)).notes)
+    unloaded = system_of(hospital(backup_kwh=9, load_kw=0))
+    assert any("never drains" in note.text for note in unloaded.notes)
     assert figures(run(hospital(backup_kw=99, backup_h=9), ["a"])) == [5, 5, 500]
 
 

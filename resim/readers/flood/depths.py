@@ -111,6 +111,14 @@ class _WaterReader:
             )
             raise InputError(Problem(reading.source, "", message))
         name = "depth_m" if "depth_m" in table else "level_m"
+        held = name.removesuffix("_m")
+        if settings.values not in (None, held):
+            message = (
+                f'It is "{settings.values}", but the column "{reading.headers[name]}" of '
+                f"{reading.name} is read as a {held}. Remove the key, as a table's header says "
+                "what it holds: depth_m or level_m, and never a class."
+            )
+            raise InputError(key_problem("flood.values", message))
         values = table.at_assets(name)
         if settings.gaps != "dry":
             blank = np.unique(table.row_of[(table.row_of >= 0) & np.isnan(values)])
@@ -193,6 +201,9 @@ class _WaterReader:
         assert settings.datum_offset_m is not None
         ground_m = self._ground_m()
         if own_ground_m is not None:
+            if not (~np.isnan(level_m) & np.isnan(own_ground_m)).any():
+                need = f"a level with no ground beside it, and {name} has none"
+                self._idle |= dict.fromkeys(("ground_path", "ground_m"), need)
             ground_m = np.where(np.isnan(own_ground_m), ground_m, own_ground_m)
         if (unknown := ~np.isnan(level_m) & np.isnan(ground_m)).any():
             message = (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import isclose
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from resim.core.columns import Column, value_problems
 from resim.core.errors import Note, Problem, assumed, refuse, unreadable
 from resim.core.frames import TableSource
 from resim.core.geometry import LocalMap
-from resim.core.text import counted
-from resim.damage.flood_settings import DEEPEST_M
+from resim.core.text import counted, listed
+from resim.damage.flood_settings import DEEPEST_M, M_PER_UNIT
 from resim.network.model import Network
 from resim.readers.damage import DAMAGE_COLUMNS, find_assets
 from resim.readers.flood.raster import off_map_error
@@ -133,6 +134,8 @@ def read_placed_table(
     reading = Reading(read_grid(path, vocabulary), vocabulary, keep_other=False)
     reading.demand_rows()
     used_units = _settle_units(reading, units, units_key)
+    if units and not used_units:
+        _check_units_against_headers(reading, vocabulary, units, units_key)
     axes = _position_columns(reading, network)
     assets = pd.Series(dtype=np.int64)
     if axes:
@@ -175,6 +178,20 @@ def _settle_units(reading: Reading, units: str | None, units_key: str) -> bool:
     if "recedes_h" in reading.unitless:
         reading.demand_unit("recedes_h")
     return bool(bare)
+
+
+def _check_units_against_headers(
+    reading: Reading, vocabulary: Vocabulary, units: str, units_key: str
+) -> None:
+    """Refuse a unit that no height is in, since either it or the headers must be wrong."""
+    headers = [reading.headers[name] for name in _HEIGHTS if name in reading.headers]
+    factors = [meaning.factor for meaning in map(vocabulary.meaning, headers) if meaning]
+    if factors and all(factor and not isclose(factor, M_PER_UNIT[units]) for factor in factors):
+        message = (
+            f'{units_key} is "{units}", which is not the unit of {listed(headers, "or")}. Remove '
+            "the key, or correct the header."
+        )
+        reading.problems.append(Problem(reading.source, "", message))
 
 
 def _position_columns(reading: Reading, network: Network) -> list[str]:
