@@ -162,9 +162,10 @@ class Results:
 
 
 def outlook_sentences(results: Results) -> list[str]:
-    """Return the sentences that go before a run's summary: its outlook, dates and promises."""
+    """Return the sentences that go before a run's summary: any promises, its outlook and dates."""
     outlook = results.outlook.sentences(results.scenario["quality"]) if results.outlook else []
-    return [*outlook, *time_sentences(results)]
+    times = time_sentences(results)
+    return [*outlook, *times] if results.areas is None else [*times, *outlook]
 
 
 def summary_table(results: Results) -> pd.DataFrame:

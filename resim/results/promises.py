@@ -54,8 +54,8 @@ def _promise_sentences(results: "Results") -> list[str]:
         about = "" if float(out).is_integer() else "about "
         as_of = f"As of {clock.say(0, year=True)}" if clock else "In all"
         sentences.append(
-            f"{as_of}, power is out for {about}{counted(round(out), 'customer')}, and the promise "
-            f"for 90% of them is {by(whole['most_restored_p90_h'])}."
+            f"{as_of}, power is out for {about}{counted(round(out), 'customer')}, and 90% of them "
+            f"can be promised it {by(whole['most_restored_p90_h'])}."
         )
     elif clock:
         sentences.append(f"This is as of {clock.say(0, year=True)}.")

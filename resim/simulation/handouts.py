@@ -9,7 +9,7 @@ import pandas as pd
 
 from resim.core.arrays import Floats, Ints
 from resim.core.clock import Clock
-from resim.core.errors import InputError, Note, key_problem, warning
+from resim.core.errors import InputError, Note, assumed, key_problem, warning
 from resim.core.text import counted, did_you_mean, listed
 from resim.network.model import Network
 from resim.readers.damage import DamageList
@@ -80,6 +80,12 @@ def plan_handouts(
     settings, clock = scenario.promises, scenario.clock()
     own_areas = dict(_own_area(network, name) for name in (settings.areas if settings else ()))
     notes = list(_blank_area_notes(network, own_areas))
+    if scenario.assessment and scenario.damage and scenario.damage.found_share == 1:
+        text = (
+            "Crews wait for patrols to find the listed faults again, as the list is complete and "
+            "there is an [assessment]. Leave that out, or set damage.found_share below 1."
+        )
+        notes.append(assumed(text))
     earlier = None
     if settings and settings.earlier and clock:
         earlier_clock, promises, edits = read_earlier(settings.earlier)

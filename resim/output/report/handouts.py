@@ -13,7 +13,10 @@ from resim.results.areas import FEEDER, NETWORK, NODE, ZONE
 from resim.results.model import Results
 
 _MOST_ROWS = 20
+_MOST_ZONES = 10
 _MOST_CREWS = 60
+# A crew that leaves, or that a flood drives away, does only part of a job.
+_WORK_WORDS = {"handed back": "start on", "recall": "start on"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,7 @@ def work_sheets(results: Results, most_jobs: int | None = None) -> list[Listing]
         {
             "job": sheets["order"],
             "asset": sheets["id"],
-            "work": sheets["work"] + " " + sheets["kind"],
+            "work": sheets["work"].replace(_WORK_WORDS) + " " + sheets["kind"],
             "status": sheets["status"],
             "feeder": sheets["feeder"],
             "position": _positions(sheets),
@@ -85,7 +88,8 @@ def _area_listings(results: Results) -> list[Listing]:
         if (rows["most_restored_p90_h"] != rows["restored_p90_h"]).any():
             columns["90% back: promise"] = rows["most_restored_p90_h"].map(show)
         if len(rows):
-            listings.append(_listing(f"By {level}", pd.DataFrame(columns), "areas.csv"))
+            most_rows = _MOST_ZONES if level == ZONE else _MOST_ROWS
+            listings.append(_listing(f"By {level}", pd.DataFrame(columns), "areas.csv", most_rows))
     return listings
 
 
@@ -108,7 +112,7 @@ def _slipped_listing(results: Results) -> Listing | None:
             "later by": rows["slipped_h"].map(lambda h: "" if np.isnan(h) else f"{h:,.1f} h"),
         }
     )
-    return _listing("", table, "slipped.csv")
+    return _listing("", table, "slipped.csv", _MOST_ZONES)
 
 
 def _patrol_listing(results: Results) -> Listing | None:
@@ -125,7 +129,7 @@ def _patrol_listing(results: Results) -> Listing | None:
             "km of line": zones["length_km"].map("{:,.1f}".format),
         }
     )
-    return _listing("", table, "patrols.csv", most_rows=10)
+    return _listing("", table, "patrols.csv", _MOST_ZONES)
 
 
 def _listing(
