@@ -21,6 +21,7 @@ from resim.hazard.forecast_errors import (
     NO_ERRORS,
     WEAKER_STORM,
     Errors,
+    Spreads,
     draw_errors,
 )
 from resim.hazard.land import is_land
@@ -39,7 +40,7 @@ _RMAX_KM = (8.0, 150.0)
 _THRESHOLDS_MS = np.array(RADII_KT)[:, None] * MS_PER_KT
 # MEASURED on the same forecasts as the errors. A radius goes as this power of the peak wind's
 # excess over the radius's own wind, plus 10 kt; and its error is this multiple of the 34-kt one's.
-_RADIUS_POWERS = np.array([0.14, 0.46, 0.4])[:, None]
+_RADIUS_POWERS = np.array([0.14, 0.42, 0.4])[:, None]
 _RADIUS_OFFSET_MS = 10 * MS_PER_KT
 _RADIUS_ERRORS = np.array([1.0, 1.8, 1.8])[:, None]
 # MEASURED likewise: the radius of maximum wind is the usual one where the mean 34-kt radius is
@@ -106,10 +107,15 @@ class Ensemble:
     settings: WindFieldSettings
     seed: int
 
-    def errors(self, member: int) -> Errors:
-        """Return a member's errors, which are those for the storm's strength at the advisory."""
+    @property
+    def spreads(self) -> Spreads:
+        """The errors of past forecasts of storms that were as strong at the advisory."""
         is_hurricane = self.forecast.track.wind_ms[0] >= HURRICANE_WIND_KT * MS_PER_KT
-        return draw_errors(HURRICANE if is_hurricane else WEAKER_STORM, self.seed, member)
+        return HURRICANE if is_hurricane else WEAKER_STORM
+
+    def errors(self, member: int) -> Errors:
+        """Return how a member departs from the forecast."""
+        return draw_errors(self.spreads, self.seed, member)
 
     def member(self, number: int) -> Storm:
         """Return one member, which depends only on the seed and its number."""

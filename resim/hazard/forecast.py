@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from resim.core.arrays import Floats
+from resim.core.clock import Clock
 from resim.core.errors import Note, assumed, warning
 from resim.hazard.ensemble import Ensemble
 from resim.hazard.field import gusts
@@ -30,64 +31,98 @@ class ForecastStorms:
 
     ensemble: Ensemble
     area: Area
+    time_zone: str = "UTC"
     varies = True
     rate_per_year = None
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
         forecast = self.ensemble.forecast
+        clock = Clock(forecast.issued, self.time_zone)
         text = (
             f"Each replicate meets another storm that could come of {forecast.track.label}, with "
             "the errors of past official forecasts. Time 0 is the forecast's own time, "
-            f"{forecast.issued:%Y-%m-%d %H:%M} UTC, so hours include the wait for the storm."
+            f"{clock.say(0, year=True)}, so hours include the wait for the storm."
         )
-        return (assumed(text), *forecast_notes(self.ensemble, self.area.probes, "the network"))
+        return (assumed(text), *self._threat.notes("the network", clock))
+
+    @property
+    def strongest_gust_ms(self) -> float:
+        return float(self._threat.gust_ms.max())
 
     def wind(self, replicate: int) -> Wind:
         return passage(self.ensemble.member(replicate), self.area, self.ensemble.forecast.issued_h)
 
+    @cached_property
+    def _threat(self) -> "Threat":
+        return Threat.of(self.ensemble, self.area.probes)
 
-def forecast_notes(ensemble: Ensemble, places: Floats, subject: str) -> Iterator[Note]:
-    """Yield what is doubtful about a forecast at some places, given as unit vectors."""
-    track = ensemble.forecast.track
-    yield from track.notes
-    if len(track.times_h) == 1:
-        yield warning(
-            f"{track.label} has no forecast positions: by then the storm was over. Use an earlier "
-            "advisory or cycle."
-        )
-    official = ensemble.official.track
-    away_km = distances_km(places, unit_vectors(official.lon, official.lat)).min(axis=1)
-    places = places[np.argsort(away_km)[:: -(-len(places) // _NOTED_PLACES)]]
-    times_h = np.append(official.times_h[:-1:2], official.times_h[-1])
-    gust_ms, distance_km = np.empty((2, _NOTED_MEMBERS, len(times_h)))
-    for number in range(_NOTED_MEMBERS):
-        vortices = ensemble.member(number).vortices(times_h)
-        gust_ms[number] = gusts(vortices, places)[0].max(axis=0)
-        distance_km[number] = distances_km(places, centres(vortices)).min(axis=0)
 
-    peak_ms, end = gust_ms.max(axis=1), f"{track.time_at(times_h[-1]):%Y-%m-%d %H:%M} UTC"
-    is_nearing = distance_km.argmin(axis=1) == len(times_h) - 1
-    if peak_ms.max() < ONSET_GUST_MS:
-        advice = f"If that is a surprise, check the storm and the position of {subject}."
-        if is_nearing.mean() > 0.5:
-            advice = "It is still coming nearer then, so try again with a later advisory."
-        yield warning(
-            f"{track.label} cannot reach {subject} by the forecast's end, {end}. The official "
-            f"track stays {away_km.min():,.0f} km away, and none of {_NOTED_MEMBERS} members "
-            f"brings gusts of {ONSET_GUST_MS:g} m/s. {advice}"
-        )
-        return
-    if (gust_ms[:, 0] > _DAMAGING_GUST_MS).mean() >= _NOTED_SHARE:
-        yield warning(
-            f"Gusts at {subject} are already about {np.median(gust_ms[:, 0]):.0f} m/s at the "
-            "forecast's own time. Earlier winds, and what they broke, are left out."
-        )
-    is_unfinished = (gust_ms[:, -1] > _DAMAGING_GUST_MS) | (is_nearing & (peak_ms > ONSET_GUST_MS))
-    if len(track.times_h) > 1 and is_unfinished.mean() >= _NOTED_SHARE:
-        yield warning(
-            f"The forecast ends at {end}, before {is_unfinished.mean():.0%} of its members have "
-            f"passed {subject}. Later winds are left out, so damage and times may be too low."
-        )
-    source = f"One in ten members of {track.label}"
-    yield from unchecked_gust_notes(source, float(np.quantile(peak_ms, 1 - _NOTED_SHARE)))
+@dataclass(frozen=True, eq=False)
+class Threat:
+    """A quick look at what a forecast's first members bring to some places.
+
+    Attributes:
+        times_h: Hours from the forecast's own time.
+        gust_ms: The strongest gust among the places, as [members, times].
+        distance_km: From the storm's centre to the nearest of them, likewise.
+        official_km: How near the official track comes to any of them.
+    """
+
+    ensemble: Ensemble
+    times_h: Floats
+    gust_ms: Floats
+    distance_km: Floats
+    official_km: float
+
+    @classmethod
+    def of(cls, ensemble: Ensemble, places: Floats) -> "Threat":
+        """Return the threat to places given as unit vectors."""
+        official = ensemble.official.track
+        away_km = distances_km(places, unit_vectors(official.lon, official.lat)).min(axis=1)
+        places = places[np.argsort(away_km)[:: -(-len(places) // _NOTED_PLACES)]]
+        times_h = np.append(official.times_h[:-1:2], official.times_h[-1])
+        gust_ms, distance_km = np.empty((2, _NOTED_MEMBERS, len(times_h)))
+        for number in range(_NOTED_MEMBERS):
+            vortices = ensemble.member(number).vortices(times_h)
+            gust_ms[number] = gusts(vortices, places)[0].max(axis=0)
+            distance_km[number] = distances_km(places, centres(vortices)).min(axis=0)
+        return cls(ensemble, times_h - times_h[0], gust_ms, distance_km, float(away_km.min()))
+
+    def notes(self, subject: str, clock: Clock) -> Iterator[Note]:
+        """Yield what is doubtful about the forecast at the places, which ``subject`` names."""
+        track, gust_ms = self.ensemble.forecast.track, self.gust_ms
+        yield from track.notes
+        has_ended = len(track.times_h) == 1
+        if has_ended:
+            yield warning(
+                f"{track.label} has no forecast positions: by then the storm was over. Use an "
+                "earlier advisory or cycle."
+            )
+        peak_ms, end = gust_ms.max(axis=1), clock.say(self.times_h[-1])
+        is_nearing = self.distance_km.argmin(axis=1) == len(self.times_h) - 1
+        if peak_ms.max() < ONSET_GUST_MS:
+            advice = f"If that is a surprise, check the storm and the position of {subject}."
+            if is_nearing.mean() > 0.5 and not has_ended:
+                advice = "It is still coming nearer then, so try again with a later advisory."
+            yield warning(
+                f"{track.label} cannot reach {subject} by the forecast's end, {end}. The official "
+                f"track stays {self.official_km:,.0f} km away, and none of {_NOTED_MEMBERS} "
+                f"members brings gusts of {ONSET_GUST_MS:g} m/s. {advice}"
+            )
+            return
+        if (gust_ms[:, 0] > _DAMAGING_GUST_MS).mean() >= _NOTED_SHARE:
+            yield warning(
+                f"Gusts at {subject} are already about {np.median(gust_ms[:, 0]):.0f} m/s at the "
+                "forecast's own time. Earlier winds, and what they broke, are left out."
+            )
+        is_unfinished = gust_ms[:, -1] > _DAMAGING_GUST_MS
+        is_unfinished |= is_nearing & (peak_ms > ONSET_GUST_MS)
+        if not has_ended and is_unfinished.mean() >= _NOTED_SHARE:
+            yield warning(
+                f"The forecast ends on {end}, before {is_unfinished.mean():.0%} of its members "
+                f"have passed {subject}. Later winds are left out, so damage and times may be too "
+                "low."
+            )
+        source = f"One member in ten of {track.label}"
+        yield from unchecked_gust_notes(source, float(np.quantile(peak_ms, 1 - _NOTED_SHARE)))

@@ -62,7 +62,8 @@ SIZE = Spread(
     (0.59, 0.56, 0.7, 0.71, 0.72, 0.78, 0.69, 0.77),
 )
 SIZE_BIAS = 0.05
-# The scatter of the logarithm of the radius of maximum wind, which no advisory gives.
+# The scatter of the logarithm of the radius of maximum wind, which no advisory gives. Of the 0.40
+# that is measured, the error in size already brings 0.15.
 RMAX_SCATTER = 0.37
 
 

@@ -166,6 +166,7 @@ class SeasonStorms:
     area: Area
     seed: int
     varies = True
+    strongest_gust_ms = None
 
     @property
     def rate_per_year(self) -> float:

@@ -288,6 +288,8 @@ def _filled_from_usual(times_h: Floats, given: Floats, usual: Floats) -> Floats:
 def _filled_fading(times_h: Floats, values: Floats, memory_h: float) -> Floats:
     """Fill NaN by interpolation across short gaps, and with values that fade to 0 across long."""
     known = np.isfinite(values)
+    if known.all():
+        return values
     if not known.any():
         return np.zeros(len(values))
     known_h = np.concatenate(([-np.inf], times_h[known], [np.inf]))

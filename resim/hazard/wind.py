@@ -145,6 +145,10 @@ class Storms(Protocol):
         """How many such storms come in a year, if they are a sample of a climate."""
 
     @property
+    def strongest_gust_ms(self) -> float | None:
+        """About the strongest gust of storms that vary, if that can be told before the run."""
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         """What was assumed of the hazard, and what looks wrong."""
 
@@ -159,6 +163,7 @@ class OneStorm:
     only: Wind
     varies = False
     rate_per_year = None
+    strongest_gust_ms = None
 
     @property
     def notes(self) -> tuple[Note, ...]:

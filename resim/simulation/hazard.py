@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Floats
+from resim.core.clock import Clock
 from resim.core.errors import InputError, Note, Problem, refuse, warning
 from resim.core.frames import FrameTable
 from resim.core.geometry import LocalMap
 from resim.core.text import counted, listed, name_of
 from resim.hazard.ensemble import Ensemble
 from resim.hazard.field import REACH_KM
-from resim.hazard.forecast import ForecastStorms, forecast_notes
+from resim.hazard.forecast import ForecastStorms, Threat
 from resim.hazard.function import coordinates_of, function_wind
 from resim.hazard.settings import (
     ONSET_GUST_MS,
@@ -50,8 +51,10 @@ _SITE_SEED = 1
 _SITES_AT_ONCE = 20_000
 
 
-def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storms:
-    """Read any files of a hazard, and place it over a network."""
+def build_storms(
+    settings: HazardSettings, network: Network, seed: int, time_zone: str = "UTC"
+) -> Storms:
+    """Read any files of a hazard, and place it over a network. Notes speak in ``time_zone``."""
     if isinstance(settings, UniformSettings):
         return OneStorm(UniformWind(gust_ms=settings.speed_ms, from_deg=settings.from_deg))
     if isinstance(settings, TableSettings):
@@ -70,7 +73,7 @@ def build_storms(settings: HazardSettings, network: Network, seed: int) -> Storm
         climatology = load_climatology(settings, site=(centre.centre_lon, centre.centre_lat))
         return SeasonStorms(climatology, settings, Area.of(lon, lat), seed)
     if isinstance(settings, ForecastSettings):
-        return ForecastStorms(load_ensemble(settings, seed), Area.of(lon, lat))
+        return ForecastStorms(load_ensemble(settings, seed), Area.of(lon, lat), time_zone)
     return OneStorm(passage(load_storm(settings), Area.of(lon, lat)))
 
 
@@ -156,7 +159,8 @@ def forecast_site_winds(
     forecast, sites = _with_sites(lambda: read_forecast(path, storm_id, cycle), sites_file)
     ensemble = Ensemble(forecast, WindFieldSettings(model=model), _SITE_SEED)
     lon, lat, storm = sites.lon, sites.lat, ensemble.official
-    notes = [*sites.notes, *forecast_notes(ensemble, unit_vectors(lon, lat), "the sites")]
+    threat = Threat.of(ensemble, unit_vectors(lon, lat))
+    notes = [*sites.notes, *threat.notes("the sites", Clock(forecast.issued))]
     parts = []
     for first in range(0, len(lon), _SITES_AT_ONCE):
         some = slice(first, first + _SITES_AT_ONCE)

@@ -34,8 +34,6 @@ def build_prices(
     text = f"{100 * share:g}% of customers are businesses (interruptions.business_share)."
     if share * business_usd > (1 - share) * home_usd:
         borne = share * business_usd / (share * business_usd + (1 - share) * home_usd)
-        text += (
-            f" That decides interruption_usd: they bear {borne:.0%} of the cost of a day out."
-        )
+        text += f" That decides interruption_usd: they bear {borne:.0%} of the cost of a day out."
     notes.append(assumed(f"{text} To count them, give the nodes business_customers."))
     return prices, notes

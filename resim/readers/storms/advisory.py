@@ -26,9 +26,11 @@ _USUAL_LAST_LEAD = timedelta(hours=120)
 _LONGEST_GAP = timedelta(hours=24)
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
+# A page or a feed repeats the title, so what lies between the heading's parts may not hold another.
+_BETWEEN = r"(?:(?!ADVISORY NUMBER).){0,120}?"
 _HEADING = re.compile(
-    r"FORECAST/ ?ADVISORY NUMBER (?P<number>\d{1,3})\b[^/]{0,120}?\b(?P<id>[A-Z]{2}\d{6}) "
-    r"[^/]{0,120}?\b(?P<clock>\d{4}) ?(?:UTC|Z) [A-Z]{3} "
+    rf"FORECAST ?/ ?ADVISORY NUMBER (?P<number>\d{{1,3}})A?\b{_BETWEEN}\b(?P<id>[A-Z]{{2}}\d{{6}}) "
+    rf"{_BETWEEN}\b(?P<clock>\d{{4}}) ?(?:UTC|Z) [A-Z]{{3}} "
     r"(?P<month>[A-Z]{3}) (?P<day>\d\d?) (?P<year>\d{4})\b"
 )
 _NAME = re.compile(r"([A-Z-]+) (?:(?:SPECIAL|CORRECTED) )*$")
@@ -39,7 +41,7 @@ _SYNOPTIC = re.compile(rf"AT {_TIME} CENTER WAS LOCATED NEAR {_PLACE}")
 _PRESSURE = re.compile(r"CENTRAL PRESSURE (\d+) MB")
 _WIND = re.compile(r"MAX (?:SUSTAINED WINDS|WIND) (\d+) KT[ .]*(?:WITH )?GUSTS (?:TO )?\d+ KT")
 _RADII = re.compile(r"\b(34|50|64) KT[ .]*(\d+)NE ?(\d+)SE ?(\d+)SW ?(\d+)NW")
-_SEAS = re.compile(r"\d+ (?:FT|M) SEAS[ .]*\d+NE ?\d+SE ?\d+SW ?\d+NW")
+_SEAS = re.compile(r"\d (?:FT|M) SEAS[ .]*\d+NE ?\d+SE ?\d+SW ?\d+NW")
 _PART_OF_RADII = re.compile(r"\d(?:NE|SE|SW|NW)\b|\b(?:34|50|64) KT\.\.")
 _POINT_OPENING = re.compile(r"(?:FORECAST|OUTLOOK) VALID ")
 _POINT = re.compile(rf"{_TIME}(?: {_PLACE}|[ .]+(?=[A-Z]))")
@@ -68,11 +70,15 @@ class Issue:
 
 def plain_words(text: str) -> str:
     """Return text in capitals, without markup, and with one space between words."""
+    # JSON escapes line ends, and may escape slashes and markup.
+    text = re.sub(r"\\u00([0-9a-fA-F]{2})", lambda code: chr(int(code[1], 16)), text)
+    text = re.sub(r"\\[nrt]", "\n", text).replace("\\/", "/")
     for _ in range(2):  # A feed may hold a page whose own markup is escaped.
         text = re.sub(r"<!\[CDATA\[|\]\]>|</?[A-Za-z][^<>]{0,2000}>", " ", text)
         text = html.unescape(re.sub(r"&#\d{8,}", " ", text))
     # Mail programs quote lines with ">", and word processors join three dots into one sign.
-    text = re.sub(r"(?m)^[> ]+|\\[nr]", " ", text).replace("…", "...").replace('"', " ")
+    text = re.sub(r"(?m)^[> ]+", " ", text).replace("…", "...").replace('"', " ")
+    text = re.sub("[\u00ad\u200b-\u200f]", "", text)  # These do not show, and come with pasting.
     return " ".join(text.upper().split())
 
 

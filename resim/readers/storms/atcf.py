@@ -70,26 +70,29 @@ def atcf_entries(text: str, source: str) -> list[Entry]:
 def official_forecasts(text: str, source: str) -> list[Issue]:
     """Return each cycle of an a-deck's OFCL lines. The models' own lines are passed over."""
     cycles: dict[tuple[str, datetime], list[Line]] = {}
-    names: dict[str, str] = {}
+    names: dict[tuple[str, str], str] = {}
     lines = [line for line in filled_lines(text) if "OFCL" in line.text or "CARQ" in line.text]
     first = next((place for place, line in enumerate(lines) if RECORD.match(line.text)), len(lines))
     for line in lines[first:]:
         fields = _fields(line)
+        designation = fields[0] + fields[1].zfill(2)
         if fields[4] == "CARQ" and RECORD.match(line.text):
-            names[fields[0] + fields[1].zfill(2)] = fields[27]
+            if fields[27] not in ("", "INVEST"):
+                names[designation, fields[2]] = fields[27]
         elif "OFCL" in line.text:
             (fix,) = parse_lines([line], _cycle_fix, source)
-            cycles.setdefault((fields[0] + fields[1].zfill(2), fix.time), []).append(line)
-    issues = []
-    for (designation, cycle), own in cycles.items():
+            cycles.setdefault((designation, fix.time), []).append(line)
+    issues: list[Issue] = []
+    for (designation, cycle), own in sorted(cycles.items()):
+        storm_id, name = f"{designation}{cycle.year}", ""
+        last = issues[-1] if issues else None
         # A storm keeps the year in which it began, even if it lasts into January.
-        began = min(
-            time for same, time in cycles if same == designation and cycle - time < _NEW_STORM_GAP
-        )
+        if last and last.storm_id.startswith(designation) and cycle - last.cycle < _NEW_STORM_GAP:
+            storm_id, name = last.storm_id, last.name
         issues.append(
             Issue(
-                storm_id=f"{designation}{began.year}",
-                name=names.get(designation, ""),
+                storm_id=storm_id,
+                name=names.get((designation, f"{cycle:%Y%m%d%H}"), name),
                 title=f"forecast of cycle {cycle:%Y%m%d%H}",
                 cycle=cycle,
                 issued=cycle,

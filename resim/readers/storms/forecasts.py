@@ -11,13 +11,14 @@ from resim.core.frames import TableSource
 from resim.core.text import counted
 from resim.core.units import S_PER_H
 from resim.hazard.ensemble import Forecast
-from resim.readers.files import decode, read_bytes
 from resim.readers.storms import atcf
 from resim.readers.storms.advisory import Issue, advisories, plain_words
 from resim.readers.storms.fixes import Entry
+from resim.readers.storms.saved import saved_text
 from resim.readers.storms.tracks import chosen_entry, jump_notes, with_winds
 
 _FIRST_LEAD_H = 12.0
+_LONGEST_PAGE = 20_000_000
 _WANTED = (
     'Use the product called "Forecast Advisory" (TCM), which has lines that begin "FORECAST '
     "VALID\", or the storm's ATCF a-deck."
@@ -46,7 +47,14 @@ def read_forecast(
         InputError: If the file holds no whole forecast, or none of that storm and cycle.
     """
     path = Path(path) if isinstance(path, str) else path
-    source, issues = str(path), forecast_issues(path)
+    return chosen_forecast(forecast_issues(path), path, storm, cycle)
+
+
+def chosen_forecast(
+    issues: list[Issue], path: TableSource, storm: str | None, cycle: int | None
+) -> Forecast:
+    """Return the forecast of one storm and cycle, from the :func:`forecast_issues` of a file."""
+    source = str(path)
     storms = {
         issue.storm_id: Entry((issue.storm_id,), issue.name, (int(issue.storm_id[-4:]),), list)
         for issue in issues
@@ -65,6 +73,12 @@ def read_forecast(
     # The forecast starts from the storm as it was at the advisory: the last fix before any lead.
     present = max(int(np.searchsorted(leads_h, _FIRST_LEAD_H)) - 1, 0)
     track = with_winds(replace(track, notes=tuple(notes)).part(slice(present, None)), source)
+    if track.times_h[0] >= _FIRST_LEAD_H:
+        raise unreadable(
+            source,
+            f"The {issue.title} does not say where and how strong the storm is now: it begins at "
+            f"a lead of {track.times_h[0]:g} h. Copy its lines for 0 and 3 h too.",
+        )
     if not track.id.startswith("AL"):
         text = f"{entry.label} is not an Atlantic storm, but takes the Atlantic's forecast errors."
         track = replace(track, notes=(*track.notes, warning(text)))
@@ -73,19 +87,24 @@ def read_forecast(
 
 def forecast_issues(path: TableSource) -> list[Issue]:
     """Return every official forecast in a file, whose format shows in its content."""
-    text = decode(read_bytes(path), str(path))[0]
+    text = saved_text(path)
     if atcf.RECORD.search(text):
         if issues := atcf.official_forecasts(text, str(path)):
             return issues
         if "BEST" in text.upper():
             raise _best_track(path)
         raise unreadable(path, f"This deck has no OFCL lines, so no official forecast. {_WANTED}")
+    if len(text) > _LONGEST_PAGE:
+        message = f"This is no a-deck, and an advisory's page may hold {_LONGEST_PAGE:,} characters"
+        raise unreadable(path, f"{message} at most. {_WANTED}")
     words = plain_words(text)
     if issues := advisories(words, str(path)):
         return issues
     for pattern, product in _OTHER_PRODUCTS.items():
         if re.search(pattern, words):
             raise unreadable(path, f"This is {product}. {_WANTED}")
+    if not words:
+        raise unreadable(path, f"The file has no text. {_WANTED}")
     if re.match(r"[A-Z]{2}\d{6} ?,|SID,", words):
         raise _best_track(path)
     raise unreadable(path, f"This is not a hurricane forecast. {_WANTED}")
