@@ -41,7 +41,10 @@ def exposure_notes(
         return
     gust_ms = exposure.peak_gust_ms[spans]
     occasion = f"In this wind's gusts of up to {gust_ms.max():.0f} m/s"
-    if varies:
+    if (strongest_ms := damage.storms.strongest_gust_ms) is not None:
+        gust_ms = np.full(len(spans), strongest_ms)
+        occasion = f"In the strongest storms' gusts of {strongest_ms:.0f} m/s"
+    elif varies:
         gust_ms = np.full(len(spans), _MAJOR_HURRICANE_GUST_MS)
         occasion = f"In a major hurricane's gusts of {_MAJOR_HURRICANE_GUST_MS:g} m/s"
     per_km = _faults_per_km(network, fragility, spans, gust_ms)

@@ -108,7 +108,11 @@ def compare(
         keys=tuple(vary),
         metric=metric,
         baseline=results_of(*runs[0], inputs[0], variants[0].notes),
-        notes=(*_merged_notes(labels, notes), *precision_notes(first.scenario.precision, tallies)),
+        notes=(
+            *_merged_notes(labels, notes),
+            *_clock_notes(simulations),
+            *precision_notes(first.scenario.precision, tallies),
+        ),
         variants=tuple(map(_variant_record, variants, simulations, inputs)),
     )
 
@@ -116,6 +120,19 @@ def compare(
 def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[Scenario]:
     """Return the scenario of each variant that a comparison would run."""
     return [variant.scenario for variant in _variants(scenario, vary, Plugins())]
+
+
+def _clock_notes(simulations: Sequence[Simulation]) -> list[Note]:
+    """Warn if some variants wait longer for their storm, as those of an earlier forecast do."""
+    kinds = {each.scenario.hazard.kind for each in simulations if each.scenario.hazard}
+    starts = {each.clock and each.clock.start_utc for each in simulations}
+    if "forecast" not in kinds or len(starts) == 1:
+        return []
+    text = (
+        "The variants' hours count from different times, since a forecast's count from its "
+        "advisory. Compare their customer-hours and peaks, not their hours to restore or curves."
+    )
+    return [warning(text)]
 
 
 def _variant_record(

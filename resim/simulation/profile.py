@@ -109,7 +109,9 @@ def _mixing_notes(scenario: Scenario) -> Iterator[Note]:
 
 def _is_real_track(scenario: Scenario) -> bool:
     is_replaced = "hazard" in (scenario.from_python or {})
-    return scenario.hazard is not None and scenario.hazard.kind == "track" and not is_replaced
+    return bool(
+        scenario.hazard and scenario.hazard.kind in ("track", "forecast") and not is_replaced
+    )
 
 
 def _law_notes(damage: StormDamage, site: SiteSettings, network: Network) -> Iterator[Note]:
@@ -126,8 +128,9 @@ def _law_notes(damage: StormDamage, site: SiteSettings, network: Network) -> Ite
                 f"site.{key} is {getattr(site, key):g}, and the law was fitted from {least:g} to "
                 f"{most:g}. Beyond that it is an extrapolation."
             )
-    strongest_ms = damage.first.strongest_ms.max()
-    if damage.storms.varies or strongest_ms > FITTED_GUST_MS:
+    storms = damage.storms
+    strongest_ms = storms.strongest_gust_ms if storms.varies else damage.first.strongest_ms.max()
+    if strongest_ms is None or strongest_ms > FITTED_GUST_MS:
         gusts = (
             "Some storms' gusts pass"
             if damage.storms.varies

@@ -135,7 +135,7 @@ class Stages:
     def _storm_damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> StormDamage:
         storms, correlation = self._storms(scenario, network, plugins), scenario.correlation
         if storms.varies and correlation.kind == "event" and correlation.length_m:
-            message = '"event" would need a new matrix for each storm of the seasons. Use "latent".'
+            message = '"event" would need a new matrix for each replicate\'s storm. Use "latent".'
             raise InputError(key_problem("correlation.kind", message))
         spans, curves = scenario.fragility.spans, scenario.fragility.curves
         law = scenario.observed if spans == "observed" and "span" not in curves else None
@@ -163,12 +163,12 @@ class Stages:
     def _storms(self, scenario: Scenario, network: Network, plugins: Plugins) -> Storms:
         own, settings, seed = plugins.hazard, scenario.hazard, scenario.seed
         if own is not None:
-            inputs = ("own storm", network, _ByIdentity(own), scenario.horizon_h)
-            return self._once(inputs, lambda: own_storm(own, network, scenario.horizon_h))
+            own_inputs = ("own storm", network, _ByIdentity(own), scenario.horizon_h)
+            return self._once(own_inputs, lambda: own_storm(own, network, scenario.horizon_h))
         assert settings is not None
-        return self._once(
-            ("storms", network, settings, seed), lambda: build_storms(settings, network, seed)
-        )
+        zone = scenario.time_zone or "UTC"
+        inputs = ("storms", network, settings, seed, zone)
+        return self._once(inputs, lambda: build_storms(settings, network, seed, zone))
 
     def _sampler(
         self, scenario: Scenario, network: Network, fragility: Fragility, exposure: Exposure
