@@ -1,5 +1,7 @@
 """A feeder as a power-flow program holds it: buses, branches and loads."""
 
+import math
+import re
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +17,13 @@ from resim.network.settings import NetworkSettings, option
 Point = tuple[float, float]
 LOW_VOLTAGE_KV = 1.0
 _SUBSTATION_KV = 40.0  # Assumed: feeders run below this, and the lines to substations above it.
+
+_CABLE_SURGE_OHM = 150.0  # Overhead lines have 300 to 700 Ω, and cables under about 110 Ω.
+_LEAST_CABLE_NF_PER_KM = 25.0  # Overhead lines have about 10.
+_OVERHEAD = re.compile(r"(?<![a-z])(oh|ohl|abc|spacer)(?![a-z])|overhead|aerial")
+_CABLE = re.compile(
+    r"(?<![a-z])(ug|ugc|urd|epr)(?![a-z])|underground|cable|xlpe|pilc|_db$|^[2-5]c_"
+)
 
 
 @dataclass(frozen=True)
@@ -152,6 +161,21 @@ def feeds_feeders(high_kv: float, low_kv: float) -> bool:
     return LOW_VOLTAGE_KV <= low_kv < _SUBSTATION_KV <= high_kv
 
 
+def named_as_cable(name: str) -> bool | None:
+    """Return whether a name such as "UG_1/0AL" or "3P_OH_AL" means cable; None if it is silent."""
+    name = name.lower()
+    if _CABLE.search(name) and not _OVERHEAD.search(name):
+        return True
+    return False if re.search(r"(?<![a-z])oh(?![a-z])|overhead", name) else None
+
+
+def has_cable_impedance(ohm_per_km: float, siemens_per_km: float, frequency_hz: float) -> bool:
+    """Return whether a series reactance and a shunt susceptance are those of a cable."""
+    nf_per_km = 1e9 * siemens_per_km / (math.tau * frequency_hz)
+    has_low_surge_impedance = 0 < ohm_per_km < _CABLE_SURGE_OHM**2 * siemens_per_km
+    return has_low_surge_impedance and nf_per_km > _LEAST_CABLE_NF_PER_KM
+
+
 def chosen_as_cable(names: Sequence[str], settings: NetworkSettings) -> bool | None:
     """Return what the user's options make of a line with these names; None if they say nothing."""
     if any(_matches(pattern, names) for pattern in settings.overhead):
@@ -163,13 +187,15 @@ def cable_notes(
     branches: Iterable[Branch], codes: dict[str, str], settings: NetworkSettings
 ) -> list[Note]:
     """Say which lines are cable, given the line code of each branch by its id."""
-    lines = [branch for branch in branches if not branch.is_link]
-    cables = [line for line in lines if line.underground]
+    lines = [branch for branch in branches if branch.length_m]
+    cables = [line for line in lines if line.underground and not (line.is_link and line.device)]
     names = sorted({codes.get(line.id) or line.line for line in cables})
     text = "Every line is overhead."
     if cables:
-        length_km = sum(line.length_m for line in cables) / 1e3
-        text = f"{counted(len(cables), 'line')} ({length_km:,.1f} km) are cable: {listed(names)}."
+        length_m = sum(line.length_m for line in cables)
+        length = f"{length_m / 1e3:,.1f} km" if length_m >= 1000 else f"{length_m:.0f} m"
+        verb = "is" if len(cables) == 1 else "are"
+        text = f"{counted(len(cables), 'line')} ({length}) {verb} cable: {listed(names)}."
     notes = [assumed(f"{text} To change that, use {option('underground')} or --overhead.")]
     known = [*codes.values(), *(line.line for line in lines)]
     for pattern in (*settings.underground, *settings.overhead):

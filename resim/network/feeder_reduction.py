@@ -33,6 +33,16 @@ _PREMISES_PER_TRANSFORMER = 1.2  # With more, the model draws each customer's ow
 _LARGEST_PREMISES_KW = 500.0
 
 
+def reduce_to_primary(feeder: Feeder) -> None:
+    """Take every step below, for a model that gives its branches' phases."""
+    merge_parallel(feeder)
+    join_open_pairs(feeder)
+    split_phase_loops(feeder)
+    if all(load.customers is None for load in feeder.loads):
+        count_premises(feeder)
+    fold_secondaries(feeder)
+
+
 def merge_parallel(feeder: Feeder) -> None:
     """Make one branch of those that join the same two buses, such as a bank of regulators."""
     bundles = defaultdict(list)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from resim.core.errors import Note, Problem
 from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
+from resim.network.feeder import has_cable_impedance, named_as_cable
 
 Point = tuple[float, float]
 
@@ -21,6 +22,18 @@ M_PER_UNIT = {
     "in": M_PER_IN,
     "cm": 0.01,
     "mm": 0.001,
+}
+_UNIT_WORDS = {
+    "mile": "mi",
+    "kf": "kft",
+    "kilof": "kft",
+    "km": "km",
+    "kilom": "km",
+    "met": "m",
+    "ft": "ft",
+    "feet": "ft",
+    "foot": "ft",
+    "inch": "in",
 }
 
 
@@ -37,17 +50,7 @@ _LONGEST_DEVICE_M = 15.0
 
 _JUMPER_OHM = 0.005  # A line with less impedance than this only joins two buses.
 
-_CABLE_SURGE_OHM = 150.0  # Overhead lines have 300 to 700 Ω, and cables under about 110 Ω.
-
-_LEAST_CABLE_NF_PER_KM = 25.0  # Overhead lines have about 10.
-
 _DEFAULT_NF = (2.8, 3.4)  # What OpenDSS supplies, per any unit, for several phases and for one.
-
-_OVERHEAD = re.compile(r"(?<![a-z])(oh|ohl|abc|spacer)(?![a-z])|overhead|aerial")
-
-_CABLE = re.compile(
-    r"(?<![a-z])(ug|ugc|urd|epr)(?![a-z])|underground|cable|xlpe|pilc|_db$|^[2-5]c_"
-)
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,8 @@ class Construction:
     Attributes:
         units: The length unit of a line code; empty if it has none.
         cable: Whether it is declared as cable or as bare wire; None if it is not declared.
+        in_duct: Whether wires that are declared bare are named or placed as cable is.
+        is_low: Whether its wires are too near the ground for an overhead line.
     """
 
     name: str = ""
@@ -89,6 +94,8 @@ class Construction:
     cable: bool | None = None
     conductors: int | None = None
     diameter_mm: float | None = None
+    in_duct: bool = False
+    is_low: bool = False
 
 
 @dataclass(frozen=True)
@@ -113,7 +120,6 @@ class Control:
     kind: str
     element: str
     terminal: int
-    is_open: bool
 
 
 @dataclass(frozen=True)
@@ -154,6 +160,12 @@ class Circuit:
     problems: list[Problem] = field(default_factory=list)
 
 
+def unit_written(word: str) -> str:
+    """Return the unit that a word means. The engine ignores "feet" and "meters" in silence."""
+    spelt = (unit for start, unit in _UNIT_WORDS.items() if word.startswith(start))
+    return word if word in M_PER_UNIT else next(spelt, "")
+
+
 def line_length_m(line: Line, default_units: str | None) -> float | None:
     """Return a line's length, which is 0 for a switch or jumper; None if its unit is unknown."""
     if line.is_switch and line.length <= 0.001:  # switch=y resets the length, whatever the unit.
@@ -184,19 +196,20 @@ def is_cable(name: str, line: Line, metres: float, frequency_hz: float) -> bool:
     construction = line.construction
     if line.typed_as_cable or construction.cable:
         return True
-    for verdict in (_named_as_cable(construction.name), _named_as_cable(name), construction.cable):
+    for verdict in (named_as_cable(construction.name), named_as_cable(name)):
         if verdict is not None:
             return verdict
+    if construction.cable is not None:
+        return construction.in_duct
     if line.capacitance_nf <= 0 or line.reactance_ohm <= 0 or metres == 0:
         return False
     m_per_unit = metres / abs(line.length)
     nf_per_code_unit = line.capacitance_nf * M_PER_UNIT.get(construction.units, m_per_unit)
     if any(math.isclose(nf_per_code_unit / m_per_unit, nf, rel_tol=1e-3) for nf in _DEFAULT_NF):
         return False
-    henry = line.reactance_ohm / (math.tau * frequency_hz)
-    surge_ohm = math.sqrt(henry / (line.capacitance_nf * 1e-9))
-    nf_per_km = 1e3 * line.capacitance_nf / m_per_unit
-    return surge_ohm < _CABLE_SURGE_OHM and nf_per_km > _LEAST_CABLE_NF_PER_KM
+    per_km = 1e3 / m_per_unit
+    siemens = math.tau * frequency_hz * line.capacitance_nf * 1e-9
+    return has_cable_impedance(line.reactance_ohm * per_km, siemens * per_km, frequency_hz)
 
 
 def named_device(name: str, line: Line, metres: float) -> str:
@@ -207,11 +220,3 @@ def named_device(name: str, line: Line, metres: float) -> str:
                 if pattern.search(text):
                     return device
     return "switch" if line.is_switch else ""
-
-
-def _named_as_cable(name: str) -> bool | None:
-    """Return whether a name such as "UG_1/0AL" or "3P_OH_AL" means cable; None if it is silent."""
-    name = name.lower()
-    if _CABLE.search(name) and not _OVERHEAD.search(name):
-        return True
-    return False if re.search(r"(?<![a-z])oh(?![a-z])|overhead", name) else None

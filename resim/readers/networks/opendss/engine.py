@@ -12,8 +12,8 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
 from typing import Any
 
 from resim.core.errors import InputError, Note, Problem, assumed, import_extra, refuse, warning
@@ -28,33 +28,22 @@ from resim.readers.networks.opendss.circuit import (
     Element,
     Line,
     Terminal,
+    unit_written,
 )
-from resim.readers.networks.opendss.files import nearby_coordinates, read_coordinates
-from resim.readers.networks.opendss.script import CONTROLS, Script
+from resim.readers.networks.opendss.files import items, nearby_coordinates, read_coordinates
+from resim.readers.networks.opendss.script import Script
+from resim.readers.networks.opendss.switches import CONTROLS, each
 
 _UNITS = ("", *M_PER_UNIT)  # In the order of the engine's numbers.
-_UNIT_WORDS = {
-    "mile": "mi",
-    "kf": "kft",
-    "kilof": "kft",
-    "km": "km",
-    "kilom": "km",
-    "met": "m",
-    "ft": "ft",
-    "feet": "ft",
-    "foot": "ft",
-    "inch": "in",
-}
 _DEFAULT_OHM = (0.058, 0.098133)  # The engine's default resistance, for one phase and for several.
-_OWN_CURSOR = {"line": "Lines", "load": "Loads", "vsource": "Vsources"}
 _GROUND_AND_NEUTRAL = {0, 4}  # Node 0 is the ground, and by custom node 4 is the neutral.
-_WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a wire is a stand-in such as "NONE".
 
 _SERIES_ONLY = 1  # The engine's number for an admittance matrix without shunts.
 
 _RESULT_FILE = "circuit.pickle"
 _PROGRESS_FILE = "progress.txt"
 _MOST_MEMORY_BYTES = 8 * 1024**3
+_NO_IMPEDANCES = "OpenDSS could not work out the lines' impedances, so switching ignores voltage."
 
 PATIENCE_S = 60.0
 """How long the engine may spend on one statement, plus a second for each megabyte in its folder."""
@@ -87,9 +76,9 @@ def compile_circuit(scripts: Sequence[Path], coordinates: TableSource | None) ->
                 failure = _watch(process, scratch, PATIENCE_S + size / 1e6)
             finally:
                 process.kill()
-        if failure:
+        if not (scratch / _RESULT_FILE).exists():
             source, place = _progress(scratch) or (str(scripts[0]), "")
-            message = f"OpenDSS {failure} here or soon after. Check that the model runs in OpenDSS."
+            message = f"OpenDSS {failure} here or soon after. Correct the statement, or remove it."
             raise InputError(Problem(source, place, message))
         circuit: Circuit = pickle.loads((scratch / _RESULT_FILE).read_bytes())
     refuse(circuit.problems)
@@ -97,7 +86,7 @@ def compile_circuit(scripts: Sequence[Path], coordinates: TableSource | None) ->
 
 
 def _watch(process: "subprocess.Popen[bytes]", scratch: Path, patience_s: float) -> str:
-    """Wait while the engine moves on, and return how it failed, if it did."""
+    """Wait while the engine moves on, and return how it failed if it has left no result."""
     seen = None
     while True:
         try:
@@ -109,7 +98,7 @@ def _watch(process: "subprocess.Popen[bytes]", scratch: Path, patience_s: float)
             seen = progress
         else:
             last_words = f" ({printed.splitlines()[-1][:200]})" if printed else ""
-            return f"crashed{last_words}" if process.returncode else ""
+            return f"crashed{last_words}"
 
 
 def _progress(scratch: Path) -> tuple[str, ...]:
@@ -141,7 +130,17 @@ def _main(coordinates: str, *scripts: str) -> None:
             _compile(script, [Path(name) for name in scripts], coordinates)
         except InputError as error:
             script.circuit.problems += error.problems
-    Path(_RESULT_FILE).write_bytes(pickle.dumps(script.circuit))
+    circuit = script.circuit
+    if not circuit.problems:
+        # Flawed electrical data can crash the engine from here on, so save what is known first.
+        _save(replace(circuit, notes=[*circuit.notes, warning(_NO_IMPEDANCES)]))
+        _extract_impedances(script)
+    _save(circuit)
+
+
+def _save(circuit: Circuit) -> None:
+    (draft := Path("draft.pickle")).write_bytes(pickle.dumps(circuit))
+    draft.replace(_RESULT_FILE)
 
 
 def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
@@ -156,6 +155,7 @@ def _compile(script: Script, scripts: list[Path], coordinates: str) -> None:
         ]
     if circuit.problems:
         return
+    script.switches.operate()
     _extract(script)
     circuit.notes += script.notes()
     buses = {terminal.bus for element in circuit.elements for terminal in element.terminals}
@@ -175,9 +175,9 @@ def _extract(script: Script) -> None:
     """Fill ``script.circuit`` with the elements, lines, controls, loads and sources."""
     dss, circuit = script.dss, script.circuit
     circuit.frequency_hz = dss.Solution.Frequency()
-    constructions = _constructions(dss)
+    codes, diameters_mm = _line_codes(dss), _diameters_mm(dss)
     for kind in ("line", "transformer", "autotrans", "reactor", "capacitor"):
-        for name in _each(dss, kind):
+        for name in each(dss, kind):
             element = _element(dss, kind, name)
             if not element.winding_kv and any(
                 {*t.phases} <= _GROUND_AND_NEUTRAL for t in element.terminals
@@ -185,39 +185,41 @@ def _extract(script: Script) -> None:
                 continue  # A shunt, or a bond between neutrals, feeds nothing.
             circuit.elements.append(element)
             if kind == "line":
-                circuit.lines[f"line.{name}"] = _line(script, name, constructions)
-    for name in _each(dss, "load"):
+                construction = codes.get(dss.Lines.LineCode().lower(), Construction())
+                if layout := script.layout_of(name):
+                    construction = layout.construction(diameters_mm)
+                circuit.lines[element.name] = _line(script, name, construction)
+                amps = 0.0 if name in script.unrated_lines else dss.Lines.NormAmps()
+                circuit.line_ratings[element.name] = (amps, None)
+    for name in each(dss, "load"):
         if dss.CktElement.Enabled() and not _is_open(dss, 1):
             loads = dss.Loads
             demand = Demand(name, _terminals(dss)[0], loads.kW(), loads.NumCust(), loads.kvar())
             circuit.loads.append(demand)
     circuit.notes += _uncounted_loads(script)
-    for _ in _each(dss, "vsource"):
-        if dss.CktElement.Enabled():
+    for _ in each(dss, "vsource"):
+        if dss.CktElement.Enabled() and not (_is_open(dss, 1) or _is_open(dss, 2)):
             circuit.source_kv[_terminals(dss)[0].bus] = dss.Vsources.BasekV()
-    circuit.controls += [_control(dss, kind) for kind in CONTROLS for _ in _each(dss, kind)]
-    _extract_ratings(dss, circuit)
-
-
-def _extract_ratings(dss: Any, circuit: Circuit) -> None:
-    """Add ratings and impedances. This comes last, as it enables every line to work them out."""
+    circuit.controls += [_control(dss, kind) for kind in CONTROLS for _ in each(dss, kind)]
     value = dss.Properties.Value
-    for name in _each(dss, "transformer"):
+    for name in each(dss, "transformer"):
         impedance_pct = complex(float(value("%loadloss")), float(value("xhl")))
-        kva = float(_items(value("kvas"))[0])
+        kva = float(items(value("kvas"))[0])
         circuit.transformer_ratings[f"transformer.{name}"] = (kva, impedance_pct)
-    for _ in _each(dss, "line"):
-        dss.CktElement.Enabled(True)
-    has_matrices = True
+
+
+def _extract_impedances(script: Script) -> None:
+    """Add the lines' impedances. This comes last, as it enables every line to work them out."""
+    dss, ratings = script.dss, script.circuit.line_ratings
+    for name in each(dss, "line"):
+        dss.CktElement.Enabled(name not in script.unrated_lines)
     try:
         dss.Solution.BuildYMatrix(_SERIES_ONLY, False)
+        for name in each(dss, "line"):
+            if name not in script.unrated_lines:
+                ratings[f"line.{name}"] = (dss.Lines.NormAmps(), _series_ohm(dss.Lines))
     except dss.DSSException:
-        has_matrices = False
-        text = "OpenDSS could not work out the lines' impedances, so switching ignores voltage."
-        circuit.notes.append(warning(text))
-    for name in _each(dss, "line"):
-        ohm = _series_ohm(dss.Lines) if has_matrices else None
-        circuit.line_ratings[f"line.{name}"] = (dss.Lines.NormAmps(), ohm)
+        script.circuit.notes.append(warning(_NO_IMPEDANCES))
 
 
 def _series_ohm(lines: Any) -> complex:
@@ -242,16 +244,6 @@ def _uncounted_loads(script: Script) -> Iterator[Note]:
         )
 
 
-def _each(dss: Any, kind: str) -> Iterator[str]:
-    """Make each object of a class the active one in turn, disabled ones included."""
-    dss.Basic.SetActiveClass(kind)
-    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
-        dss.ActiveClass.Name(name)
-        if kind in _OWN_CURSOR:
-            getattr(dss, _OWN_CURSOR[kind]).Name(name)
-        yield name.lower()
-
-
 def _terminals(dss: Any) -> tuple[Terminal, ...]:
     terminals = []
     count = dss.CktElement.NumPhases()
@@ -270,24 +262,19 @@ def _is_open(dss: Any, terminal: int) -> bool:
 def _element(dss: Any, kind: str, name: str) -> Element:
     terminals = _terminals(dss)
     opened = tuple(_is_open(dss, place + 1) for place in range(len(terminals)))
-    ratings = _items(dss.Properties.Value("kvs")) if "trans" in kind else []
+    ratings = items(dss.Properties.Value("kvs")) if "trans" in kind else []
     enabled = dss.CktElement.Enabled()
     return Element(f"{kind}.{name}", terminals, enabled, opened, tuple(map(float, ratings)))
 
 
-def _line(script: Script, name: str, constructions: dict[str, Construction]) -> Line:
+def _line(script: Script, name: str, construction: Construction) -> Line:
     lines = script.dss.Lines
-    key = f"linecode.{lines.LineCode()}" if lines.LineCode() else f"geometry.{lines.Geometry()}"
-    construction = constructions.get(key.lower(), Construction())
-    if spacing := lines.Spacing():
-        wires = _items(script.dss.Properties.Value("wires"))
-        construction = _of_wires(spacing.lower(), wires, constructions)
     # A geometry's matrices exist only once the circuit is solved, and its wires say more anyway.
     has_wires = construction.conductors is not None
     resistance, reactance, capacitance = (0.0, 0.0, 0.0) if has_wires else _impedances(lines)
     return Line(
         length=lines.Length(),
-        units=_UNITS[lines.Units()] or _unit_written(script.line_units.get(name, "")),
+        units=_UNITS[lines.Units()] or unit_written(script.line_units.get(name, "")),
         is_switch=lines.IsSwitch(),
         construction=construction,
         resistance_ohm=resistance,
@@ -305,52 +292,23 @@ def _impedances(lines: Any) -> tuple[float, float, float]:
     return resistance, float(lines.XMatrix()[0]), float(lines.CMatrix()[0])
 
 
-def _unit_written(word: str) -> str:
-    """Return the unit that a word means. The engine ignores "feet" and "meters" in silence."""
-    spelt = (unit for start, unit in _UNIT_WORDS.items() if word.startswith(start))
-    return word if word in M_PER_UNIT else next(spelt, "")
+def _line_codes(dss: Any) -> dict[str, Construction]:
+    return {
+        name: Construction(name, _UNITS[dss.LineCodes.Units()]) for name in each(dss, "linecode")
+    }
 
 
-def _constructions(dss: Any) -> dict[str, Construction]:
+def _diameters_mm(dss: Any) -> dict[str, float]:
     value = dss.Properties.Value
-    found = {}
-    for name in _each(dss, "linecode"):
-        found[f"linecode.{name}"] = Construction(name, _UNITS[dss.LineCodes.Units()])
-    for name in _each(dss, "wiredata"):
-        diameter_mm = 2000 * dss.WireData.Radius() * M_PER_UNIT.get(value("radunits"), 0.0)
-        found[f"wire.{name}"] = Construction(name, cable=False, diameter_mm=diameter_mm)
-    for kind in ("cndata", "tsdata"):
-        found |= {f"wire.{name}": Construction(name, cable=True) for name in _each(dss, kind)}
-    for name in _each(dss, "linegeometry"):
-        buried = max(dss.LineGeometries.Ycoords(), default=0) < 0
-        wires = dss.LineGeometries.Conductors()
-        found[f"geometry.{name}"] = _of_wires(name, wires, found, buried)
-    return found
-
-
-def _of_wires(
-    name: str, wire_names: list[str], known: dict[str, Construction], buried: bool = False
-) -> Construction:
-    wires = [known.get(f"wire.{wire.lower()}", Construction()) for wire in wire_names]
-    least, most = _WIRE_DIAMETERS_MM
-    sizes = [size for wire in wires if least <= (size := wire.diameter_mm or 0) <= most]
-    return Construction(
-        name,
-        cable=buried or any(wire.cable for wire in wires),
-        conductors=len(sizes) or len(wires),
-        diameter_mm=round(fmean(sizes), 2) if sizes else None,
-    )
+    return {
+        name: 2000 * dss.WireData.Radius() * M_PER_UNIT.get(value("radunits"), 0.0)
+        for name in each(dss, "wiredata")
+    }
 
 
 def _control(dss: Any, kind: str) -> Control:
     value = dss.Properties.Value
-    states = _items(value("state").lower())
-    is_open = dss.CktElement.Enabled() and set(states) == {"open"}
-    return Control(kind, value("switchedobj").lower(), int(value("switchedterm")) - 1, is_open)
-
-
-def _items(text: str) -> list[str]:
-    return text.strip("[]() ").replace(",", " ").replace('"', " ").split()
+    return Control(kind, value("switchedobj").lower(), int(value("switchedterm")) - 1)
 
 
 if __name__ == "__main__":

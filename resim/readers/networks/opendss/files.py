@@ -62,6 +62,11 @@ def _split(text: str, parser: Any) -> Words:
     return [(name.replace(_AT, "@"), value.replace(_AT, "@")) for name, value in words]
 
 
+def items(text: str) -> list[str]:
+    """Return the values in an array."""
+    return text.strip("[]() ").replace(",", " ").replace('"', " ").split()
+
+
 def read_coordinates(path: Path, parser: Any) -> dict[str, Point]:
     """Return the two figures after each bus's name, passing over headers and remarks."""
     points = {}

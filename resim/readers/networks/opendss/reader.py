@@ -23,13 +23,7 @@ from resim.network.feeder import (
 )
 from resim.network.feeder_layout import find_scale
 from resim.network.feeder_ratings import Electrical, line_electrical, transformer_electrical
-from resim.network.feeder_reduction import (
-    count_premises,
-    fold_secondaries,
-    join_open_pairs,
-    merge_parallel,
-    split_phase_loops,
-)
+from resim.network.feeder_reduction import reduce_to_primary
 from resim.network.feeder_tables import feeder_tables
 from resim.network.settings import NetworkSettings, option
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
@@ -58,22 +52,19 @@ def read_opendss(path: Path, settings: NetworkSettings) -> NetworkTables:
     feeder = _feeder(str(path), circuit, settings)
     feeder.notes += _unloaded_protection(path, circuit)
     _join_dummy_ties(feeder)
-    merge_parallel(feeder)
-    join_open_pairs(feeder)
-    split_phase_loops(feeder)
-    if not circuit.counts_customers:
-        count_premises(feeder)
-    fold_secondaries(feeder)
+    reduce_to_primary(feeder)
     scale, notes = find_scale(feeder, settings.crs)
     codes = {name: line.construction.name for name, line in circuit.lines.items()}
     feeder.notes += notes + cable_notes(feeder.branches, codes, settings)
+    feeder.notes += _height_notes(feeder, circuit, settings)
     feeder.notes += _device_notes(feeder, circuit)
     return feeder_tables(feeder, scale, settings.span_m)
 
 
 def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
     if not circuit.source_kv:
-        raise unreadable(name, "Every Vsource is disabled. Enable the one that feeds the model.")
+        message = "Every Vsource is disabled or open. Enable and close the one that feeds it."
+        raise unreadable(name, message)
     _open_dead_lines(circuit)
     voltages = _voltages(circuit)
     between_phases_kv = _voltages(circuit, between_phases=True)
@@ -219,7 +210,7 @@ def _electrical(element: Element, branch: Branch, circuit: Circuit, kv: float) -
 
 
 def _controlled(branch: Branch, element: Element, controls: list[Control]) -> Branch:
-    """Apply an element's controls, which come weakest first."""
+    """Apply an element's controls, which come weakest first. Its terminals show their state."""
     for control in controls:
         device = _CONTROL_DEVICES.get(control.kind, control.kind)
         if device != "switch" or not branch.device:
@@ -228,7 +219,7 @@ def _controlled(branch: Branch, element: Element, controls: list[Control]) -> Br
             # Terminal 1 is the default, and so does not show that the device is at that end.
             stated = 0 < control.terminal < len(element.terminals)
             bus = element.terminals[control.terminal].bus if stated else ""
-            branch = replace(branch, device_bus=bus, state="open" if control.is_open else "closed")
+            branch = replace(branch, device_bus=bus)
     return branch
 
 
@@ -267,6 +258,22 @@ def _join_dummy_ties(feeder: Feeder) -> None:
         names = listed([tie.line for tie in ties.values()])
         text = f'The switches {names} end at dummy buses named "..._open", and are open ties.'
         feeder.notes.append(assumed(text))
+
+
+def _height_notes(feeder: Feeder, circuit: Circuit, settings: NetworkSettings) -> Iterator[Note]:
+    lines = [b for b in feeder.branches if b.id in circuit.lines and not b.is_link]
+    built = [(b, circuit.lines[b.id].construction) for b in lines if not b.underground]
+    low = {
+        construction.name or branch.line
+        for branch, construction in built
+        if construction.is_low
+        and chosen_as_cable([branch.line, branch.id, construction.name], settings) is None
+    }
+    if low:
+        yield warning(
+            f"The wires of {listed(sorted(low))} are too near the ground for overhead lines, but "
+            f"are taken as such. If they are cable, name them with {option('underground')}."
+        )
 
 
 def _device_notes(feeder: Feeder, circuit: Circuit) -> Iterator[Note]:

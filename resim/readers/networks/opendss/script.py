@@ -6,25 +6,32 @@ a file, starts a program, loads a library or solves the circuit.
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from resim.core.errors import InputError, Note, Problem, assumed, warning
-from resim.core.text import did_you_mean, listed
+from resim.core.text import counted, did_you_mean, listed
 from resim.readers.networks.opendss.circuit import Circuit
 from resim.readers.networks.opendss.files import Words, find, read_coordinates, statements
-
-CONTROLS = ("swtcontrol", "fuse", "recloser", "relay")
-_CLASSES = (
-    *("linecode", "wiredata", "cndata", "tsdata", "linespacing", "linegeometry", "xfmrcode"),
-    *("line", "vsource", "load", "transformer", "autotrans", "capacitor", "reactor", *CONTROLS),
+from resim.readers.networks.opendss.properties import (
+    CLASSES,
+    StatementError,
+    explained,
+    is_needed,
+    is_sent,
+    named,
+    property_names,
+    quoted,
+    spelt_out,
+    written,
 )
-_CONTROL_PROPERTIES = {
-    *("monitoredobj", "monitoredterm", "switchedobj", "switchedterm"),
-    *("action", "normal", "state", "enabled", "like"),
-}
-_SHAPES = {"yearly", "daily", "duty", "growth", "cvrcurve", "spectrum", "rcurve", "lcurve"}
+from resim.readers.networks.opendss.switches import CONTROLS, Switches, is_yes
+from resim.readers.networks.opendss.wires import WIRE_CLASSES, WIRE_LISTS, Layout
+
 _OPTIONS = {"allocationfactors", "cfactors", "defaultbasefrequency", "allowduplicates"}
 _NEWER_CLASSES = ("windgen", "fmonitor", "generic5")
 _WRITES = {
@@ -48,10 +55,12 @@ _MULTIPLIED = "Each load keeps its own kW, though the model sets LoadMult to {}.
 _DEFINED_TWICE = "The model defines {} twice. The second definition edits the first."
 _NO_COORDINATES = "The coordinate file {} is missing."
 _UNPLACED = "OpenDSS could not put {} on a line or transformer, so no device stands for it."
-
-
-class StatementError(Exception):
-    """Why one statement cannot be run."""
+_LOCKED_OPEN = (
+    "The switch controls {} are told to open and then locked. They are taken as open, though "
+    "OpenDSS would leave them closed."
+)
+_CORRECT_IT = ". Correct the line."
+_MOST_FLAWS_TOLD = 3
 
 
 class Script:
@@ -65,18 +74,16 @@ class Script:
         line_units: Each line's unit as written. The engine drops it if an impedance follows.
         measured_lines: The lines that state a length.
         counted_loads: The loads that state ``NumCust``.
+        unrated_lines: The lines whose electrical data is flawed.
     """
 
     def __init__(self, dss: Any, report: Callable[[str, str], None]) -> None:
         self.dss, self._report = dss, report
         self.circuit = Circuit()
-        self.line_units: dict[str, str] = {}
-        self.measured_lines: set[str] = set()
-        self.counted_loads: set[str] = set()
         executive = dss.Executive
         self._commands = [executive.Command(n + 1).lower() for n in range(executive.NumCommands())]
         self._options = [executive.Option(n + 1).lower() for n in range(executive.NumOptions())]
-        self._properties = _property_names(dss)
+        self._properties = property_names(dss)
         self._known_classes = [*map(str.lower, dss.Basic.Classes()), *_NEWER_CLASSES]
         self._folder = Path()
         self._open_files: list[Path] = []
@@ -84,6 +91,23 @@ class Script:
         self._variables: dict[str, str] = {}
         self._active = ("", "")
         self._remarks: dict[str, dict[str, None]] = {}
+        self._forget()
+
+    def _forget(self) -> None:
+        """Start on a new circuit."""
+        self.circuit.coordinates.clear()
+        self.circuit.counts_customers = False
+        self.line_units: dict[str, str] = {}
+        self.measured_lines: set[str] = set()
+        self.counted_loads: set[str] = set()
+        self.unrated_lines: set[str] = set()
+        self.switches = Switches(self.dss)
+        self._layouts: dict[str, Layout] = {}  # These two are by "class.name".
+        self._flaws: dict[str, str] = {}
+        self._wires: set[tuple[str, str]] = set()
+        self._sent_geometries: set[str] = set()
+        self._actual_shapes: dict[str, bool] = {}
+        self._remarks = {text: names for text, names in self._remarks.items() if text is _NOT_RUN}
 
     def run(self, path: Path) -> None:
         """Run a file and those that it names, collecting problems rather than raising."""
@@ -107,6 +131,23 @@ class Script:
         for text, names in self._remarks.items():
             level = assumed if text is _NOT_RUN else warning
             yield level(text.format(listed(list(names))))
+        if actual := [name for name, is_actual in self._actual_shapes.items() if is_actual]:
+            yield warning(_ACTUAL_SHAPES.format(listed(actual)))
+        if self.switches.locked_open:
+            yield warning(_LOCKED_OPEN.format(listed(self.switches.locked_open)))
+        for label, layout in self._layouts.items():
+            if label.startswith("linegeometry.") and (fault := layout.fault(self._wires)):
+                self._flaws.setdefault(label, fault)
+        if flaws := [f"{label} ({flaw})" for label, flaw in self._flaws.items()]:
+            yield warning(
+                f"Flawed electrical data is passed over in {counted(len(flaws), 'object')}, which "
+                f"may lack ratings or impedances: {'; '.join(flaws[:_MOST_FLAWS_TOLD])}."
+            )
+
+    def layout_of(self, line: str) -> Layout | None:
+        """Return the geometry, or the spacing and wires, of the engine's active line."""
+        geometry = self.dss.Lines.Geometry().lower()
+        return self._layouts.get(f"line.{line}") or self._layouts.get(f"linegeometry.{geometry}")
 
     def _remark(self, text: str, name: str) -> None:
         self._remarks.setdefault(text, {})[name] = None
@@ -125,7 +166,7 @@ class Script:
             target, _, name = name.rpartition(".")
             self._edit("edit", target, [(name, value), *rest])
             return
-        command = _spelt_out(value, self._commands)
+        command = spelt_out(value, self._commands)
         first = rest[0][1] if rest else ""
         if command in ("new", "edit", "batchedit", "select", "enable", "disable", "open", "close"):
             self._on_object(command, first, rest[1:])
@@ -135,6 +176,8 @@ class Script:
             self._on_file(command, first, " ".join(value for _, value in rest))
         elif command in ("set", "solve"):
             self._set(rest)
+            if command == "solve":
+                self.switches.operate()
         elif command:
             self._other(command, rest)
         else:
@@ -144,15 +187,16 @@ class Script:
     def _other(self, command: str, words: Words) -> None:
         if command in ("clear", "clearall"):
             self._send("clear")
-            self.circuit.coordinates.clear()
-            self.circuit.counts_customers = False
-            self.line_units.clear()
-            self.measured_lines.clear()
-            self.counted_loads.clear()
+            self._forget()
+        elif command == "?" and words:  # A query makes its object the active one.
+            with suppress(StatementError):
+                self._activate(words[0][1].rpartition(".")[0])
+        elif command == "reset" and (not words or words[0][1].lower().startswith("c")):
+            self.switches.reset()
         elif command == "var":
             self._variables.update(words)
         elif command == "setbusxy":
-            given = dict(_named(words, ("bus", "x", "y"), "SetBusXY"))
+            given = dict(named(words, ("bus", "x", "y"), "SetBusXY"))
             try:
                 point = float(given["x"]), float(given["y"])
                 self.circuit.coordinates[given["bus"].lower()] = point
@@ -170,10 +214,10 @@ class Script:
             self._edit(command, target, words)
             return
         kind, name = self._activate(target)
-        if kind in _CLASSES and command != "select":
-            terminal = [f"term={_quoted(value)}" for _, value in words[:1]]
-            conductor = [f"cond={_quoted(value)}" for _, value in words[1:2]]
-            self._send(" ".join([command, _quoted(f"{kind}.{name}"), *terminal, *conductor]), kind)
+        if kind in CLASSES and command != "select":
+            terminal = [f"term={quoted(value)}" for _, value in words[:1]]
+            conductor = [f"cond={quoted(value)}" for _, value in words[1:2]]
+            self._send(" ".join([command, quoted(f"{kind}.{name}"), *terminal, *conductor]), kind)
 
     def _activate(self, target: str) -> tuple[str, str]:
         if target:
@@ -187,28 +231,114 @@ class Script:
 
     def _edit(self, command: str, target: str, words: Words) -> None:
         kind, name = self._activate(target)
-        label = _quoted(f"{kind}.{name}")
+        label = quoted(f"{kind}.{name}")
         if kind == "circuit" and command == "new":
             self._active = kind, name = ("vsource", "source")
-        if kind not in _CLASSES:
-            if any(key.startswith("usea") and value[0] in "yYtT" for key, value in words):
-                self._remark(_ACTUAL_SHAPES, name)
+        name = name.lower()
+        if kind not in CLASSES:
+            if kind == "loadshape":
+                self._edit_shapes(command, name, words)
             return
-        given = [
-            (key, value)
-            for key, value in _named(words, self._properties[kind], kind, kind in CONTROLS)
-            if (key in _CONTROL_PROPERTIES if kind in CONTROLS else key not in _SHAPES)
-        ]
-        self._remember(kind, name.lower(), dict(given))
-        properties = " ".join(f"{key}={_quoted(value)}" for key, value in given)
-        if not self._send(f"{command} {label} {properties}", kind):
-            self._remark(_DEFINED_TWICE, f"{kind}.{name}")
-            self._send(f"edit {label} {properties}", kind)
+        pass_over = partial(self._pass_over, kind, name)
+        given = list(named(words, self._properties[kind], kind, pass_over))
+        given = [(key, value) for key, value in given if is_sent(kind, key)]
+        self._remember(kind, name, dict(given))
+        if kind in ("linegeometry", "linespacing"):
+            self._edit_layouts(command, kind, name, given)
+            if kind == "linegeometry":
+                return
+        elif kind == "line":
+            given = self._with_sound_geometry(name, given)
+        elif kind == "swtcontrol":
+            given = self.switches.edited(name, given)
+        try:
+            if not self._send(f"{command} {label} {written(given)}", kind):
+                self._remark(_DEFINED_TWICE, f"{kind}.{name}")
+                self._send(f"edit {label} {written(given)}", kind)
+        except StatementError as error:
+            if not (given and self.dss.Basic.NumCircuits()):
+                raise
+            self._send_singly("batchedit" if command == "batchedit" else "edit", kind, name, given)
+            pass_over(str(error).removesuffix(_CORRECT_IT))
+
+    def _send_singly(self, command: str, kind: str, name: str, given: Words) -> None:
+        """Send the properties of a refused statement one by one, insisting on those needed."""
+        for key, value in given:
+            try:
+                self._send(f"{command} {quoted(f'{kind}.{name}')} {key}={quoted(value)}")
+            except StatementError:
+                if is_needed(kind, key):
+                    raise
+                if kind == "line":
+                    self.unrated_lines.add(name)
+
+    def _pass_over(self, kind: str, name: str, flaw: str) -> None:
+        self._flaws.setdefault(f"{kind}.{name}", flaw)
+
+    def _edit_shapes(self, command: str, name: str, words: Words) -> None:
+        shapes = self._actual_shapes
+        for shape in _matching(name, shapes) if command == "batchedit" else [name]:
+            shapes.setdefault(shape, False)
+            for key, value in words:
+                if key.startswith("use"):
+                    shapes[shape] = is_yes(value)
+                elif key == "like":
+                    shapes[shape] = shapes.get(value.lower(), False)
+
+    def _edit_layouts(self, command: str, kind: str, name: str, given: Words) -> None:
+        names = [name]
+        if command == "batchedit":
+            labels = (label.partition(".") for label in self._layouts)
+            names = _matching(name, [other for of, _, other in labels if of == kind])
+        for each in names:
+            layout = Layout(each, count=3 if kind == "linespacing" else 0)
+            self._layouts.setdefault(f"{kind}.{each}", layout).edit(given, self._layouts, kind)
+
+    def _with_sound_geometry(self, line: str, given: Words) -> Words:
+        """Note a line's wires. Send its geometry first, or only its phases if that is flawed."""
+        layouts, label, sound = self._layouts, f"line.{line}", []
+        for key, value in given:
+            other = value.lower()
+            if key == "like" and f"line.{other}" in layouts:
+                layouts[label] = deepcopy(layouts[f"line.{other}"])
+            elif key == "linecode":
+                layouts.pop(label, None)
+            elif key == "spacing":
+                layouts[label] = Layout(other)
+                layouts[label].edit([(key, value)], layouts, "line")
+            elif key in WIRE_LISTS:
+                own = layouts[label] = deepcopy(layouts.get(label, Layout()))
+                own.edit([(key, value)], layouts, "line")
+            elif key == "geometry" and (geometry := layouts.get(f"linegeometry.{other}")):
+                layouts[label] = geometry
+                if not self._send_geometry(geometry):
+                    self.unrated_lines.add(line)
+                    sound.append(("phases", str(min(geometry.phases, 3))))
+                    continue
+            sound.append((key, value))
+        return sound
+
+    def _send_geometry(self, geometry: Layout) -> bool:
+        """Return whether the engine has a geometry, sending it if it is sound."""
+        label = f"linegeometry.{geometry.name}"
+        if label in self._sent_geometries:
+            return True
+        if label in self._flaws or geometry.fault(self._wires):
+            return False
+        try:
+            self._send(f"new {quoted(label)} {written(geometry.as_words())}")
+        except StatementError as error:
+            self._flaws[label] = str(error).removesuffix(_CORRECT_IT)
+            return False
+        self._sent_geometries.add(label)
+        return True
 
     def _remember(self, kind: str, name: str, given: dict[str, str]) -> None:
         self.circuit.counts_customers |= "numcust" in given
         if "numcust" in given:
             self.counted_loads.add(name)
+        if kind in WIRE_CLASSES:
+            self._wires.add((WIRE_CLASSES[kind], name))
         if kind == "line":
             like = given.get("like", "").lower()
             if units := given.get("units", self.line_units.get(like)):
@@ -218,13 +348,19 @@ class Script:
 
     def _set(self, words: Words) -> None:
         for key, value in words:
-            option = _spelt_out(key, self._options) if key else ""
+            option = spelt_out(key, self._options) if key else ""
             if option in _OPTIONS:
-                self._send(f"set {option}={_quoted(value)}")
+                self._send(f"set {option}={quoted(value)}")
             elif option == "datapath":
                 self._on_file("cd", value, value)
-            elif option == "loadmult" and not re.fullmatch(r"1(\.0*)?", value):
-                self._remark(_MULTIPLIED, value)
+            elif option in ("object", "element"):
+                self._activate(value)
+            elif option == "mode":
+                self.switches.reset()
+            elif option == "loadmult":
+                self._remarks.pop(_MULTIPLIED, None)
+                if not re.fullmatch(r"1(\.0*)?", value):
+                    self._remark(_MULTIPLIED, value)
 
     def _on_file(self, command: str, name: str, unquoted_name: str) -> None:
         tries = (find(self._folder, each) for each in (name, f"{name}.dss", unquoted_name) if name)
@@ -270,53 +406,14 @@ class Script:
             if number == _REDEFINED:
                 return False
             if kind not in CONTROLS:
-                raise StatementError(_explained(message)) from None
+                raise StatementError(explained(message) + _CORRECT_IT) from None
             self._remark(_UNPLACED, ".".join(self._active))
         return True
 
 
-def _property_names(dss: Any) -> dict[str, list[str]]:
-    names = {}
-    dss.Text.Command("new circuit.probe")
-    for kind in _CLASSES:
-        needs = "switchedobj=line.probe" if kind in CONTROLS else ""
-        needs += " monitoredobj=line.probe" if kind in CONTROLS[1:] else ""
-        dss.Text.Command(f"new {kind}.probe {needs}")
-        names[kind] = [name.lower() for name in dss.Element.AllPropertyNames()]
-    dss.Text.Command("clear")
-    return names
-
-
-def _spelt_out(word: str, known: Sequence[str]) -> str:
-    """Return the name that OpenDSS takes a word for: itself, or the first that it begins."""
-    word = word.lower()
-    return word if word in known else next((name for name in known if name.startswith(word)), "")
-
-
-def _named(
-    words: Words, known: Sequence[str], kind: str, skip_unknown: bool = False
-) -> Iterator[tuple[str, str]]:
-    """Give each value its property's full name. One without a name follows the one before."""
-    place = -1
-    for key, value in words:
-        if key and not (name := _spelt_out(key, known)):
-            if skip_unknown:
-                continue
-            hint = did_you_mean(key, known) or "Correct it or remove it."
-            raise StatementError(f'"{key}" is not a property of a {kind}. {hint}')
-        place = known.index(name) if key else place + 1
-        if place >= len(known):
-            raise StatementError(f'"{value[:60]}" belongs to no property. Name it or remove it.')
-        yield known[place], value
-
-
-def _quoted(value: str) -> str:
-    for start, end in ('""', "''", "[]", "()", "{}"):
-        if end not in value:
-            return f"{start}{value}{end}"
-    raise StatementError(f"{value[:60]} mixes every kind of quote and bracket. Use fewer.")
-
-
-def _explained(message: str) -> str:
-    cause = message.partition("Error Description:")[2].partition("Probable Cause:")[0] or message
-    return f"OpenDSS says: {' '.join(cause.split())[:300].rstrip('.')}. Correct the line."
+def _matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """Return the names that a BatchEdit applies to."""
+    try:
+        return [name for name in names if re.search(pattern, name)]
+    except re.error:
+        raise StatementError(f'"{pattern[:60]}" is not a regular expression. Correct it.') from None
