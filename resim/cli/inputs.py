@@ -14,7 +14,7 @@ from resim.core.errors import InputError, Problem
 
 # The panels into which ``resim import --help`` groups its flags.
 _ANY = "Any source"
-_MODEL = "OpenDSS and pandapower"
+_MODEL = "OpenDSS, CYME and pandapower"
 _GIS = "GIS"
 _TABLE = "Tables and attributes"
 _INVENTORY = "Inventory"
@@ -41,7 +41,7 @@ def import_command(
         Path,
         typer.Argument(
             metavar="SOURCE",
-            help="Tables, a pole list, OpenDSS, GIS, OpenStreetMap or pandapower.",
+            help="Tables, a pole list, OpenDSS, CYME, GIS, OpenStreetMap or pandapower.",
         ),
     ],
     out: Out,

@@ -30,6 +30,7 @@ _FORMAT_NAMES = {
     "tables": "node and span tables",
     "poles": "a list of poles",
     "opendss": "OpenDSS",
+    "cyme": "CYME",
     "pandapower": "pandapower",
     "gis": "GIS layers",
     "osm": "OpenStreetMap",

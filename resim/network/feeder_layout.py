@@ -162,7 +162,7 @@ def _degrees(feeder: Feeder, points: Floats) -> Scale | None:
 
 
 def _ratios(feeder: Feeder, scale: Scale) -> Floats:
-    """Return each line's length over the distance between its ends."""
+    """Return each line's length over the distance that is drawn between its ends."""
     points = feeder.points
     lines = [b for b in feeder.branches if not b.is_link and {b.start, b.end} <= points.keys()]
     if not lines:
@@ -170,6 +170,11 @@ def _ratios(feeder: Feeder, scale: Scale) -> Floats:
     starts = scale.to_metres(np.array([points[line.start] for line in lines]))
     ends = scale.to_metres(np.array([points[line.end] for line in lines]))
     distance = np.hypot(*(ends - starts).T)
+    for place, line in enumerate(lines):
+        if line.route:  # It is measured along its bends, whichever way round they are listed.
+            bends = scale.to_metres(np.array(line.route))
+            ways = (np.vstack([starts[place], way, ends[place]]) for way in (bends, bends[::-1]))
+            distance[place] = min(np.hypot(*np.diff(way, axis=0).T).sum() for way in ways)
     length_m = np.array([line.length_m for line in lines])
     return np.asarray(length_m[distance > 0] / distance[distance > 0])
 

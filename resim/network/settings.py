@@ -13,7 +13,7 @@ from resim.core.settings import InputPath, InputTable, Settings, setting
 
 _HAS_NODE_TABLE = read_from("tables", "poles", "gis")
 _READS_POLES = any_of(_HAS_NODE_TABLE, "network.inventory")
-_HAS_LINES = read_from("opendss", "pandapower", "gis")
+_HAS_LINES = read_from("opendss", "cyme", "pandapower", "gis")
 
 LengthUnit = Literal["m", "km", "ft", "kft", "mi"]
 
@@ -91,7 +91,8 @@ class TableOptions(Settings):
         None,
         'The coordinate system of x and y, such as "EPSG:2236", where the file names none.',
         needs=any_of(
-            read_from("tables", "poles", "gis", "opendss", "pandapower"), "network.inventory"
+            read_from("tables", "poles", "gis", "opendss", "cyme", "pandapower"),
+            "network.inventory",
         ),
     )
 
@@ -146,11 +147,11 @@ class NetworkSettings(TableOptions):
     drop_lumped_loads: bool = setting(False, "Leave out loads that stand for other feeders.")
     lateral_fuses: bool | None = setting(
         None,
-        "Fuse each lateral where it leaves the trunk. Left out, this is done for OpenDSS, "
+        "Fuse each lateral where it leaves the trunk. Left out, this is done for OpenDSS, CYME, "
         "pandapower and OpenStreetMap networks that have no protection below their breakers, "
         "and under the observed profile for any network that has no fuse.",
         needs=any_of(
-            read_from("opendss", "pandapower", "osm"), equals("network.lateral_fuses", True)
+            read_from("opendss", "cyme", "pandapower", "osm"), equals("network.lateral_fuses", True)
         ),
     )
     span_m: float = setting(
@@ -172,7 +173,9 @@ class NetworkSettings(TableOptions):
         needs=_HAS_LINES,
     )
     line_units: LengthUnit | None = setting(
-        None, "The unit of OpenDSS lengths that state none.", needs=read_from("opendss")
+        None,
+        "The unit of OpenDSS lengths that state none, or of all CYME lengths.",
+        needs=read_from("opendss", "cyme"),
     )
     coordinates: InputTable | None = setting(
         None,
@@ -181,8 +184,9 @@ class NetworkSettings(TableOptions):
     )
     also: tuple[InputPath, ...] = setting(
         (),
-        "More files of the same network: OpenDSS scripts to run after path, or GIS layers.",
-        needs=read_from("opendss", "gis"),
+        "More files of the same network: OpenDSS scripts to run after path, CYME files from "
+        "another folder, or GIS layers.",
+        needs=read_from("opendss", "cyme", "gis"),
     )
     layers: tuple[str, ...] = setting(
         (),

@@ -26,6 +26,7 @@ LAYER_FORMATS = ("shapefile", "geopackage", "flatgeobuf", "geojson", "esrijson",
 # The kind of network, which chooses the reader, for each format that ``sniff`` names.
 _KIND_OF = {
     "opendss": "opendss",
+    "cyme": "cyme",
     "pandapower": "pandapower",
     "osm": "osm",
     **dict.fromkeys((*LAYER_FORMATS, "json"), "gis"),
@@ -33,8 +34,7 @@ _KIND_OF = {
 _AS_TABLES = "Export its lines as GIS layers, or as a table with from, to and length_m."
 # What each format is called, and what to do instead.
 _NOT_READ = {
-    "cyme": ("a CYME ASCII export", _AS_TABLES),
-    "cymexml": ("a CYME self-contained study", _AS_TABLES),
+    "cymexml": ("a CYME self-contained study", "Export its network from CYME as ASCII files."),
     "gridlabd": ("a GridLAB-D model", _AS_TABLES),
     "cim": ("a CIM (IEC 61970) model", _AS_TABLES),
     "multispeak": ("a MultiSpeak model, such as WindMil exports", _AS_TABLES),
@@ -68,8 +68,9 @@ _FORMAT_BY_SUFFIX = {
     ".p": "pickle",
 }
 _KINDS = (
-    "tables of nodes and spans, a table of poles (.csv, .xlsx), an OpenDSS master file, GIS layers "
-    "(.geojson, .shp, .gpkg, .gdb, .kml), an OpenStreetMap extract (.osm) or pandapower JSON"
+    "tables of nodes and spans, a table of poles (.csv, .xlsx), an OpenDSS master file, CYME "
+    "ASCII files, GIS layers (.geojson, .shp, .gpkg, .gdb, .kml), an OpenStreetMap extract (.osm) "
+    "or pandapower JSON"
 )
 _MOST_FILES_TRIED = 200
 
@@ -132,6 +133,8 @@ def _folder_kind(folder: Path, options: TableOptions) -> str:
     formats = {path: format_of(path) for path in files[:_MOST_FILES_TRIED] if path.is_file()}
     tables = [path for path in formats if not formats[path] and suffix_of(path) in TABLE_SUFFIXES]
     models = [path for path in formats if _KIND_OF.get(formats[path], "gis") != "gis"]
+    if {formats[path] for path in models} == {"cyme"}:
+        return "cyme"
     if not models:
         if set(formats.values()) & set(LAYER_FORMATS) or any(map(draws_lines, tables)):
             return "gis"

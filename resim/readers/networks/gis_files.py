@@ -188,7 +188,7 @@ class LayerFiles(ExitStack):
         layers = list(self._among(files))
         if not layers:
             found = {format_of(file) for file in files if file.is_file()} - {"", "xml", "sidecar"}
-            if found and not found & {"opendss", "pandapower", "osm"}:
+            if found and not found & {"opendss", "cyme", "pandapower", "osm"}:
                 raise refusal(path, min(found))
             raise unreadable(path, "The archive has no GIS layers. Unpack it, and name a file.")
 

@@ -26,8 +26,8 @@ from resim.network.tables import NetworkTables
 from resim.readers.networks.formats import identify
 from resim.readers.networks.tables import read_network_tables, read_poles
 
-_ALWAYS_MENDED = ("opendss", "pandapower", "gis", "osm")
-_FUSED_BY_DEFAULT = ("opendss", "pandapower", "osm")
+_ALWAYS_MENDED = ("opendss", "cyme", "pandapower", "gis", "osm")
+_FUSED_BY_DEFAULT = ("opendss", "cyme", "pandapower", "osm")
 _MENDING_KEYS = ("sources", "customers", "open_loops", "drop_islands", "drop_lumped_loads")
 
 
@@ -37,8 +37,9 @@ def load_network(
     """Read a network from a folder or file of any supported kind.
 
     Args:
-        path: Tables, a pole list, an OpenDSS master file, GIS layers, an OpenStreetMap extract or
-            pandapower JSON. It may also be a DataFrame of poles, or ``scenario.network``.
+        path: Tables, a pole list, an OpenDSS master file, a CYME ASCII export, GIS layers, an
+            OpenStreetMap extract or pandapower JSON. It may also be a DataFrame of poles, or
+            ``scenario.network``.
         options: Keys of a scenario's ``[network]`` table, such as ``open_loops=True``, or
             ``synthetic={"poles": 500}`` in place of a path.
 
@@ -152,6 +153,10 @@ def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
         from resim.readers.networks.opendss.reader import read_opendss
 
         return read_opendss(settings.path, settings)
+    if kind == "cyme":
+        from resim.readers.networks.cyme.reader import read_cyme
+
+        return read_cyme(settings.path, settings)
     if kind == "pandapower":
         from resim.readers.networks.pandapower import read_pandapower
 

@@ -21,7 +21,7 @@ _BINARY = {
 _XML_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![A-Z][^>]*>)*+<(?:\w+:)?(\w+)", re.DOTALL)
 # The first that matches decides. Each is a statement that a table's row would not start with.
 _TEXT = {
-    "cyme": r"^(CYME_VERSION|FORMAT_[A-Z]+) *=",
+    "cyme": r'^[ \t]*"?(CYME_VERSION|FORMAT_[A-Z]+) *=',
     "windmil": r"\A.{0,200}MILSOFT",
     "matpower": r"^[ \t]*(function +mpc *=|mpc\.(bus|branch|baseMVA) *=)",
     "gridlabd": r"^[ \t]*(module +(powerflow|tape)\b|object +[\w.:]+\s{0,80}\{|clock\s{0,80}\{)",

@@ -6,6 +6,7 @@ import shlex
 
 import pytest
 
+from tests.readers.networks.test_cyme import NETWORK, export
 from tests.readers.networks.test_gis import geojson
 from tests.readers.networks.test_gis_guesses import projected
 from tests.readers.networks.test_table_forms import workbook
@@ -56,6 +57,10 @@ def lengths_without_unit(folder):
     return path
 
 
+def cyme(old, new=""):
+    return lambda folder: export(folder, network=NETWORK.replace(old, new))
+
+
 # The input, the flags that are refused, and the remedy as a pattern whose groups are typed in.
 # Where the message cannot know the value, the pattern finds the flag and the value follows it.
 CASES = {
@@ -100,6 +105,10 @@ CASES = {
     "sheets of poles": (two_sheets_of_poles, WEST, 'sheets "(.*?)".* the sheet', "sheet"),
     "sheets of nodes": (two_sheets_of_nodes, [], '"(Before)".* (?=--sheet)', "sheet"),
     "no such layer": (drawn(*FED), ["--layers=mop"], 'Use "(.*?)"', "layers"),
+    "cyme lengths": (cyme("[SI]"), [], r"(--line-units) .*: (m)"),
+    "cyme strays": (cyme("MAIN,OH,460", "GONE,OH,9,0\nMAIN,OH,460"), [], "(--drop-islands)"),
+    "cyme loop": (cyme("TIE,M,NONE", "TIE,M,ABC"), [], "(--open-loops)"),
+    "cyme source": (cyme("SUB,S,F1,12.47", ""), [], r'(--source) .* \("(.*?)"\)'),
     "opendss lengths": (lengths_without_unit, [], r"(--line-units) .*: m, (km)"),
 }
 KEYS = ("source", "crs", "xy_units", "pole_length_units", "sheet", "layers")

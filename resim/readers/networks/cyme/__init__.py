@@ -1,0 +1,1 @@
+"""CYME's ASCII export: its network, equipment and load files."""
