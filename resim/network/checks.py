@@ -47,9 +47,14 @@ def cell_problems(tables: NetworkTables) -> Iterator[Problem]:
 
 def is_sound(tables: NetworkTables) -> bool:
     """Return whether tables can be traced: at worst, they lack a source."""
+    return not flaws(tables)
+
+
+def flaws(tables: NetworkTables) -> list[Problem]:
+    """Return the problems in the tables' rows, but not the lack of a source."""
     problems = (*structure_problems(tables), *cell_problems(tables))
     # Only the problem that no node is a source has this place, without a row.
-    return all(problem.place == "column kind" for problem in problems)
+    return [problem for problem in problems if problem.place != "column kind"]
 
 
 def _missing_positions(nodes: Table) -> Iterator[Problem]:

@@ -124,7 +124,13 @@ def _names_its_ends(lines: pd.DataFrame, points: pd.DataFrame) -> bool:
     poles = points["id"][points["kind"] == "pole"]
     # With many poles that no line names, the lines run between buses and past the poles.
     most_named = poles.isin(ends).sum() >= 0.9 * len(poles)
-    return bool(ends.notna().all() and ends.isin(points["id"]).mean() > 0.9 and most_named)
+    if not (ends.notna().all() and ends.isin(points["id"]).mean() > 0.9 and most_named):
+        return False
+    # Two layers that number their rows share ids by chance, so the points must be at the lines.
+    places = points.drop_duplicates("id").set_index("id")["geometry"].reindex(ends).dropna()
+    routes = lines["geometry"].to_numpy().repeat(2)[ends.isin(places.index)]
+    is_near = shapely.distance(routes, places.to_numpy()) <= shapely.length(routes)
+    return bool(is_near.mean() > 0.5)
 
 
 def _by_geometry(
@@ -158,7 +164,7 @@ def _by_geometry(
     unplaced = points[~points["id"].isin(nodes["id"]) & ~points["kind"].isin(BESIDE_LINES)]
     is_source = unplaced["kind"] == "source"
     strays = unplaced["id"][~is_source].tolist()
-    notes += stray_note(strays, "pole or node", "attach_m", settings.attach_m)
+    notes += stray_note(strays, "node", "attach_m", settings.attach_m)
     nodes = pd.concat([nodes, unplaced[is_source]]) if is_source.any() else nodes
     nodes = nodes.reindex(columns=nodes.columns.union(_WORKING_COLUMNS, sort=False))
     return nodes, spans, [*leaps, *notes]
@@ -270,11 +276,18 @@ def _connect_sources(
     repeats = pd.Series(features).duplicated().to_numpy()
     draft = draft.with_devices(np.flatnonzero(repeats & is_open), None)
     draft = _link_substations(draft, points[points["kind"] == "source"], settings)
-    draft = add_sources(draft, settings.sources)
+    draft = add_sources(draft, settings.sources, in_yards=_in_yards(draft))
     # The open lines are settled first, because they decide what is upstream on the others.
     draft = draft.with_devices(np.flatnonzero(is_open), "tie")
     draft = draft.with_devices(np.flatnonzero(is_open & _follows_on(draft, features)), None)
     return draft.with_devices(np.flatnonzero(~is_open & _follows_on(draft, features)), None)
+
+
+def _in_yards(draft: Draft) -> set[str]:
+    """Return the nodes at which the map's own substations feed their lines."""
+    ends = draft.ends[draft.closed]
+    first = np.unique(ends[(draft.kinds[ends] == "source").any(axis=1)])
+    return set(draft.ids[first[draft.distance_m[first] <= YARD_M]])
 
 
 def _follows_on(draft: Draft, features: np.ndarray) -> Bools:

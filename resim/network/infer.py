@@ -24,7 +24,7 @@ from resim.network.model import Tree
 from resim.network.oddities import LONG_SPAN_M
 from resim.network.positions import is_placed, metres, position_columns
 from resim.network.protection import lateral_heads
-from resim.network.tables import OPTIONAL_NODE_COLUMNS, NetworkTables
+from resim.network.tables import NODE_COLUMNS, OPTIONAL_NODE_COLUMNS, NetworkTables
 
 MOST_POLES_ON_A_FUSE = 100
 """Assumed: a larger branch gets a recloser, and fuses on its own laterals."""
@@ -48,10 +48,11 @@ def infer_from_poles(poles: Table, sources: Sequence[str]) -> NetworkTables:
     """
     refuse(value_problems(poles, OPTIONAL_NODE_COLUMNS))
     if not is_placed(poles.frame).any():
-        message = (
-            "No row has a position. Add the columns lon and lat, or x_m and y_m, or map them. "
-            f"The columns are {listed(list(poles.frame), most=12)}."
-        )
+        message = "No row has a position. Add the columns lon and lat, or x_m and y_m, or map them."
+        # The columns that were read have resim's names by now, which the file may not have.
+        own = {column.name for column in NODE_COLUMNS}
+        if others := [header for header in poles.frame if header not in own]:
+            message += f" The unused columns are {listed(others, most=12)}."
         refuse([Problem(poles.source, "", message)])
     poles = one_row_per_pole(poles)
     frame, notes, file = poles.frame, list(poles.notes), Path(poles.source).name

@@ -4,7 +4,7 @@ A loop or an island is refused with the option that settles it, or is settled an
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import networkx as nx
 import numpy as np
@@ -15,7 +15,7 @@ from resim.core.arrays import Bools, Floats, Ints
 from resim.core.errors import InputError, Problem, assumed, refuse, warning
 from resim.core.text import counted, did_you_mean, listed
 from resim.network.build import customers_from_load
-from resim.network.checks import is_sound
+from resim.network.checks import flaws
 from resim.network.draft import Draft, appended
 from resim.network.positions import position_columns
 from resim.network.settings import NetworkSettings, option
@@ -41,7 +41,9 @@ _FARTHEST_SOURCE_M = 5_000.0
 
 def mend(tables: NetworkTables, settings: NetworkSettings, kind: str) -> NetworkTables:
     """Apply the options. Unsound tables are returned as they are, for the network to refuse."""
-    if not is_sound(tables):
+    if problems := flaws(tables):
+        if settings.sources:  # The network would add that it has no source, which is not so.
+            refuse(problems)
         return tables
     # Readers of maps and pole lists need the sources themselves, and have added them.
     to_add = () if kind in ("gis", "osm", "poles") else settings.sources
@@ -250,12 +252,15 @@ def _share_customers(draft: Draft, total: int) -> Draft:
     return draft.changed(note, nodes=nodes)
 
 
-def add_sources(draft: Draft, sources: Sequence[str]) -> Draft:
-    """Add a source for each "LON,LAT", "X,Y" or node id. A pole stays a pole, fed by cable."""
+def add_sources(draft: Draft, sources: Sequence[str], in_yards: Collection[str] = ()) -> Draft:
+    """Add a source for each "LON,LAT", "X,Y" or node id. A pole stays a pole, fed by cable.
+
+    One that would feed a node ``in_yards`` is the substation that the file has there already.
+    """
     problems: list[Problem] = []
     for text in dict.fromkeys(sources):
         try:
-            draft = _add_source(draft, text.strip())
+            draft = _add_source(draft, text.strip(), in_yards)
         except InputError as error:
             problems += error.problems
     refuse(problems)
@@ -322,12 +327,13 @@ def _with_cables(draft: Draft, links: list[tuple[int, int]]) -> Draft:
     return draft.changed(assumed(text), spans=appended(draft.spans, cables))
 
 
-def _add_source(draft: Draft, text: str) -> Draft:
+def _add_source(draft: Draft, text: str, in_yards: Collection[str]) -> Draft:
     columns = position_columns(draft.nodes)
     named = np.flatnonzero(draft.ids == text)
     if not len(named):  # OpenDSS puts every name in lower case.
         named = np.flatnonzero(draft.ids == text.lower())
-    if len(named) and draft.kinds[named[0]] in ("junction", "source"):
+    is_fed = len(named) and draft.ids[named[0]] in in_yards and draft.kinds[named[0]] != "source"
+    if len(named) and draft.kinds[named[0]] in ("junction", "source") and not is_fed:
         kinds = np.where(np.arange(len(draft.ids)) == named[0], "source", draft.kinds)
         return draft.changed(nodes=draft.nodes.assign(kind=kinds))
     point = draft.nodes[columns].iloc[named[0]].tolist() if len(named) else _position(draft, text)
@@ -346,6 +352,8 @@ def _add_source(draft: Draft, text: str) -> Draft:
             f'"{text}" is far from the nearest line, which is at {first:.8g},{second:.8g}. '
             f"Give {columns[0]} first and then {columns[1]}, within 5 km of a line.",
         )
+    if draft.ids[nearest] in in_yards:
+        return draft.changed(assumed(f'The source "{text}" is a substation that the file has.'))
     added = draft.changed(nodes=appended(draft.nodes, source))
     return _with_cables(added, [(len(draft.ids), nearest)])
 

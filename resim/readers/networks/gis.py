@@ -21,8 +21,9 @@ from resim.network.tables import NetworkTables
 from resim.readers.networks import layer_names
 from resim.readers.networks.gis_files import Layer
 from resim.readers.networks.gis_layers import read_layers
-from resim.readers.networks.gis_points import read_points, with_kinds
+from resim.readers.networks.gis_points import has_towers, read_points, with_kinds
 from resim.readers.networks.layer_names import role_named
+from resim.readers.networks.osm import HIGHEST_DISTRIBUTION_V
 from resim.readers.networks.tables import type_spans
 from resim.readers.tables.cells import Cells, squashed
 
@@ -43,6 +44,7 @@ def read_gis(path: Path, settings: NetworkSettings) -> NetworkTables:
     drawn = [layer.where(layer.is_line) for layer in layers if layer.is_line.any()]
     drawn, secondary = _without_secondary(drawn, notes)
     marked = [layer.where(~layer.is_line) for layer in layers if not layer.is_line.all()]
+    drawn = _without_transmission(drawn, marked, notes)
 
     problems: list[Problem] = []
     lines = _typed(drawn, settings, "span_columns", _lines, problems)
@@ -119,6 +121,38 @@ def _is_low_voltage(layer: Layer) -> np.ndarray:
     return low
 
 
+def _without_transmission(
+    layers: list[Layer], points: list[Layer], notes: list[Note]
+) -> list[Layer]:
+    """Leave out high-voltage lines, unless they are all there is or the map has their towers."""
+    high = [_is_high_voltage(layer) for layer in layers]
+    pairs = list(zip(layers, high, strict=True))
+    names = [layer.name for layer, marks in pairs if marks.any()]
+    if not names or all(marks.all() for marks in high) or any(map(has_towers, points)):
+        return layers
+    notes.append(
+        warning(
+            f"Left out as transmission: {counted(int(np.concatenate(high).sum()), 'line')} of "
+            f"{listed(names)}. If they are primary, use {kind_option(names[0], 'primary')}."
+        )
+    )
+    return [layer.where(~marks) for layer, marks in pairs if not marks.all()]
+
+
+def _is_high_voltage(layer: Layer) -> np.ndarray:
+    """Mark the lines that the layer's name, or a column of voltages, shows to be transmission."""
+    high = np.zeros(len(layer.frame), bool)
+    if layer.stated_kind or layer.is_asked_for:
+        return high
+    for header, cells in layer.frame.items():
+        if _VOLTAGE_HEADER.search(key := squashed(header)):
+            volts = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+            volts = np.where(("kv" in key) & (volts < 1000), 1000 * volts, volts)
+            # A real voltage is a round figure, unlike 99999 for "unknown".
+            high |= (volts > HIGHEST_DISTRIBUTION_V) & (volts % 500 == 0)
+    return high | layer_names.is_transmission(layer.name)
+
+
 def _claim_to_ids(points: Table) -> int:
     """Rank poles first and other nodes next: lines, inventories and damage name them by id."""
     kinds = points.frame["kind"]
@@ -170,9 +204,13 @@ def _joined(tables: list[Table]) -> pd.DataFrame:
 
 
 def _lines(layer: Layer, settings: NetworkSettings) -> Table:
-    table = type_spans(layer.frame, layer.source, settings)
+    table = type_spans(layer.frame, layer.source, settings, lenient=True)
     frame = layer.with_geometry(table.frame)
     notes = list(table.notes)
+    ends = frame.reindex(columns=["from", "to"])
+    if len(ends) > 1 and (ends["from"] == ends["to"]).all():  # Left at a stand-in, such as 0.
+        frame = frame.drop(columns=list(ends))
+        notes.append(assumed(f"No line of {layer.name} names two ends, so geometry joins them."))
     cable = frame.reindex(columns=["underground"])["underground"]
     if cable.isna().any() and layer_names.is_cable(layer.name):
         frame["underground"] = cable = cable.fillna(1.0)

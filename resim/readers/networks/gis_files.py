@@ -18,7 +18,7 @@ import pandas as pd
 import shapely
 from shapely.geometry import shape
 
-from resim.core.errors import Note, Problem, import_extra, refuse, unreadable, warning
+from resim.core.errors import Note, Problem, assumed, import_extra, refuse, unreadable, warning
 from resim.core.limits import MOST_FILE_BYTES, MOST_ROWS
 from resim.core.text import listed
 from resim.network.settings import option
@@ -138,7 +138,9 @@ class LayerFiles(ExitStack):
             read_bytes(path)  # Refuses it, and suggests the nearest name.
         if path.is_dir():
             is_database = suffix_of(path) == ".gdb"
-            yield from _gdal_layers(path, path) if is_database else self._among(files_in(path))
+            yield from (
+                _gdal_layers(path, path, self.notes) if is_database else self._among(files_in(path))
+            )
             return
         found, name = format_of(path), path.name.partition(".")[0]
         if found == "zip":
@@ -153,9 +155,9 @@ class LayerFiles(ExitStack):
             # GDAL goes by content, and some of its formats fetch from other files or the internet.
             raise unreadable(path, "The file is not what its name says. Export it again.")
         elif found in ("kml", "esrijson"):
-            yield from _gdal_layers(self._plain_copy(path, name, found), path)
+            yield from _gdal_layers(self._plain_copy(path, name, found), path, self.notes)
         else:
-            yield from _gdal_layers(path, path)
+            yield from _gdal_layers(path, path, self.notes)
 
     def _among(self, paths: list[Path]) -> Iterator[Unread]:
         """Yield the layers of some files. KML, JSON and tables count only if they are all there is.
@@ -255,17 +257,17 @@ def _gdal(shown: Path) -> Iterator[Any]:
         raise unreadable(shown, f"GDAL cannot read the file: {error}") from None
 
 
-def _gdal_layers(path: Path, shown: Path) -> Iterator[Unread]:
+def _gdal_layers(path: Path, shown: Path, notes: list[Note]) -> Iterator[Unread]:
     """Yield the layers of ``path``, which messages call ``shown``."""
     is_shapefile = suffix_of(path) == ".shp"
     if is_shapefile and not any(path.with_suffix(s).exists() for s in (".dbf", ".DBF")):
         raise unreadable(path, "The .dbf file, which holds the attributes, is missing. Add it.")
     with _gdal(shown) as pyogrio:
-        found = [
-            (place, name)
-            for place, (name, geometry) in enumerate(pyogrio.list_layers(path))
-            if geometry
-        ]
+        layers = pyogrio.list_layers(path)
+    found = [(place, name) for place, (name, geometry) in enumerate(layers) if geometry]
+    if tables := [name for name, geometry in layers if not geometry]:
+        text = f"These tables of {shown.name} have no geometry, and are not read: {listed(tables)}."
+        notes.append(assumed(text))
 
     def read(place: int, name: str) -> Layer:
         source = f"{shown}, layer {name}" if len(found) > 1 else str(shown)

@@ -56,11 +56,20 @@ def with_kinds(
         if role_named(layer.called) or is_area or _stated_roles(layer).notna().all():
             settled.append(layer)
             continue
-        # As in nodes.csv, a node whose kind is left blank is a pole.
-        if layer_names.names_nodes(layer.name) or (
-            not has_poles and (headers & set(_KIND_HEADERS) or _has_ids(layer, ends))
-        ):
+        is_named = layer_names.names_nodes(layer.name)
+        if not has_poles and (is_named or headers & set(_KIND_HEADERS) or _has_ids(layer, ends)):
+            text = f"The points of {layer.name} are the nodes, and those of no kind are poles."
+            notes.append(
+                assumed(f"{text} If they are not, use {kind_option(layer.name, 'junction')}.")
+            )
             settled.append(replace(layer, blank_kind="pole"))
+            continue
+        if is_named:
+            text = f"The nodes of {layer.name} are junctions, as another layer has the poles."
+            notes.append(
+                assumed(f"{text} If they are poles, use {kind_option(layer.name, 'pole')}.")
+            )
+            settled.append(replace(layer, blank_kind="junction"))
             continue
         kind, reason = _kind_by_content(layer, lines, in_degrees, settings.attach_m)
         if kind == "pole" and has_poles:
@@ -87,6 +96,11 @@ def with_kinds(
         notes.append(assumed(f"{text} To change one, use {kind_option('NAME', 'KIND')}."))
     order = [(layer.label, layer.source) for layer in layers]
     return sorted(settled, key=lambda layer: order.index((layer.label, layer.source)))
+
+
+def has_towers(layer: Layer) -> bool:
+    """Return whether a layer's name, or any of its points' own columns, speaks of towers."""
+    return role_named(layer.called) == "tower" or bool((_stated_roles(layer) == "tower").any())
 
 
 def _has_ids(layer: Layer, ends: set[object]) -> bool:
@@ -180,7 +194,9 @@ def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> T
     layer, role, device = layer.where(known), role[known], device[known]
     if not role.isin(("device", "")).all():
         read = [name for name in layer.frame if _sorts_points(name, device.notna().any())]
-        table = type_nodes(layer.frame, layer.source, settings, positions=False, also_read=read)
+        table = type_nodes(
+            layer.frame, layer.source, settings, positions=False, also_read=read, lenient=True
+        )
     else:
         table = Table(layer.frame[[]], layer.source)
     frame = layer.with_geometry(table.frame)

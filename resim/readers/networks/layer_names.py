@@ -24,21 +24,24 @@ _ROLE_WORDS = {
     r"\bclient|abonad|\babonne|usuario|consumidor|medidor|compteur|suministro|\bcargas?\b|"
     r"\buc[bm]t\b",
     "breaker": r"breaker|dis[yj]untor|disjoncteur",
-    "recloser": r"recloser|reconectador|restaurador|religador|reenclencheur",
+    "recloser": r"recloser|reconectador|restaurador|religador|reenclencheur|^reco?n?( \d+| mt)*$",
     "sectionalizer": r"sectionali[sz]er|seccionalizador",
     "fuse": r"fuse|cut ?out|fusible|fusive|cortacircuito",
     "tie": r"\bties?\b|open.?point",
     "switch": r"switch|device|seccionador|cuchilla|interrupt[oe]u?r|\bchaves?\b|sectionneur|"
-    r"\bunsemt\b|^sw( \d+)*$",
+    r"\bunsemt\b|^(sw|secc)( \d+| mt)*$",
     # Late, for names such as "Elm substation poles".
-    "source": rf"sub ?station|(?<!re)source|subestac|{_FRENCH_SOURCE}|^(sub|se|sse)s?( \d+)*$",
+    "source": rf"sub ?station|electric ?station|(?<!re)source|subestac|{_FRENCH_SOURCE}|"
+    r"^(sub|s ?e|sse)s?( \d+)*$",
     "junction": r"junction|\bbus(?!iness)|empalme|jonction",
 }
 ROLES = tuple(_ROLE_WORDS)
+# Esri's data model for utilities keeps pads and manholes in layers of these names.
+_NO_POLE = r"(surface|underground|\bug) ?structure"
 _OTHER_EQUIPMENT = re.compile(
     r"capacit|condensa|regula|arrester|pararray|light|lamp|lumina|alumbrado|ilumina|eclairage|"
     r"manhole|handhole|vault|pedestal|anchor|\btrees?\b|arbol|arvore|arbre|label|annotation|"
-    r"generat|generad|gerador|\bun(cr|re)[bm]t\b|\bug[abm]t\b"
+    r"generat|generad|gerador|\bun(cr|re)[bm]t\b|\bun..at\b|\bug[abm]t\b|" + _NO_POLE
 )
 _BACKGROUND = re.compile(
     r"road|street(?!.?l[ai])|highway|rail|river|stream|contour|parcel|easement|boundar|territor|"
@@ -48,7 +51,7 @@ _BACKGROUND = re.compile(
 )
 _ELECTRIC = re.compile(
     r"feeder|circuit|conduct|primar|lateral|span(?!.?guy)|power|pole|substation|\b(oh|ug|mt|hta)\b|"
-    r"overhead|underground|alimentador|electri|eletri"
+    r"overhead|underground|bus ?bar|alimentador|electri|eletri"
 )
 _SECONDARY = re.compile(
     r"secondar|secundari|\b(sec|lv|bt)\b|^sec(oh|ug)|low ?(voltage|tension)|"
@@ -57,12 +60,13 @@ _SECONDARY = re.compile(
     r"street ?light|alumbrado"
 )
 _PRIMARY = re.compile(r"primar|\b(pri|mv|mt|hv|hta)\b|(medium|media|moyenne) ?(volt|tens)")
+_TRANSMISSION = re.compile(r"transmis|\b(ssdat|htb|ehv)\b|(^|[ae]s? )at\b|alta ?tens")
 _NODES = re.compile(r"node|\b(nodos?|noeuds?|nos)\b")
 
 
 def roles_named(name: str) -> list[str]:
     """Return every kind of point that a name mentions, the one that decides first."""
-    words = words_of(name)
+    words = re.sub(_NO_POLE, "", words_of(name))
     return [role for role, pattern in _ROLE_WORDS.items() if re.search(pattern, words)]
 
 
@@ -96,6 +100,13 @@ def is_secondary(name: str) -> bool:
     """Return whether a name is of low-voltage lines alone."""
     words = words_of(name)
     return bool(_SECONDARY.search(words) and not _PRIMARY.search(words))
+
+
+def is_transmission(name: str) -> bool:
+    """Return whether a name is of high-voltage lines alone."""
+    words = words_of(name)
+    is_mixed = _PRIMARY.search(words) or "distribu" in words
+    return bool(_TRANSMISSION.search(words) and not is_mixed)
 
 
 def is_cable(name: str) -> bool | None:

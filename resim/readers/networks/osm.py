@@ -25,7 +25,7 @@ from resim.readers.networks.spellings import known_material
 
 _Tags = dict[str, str]
 
-_HIGHEST_DISTRIBUTION_V = 50_000
+HIGHEST_DISTRIBUTION_V = 50_000
 _BURIED = ("underground", "underwater", "indoor")
 _SWITCHES = {"circuit_breaker": "breaker", "recloser": "recloser", "fuse": "fuse"}
 _NOT_ON_POLES = ("terminal", "connection", "substation", "generator", "insulator", "portal")
@@ -176,7 +176,7 @@ def _volts(tags: Mapping[str, object]) -> list[float]:
 def feeds_lines(tags: Mapping[str, object]) -> bool:
     """Return whether a substation feeds primary lines, and does not take power from them."""
     volts = _volts(tags)
-    steps_down_to_low = volts and min(volts) < _LOW_V and max(volts) <= _HIGHEST_DISTRIBUTION_V
+    steps_down_to_low = volts and min(volts) < _LOW_V and max(volts) <= HIGHEST_DISTRIBUTION_V
     return tags.get("substation") not in _NOT_FEEDING and not steps_down_to_low
 
 
@@ -184,7 +184,7 @@ def _is_distribution(way: _Way) -> bool:
     volts = _volts(way.tags)
     if way.tags["power"] == "minor_line" or not volts:
         return way.tags["power"] != "line"
-    return min(volts) <= _HIGHEST_DISTRIBUTION_V
+    return min(volts) <= HIGHEST_DISTRIBUTION_V
 
 
 def _spans(ways: list[_Way], extract: _Extract, notes: list[Note]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from resim.core.text import counted
 from resim.network.settings import TableOptions
 from resim.network.tables import SPAN_COLUMNS
 from resim.readers.networks import spellings
-from resim.readers.tables.cells import squashed
+from resim.readers.tables.cells import squashed, unit_factors
 from resim.readers.tables.grid import Grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
@@ -55,8 +55,10 @@ _SPAN_COLUMNS = (
 )
 _SPAN_TYPE_HEADERS = ("type", "line_type", "span_type", "construction", "placement", "location")
 _DESCRIBING_HEADER = re.compile(
-    r"type|tipo|^power$|^layer$|construc|instal+a|placement|^location$|ubicacion|pose$|^nature"
+    r"type|tipo|^tip|^power$|^layer$|construc|instal+a|placement|^location$|ubicacion|pose$|^nature"
 )
+_UNIT_HEADER = re.compile(r"(len|length)?(units?|uom|unidad|unidade|unite)")
+_MOST_DESCRIPTIONS = 50  # A column with more different values holds names or remarks.
 _STATE_HEADERS = ("state", "status", "normal_state", "normal_status", "normal_position")
 _SPAN_VAGUE = (
     VagueHeader("underground", _SPAN_TYPE_HEADERS, spellings.names_construction),
@@ -100,15 +102,22 @@ def _settle_construction(reading: Reading) -> None:
     """Mark cable by a column that describes the lines, as in "Primary underground" or "Duct"."""
     if "underground" in reading.frame:
         return
+    found = []
     for header in reading.frame.columns.intersection(reading.unused):
-        if _DESCRIBING_HEADER.search(squashed(header)):
+        describes = bool(_DESCRIBING_HEADER.search(squashed(header)))
+        if describes or reading.frame[header].nunique() <= _MOST_DESCRIPTIONS:
             cable = reading.respell(header, spellings.is_buried, float)
-            if count := int((cable == 1).sum()):
-                reading.put("underground", cable)
-                reading.unused.remove(header)
-                text = f'"{header}" in {reading.name} marks {counted(count, "line")} as cable.'
-                reading.notes.append(assumed(text))
-                return
+            buried, aerial = int((cable == 1).sum()), int((cable == 0).sum())
+            # Under any other header, the cells must sort nearly all the lines into both kinds.
+            sorts = buried + aerial >= 0.9 * len(cable) and aerial and (describes or buried)
+            if sorts or (describes and buried):
+                found.append((buried > 0, describes, buried, header, cable))
+    if found:
+        _, describes, buried, header, cable = max(found, key=lambda one: one[:2])
+        reading.put("underground", cable)
+        reading.unused.remove(header)
+        text = f'"{header}" in {reading.name} marks {counted(buried, "line")} as cable.'
+        reading.notes.append(assumed(text) if describes else warning(text))
 
 
 def _settle_zero_lengths(reading: Reading) -> None:
@@ -120,7 +129,7 @@ def _settle_zero_lengths(reading: Reading) -> None:
         reading.put("length_m", lengths_m.mask(unknown).to_numpy())
         text = (
             f'"{reading.headers["length_m"]}" in {reading.name} is 0 for '
-            f"{counted(count, 'line')}, which is read as a blank: the positions give the length."
+            f"{counted(count, 'line')}, which is read as a blank."
         )
         reading.notes.append(assumed(text))
 
@@ -143,6 +152,24 @@ def _settle_states(reading: Reading) -> None:
     reading.put("device", np.where(states == 1, "tie", devices).astype(object))
 
 
+def _take_units_from_column(reading: Reading) -> None:
+    """Convert lengths whose unit has a column of its own, as in OpenDSS's tables."""
+    if "length_m" not in reading.unitless:
+        return
+    bare, frame = reading.unitless["length_m"], reading.frame
+    sizes = unit_factors(next(column for column in SPAN_COLUMNS if column.name == "length_m"))
+    for header in frame.columns.intersection(reading.unused):
+        if _UNIT_HEADER.fullmatch(squashed(header)):
+            factors = reading.respell(header, lambda cell: sizes.get(squashed(cell)), float)
+            if not np.isnan(factors[bare]).any():
+                del reading.unitless["length_m"]
+                frame["length_m"] = (frame["length_m"] * np.where(bare, factors, 1)).round(10)
+                reading.unused.remove(header)
+                text = f'"{header}" in {reading.name} is the unit of the lengths.'
+                reading.notes.append(assumed(text))
+                return
+
+
 def _settle_units(reading: Reading) -> None:
     if (name := "conductor_diameter_mm") in reading.unitless:
         typical = np.median(reading.frame[name].to_numpy()[reading.unitless[name]])
@@ -150,6 +177,7 @@ def _settle_units(reading: Reading) -> None:
         reading.set_unit(name, unit)
         text = f'"{reading.headers[name]}" in {reading.name} is in {word}'
         reading.notes.append(assumed(f"{text}, as it is typically {typical:g}."))
+    _take_units_from_column(reading)
     if (name := "length_m") in reading.unitless:
         reading.put(name, np.where(reading.unitless.pop(name), np.nan, reading.frame[name]))
         text = (

@@ -68,6 +68,8 @@ _UNDERGROUND = _by_spelling(
         "no": "oh o overhead aerial ohl",
     }
 )
+# A column of types that tells cable also lists these, and devices.
+_NEITHER = ("line", "transformer", "regulator")
 _BURIED = re.compile(
     r"under ?ground|buried|soterr|subterr|souterr|enterr|submarin|^(pri|sec)ug|canaliza|"
     r"\b(ug|urd|subt|sout|ducts?|ductbank|ductos?|dutos?|conduit)\b"
@@ -145,6 +147,8 @@ def parse_underground(cell: object) -> float | None:
     """Return 1 for cable and 0 for overhead wires."""
     if (buried := is_buried(cell)) is not None:
         return float(buried)
+    if squashed(cell) in _NEITHER or device_of(cell):
+        return None
     return parse_flag(_UNDERGROUND.get(squashed(cell), cell))
 
 
@@ -230,6 +234,8 @@ def parse_year(cell: object, latest: int) -> float | None:
         year = _year(text, latest)
     except (ValueError, OverflowError):
         year = 0
+    if year == SPREADSHEET_EPOCH.year:  # Day 0, which Access and ArcGIS write for no date.
+        return None
     if year < 1800:
         raise UnreadableCellError("is not a year or a date. Enter one like 1998 or 1998-06-30.")
     if year > latest:

@@ -21,7 +21,8 @@ from resim.network.build import build_network
 from resim.network.model import Network
 from resim.network.positions import is_placed, metres, position_columns
 from resim.network.settings import TableOptions
-from resim.network.tables import OPTIONAL_NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
+from resim.network.tables import NODE_COLUMNS, OPTIONAL_NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
+from resim.readers.networks.odd_cells import blank_odd_cells, with_ways_to_skip
 from resim.readers.networks.rows import node_vocabulary, read_nodes
 from resim.readers.networks.span_rows import read_spans, span_vocabulary
 from resim.readers.networks.table_sets import network_tables
@@ -94,11 +95,12 @@ def _spans_alone(grid: Grid, options: TableOptions) -> NetworkTables:
 def _demand_unit_of_length(spans: Reading) -> None:
     """Refuse lengths that were set aside for want of a unit, where no positions can stand in."""
     if (header := spans.headers.get("length_m")) and spans.frame["length_m"].isna().all():
-        in_m, in_ft = (shlex.quote(f"length_{unit}={header}") for unit in ("m", "ft"))
+        in_km, in_m, in_ft = (shlex.quote(f"length_{u}={header}") for u in ("km", "m", "ft"))
         raise unreadable(
             spans.source,
             f'There are no positions, and "{header}" gives no lengths in a known unit. Name it '
-            f"with --span-column {in_m} or --span-column {in_ft} (network.span_columns).",
+            f"with --span-column {in_km}, --span-column {in_m} or --span-column {in_ft} "
+            "(network.span_columns).",
         )
 
 
@@ -131,7 +133,8 @@ def read_poles(path: TableSource, options: TableOptions) -> Table:
     """Read and check a table of poles, in which any column may be absent."""
     reading = read_nodes(read_grid(path, node_vocabulary(options.columns), options.sheet), options)
     reading.demand_rows()
-    refuse(reading.all_problems(value_problems(reading.table(), OPTIONAL_NODE_COLUMNS)))
+    problems = reading.all_problems(value_problems(reading.table(), OPTIONAL_NODE_COLUMNS))
+    refuse(with_ways_to_skip(problems))
     return _with_unused_noted(reading)
 
 
@@ -188,14 +191,16 @@ def type_nodes(
     row_word: str = "feature",
     positions: bool = True,
     also_read: Collection[object] = (),
+    lenient: bool = False,
 ) -> Table:
     """Return a frame of any headers and spellings with the columns of ``nodes.csv``.
 
     No column is required, and other columns are kept as text. Without ``positions``, any
     coordinates among the columns are dropped. The caller reads the headers ``also_read`` itself.
+    If ``lenient``, stand-ins such as a height of 999 are blanks with a warning.
     """
     reading = read_nodes(Grid(frame, source, row_word), options, positions)
-    refuse(reading.all_problems())
+    refuse(blank_odd_cells(reading, NODE_COLUMNS) if lenient else reading.all_problems())
     return _with_unused_noted(reading, also_read)
 
 
@@ -205,10 +210,11 @@ def type_spans(
     options: TableOptions = _DEFAULTS,
     *,
     row_word: str = "feature",
+    lenient: bool = False,
 ) -> Table:
     """Do as :func:`type_nodes` does, for the columns of ``spans.csv``."""
     reading = read_spans(Grid(frame, source, row_word), options)
-    refuse(reading.all_problems())
+    refuse(blank_odd_cells(reading, SPAN_COLUMNS) if lenient else reading.all_problems())
     return _with_unused_noted(reading)
 
 

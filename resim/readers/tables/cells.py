@@ -20,6 +20,7 @@ _SPELLINGS: tuple[Mapping[str, float], ...] = (
     {
         "m meter meters metre metres metros": 1.0,
         "ft feet foot pies": units.M_PER_FT,
+        "kft": 1000 * units.M_PER_FT,
         "usft ftus": 1200 / 3937,
         "km kilometers kilometres": units.M_PER_KM,
         "mi mile miles": units.M_PER_MI,

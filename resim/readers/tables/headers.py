@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from os.path import commonprefix
 from pathlib import Path
 from typing import NamedTuple
 
@@ -113,13 +112,14 @@ class Vocabulary:
                 rivals.setdefault(meaning.column.name, []).append((position, meaning))
 
         renamed, file = [], Path(source).name
+        untold = set().union(*_POSITION_PAIRS) if self.placed else set(_COMMON_ALIASES)
         for name, found in rivals.items():
             (position, best), *others = sorted(found, key=lambda pair: pair[1].rank)
             used[position] = best
             if tied := [headers[other] for other, meaning in others if meaning.rank == best.rank]:
                 message = f"The columns {listed([headers[position], *tied])} each give {name}."
                 problems.append(Problem(source, "", f"{message} Remove or rename all but one."))
-            elif (best.rank.alias or best.rank.lacks_unit) and name not in _COMMON_ALIASES:
+            elif (best.rank.alias or best.rank.lacks_unit) and name not in untold:
                 renamed.append(f'"{headers[position]}" is {name}')
         notes = [assumed(f"In {file}, {', '.join(renamed)}.")] if renamed else []
         return used, problems, notes
@@ -260,7 +260,8 @@ def _is_slip(typed: str, meant: str) -> bool:
     """
     if typed[:1] != meant[:1] or typed[-1:] != meant[-1:]:
         return False
-    same = len(commonprefix([typed, meant]))
+    pairs = enumerate(zip(typed, meant, strict=False))
+    same = next((at for at, (one, other) in pairs if one != other), min(len(typed), len(meant)))
     typed, meant = typed[same:], meant[same:]
     is_swap = typed[:2] == meant[1::-1] and typed[2:] == meant[2:]
     return is_swap or typed[1:] in (meant, meant[1:]) or typed == meant[1:]

@@ -55,6 +55,11 @@ def test_cutting_a_primary_line_loses_what_the_power_flow_does(feeder, data, nam
 
 
 @every_feeder
+def test_the_check_of_the_whole_gives_no_false_warning(feeder, name):
+    assert not said(feeder(name), "no real network")
+
+
+@every_feeder
 def test_runs_to_a_curve(feeder, data, facts, name):
     assert_is_a_curve(storm(data / "feeders" / facts.loc[name, "master"], feeder(name)))
 

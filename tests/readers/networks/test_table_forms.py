@@ -97,6 +97,25 @@ def test_laid_out_lines_keep_their_devices_cable_and_chance_of_failing(tmp_path)
     assert not said(network, "no effect")
 
 
+def test_the_unit_of_a_length_may_have_its_own_column(tmp_path):
+    filed(tmp_path, net="From,To,Length,Units\n1,2,0.5,kft\n2,3,0.1,km")
+    assert length_m(load_network(tmp_path / "net.csv", sources="1")) == pytest.approx(252.4)
+
+
+def test_a_column_of_types_may_list_more_than_overhead_and_cable(tmp_path):
+    rows = "1,2,90,Line\n2,3,50,Cable\n3,4,90,OH\n4,5,0,Transformer"
+    filed(tmp_path, net=f"From,To,length_m,Type\n{rows}")
+    spans = load_network(tmp_path / "net.csv", sources="1").spans
+    assert spans.query("underground")["length_m"].tolist() == [50]
+
+
+def test_a_refusal_blames_no_source_that_was_given_and_no_column_that_is_not_there(tmp_path):
+    filed(tmp_path, wires='WKT,conductors\n"LINESTRING (-80.3 25.8, -80.299 25.8)",-3')
+    assert "No node is a source" not in refusal(tmp_path / "wires.csv", sources=WEST)
+    filed(tmp_path, survey="pole_id,where\n1,Elm St")
+    assert refusal(tmp_path / "survey.csv", sources=WEST).endswith('columns are "where".')
+
+
 def test_a_list_of_poles_stays_one_beside_a_sheet_of_dates(tmp_path):
     listed = "id,lon,lat\na,-80.3,25.8\nb,-80.2995,25.8"
     path = workbook(tmp_path / "a.xlsx", Survey=listed, Periods="From,To\n2020-01-01,2021-01-01")
