@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import resim
 
 STORMS = 100
 MOST_LOADING, LEAST_VOLTAGE_PU = 1.05, 0.90
+_SOLVER_ERROR = 1e-6
 
 
 class State(NamedTuple):
@@ -51,24 +53,45 @@ class Oberrhein:
         net.sgen["in_service"] = False
         pandapower.to_json(net, str(path := Path(folder) / "oberrhein.json"))
         self.network = resim.load_network(path, overhead="*")
-        net.switch["closed"] = True
         named = net.bus["name"].is_unique
         self._bus_ids = net.bus["name"] if named else net.bus.index.astype(str)
 
-    def solve(self, open_lines):
-        """Return the power flow with some lines open."""
-        net = self._net
-        net.line["in_service"] = ~net.line["name"].isin(open_lines)
-        net.trafo["in_service"] = ~("trafo." + net.trafo["name"]).isin(open_lines)
+    def solve(self, states):
+        """Return the power flow for each of some sets of open lines.
+
+        Most of pandapower's time goes on setting up, so they are solved as islands of one network.
+        """
+        net, count = self._copies(states), len(states)
         try:
             self._pandapower.runpp(net, numba=False, calculate_voltage_angles=False, init="flat")
-        except self._pandapower.LoadflowNotConverged:  # This counts as a collapse of the voltage.
-            return Flow(np.zeros(len(net.line) + len(net.trafo)), dict.fromkeys(self._bus_ids, 0.0))
-        percent = np.concatenate(
-            (net.res_line["loading_percent"], net.res_trafo["loading_percent"])
-        )
-        voltage_pu = dict(zip(self._bus_ids, net.res_bus["vm_pu"].fillna(0.0), strict=True))
-        return Flow(np.nan_to_num(percent) / 100, voltage_pu)
+        except self._pandapower.LoadflowNotConverged:
+            if count > 1:
+                return self.solve(states[: count // 2]) + self.solve(states[count // 2 :])
+            # A state with no solution counts as a collapse of the voltage.
+            unloaded = np.zeros(len(net.line) + len(net.trafo))
+            return [Flow(unloaded, dict.fromkeys(self._bus_ids, 0.0))]
+
+        def by_state(column):
+            return column.fillna(0.0).to_numpy().reshape(count, -1)
+
+        percent = np.hstack([by_state(r["loading_percent"]) for r in (net.res_line, net.res_trafo)])
+        return [
+            Flow(loading / 100, dict(zip(self._bus_ids, voltage_pu, strict=True)))
+            for loading, voltage_pu in zip(percent, by_state(net.res_bus["vm_pu"]), strict=True)
+        ]
+
+    def _copies(self, states):
+        """Return a network with a copy of this one for each state, and no switches."""
+        one, net = self._net, self._pandapower.create_empty_network(f_hz=self._net.f_hz)
+        for table in ("bus", "line", "trafo", "load", "ext_grid"):
+            rows = pd.concat([one[table]] * len(states), ignore_index=True)
+            first_bus = np.arange(len(states)).repeat(len(one[table])) * len(one.bus)
+            for column in rows.columns[rows.columns.str.endswith("bus")]:
+                rows[column] = first_bus + one.bus.index.get_indexer(rows[column])
+            net[table] = rows
+        for table, names in (("line", one.line["name"]), ("trafo", "trafo." + one.trafo["name"])):
+            net[table]["in_service"] = ~np.concatenate([names.isin(lines) for lines in states])
+        return net
 
 
 class Ieee123:
@@ -92,8 +115,12 @@ class Ieee123:
                 buses = frozenset(bus.split(".")[0] for bus in dss.CktElement.BusNames())
                 self._buses[name.removeprefix("line.")] = buses
 
-    def solve(self, open_lines):
-        """Return the power flow with some lines open. A bank of regulators opens as one."""
+    def solve(self, states):
+        """Return the power flow for each of some sets of open lines."""
+        return [self._flow(open_lines) for open_lines in states]
+
+    def _flow(self, open_lines):
+        # A bank of regulators opens as one.
         dss, cut = self._dss, {self._buses[line] for line in open_lines}
         for name, buses in self._buses.items():
             element = name if "." in name else f"line.{name}"
@@ -147,11 +174,11 @@ def worst_of(model, states):
     An element that is over its rating in the normal state counts only if it carries more than then.
     """
     spans = model.network.spans
-    normal = model.solve(frozenset(spans["line"][spans["device"] == "tie"])).loading
+    ties = frozenset(spans["line"][spans["device"] == "tie"])
+    normal, *flows = model.solve([ties, *(state.open_lines for state in states)])
     rows = []
-    for state in states:
-        flow = model.solve(state.open_lines)
-        added = flow.loading[flow.loading > normal]
+    for state, flow in zip(states, flows, strict=True):
+        added = flow.loading[flow.loading > normal.loading + _SOLVER_ERROR]
         rows.append((added.max(initial=0), min(flow.voltage_pu[bus] for bus in state.served)))
     return np.array(rows).T
 
