@@ -79,7 +79,7 @@ def check(scenario: Scenario, study_checks: Mapping[str, StudyCheck]) -> Checked
         if simulation:
             facts += _causes_of_damage(simulation)
             notes += simulation.notes
-            studies += ["run", "compare"]
+            studies += ["run", "compare", "crews"]
             situations.append(simulation.situation("run"))
             if scenario.hazard is not None and scenario.damage is None:
                 studies.append("harden")

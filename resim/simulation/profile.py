@@ -83,7 +83,9 @@ def _replaced_part_notes(scenario: Scenario, damage: DamageSource) -> Iterator[N
             '(fragility.spans = "observed"), so the spread leaves out any error in the faults.'
         )
     if scenario.crews.workforce != "typical":
-        own = "crews" if scenario.crews.path else counted(scenario.crews.total("line"), "line crew")
+        own = "crews" if scenario.crews.path else counted(scenario.crews.count, "line crew")
+        if scenario.crews.total("line") > scenario.crews.count:
+            own += ", and those lent to you,"
         yield assumed(
             f"Your own {own} take the place of the "
             'observed profile\'s workforce (crews.workforce = "typical"), so the spread leaves out '

@@ -77,6 +77,11 @@ def _limits(simulation: Simulation, staffing: Staffing, plenty: int) -> Iterator
         if group.leave_h is not None:
             cause = f"They leave too soon ({key}.leave_h = {group.leave_h:g})"
             yield _Limit(cause, "if they stayed", _with_group(staffing.aid, leave_h=None))
+    if crews.workforce == "typical":
+        # Part of a crew is slow at the jobs that it takes, however many others stand idle.
+        cause = "The typical workforce shares its time with other networks (crews.workforce)"
+        lift = _with_crews(workforce="fixed", count=plenty)
+        yield _Limit(cause, "with a full-time line crew of your own for every fault", lift)
     for trade in get_args(Trade):
         if trade != staffing.trade and crews.total(trade):
             supposing = f"with a {trade} crew for every fault"

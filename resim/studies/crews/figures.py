@@ -64,6 +64,9 @@ def _draw_costs(plan: CrewPlan, ax: Axes) -> None:
         band = table[f"{name}_low"], table[f"{name}_high"]
         ax.fill_between(table["crews"], *band, color=colour, alpha=0.12, lw=0)
         ax.plot(table["crews"], table[name], "o-", color=colour, ms=4, label=label)
+    if (cheapest := plan.cheapest_crews) is not None:
+        total_usd = table.loc[table["crews"] == cheapest, "total_usd"].item()
+        ax.plot(cheapest, total_usd, "*", color=COLOURS[4], mec="k", ms=13, label="Cheapest")
     least, most = table[list(_COSTS)].min().min(), table[list(_COSTS)].max().max()
     if 0 < _WIDEST_LINEAR_RANGE * least < most:
         ax.set(yscale="log", ylim=(least / 1.5, most * 1.5))
@@ -76,4 +79,4 @@ def _draw_costs(plan: CrewPlan, ax: Axes) -> None:
 
 
 def _legend_above(ax: Axes) -> None:
-    ax.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)

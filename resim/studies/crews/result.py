@@ -64,7 +64,7 @@ class CrewPlan:
     def answer(self) -> str:
         """The answer in plain words: the decision on the first line, and a line for each detail."""
         decision = self._no_number() if self.crews is None else self._number(self.crews)
-        return "\n".join((*decision, *self._costs(), *self._all_clear()))
+        return "\n".join((*decision, *self._costs(), *self._timing()))
 
     def __repr__(self) -> str:
         shown = ["crews", "chance", "goal_h", "cost_usd", "interruption_usd", "total_usd"]
@@ -131,6 +131,8 @@ class CrewPlan:
             decision = f'Call no crews from "{staffing.aid}": the others get {wanted}.'
         elif staffing.aid is None:
             decision = f"It takes {staffing.describe(crews)} to get {wanted}."
+            if crews > staffing.own > 0:
+                decision += f" That is {crews - staffing.own:,} more than your own."
         else:
             decision = f"Call {staffing.describe(crews)} to get {wanted}."
         if self.status == "too_few_replicates":
@@ -200,19 +202,23 @@ class CrewPlan:
                 f"{usd(row['total_usd'])} in all, with a chance of {percent(row['chance'])}."
             )
 
-    def _all_clear(self) -> Iterator[str]:
+    def _timing(self) -> Iterator[str]:
         searched = self._searched
         struck = searched[searched["customer_hours"] != 0]
         if 0 < len(struck) < len(searched):
             yield f"In {percent(1 - len(struck) / len(searched))} of replicates nobody loses power."
         if not struck["all_clear_h"].any():
             return
-        early, middle, late = map(self._when, struck["all_clear_h"].quantile([0.1, 0.5, 0.9]))
+        hours = struck["all_clear_h"].quantile([0.1, 0.5, 0.9]).round()
+        early, middle, late = map(self._when, hours)
         spread = "" if early == late else f" (10 to 90%: {early} to {late})"
         yield f"The all-clear comes at about {middle}{spread}."
+        if self.staffing.aid is not None and self.crews != 0:
+            ready = self._when(self.staffing.arrive_h)
+            yield f'The crews from "{self.staffing.aid}" are taken to be ready at {ready}.'
 
     def _when(self, hours: float) -> str:
-        return self.clock.say(round(hours)) if self.clock else f"hour {hours:,.0f}"
+        return self.clock.say(hours) if self.clock else f"hour {hours:,g}"
 
 
 def usd(dollars: float) -> str:

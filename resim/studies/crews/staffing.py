@@ -22,6 +22,7 @@ class Staffing:
         own: How many of those line crews the utility has already. Any more are hired.
         fewest: The least number that can do the work, or that already has jobs.
         most: The greatest.
+        arrive_h: When a mutual-aid group is ready.
     """
 
     aid: str | None
@@ -29,6 +30,7 @@ class Staffing:
     own: int
     fewest: int
     most: int
+    arrive_h: float = 0.0
 
     @classmethod
     def of(cls, system: System, aid: str | None) -> "Staffing":
@@ -42,7 +44,7 @@ class Staffing:
         has_work_alone = group.trade == "tree" and crews.tree_share > 0
         is_needed = has_work_alone and crews.total("tree") == group.count
         others = sum(each.count for each in crews.mutual_aid.values()) - group.count
-        return cls(aid, group.trade, 0, fewest=int(is_needed), most=MOST_CREWS - others)
+        return cls(aid, group.trade, 0, int(is_needed), MOST_CREWS - others, group.arrive_h)
 
     def describe(self, count: int) -> str:
         """Return '7 line crews', or '7 line crews from "north"'."""

@@ -11,7 +11,7 @@ from resim.core.text import counted
 from resim.core.validation import idle_key_notes
 from resim.network.model import Network
 from resim.restoration.hire import Hire, default_terms_notes, hire_notes
-from resim.restoration.settings import CALL_OUT_KEYS, Costs
+from resim.restoration.settings import CALL_OUT_KEYS, Costs, CrewSettings
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results import statistics
 from resim.results.estimates import metric_mean
@@ -102,7 +102,9 @@ def plan_crews(
     notes = (
         *at_answer.notes,
         *_key_notes(given, simulation, staffing),
+        *_own_crew_notes(scenario.crews, staffing),
         *_hire_notes(simulation.scenario, staffing),
+        *_waiting_notes(trials, found),
         *_search_notes(found, tables, damage.storms_per_year),
     )
     return CrewPlan(
@@ -220,6 +222,27 @@ def _key_notes(given: Scenario, simulation: Simulation, staffing: Staffing) -> I
     # A hazard that is passed as a function is read up to the horizon.
     if given.horizon_h not in defaults_h and not callable(simulation.plugins.hazard):
         yield warning("horizon_h has no effect: the goal's own hours take its place.")
+
+
+def _own_crew_notes(crews: CrewSettings, staffing: Staffing) -> Iterator[Note]:
+    if crews.workforce == "fixed" and crews.path is None and "count" not in crews.model_fields_set:
+        rests = "costs rest" if staffing.aid is None else "answer rests"
+        yield warning(
+            f"You are taken to have {crews.count} line crews of your own, which is only the "
+            f"default, and the {rests} on that. Give crews.count."
+        )
+
+
+def _waiting_notes(trials: Trials, found: Search) -> Iterator[Note]:
+    """Say that it costs nothing to have crews come early, if they mostly do."""
+    staffing = trials.staffing
+    all_clear_h = np.median([trials.drawn[number].all_clear_h for number in found.searched])
+    waiting_h = round(float(all_clear_h) - staffing.arrive_h)
+    if staffing.aid is not None and waiting_h > 0:
+        yield assumed(
+            f'The crews from "{staffing.aid}" typically wait {waiting_h:,} h for the all-clear, '
+            "unpaid. Add any standby pay and lodging to crews.costs.aid_mobilisation_usd."
+        )
 
 
 def _hire_notes(scenario: Scenario, staffing: Staffing) -> Iterator[Note]:

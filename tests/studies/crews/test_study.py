@@ -10,7 +10,7 @@ from scipy import stats
 import resim
 from resim.studies.crews.goal import Goal
 from resim.studies.crews.search import fewest_enough
-from tests.scenarios import town, write_case, write_worked_case
+from tests.scenarios import ROOT, town, write_case, write_worked_case
 
 AID = {"crews.count": 1, "crews.mutual_aid.north": {"count": 0, "arrive_h": 6}}
 FIELD_WORK = {
@@ -227,6 +227,7 @@ def test_the_command_saves_its_answer_and_says_when_replicates_are_too_few(cli, 
     assert (done.code, summary["crews"], summary["status"]) == (0, 1, "too_few_replicates")
     assert "at least 29 replicates, and there are 20" in done.out
     assert "nan" not in done.out
+    assert "12 line crews of your own, which is only the default" in done.err
     assert set(summary["files"]) == {"crews.csv", "crews.png", "replicates.csv", "scenario.toml"}
 
 
@@ -283,3 +284,71 @@ def test_a_table_of_crews_is_added_to_by_mutual_aid(tmp_path):
     assert resim.plan_crews(scenario, restore=1, within_h=4, aid="more").crews == 2
     with pytest.raises(resim.InputError, match="--aid more"):
         resim.plan_crews(scenario)
+
+
+def test_the_crews_of_a_table_may_have_patrols_that_are_too_slow(tmp_path):
+    crews = pd.DataFrame({"crew": ["T1", "P1"], "trade": ["line", "patrol"]})
+    keys = {
+        "crews.path": crews,
+        "crews.mutual_aid.more": {"count": 0, "arrive_h": 0},
+        "assessment": {"speed_kmh": 0.1},
+    }
+    plan = resim.plan_crews(worked(tmp_path, keys), restore=1, within_h=4.5, aid="more")
+    assert "Patrols find" in plan.reasons[0]
+
+
+def test_part_of_a_typical_crew_is_named_as_the_cause(tmp_path):
+    """Whole crews would end the three jobs by 4 h, but part of one takes the first."""
+    keys = {"crews.workforce": "typical", "crews.mutual_aid.more": {"count": 0, "arrive_h": 0}}
+    path = write_case(
+        tmp_path, '[damage]\npath = "damage.csv"\n', damage="id,repair_h\nc,4\ne,3\nb,2\n"
+    )
+    plan = resim.plan_crews(resim.load_scenario(path, keys), restore=1, within_h=4, aid="more")
+    assert plan.status == "not_enough"
+    assert "typical workforce shares its time" in plan.reasons[0]
+
+
+def forecast(keys):
+    small = {"replicates": 10, "network.synthetic.poles": 200}
+    return resim.load_scenario(ROOT / "scenarios" / "forecast" / "scenario.toml", small | keys)
+
+
+def assert_equals_a_plain_run(plan, scenario):
+    """The fresh replicates are the next ones of a longer run, with the same costs and times."""
+    rows = plan.replicates.query("crews == @plan.crews")
+    keys = {"replicates": len(rows), "crews.mutual_aid.north.count": plan.crews}
+    run = resim.run(scenario.with_overrides(keys)).replicates
+    assert plan.crews > 0
+    for name in ("cost_usd", "interruption_usd", "customer_hours"):
+        assert rows[name].tolist() == pytest.approx(run[name].tolist())
+    hours = np.maximum(run["restored_95_h"].to_numpy() - rows["all_clear_h"].to_numpy(), 0)
+    assert rows["goal_h"].tolist() == pytest.approx(hours.tolist())
+
+
+def test_a_forecast_with_a_flood_and_field_work_equals_a_plain_run_and_speaks_in_dates():
+    water = pd.DataFrame({"id": ["P10"], "depth_m": [1], "recedes_h": [12]})
+    scenario = forecast(AID | FIELD_WORK | {"flood.path": water, "switching": {}})
+    plan = resim.plan_crews(scenario, within_h=12, confidence=0.7, aid="north")
+    assert_equals_a_plain_run(plan, scenario)
+    assert plan.replicates["all_clear_h"].nunique() > 10
+    assert f'"north" are taken to be ready at {plan.clock.say(6)}' in plan.answer
+    notes = " ".join(note.text for note in plan.notes)
+    assert "Your own 1 line crew, and those lent to you," in notes
+    assert "h for the all-clear, unpaid" in notes
+
+
+def test_damage_that_is_partly_found_equals_a_plain_run():
+    found = pd.DataFrame({"id": [f"P{number}" for number in range(20, 400, 40)]})
+    scenario = town(AID | {"replicates": 10, "damage": {"path": found, "found_share": 0.5}})
+    plan = resim.plan_crews(scenario, within_h=30, confidence=0.7, aid="north")
+    assert_equals_a_plain_run(plan, scenario)
+    assert plan.replicates["faults"].nunique() > 1
+    assert plan.status == "met"
+
+
+def test_a_forecast_that_cannot_reach_the_network_calls_nobody():
+    far = {"network.centre_lon": -120.0, "network.centre_lat": 45.0, "replicates": 30}
+    plan = resim.plan_crews(forecast(AID | far), aid="north")
+    assert (plan.crews, plan.status) == (0, "met")
+    assert plan.answer.startswith("No more crews are needed")
+    assert any("cannot reach the network" in note.text for note in plan.notes)
