@@ -8,7 +8,7 @@ import numpy as np
 
 import resim
 
-SEEDS, REPLICATES, TRUE_REPLICATES = 20, 100, 2000
+SEEDS, REPLICATES, TRUE_REPLICATES = 10, 100, 1000
 WITHIN_H, CONFIDENCE = 16.0, 0.9
 TOWN = {
     "network": {"synthetic": {"poles": 400}},

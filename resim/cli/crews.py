@@ -66,7 +66,6 @@ def crews_command(
 
 
 def _print_numbers(plan: "CrewPlan") -> None:
-    from resim.core.text import percent
     from resim.studies.crews.result import usd
 
     marks = {plan.cheapest_crews: "cheapest", plan.crews: "answer"}
@@ -77,7 +76,7 @@ def _print_numbers(plan: "CrewPlan") -> None:
             (
                 marks.get(row.crews, ""),
                 f"{row.crews:,}",
-                percent(row.chance),
+                plan.goal.say(row.chance),
                 f"{row.goal_h:,.1f}" if math.isfinite(row.goal_h) else "never",
                 *map(usd, (row.cost_usd, row.interruption_usd, row.total_usd)),
             )

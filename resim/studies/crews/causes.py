@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import Any, NamedTuple, get_args
 
-from resim.core.text import percent
 from resim.restoration.settings import CrewSettings, MutualAid, Trade
 from resim.scenario.model import Scenario
 from resim.simulation.model import Simulation
@@ -37,7 +36,7 @@ def causes(simulation: Simulation, trials: Trials, found: Search) -> list[str]:
         return int((~lifted.table(found.most, missed)["met"]).sum())
 
     def chance(misses: int) -> str:
-        return percent(1 - misses / replicates)
+        return trials.goal.say(1 - misses / replicates)
 
     limits = list(_limits(simulation, trials.staffing, found.most))
     alone = sorted(((misses_without([each]), each) for each in limits), key=lambda pair: pair[0])

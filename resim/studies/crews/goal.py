@@ -13,6 +13,7 @@ from resim.core.errors import Problem, refuse
 
 _DOUBT = 0.05  # A chance is shown to be above or below the confidence by a one-sided test at this.
 _ROUNDING = 1e-9
+_MOST_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,15 @@ class Goal:
     def is_met(self, hours: Floats) -> Bools:
         """Return which replicates were restored in time, from their hours after the all-clear."""
         return np.asarray(hours <= self.within_h + _ROUNDING)
+
+    def say(self, chance: float) -> str:
+        """Return a chance in per cent, never rounded to the wrong side of the confidence."""
+        is_enough = chance >= self.confidence - _ROUNDING
+        for digits in range(_MOST_DIGITS):
+            shown = round(chance, digits + 2)
+            if (shown >= self.confidence - _ROUNDING) == is_enough and (shown < 1 or chance == 1):
+                break
+        return f"{shown:.{digits}%}"
 
     def misses_allowed(self, replicates: int) -> int:
         """Return how many replicates may miss, if the share that do not is to be the confidence."""

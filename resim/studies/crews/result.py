@@ -144,8 +144,8 @@ class CrewPlan:
             return  # Nothing is left to chance.
         interval = "" if math.isnan(low) else f" (95% interval {percent(low)} to {percent(high)})"
         yield (
-            f"The goal was met in {percent(self._row(crews)['chance'])} of the search's "
-            f"{counted(len(searched), 'replicate')}, and in {percent(chance)} of "
+            f"The goal was met in {goal.say(self._row(crews)['chance'])} of the search's "
+            f"{counted(len(searched), 'replicate')}, and in {goal.say(chance)} of "
             f"{counted(int(self.replicates['fresh'].sum()), 'fresh one')}{interval}."
         )
         if self.status == "met" and self.crews_to_be_sure != crews:
@@ -168,7 +168,7 @@ class CrewPlan:
             yield f"No {decision}"
         reach = (
             f"With {last['crews']:,.0f}, a crew for every fault, the chance is "
-            f"{percent(last['chance'])}"
+            f"{self.goal.say(last['chance'])}"
         )
         if math.isfinite(last["goal_h"]):
             reach += f", and the goal would have to allow {math.ceil(last['goal_h']):,} h"
@@ -199,14 +199,16 @@ class CrewPlan:
             row = self._row(cheapest)
             yield (
                 f"Counting customers' costs too, the cheapest number in the table is {cheapest:,}: "
-                f"{usd(row['total_usd'])} in all, with a chance of {percent(row['chance'])}."
+                f"{usd(row['total_usd'])} in all, with a chance of "
+                f"{self.goal.say(row['chance'])}."
             )
 
     def _timing(self) -> Iterator[str]:
         searched = self._searched
         struck = searched[searched["customer_hours"] != 0]
         if 0 < len(struck) < len(searched):
-            yield f"In {percent(1 - len(struck) / len(searched))} of replicates nobody loses power."
+            spared = (len(searched) - len(struck)) / len(searched)
+            yield f"In {percent(spared)} of replicates nobody loses power."
         if not struck["all_clear_h"].any():
             return
         hours = struck["all_clear_h"].quantile([0.1, 0.5, 0.9]).round()

@@ -214,6 +214,11 @@ def test_the_replicates_that_a_confidence_takes():
         assert goal.is_refuted(np.arange(100) < met) == is_low
 
 
+def test_a_chance_that_is_too_low_is_not_rounded_up_to_the_confidence():
+    said = [Goal(0.95, 72, 0.9).say(chance) for chance in (0, 0.895, 0.8999, 0.9, 0.998, 1)]
+    assert said == ["0%", "89.5%", "89.99%", "90%", "99.8%", "100%"]
+
+
 def test_results_are_the_same_on_any_number_of_workers():
     scenario = town(AID | {"replicates": 40})
     one, two = (resim.plan_crews(scenario, within_h=30, aid="north", workers=n) for n in (1, 2))
