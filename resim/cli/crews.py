@@ -66,7 +66,7 @@ def crews_command(
 
 
 def _print_numbers(plan: "CrewPlan") -> None:
-    from resim.studies.crews.result import usd
+    from resim.core.text import usd
 
     marks = {plan.cheapest_crews: "cheapest", plan.crews: "answer"}
     hours = f"hours, at {100 * plan.goal.confidence:g}%"

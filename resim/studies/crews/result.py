@@ -10,7 +10,7 @@ import pandas as pd
 
 from resim.core.clock import Clock
 from resim.core.errors import Note
-from resim.core.text import counted, percent
+from resim.core.text import counted, percent, usd
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.results.statistics import Estimate
@@ -221,8 +221,3 @@ class CrewPlan:
 
     def _when(self, hours: float) -> str:
         return self.clock.say(hours) if self.clock else f"hour {hours:,g}"
-
-
-def usd(dollars: float) -> str:
-    """Return a mean cost to three figures, which is more than the replicates can vouch for."""
-    return "" if math.isnan(dollars) else f"${float(f'{dollars:.3g}'):,.0f}"
