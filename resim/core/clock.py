@@ -4,6 +4,7 @@ The simulation counts elapsed hours. They are added to time 0 in UTC, and only t
 zone, so that a change of daylight time moves the clock and not the work.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -57,9 +58,9 @@ class Clock:
         codes, minutes = pd.factorize(np.floor(seconds / 60 + 0.5))
         hours_from_start = (minutes * 60 - self.start_utc.second) / 3600
         texts = [self._to_the_minute(each).isoformat(" ", "minutes") for each in hours_from_start]
-        return np.array([*texts, ""], object).take(codes)
+        return np.asarray(np.array([*texts, ""], object).take(codes))
 
-    def hours(self, times_utc: ArrayLike) -> Floats:
+    def hours(self, times_utc: ArrayLike | Sequence[datetime]) -> Floats:
         """Return the hours from time 0 to some naive UTC times. NaT gives NaN."""
         elapsed = np.asarray(times_utc, "datetime64[us]") - np.datetime64(self.start_utc, "us")
         return np.asarray(elapsed / np.timedelta64(1, "h"), np.float64)
