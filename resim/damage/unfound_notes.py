@@ -39,6 +39,12 @@ def _severity_notes(source: PartlyKnownDamage) -> Iterator[Note]:
     )
     if not (spread := source.severity.spread):
         return
+    if source.evidence.is_live.any():
+        yield assumed(
+            "Faults are drawn independently, so places with power count against the storm's "
+            "severity. Where damage comes in clusters, that draws too little: if in doubt, give a "
+            "lower damage.found_share."
+        )
     places = np.searchsorted(np.cumsum(source.weights), (0.1, 0.5, 0.9))
     low, middle, high = (
         f"{float(f'{factor:.2g}'):,.10g}" for factor in np.exp(source.log_factors[places])
@@ -61,12 +67,18 @@ def _share_notes(findings: Findings, source: PartlyKnownDamage) -> Iterator[Note
     at_median, found, share = source.severity.hazards(0.0), findings.found, findings.found_share
     unforeseen = int((at_median[found] <= LEAST_HAZARD).sum())
     if unforeseen > _NOTABLE_SHARE * len(found):
-        yield warning(
+        text = (
             f"This hazard and fragility cannot cause {unforeseen:,} of the "
             f"{counted(len(found), 'listed fault')}. They count towards the storm's severity, but "
-            "the damage not yet found is drawn on the assets that can fail. If they are spans, set "
-            'fragility.spans = "trees" or profile = "observed".'
+            "the damage not yet found is drawn on the assets that can fail."
         )
+        # Once spans can fail, a few poles that trees brought down in a light wind are ordinary.
+        if at_median[source.severity.storm.nodes :].any():
+            yield assumed(text)
+        else:
+            yield warning(
+                f'{text} If they are spans, set fragility.spans = "trees" or profile = "observed".'
+            )
     if (seen := patrolled_share(at_median, findings.patrolled)) > share + _NOTABLE_SHARE:
         yield warning(
             f"The patrolled stretches would hold {percent(seen)} of such a storm's damage, which "

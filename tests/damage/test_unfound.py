@@ -179,6 +179,11 @@ def test_a_long_list_sets_the_severity_whatever_the_scenario_expects(profile, gu
     assert source.expected_unlisted == pytest.approx(100, rel=0.06)
 
 
+def test_a_fault_that_the_fragility_cannot_cause_warns_only_while_no_span_can_fail(case):
+    assert "cannot cause 1 of" in chances(case("id\nb-e"))[1]
+    assert "cannot cause" not in chances(case("id\nS", keys={"fragility.spans": "trees"}))[1]
+
+
 def test_patrols_must_find_only_what_is_not_listed(case):
     scenario = case("id\nc", "id,power / a,on / e,off", {"assessment": {}, "replicates": 3})
     events = resim.run(scenario).events
