@@ -124,7 +124,7 @@ def compare(seed: int, draws: int, folder: Path) -> Compared:
     )
 
 
-def main(trees: int = 40, draws: int = 1000) -> None:
+def main(trees: int = 16, draws: int = 500) -> None:
     with tempfile.TemporaryDirectory() as folder:
         found = [compare(seed, draws, Path(folder)) for seed in range(trees)]
     exact, stated, drawn = (np.concatenate([each[part] for each in found]) for part in range(3))

@@ -19,13 +19,19 @@ from resim.damage.sources import Damage
 from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.pool import open_pool
 
-GUST_MS = 48.0
 SCENARIO = {
-    "replicates": 80,
+    "replicates": 50,
     "network": {"synthetic": {"poles": 2000}},
-    "hazard": {"gust_ms": GUST_MS},
+    "hazard": {"gust_ms": 48},
     "fragility": {"spans": "trees"},
     "crews": {"count": 5, "dispatch": "best_ratio"},
+}
+# The network, storm and crews of scenarios/category3.toml.
+REFERENCE = {
+    "network.synthetic": {"poles": 7051, "sources": 3, "devices": 115},
+    "hazard.gust_mph": 120,
+    "fragility.spans": "none",
+    "crews": {"count": 12, "dispatch": "most_customers"},
 }
 SHARES = (0.3, 0.6, 0.9)
 _TRUTH_SEED = 1_000_000  # No estimate has it, so none shares a draw with the truth.
@@ -39,6 +45,7 @@ class Case(NamedTuple):
         reporting: The share of the nodes with customers that say whether they have power.
         of_truth: Keys of the truth alone.
         of_both: Keys of the truth and the estimate.
+        is_list_alone: Whether the estimate takes the list for complete.
     """
 
     truths: int
@@ -50,12 +57,12 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "same": Case(100),
-    "twice": Case(100, damage=2),
-    "patrols": Case(50, of_both={"assessment": {}}),
-    "no_reports": Case(50, reporting=0),
-    "correlated": Case(50, of_truth={"correlation.length_m": 152.4}),
-    "list_alone": Case(20, is_list_alone=True),
+    "same": Case(60),
+    "twice": Case(50, damage=2),
+    "reference": Case(30, of_both=REFERENCE, of_truth={"correlation.length_m": 152.4}),
+    "no_reports": Case(20, reporting=0),
+    "patrols": Case(20, of_both={"assessment": {}}),
+    "list_alone": Case(10, is_list_alone=True),
 }
 
 
