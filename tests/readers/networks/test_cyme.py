@@ -136,6 +136,17 @@ def test_missing_or_flawed_equipment_stops_nothing(read, equipment):
     assert totals(read(equipment=equipment)) == CLEAN
 
 
+def test_an_unbalanced_line_is_cable_by_its_impedance_and_a_missing_one_is_told(read):
+    text = NETWORK.replace("OVERHEADLINE", "OVERHEADLINEUNBALANCED")
+    text = text.replace("MAIN,OH", "MAIN,601").replace("TAP,OH", "TAP,606")
+    codes = "[LINE UNBALANCED]\nFORMAT_LINEUNBALANCED=ID,Xa,Ba\n601,0.63,3.9\n606,0.28,60\n"
+    assert totals(read(network=text, equipment=HEAD + codes)) == [100, 21, 10, 782, 322]
+    assert said(read(network=text), '"601" and "606"', "--underground")
+    named = read({"underground": "606"}, network=text)
+    assert totals(named) == [100, 21, 10, 782, 322]
+    assert not said(named, "No equipment", "606")
+
+
 SAVED = {
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),

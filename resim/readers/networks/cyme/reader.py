@@ -9,7 +9,15 @@ import networkx as nx
 
 from resim.core.errors import Note, assumed, refuse, warning
 from resim.core.text import counted, listed
-from resim.network.feeder import LOW_VOLTAGE_KV, Branch, Feeder, cable_notes, feeds_feeders
+from resim.network.feeder import (
+    LOW_VOLTAGE_KV,
+    Branch,
+    Feeder,
+    cable_notes,
+    chosen_as_cable,
+    feeds_feeders,
+    named_as_cable,
+)
 from resim.network.feeder_layout import find_scale
 from resim.network.feeder_ratings import line_electrical
 from resim.network.feeder_reduction import reduce_to_primary
@@ -42,6 +50,7 @@ def read_cyme(path: Path, settings: NetworkSettings) -> NetworkTables:
     sections = read_sections(export, nodes, equipment, settings)
     notes = [*export.notes, *_stray_rows(export, sections, settings)]
     notes += _section_notes(export, sections, settings)
+    notes += _unknown_codes(export, equipment, settings)
     built = [
         pair for each in sections.values() for pair in branches_of(each, nodes.points, settings)
     ]
@@ -98,6 +107,24 @@ def _section_notes(
         yield warning(
             f"There is no line, device or load on {counted(len(bare), 'section')}: "
             f"{listed(bare, most=3)}. Each only joins its nodes. Are the files whole?"
+        )
+
+
+def _unknown_codes(
+    export: Export, equipment: Equipment, settings: NetworkSettings
+) -> Iterator[Note]:
+    """Warn of unbalanced lines that may be cable, as nothing but their missing matrices tells."""
+    codes = {
+        code: None
+        for row in export.rows("overheadlineunbalancedsetting")
+        if named_as_cable(code := row.text("LineCableID")) is None
+        and chosen_as_cable([row.text("SectionID"), code], settings) is None
+        and not equipment.find(code.upper(), "lineunbalanced")
+    }
+    if codes:
+        yield warning(
+            f"No equipment file defines {listed(list(codes))}, so their lines are overhead. Put it "
+            f"in the same folder, or name any that are cable with {option('underground')}."
         )
 
 
