@@ -204,6 +204,14 @@ def test_a_flaw_in_what_is_needed_is_refused(read, statement):
         read(HEAD + TEE + statement)
 
 
+@pytest.mark.parametrize("figure", ["nan", "1e300"])
+def test_an_impossible_figure_is_refused_or_places_no_bus(read, figure):
+    with pytest.raises(InputError, match=r"(?s)length of line\.ab.*kW of load\.b"):
+        read(f"{HEAD}{TEE}Line.ab.length={figure}\nLoad.b.kw={figure}")
+    network = read(f"{HEAD}{TEE}SetBusXY S 0 0\nSetBusXY A 460 0\nSetBusXY B {figure} 0")
+    assert (network.nodes["kind"] == "pole").sum() == 17
+
+
 def test_cut_or_garbled_text_gives_a_network_or_an_input_error(read):
     text = f"""{HEAD}{WIRES}{TEE}{GEOMETRY} spacing=pole wires=[w w w] reduce=y{USED}
         New Transformer.t buses=[C X] kvs=[12.47 0.48] kvas=[50 50] xhl=2

@@ -1,6 +1,5 @@
 """The files of a model, found as Windows would find them and split by OpenDSS's own parser."""
 
-import math
 import re
 from collections.abc import Iterator
 from itertools import takewhile
@@ -15,6 +14,7 @@ Words = list[tuple[str, str]]
 """A statement as (name, value) pairs. The name is empty for a value given by position."""
 
 _AT = "\ue000"  # Stands for the @ of a variable, at which the engine's spare parser crashes.
+_LARGEST_COORDINATE = 1e12
 _COORDINATE_FILE = re.compile(r".*(coord|xy|latlon).*\.(dss|dat|csv|txt)", re.IGNORECASE)
 
 
@@ -67,6 +67,11 @@ def items(text: str) -> list[str]:
     return text.strip("[]() ").replace(",", " ").replace('"', " ").split()
 
 
+def is_position(x: float, y: float) -> bool:
+    """Return whether two numbers could be coordinates, in any unit."""
+    return abs(x) + abs(y) <= _LARGEST_COORDINATE
+
+
 def read_coordinates(path: Path, parser: Any) -> dict[str, Point]:
     """Return the two figures after each bus's name, passing over headers and remarks."""
     points = {}
@@ -75,7 +80,7 @@ def read_coordinates(path: Path, parser: Any) -> dict[str, Point]:
             text = text.replace(",", ".").replace(";", " ")
         try:
             (_, bus), (_, x), (_, y) = _split(text.strip(), parser)[:3]
-            if math.isfinite(float(x) + float(y)):
+            if is_position(float(x), float(y)):
                 points[bus.lower().partition(".")[0]] = (float(x), float(y))
         except ValueError:
             continue

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from resim.core.errors import InputError, Note, Problem, assumed, unreadable, warning
+from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
 from resim.core.text import counted, listed
 from resim.network.feeder import (
     LOW_VOLTAGE_KV,
@@ -43,6 +43,7 @@ from resim.readers.networks.opendss.engine import compile_circuit
 _CONTROL_DEVICES = {"swtcontrol": "switch", "relay": "breaker"}
 _OPEN_OHM = 1e5
 _DEFAULT_AMPS = 400.0
+_LARGEST_FIGURE = 1e12
 _PROTECTION = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?(fuse|recloser|relay)\.", re.I | re.M)
 
 
@@ -65,6 +66,7 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
     if not circuit.source_kv:
         message = "Every Vsource is disabled or open. Enable and close the one that feeds it."
         raise unreadable(name, message)
+    refuse(_impossible_figures(name, circuit))
     _open_dead_lines(circuit)
     voltages = _voltages(circuit)
     between_phases_kv = _voltages(circuit, between_phases=True)
@@ -97,6 +99,17 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
     ]
     sources = list(circuit.source_kv)
     return Feeder(name, sources, branches, loads, voltages, circuit.coordinates, circuit.notes)
+
+
+def _impossible_figures(name: str, circuit: Circuit) -> Iterator[Problem]:
+    """The engine takes "nan", "inf" and 1e300 for numbers."""
+    figures = [(key, "length", line.length) for key, line in circuit.lines.items()]
+    figures += [(f"load.{load.name}", "kW", load.kw) for load in circuit.loads]
+    figures += [(e.name, "kV", kv) for e in circuit.elements for kv in e.winding_kv]
+    figures += [(f"the source at {bus}", "kV", kv) for bus, kv in circuit.source_kv.items()]
+    for owner, what, value in figures:
+        if not abs(value) <= _LARGEST_FIGURE:
+            yield Problem(name, "", f"The {what} of {owner} is {value:g}. Correct it.")
 
 
 def _open_dead_lines(circuit: Circuit) -> None:

@@ -16,7 +16,13 @@ from typing import Any
 from resim.core.errors import InputError, Note, Problem, assumed, warning
 from resim.core.text import counted, did_you_mean, listed
 from resim.readers.networks.opendss.circuit import Circuit
-from resim.readers.networks.opendss.files import Words, find, read_coordinates, statements
+from resim.readers.networks.opendss.files import (
+    Words,
+    find,
+    is_position,
+    read_coordinates,
+    statements,
+)
 from resim.readers.networks.opendss.properties import (
     CLASSES,
     StatementError,
@@ -199,7 +205,8 @@ class Script:
             given = dict(named(words, ("bus", "x", "y"), "SetBusXY"))
             try:
                 point = float(given["x"]), float(given["y"])
-                self.circuit.coordinates[given["bus"].lower()] = point
+                if is_position(*point):  # As in a file, "nan" leaves the bus unplaced.
+                    self.circuit.coordinates[given["bus"].lower()] = point
             except (KeyError, ValueError):
                 raise StatementError("SetBusXY needs a bus and two numbers. Correct it.") from None
         elif command in _WRITES:
