@@ -12,7 +12,7 @@ from resim.output.figures.storm import storm_map
 from resim.studies.calibration.result import calibration_curve
 from resim.studies.correlation.diagnosis import correlation_by_distance
 from resim.studies.crews.figures import crews_curve
-from resim.studies.hardening.figures import benefit_curve, plan_map
+from resim.studies.hardening.figures import benefit_curve, payoff_curve, plan_map
 from resim.studies.lifecycle.figures import (
     break_even_prices,
     cycle_costs,
@@ -39,6 +39,7 @@ __all__ = [
     "ida_curves",
     "metric_by_variant",
     "network_map",
+    "payoff_curve",
     "plan_map",
     "resilience_curve",
     "return_period_gusts",

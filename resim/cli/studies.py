@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 
 _MOST_CURVES_SHOWN = 32
+_MOST_PROJECTS_SHOWN = 5
 
 
 def study_checks() -> dict[str, "StudyCheck"]:
@@ -147,7 +148,7 @@ def harden_command(
     workers: Workers = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Choose the poles and lines to harden within a budget, and simulate what that saves."""
+    """Choose hardening projects within a budget, and simulate what they are worth."""
     from resim.studies.hardening.study import harden
 
     with (
@@ -161,47 +162,18 @@ def harden_command(
     print_notes(result.notes)
     _print_hardening(result)
     print(f"The plan is {out / 'plan.csv'}, and the hardened network is {out / 'network'}.")
+    print(f"The report is {out / 'report.html'}.")
 
 
 def _print_hardening(result: "Hardening") -> None:
-    from resim.core.text import counted
-    from resim.results.metrics import METRICS
-    from resim.studies.hardening.result import STRATEGY_LABELS
+    from resim.studies.hardening import findings
 
-    hours = METRICS["customer_hours"]
-    before = result.benefit.iloc[0]
-    print(
-        f"Without hardening, the mean of {counted(len(result.replicates), 'replicate')} is "
-        f"{hours.show(before.customer_hours)} customer-hours (95% interval "
-        f"{hours.show_interval(before.customer_hours_low, before.customer_hours_high)})."
-    )
-    print_table(
-        ("strategy", "actions", "spent", "hours saved", "95% interval", "share"),
-        (
-            (
-                STRATEGY_LABELS[row.Index],
-                f"{row.actions:,}",
-                f"${row.spent_usd:,.0f}",
-                hours.show(row.saved_h),
-                hours.show_interval(row.saved_h_low, row.saved_h_high),
-                f"{row.saved_share:.1%}",
-            )
-            for row in result.summary.itertuples()
-        ),
-    )
-    for row in result.summary.iloc[1:].itertuples():
-        print(
-            f"The plan's lead over {STRATEGY_LABELS[row.Index].lower()}, paired by replicate: "
-            f"{hours.show(row.behind_plan_h)} (95% interval "
-            f"{hours.show_interval(row.behind_plan_h_low, row.behind_plan_h_high)})."
-        )
-    if result.storms_per_year is not None:
-        plan = result.summary.iloc[0]
-        saved, low, high = result.storms_per_year * plan[["saved_h", "saved_h_low", "saved_h_high"]]
-        print(
-            f"At {result.storms_per_year:.3g} storms a year, it saves {hours.show(saved)} "
-            f"customer-hours a year (95% interval {hours.show_interval(low, high)})."
-        )
+    print(*findings.plan_findings(result), sep="\n")
+    projects = findings.project_table(result, _MOST_PROJECTS_SHOWN)
+    for table, text_columns in ((projects, 2), (findings.strategy_table(result), 1)):
+        if len(table):
+            print_table(tuple(table.columns), table.itertuples(index=False), text_columns)
+    print(*findings.rival_findings(result), sep="\n")
 
 
 def lifecycle_command(

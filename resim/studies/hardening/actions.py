@@ -1,6 +1,12 @@
-"""The actions that can harden a network: where, at what price, and what each one changes."""
+"""The actions that can harden a network: where, at what price, and what each one changes.
 
-from dataclasses import dataclass, replace
+A *work* is one action on one pole or span. A *lot* is the works that are bought together, such as
+the trimming of a zone. Both are passed round as a DataFrame with a row for each work, and the
+columns ``action``, ``asset``, ``cents`` and ``lot``.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,17 +14,18 @@ import pandas as pd
 
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.columns import Table
-from resim.core.errors import Note, assumed
 from resim.core.pole_stock import POLE_CLASSES, POLE_STOCK
-from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.network.build import fill_nodes, with_columns
 from resim.network.model import Network
-from resim.network.runs import Runs, find_runs
 from resim.network.tables import NODE_COLUMNS, TRIPPING_DEVICES
 from resim.scenario.harden import HardenSettings
+from resim.studies.hardening.lots import Lines
 
 POLE_ACTIONS = ("replace", "upgrade", "frp")
+DEVICE_ACTIONS = ("recloser", "fuse")
+_LONGEST_RUN_POLES = 10
+_LARGEST_TRIM_SHARE = 1 / 8  # A zone that would take more of the budget is trimmed in parts.
 _SPAN_CHANGES = ("underground", "tree_exposure", "failure_probability")
 _POLE_DESCRIPTION = (
     "material",
@@ -33,82 +40,117 @@ _POLE_DESCRIPTION = (
 
 @dataclass(frozen=True, eq=False)
 class HardeningOptions:
-    """The actions that ``[harden]`` allows on a network.
-
-    Its methods take and return actions as a DataFrame of ``action``, ``asset`` and ``cents``.
-    Lines are buried in stretches of several spans, and the asset of an ``underground`` action is
-    the first span of its stretch.
-    """
+    """The actions that ``[harden]`` allows on a network."""
 
     network: Network
     settings: HardenSettings
+    _latest: dict[object, Network] = field(default_factory=dict)
 
-    def offered(self) -> pd.DataFrame:
-        """Return every action that has a price, grouped by action."""
-        nodes, spans, settings = self.network.nodes, self.network.spans, self.settings
-        poles = np.flatnonzero(nodes["kind"] == "pole")
-        wooded = np.flatnonzero(~spans["underground"] & (spans["tree_exposure"] != 0))
-        length_km = spans["length_m"].to_numpy() / M_PER_KM
-        heads = np.unique(self._stretch[self._stretch >= 0])
-        buried_km = self._stretch_km[heads]
-        replace_usd = settings.replace_usd if settings.replace else None
-        # Each action has a price, the assets that it suits, and the poles or kilometres in each.
-        offers = {
-            "replace": (replace_usd, poles, 1.0),
-            "upgrade": (settings.upgrade_usd, poles, 1.0),
-            "frp": (settings.frp_usd, poles, 1.0),
-            "trim": (settings.trim_usd_per_km, len(nodes) + wooded, length_km[wooded]),
-            "underground": (settings.underground_usd_per_km, len(nodes) + heads, buried_km),
-        }
-        tables = [
-            pd.DataFrame({"action": action, "asset": assets, "cents": np.rint(100 * usd * amount)})
-            for action, (usd, assets, amount) in offers.items()
-            if usd is not None
-        ]
-        actions = pd.concat(tables, ignore_index=True)
-        return actions.assign(cents=actions["cents"].clip(lower=1).astype(np.int64))
+    def offered(self, budget_cents: int) -> pd.DataFrame:
+        """Return every work that has a price, lot by lot. The budget sets the size of lots."""
+        tables, lots = [], 0
+        for action, assets, lot, usd in self._offers(budget_cents / 100):
+            # This order does not depend on that of the tables' rows.
+            place = self.network.tree.rank[self.network.asset_nodes[assets]]
+            order = np.lexsort((place, lot))
+            lot = lots + pd.factorize(lot[order])[0]
+            # Rounding the running total keeps the price of a whole line exact.
+            cents = np.diff(np.rint(np.cumsum(100 * usd[order])), prepend=0).astype(np.int64)
+            columns = {"action": action, "asset": assets[order], "cents": cents, "lot": lot}
+            tables.append(pd.DataFrame(columns))
+            lots += len(assets)
+        return pd.concat(tables, ignore_index=True)
 
     @cached_property
-    def buried_with(self) -> Ints:
-        """For each asset, the asset of the ``underground`` action that ends its risk; or -1.
+    def lines(self) -> Lines:
+        """The network's overhead lines."""
+        return Lines(self.network)
 
-        A pole comes down with a stretch only if it carries no other span.
+    def buried_with(self, works: pd.DataFrame) -> Ints:
+        """Return, for each asset, the lot among some works whose burial ends its risk; or -1.
+
+        A pole comes down with a lot only if it carries no other span.
         """
-        count = len(self.network.nodes)
-        stretch = np.where(self._stretch >= 0, count + self._stretch, -1)
+        count, burials = len(self.network.nodes), works[works["action"] == "underground"]
+        lot = np.full(len(self.network.spans), -1)
+        lot[burials["asset"] - count] = burials["lot"]
         overhead = ~self.network.spans["underground"].to_numpy()
-        ends = self._ends[overhead].ravel()
-        # A node's spans are all in one stretch if the least and greatest of them are the same.
+        ends = self.lines.ends[overhead].ravel()
+        # A node's spans are all in one lot if the least and greatest of them are the same.
         least, greatest = np.full(count, np.iinfo(np.int64).max), np.full(count, -1)
-        np.minimum.at(least, ends, stretch[overhead].repeat(2))
-        np.maximum.at(greatest, ends, stretch[overhead].repeat(2))
+        np.minimum.at(least, ends, lot[overhead].repeat(2))
+        np.maximum.at(greatest, ends, lot[overhead].repeat(2))
         within = (least == greatest) & (self.network.nodes["kind"] == "pole").to_numpy()
-        return np.concatenate((np.where(within, least, -1), stretch))
+        return np.concatenate((np.where(within, least, -1), lot))
 
-    def without_waste(self, actions: pd.DataFrame) -> pd.DataFrame:
-        """Return the actions, except any on a pole that comes down when its wires are buried."""
-        down = np.flatnonzero(self._taken_down(self._buried(actions)))
-        return actions[~actions["asset"].isin(down)]
+    def without_waste(self, works: pd.DataFrame) -> pd.DataFrame:
+        """Return the works, except any on a pole that comes down when its wires are buried."""
+        return works[~works["asset"].isin(self.taken_down(works))]
 
-    def length_m(self, actions: pd.DataFrame) -> Floats:
-        """Return the length of line in each action; NaN for one on a pole."""
+    def taken_down(self, works: pd.DataFrame) -> Ints:
+        """Return the poles that lose the last of their wires to some works."""
+        buried = np.zeros(len(self.network.spans), bool)
+        buried[self.spans_of(works, "underground")] = True
+        down = np.zeros(len(self.network.nodes), bool)
+        down[self.lines.ends[buried]] = True
+        down[self.lines.ends[~buried & ~self.network.spans["underground"].to_numpy()]] = False
+        return np.flatnonzero(down & (self.network.nodes["kind"] == "pole").to_numpy())
+
+    def touched(self, works: pd.DataFrame) -> Bools:
+        """Return whether some works change each asset's risk. A burial unloads its end poles."""
+        touched = np.zeros(len(self.network.asset_keys), bool)
+        touched[works["asset"][~works["action"].isin(DEVICE_ACTIONS)]] = True
+        touched[self.lines.ends[self.spans_of(works, "underground")]] = True
+        return touched
+
+    def changes_layout(self, works: pd.DataFrame) -> bool:
+        """Return whether some works change anything but the chances of faults."""
+        return bool(works["action"].isin(("underground", *DEVICE_ACTIONS)).any())
+
+    def settled(self, done: pd.DataFrame, works: pd.DataFrame) -> Bools:
+        """Return whether each asset has its final risk, once some of a plan's works are done."""
+        settled = ~self.touched(works.drop(done.index))
+        settled[done["asset"][done["action"].isin(POLE_ACTIONS)]] = True
+        return settled
+
+    def spans_of(self, works: pd.DataFrame, *actions: str) -> Ints:
+        """Return the spans on which some works are of these actions."""
+        assets = works["asset"][works["action"].isin(actions)].to_numpy(np.int64)
+        return np.asarray(assets - len(self.network.nodes))
+
+    def length_m(self, works: pd.DataFrame) -> Floats:
+        """Return the length of line in each work; NaN for a pole or a device."""
         blank = np.full(len(self.network.nodes), np.nan)
-        own = np.append(blank, self.network.spans["length_m"])[actions["asset"]]
-        stretch = np.append(blank, self._stretch_km * M_PER_KM)[actions["asset"]]
-        return np.asarray(np.where(actions["action"] == "underground", stretch, own))
+        own = np.append(blank, self.network.spans["length_m"])[works["asset"]]
+        return np.where(works["action"].isin(DEVICE_ACTIONS), np.nan, own)
 
-    def apply(self, actions: pd.DataFrame) -> Network:
-        """Return the network after some actions. Assets keep their numbers and random draws."""
+    def apply(self, works: pd.DataFrame, trim_factor: float | None = None) -> Network:
+        """Return the network after some works. Assets keep their numbers and random draws.
+
+        Args:
+            trim_factor: The share of faults that trimming leaves, if it is no longer fresh.
+        """
+        if works.empty:
+            return self.network
+        # The same works are asked for at every moment of their life in turn.
+        key = (tuple(works["action"]), tuple(works["asset"]), trim_factor)
+        if key not in self._latest:
+            self._latest.clear()
+            self._latest[key] = self._applied(works, trim_factor)
+        return self._latest[key]
+
+    def _applied(self, works: pd.DataFrame, trim_factor: float | None) -> Network:
         before = self.network
         nodes, spans = before.tables.nodes, before.tables.spans
-        poles = actions[actions["action"].isin(POLE_ACTIONS)]
+        poles = works[works["action"].isin(POLE_ACTIONS)]
         renewed = poles["asset"].to_numpy()
         nodes = self._renewed(nodes, renewed)
         nodes = self._upgraded(nodes, renewed[poles["action"] == "upgrade"])
         nodes = _with_cells(nodes, renewed[poles["action"] == "frp"], material="frp")
 
-        trimmed = actions["asset"][actions["action"] == "trim"].to_numpy() - len(before.nodes)
-        rows, factor = before.spans.iloc[trimmed], self.settings.trim_factor
+        trimmed = self.spans_of(works, "trim")
+        rows = before.spans.iloc[trimmed]
+        factor = self.settings.trim_factor if trim_factor is None else trim_factor
         spans = _with_cells(
             spans,
             trimmed,
@@ -116,12 +158,9 @@ class HardeningOptions:
             failure_probability=1 - (1 - rows["failure_probability"]) ** factor,
         )
 
-        buried = self._buried(actions)
-        spans = _with_cells(
-            spans, np.flatnonzero(buried), underground=1.0, failure_probability=np.nan
-        )
-        down = np.flatnonzero(self._taken_down(buried))
-        if len(down):
+        buried = self.spans_of(works, "underground")
+        spans = _with_cells(spans, buried, underground=1.0, failure_probability=np.nan)
+        if len(down := self.taken_down(works)):
             nodes = _with_cells(
                 nodes, down, kind="junction", **dict.fromkeys(_POLE_DESCRIPTION, np.nan)
             )
@@ -130,31 +169,47 @@ class HardeningOptions:
                 nodes, np.arange(len(before.nodes)), customers=before.nodes["customers"]
             )
 
-        return _refilled(before, nodes, spans)
+        devices = before.spans["device"].to_numpy(object, copy=True)
+        for action in DEVICE_ACTIONS:
+            sites = self.spans_of(works, action)
+            spans, devices[sites] = _with_cells(spans, sites, device=action), action
+        return _refilled(before, nodes, spans, devices)
 
-    def notes(self) -> list[Note]:
-        """Return what the actions on offer assume."""
-        nodes, settings, notes = self.network.nodes, self.settings, []
-        poles = nodes[nodes["kind"] == "pole"]
-        given = int((poles["failure_probability"] > 0).sum())
-        renews = settings.replace or settings.upgrade_usd or settings.frp_usd
-        if given and renews and settings.given_probability_factor is None:
-            notes.append(
-                f"For {counted(given, 'pole')} with a failure_probability, a new pole takes its "
-                "probability from the fragility model and the hazard instead. To scale the given "
-                "one, set harden.given_probability_factor."
-            )
-        if settings.upgrade_usd and (blank := int(poles["length_m"].isna().sum())):
-            notes.append(
-                f"For {counted(blank, 'pole')} with no length_m, an upgrade is as long as the mean "
-                "pole of the old class."
-            )
-        if settings.trim_usd_per_km:
-            notes.append(
-                f"Trimming leaves {settings.trim_factor:g} of a span's rate of faults, whether "
-                "modelled or given (harden.trim_factor)."
-            )
-        return [assumed(text) for text in notes]
+    def _offers(self, budget_usd: float) -> Iterator[tuple[str, Ints, Ints, Floats]]:
+        """Yield each action that has a price, with its assets and the lot and price of each."""
+        nodes, spans, settings = self.network.nodes, self.network.spans, self.settings
+        poles = np.flatnonzero(nodes["kind"] == "pole")
+        replace_usd = settings.replace_usd if settings.replace else None
+        pole_prices = (replace_usd, settings.upgrade_usd, settings.frp_usd)
+        for action, usd in zip(POLE_ACTIONS, pole_prices, strict=True):
+            if usd is not None:
+                # A budget that buys few poles is spent pole by pole.
+                run = np.clip(budget_usd // (usd * settings.most_projects), 1, _LONGEST_RUN_POLES)
+                lots = self.lines.pole_runs(int(run))[poles]
+                yield action, poles, lots, np.full(len(poles), usd)
+
+        length_m = spans["length_m"].to_numpy()
+        if (usd := settings.trim_usd_per_km) is not None:
+            is_wooded = (~spans["underground"] & (spans["tree_exposure"] != 0)).to_numpy()
+            longest_m = M_PER_KM * _LARGEST_TRIM_SHARE * budget_usd / usd
+            lots = self.lines.zone_parts(length_m * is_wooded, longest_m)
+            rows = np.flatnonzero(is_wooded)
+            yield "trim", len(nodes) + rows, lots[rows], usd * length_m[rows] / M_PER_KM
+        if (usd := settings.underground_usd_per_km) is not None:
+            first = self.lines.stretches(settings.underground_spans)
+            rows = np.flatnonzero(first >= 0)
+            lots = self.network.tree.rank[spans["to_node"].to_numpy()[first[rows]]]
+            yield "underground", len(nodes) + rows, lots, usd * length_m[rows] / M_PER_KM
+
+        devices = (
+            ("recloser", settings.recloser_usd, self.lines.recloser_sites),
+            ("fuse", settings.fuse_usd, self.lines.fuse_sites),
+        )
+        for action, usd, find_sites in devices:
+            if usd is not None:
+                rows = find_sites()
+                lots = self.network.tree.rank[spans["to_node"].to_numpy()[rows]]
+                yield action, len(nodes) + rows, lots, np.full(len(rows), usd)
 
     def _renewed(self, nodes: Table, rows: Ints) -> Table:
         """Return the node table with new poles in some rows."""
@@ -179,69 +234,20 @@ class HardeningOptions:
         length_m = np.where(old["length_m"].isna(), usual_m, old["length_m"])
         return _with_cells(nodes, rows, pole_class=stronger.astype(object), length_m=length_m)
 
-    def _buried(self, actions: pd.DataFrame) -> Bools:
-        """Return which spans the actions put underground."""
-        heads = actions["asset"][actions["action"] == "underground"] - len(self.network.nodes)
-        return np.isin(self._stretch, heads)
 
-    def _taken_down(self, buried: Bools) -> Bools:
-        """Return which nodes are poles that lose the last of their wires."""
-        down = np.zeros(len(self.network.nodes), bool)
-        down[self._ends[buried]] = True
-        down[self._ends[~buried & ~self.network.spans["underground"].to_numpy()]] = False
-        return np.asarray(down & (self.network.nodes["kind"] == "pole").to_numpy())
-
-    @cached_property
-    def _ends(self) -> Ints:
-        """The two nodes that hold each span up. Wires at a switch hang on the switch's pole."""
-        ends = np.array(self.network.spans[["from_node", "to_node"]], np.int64)
-        ends[self._runs.spans] = self._runs.ends
-        return ends
-
-    @cached_property
-    def _runs(self) -> Runs:
-        return find_runs(self.network.nodes, self.network.spans)
-
-    @cached_property
-    def _stretch(self) -> Ints:
-        """For each span, the first span of its stretch; -1 for ties, cables and tower lines."""
-        nodes, spans, tree = self.network.nodes, self.network.spans, self.network.tree
-        start, end = spans[["from_node", "to_node"]].to_numpy(np.int64).T
-        runs, is_tower = self._runs, (nodes["kind"] == "tower").to_numpy()
-        at_tower = is_tower[start] | is_tower[end]
-        at_tower[runs.spans] |= runs.ends_at(is_tower) > 0
-        eligible = ~at_tower & (~spans["underground"] & (spans["device"] != "tie")).to_numpy()
-        follows_eligible = np.append(eligible, False)[tree.span_into[start]]
-        cut = ~eligible | ~follows_eligible | spans["device"].isin(TRIPPING_DEVICES).to_numpy()
-        # Depth is counted in spans as they are built, so a junction between two poles adds none.
-        ends_span = runs.is_support.copy()
-        ends_span[runs.ends[runs.ends_run]] = True
-        above = tree.upstream_total(ends_span.astype(np.float64)) - ends_span
-        lines = tree.partition(cut)
-        depth = above - above[lines.head[lines.of_node]]
-        cut |= ends_span[start] & (depth[end] % self.settings.underground_spans == 0)
-        stretches = tree.partition(cut)
-        return np.where(eligible, tree.span_into[stretches.head[stretches.of_node[end]]], -1)
-
-    @cached_property
-    def _stretch_km(self) -> Floats:
-        """For each span, the length of the stretch that starts with it."""
-        length_km = self.network.spans["length_m"].to_numpy() / M_PER_KM
-        totals = np.bincount(self._stretch + 1, length_km, len(length_km) + 1)
-        return totals[1:].astype(np.float64)
-
-
-def _refilled(before: Network, nodes: Table, spans: Table) -> Network:
+def _refilled(before: Network, nodes: Table, spans: Table, devices: np.ndarray) -> Network:
     """Return the network of changed tables. Nothing has moved, so it is not traced again."""
     filled = with_columns(nodes.frame, NODE_COLUMNS)
     fill_nodes(filled)
     given = spans.frame.reset_index(drop=True).reindex(columns=_SPAN_CHANGES).astype(np.float64)
     # A blank exposure keeps the value that it was filled with, which is 0 on a tower line.
     given["tree_exposure"] = given["tree_exposure"].fillna(before.spans["tree_exposure"])
+    given["underground"] = given["underground"] == 1
     return replace(
         before,
         nodes=filled.assign(**before.nodes[["x_m", "y_m", "lon", "lat"]]),
-        spans=before.spans.assign(**given.assign(underground=given["underground"] == 1)),
+        spans=before.spans.assign(**given, device=pd.Series(devices, dtype=object)),
+        zones=before.tree.partition(np.isin(devices, TRIPPING_DEVICES)),
         tables=replace(before.tables, nodes=nodes, spans=spans),
     )
 

@@ -1,225 +1,20 @@
-"""Estimate what each asset's risk costs, and choose the actions that a budget buys.
+"""Choose the lots that a budget buys, by their estimated saving for each dollar."""
 
-Simulation cannot tell one pole's worth from noise, so a plan is chosen on this estimate and only
-scored by simulation. A fault would cost its customers times its repair time, but for two things
-that the estimate keeps: the outages of different faults overlap, and jobs queue for crews.
-"""
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from math import ceil, log
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammainc
 
 from resim.core.arrays import Bools, Floats, Ints
-from resim.network.model import Partition
+from resim.studies.hardening.estimate import CrewsFor, Estimator, StormEstimate
+from resim.studies.hardening.outages import Value
 
-_MOST_STEPS = 256
-_STEPS_IN_SPREAD = 8
-_HIGHEST_CHANCE = 1 - 1e-6  # The estimate divides by the chance that an asset survives.
-# A span that can take several faults is cut into pieces that each expect at most this many.
-_FAULTS_PER_PIECE = 0.04
-# A storm of very many faults gets larger pieces, which bounds the work.
-_MOST_PIECES, _MOST_FAULTS_PER_PIECE = 20_000, 0.5
-_LARGEST_EXPONENT = 600.0  # A little more would overflow.
-_SMALL_FAULTS = 0.01  # The step over which the growth of a workforce is measured.
-
-_ROUNDS = 50  # Benefits are worked out afresh this many times in a budget.
-_NEGLIGIBLE_SHARE = 1e-9  # An offer that saves less of the customer-hours is not bought.
-
-
-@dataclass(frozen=True, eq=False)
-class _Repairs:
-    """The repairs that may be needed, in the order of dispatch, on a grid of times.
-
-    Attributes:
-        assets: The asset of each repair. A span appears once for each of its pieces.
-        chance: The chance that each is needed.
-        waits: The chance that each would have to wait for a crew.
-        worked_h: The mean time from when crews may go out until each ends.
-        step_h: The length of a step of the grid.
-        steps: The steps in which each may end, in a row for each repair.
-        unrepaired: The chance that it is still unfinished in each of those steps.
-    """
-
-    assets: Ints
-    chance: Floats
-    waits: Floats
-    worked_h: Floats
-    step_h: float
-    steps: Ints
-    unrepaired: Floats
-
-    @cached_property
-    def step_count(self) -> int:
-        return int(self.steps.max()) + 1
-
-    @cached_property
-    def clear(self) -> Floats:
-        """The chance that each has no fault outstanding in each of its ``steps``."""
-        return 1 - self.chance[:, None] * self.unrepaired
-
-    def log_clear(self, part: Ints, parts: int) -> Floats:
-        """Return the log of the chance that no fault is outstanding, by part and step.
-
-        Args:
-            part: The part of the network that each repair is in, numbered from 0.
-            parts: The number of parts.
-        """
-        cells = (part * self.step_count)[:, None] + self.steps
-
-        def summed(places: Ints, values: Floats) -> Floats:
-            sums = np.bincount(places.ravel(), values.ravel(), parts * self.step_count)
-            return sums.reshape(parts, -1).astype(np.float64, copy=False)
-
-        starting = summed(cells[:, 0], np.log1p(-self.chance))
-        before_any_end = np.cumsum(starting[:, ::-1], axis=1)[:, ::-1] - starting
-        return np.asarray(before_any_end + summed(cells, np.log(self.clear)))
-
-
-@dataclass(frozen=True, eq=False)
-class Estimator:
-    """A network and its crews, with assets that fail independently.
-
-    Attributes:
-        zones: The parts of the network that lose power together.
-        customers: The number of customers in each zone.
-        zone: The zone that each asset's fault trips.
-        order: The assets in the order in which crews take them.
-        repair_h: Each asset's mean repair time; positive.
-        repair_cv: A repair time's deviation over its mean.
-        crews: The number of line crews.
-        takes_several: Whether each asset takes a Poisson number of faults; None if none does.
-        crew_growth: The share by which the crews grow with one more fault.
-    """
-
-    zones: Partition
-    customers: Floats
-    zone: Ints
-    order: Ints
-    repair_h: Floats
-    repair_cv: float
-    crews: int
-    takes_several: Bools | None = None
-    crew_growth: float = 0.0
-
-    def staffed_by(self, crews_for: Callable[[float], float], faults: float) -> "Estimator":
-        """Return the estimator of a storm whose full-time crews depend on its number of faults."""
-        # Whichever fault is costed has happened, so it comes on top of the mean number of others.
-        met = faults + 1
-        full_time = crews_for(met)
-        crews = ceil(full_time)
-        growth = log(crews_for(met + _SMALL_FAULTS) / full_time) / _SMALL_FAULTS
-        repair_h = self.repair_h * crews / full_time  # Each crew gives only a share of its time.
-        return replace(self, crews=crews, repair_h=repair_h, crew_growth=growth)
-
-    def evaluate(self, faults: Floats, hold_h: float = 0.0) -> tuple[float, Floats]:
-        """Return expected customer-hours, and their derivative by each asset's expected faults.
-
-        Args:
-            faults: Each asset's mean number of faults. For one that fails only once, that is its
-                probability.
-            hold_h: How long faults lie before crews may go out.
-        """
-        repairs = self._repairs(faults, hold_h)
-        assets, chance, step_h = repairs.assets, repairs.chance, repairs.step_h
-        total_h, at_stake = self._outages(repairs)
-
-        # A fault costs the customer-hours at stake before its repair can end, and a share of
-        # those in the steps when it may end.
-        row = self.zone[assets] * repairs.step_count
-        earlier = (np.cumsum(at_stake, axis=1) - at_stake).take(row + repairs.steps[:, 0])
-        during = at_stake.take(row[:, None] + repairs.steps) / repairs.clear
-        by_chance = earlier / (1 - chance) + (during * repairs.unrepaired).sum(axis=1)
-        by_finish = chance * during.mean(axis=1) / step_h
-
-        # One more job holds up each later job that would have had to wait.
-        delay = by_finish * repairs.waits
-        behind = np.cumsum(delay[::-1])[::-1] - delay
-        by_piece = by_chance + behind * self.repair_h[assets] / self.crews
-        # If it also brings more crews, every job ends sooner in proportion.
-        by_piece -= self.crew_growth * (by_finish @ repairs.worked_h)
-        return total_h, np.bincount(assets, by_piece) / np.bincount(assets)
-
-    def joint_saving_h(self, faults: Floats, hold_h: float, group: Ints) -> Floats:
-        """Return the customer-hours that ending all the risk of each group of assets saves.
-
-        Derivatives miss most of this where a group's own faults overlap. It leaves out the shorter
-        queue for other jobs, so it is a lower bound.
-
-        Args:
-            group: Each asset's group, numbered from 0.
-        """
-        repairs, zones = self._repairs(faults, hold_h), len(self.zones)
-        parts, part_of = np.unique(group * zones + self.zone, return_inverse=True)
-        log_clear = repairs.log_clear(part_of[repairs.assets], len(parts))
-        gain = np.expm1(np.minimum(-log_clear, _LARGEST_EXPONENT))
-        saved_h = (self._outages(repairs)[1][parts % zones] * gain).sum(axis=1)
-        return np.bincount(parts // zones, saved_h).astype(np.float64)
-
-    def _repairs(self, faults: Floats, hold_h: float) -> _Repairs:
-        pieces = self._pieces(faults)
-        assets = np.repeat(self.order, pieces[self.order])
-        chance, repair_h = (
-            np.minimum((faults / pieces)[assets], _HIGHEST_CHANCE),
-            self.repair_h[assets],
-        )
-        # The tiny addition gives a mean even when nothing can fail.
-        typical_h = float(np.average(repair_h, weights=chance + 1e-300))
-        jobs_ahead = (np.cumsum(chance * repair_h) - chance * repair_h) / typical_h
-        jobs_waited, waits = self._jobs_waited(jobs_ahead)
-        finish_h = hold_h + jobs_waited * typical_h / self.crews + repair_h
-
-        # A repair ends at a time that is uniform over this spread.
-        spread_h = typical_h * np.clip(np.sqrt(12) * self.repair_cv, 0.25, 2.0)
-        step_h = max(spread_h / _STEPS_IN_SPREAD, float(finish_h.max()) / _MOST_STEPS)
-        width = max(round(spread_h / step_h), 1)
-        start = np.maximum(finish_h / step_h - width / 2, 0)
-        steps = np.floor(start + 0.5).astype(np.int64)[:, None] + np.arange(width)
-        unrepaired = 1 - (steps + 0.5 - start[:, None]) / width
-        return _Repairs(assets, chance, waits, finish_h - hold_h, step_h, steps, unrepaired)
-
-    def _pieces(self, faults: Floats) -> Ints:
-        """Return how many pieces stand for each asset, so that a second fault on one is rare."""
-        if self.takes_several is None:
-            return np.ones(len(faults), np.int64)
-        on_spans = np.where(self.takes_several, faults, 0)
-        each = np.clip(on_spans.sum() / _MOST_PIECES, _FAULTS_PER_PIECE, _MOST_FAULTS_PER_PIECE)
-        return np.asarray(np.maximum(np.ceil(on_spans / each), 1), np.int64)
-
-    def _jobs_waited(self, jobs_ahead: Floats) -> tuple[Floats, Floats]:
-        """Return the mean number of jobs that each must wait for, and the chance that it waits.
-
-        The number of jobs ahead is Poisson. A job need not wait for the work that the other crews
-        still hold when it starts, which is (1 + cv²)/2 of a job each on average.
-        """
-        held = (self.crews - 1) * min((1 + self.repair_cv**2) / 2, 1.0)
-        if held == 0:
-            return jobs_ahead, np.ones(len(jobs_ahead))
-        waits = gammainc(held, jobs_ahead)
-        return jobs_ahead * waits - held * gammainc(held + 1, jobs_ahead), waits
-
-    def _outages(self, repairs: _Repairs) -> tuple[float, Floats]:
-        """Return customer-hours, and by zone and step those that a new fault would interrupt.
-
-        A zone has power at a time if no fault in it or above it is then unrepaired.
-        """
-        log_on = self._upstream(repairs.log_clear(self.zone[repairs.assets], len(self.zones)))
-        total_h = -repairs.step_h * float(self.customers @ np.expm1(log_on).sum(axis=1))
-        return total_h, self._downstream(repairs.step_h * self.customers[:, None] * np.exp(log_on))
-
-    def _upstream(self, values: Floats) -> Floats:
-        """Return the sum of each zone's row and those of the zones that feed it."""
-        change = np.vstack((values, np.zeros(values.shape[1])))
-        np.subtract.at(change, self.zones.end, values)
-        return np.cumsum(change[:-1], axis=0)
-
-    def _downstream(self, values: Floats) -> Floats:
-        """Return the sum of each zone's row and those of the zones that it feeds."""
-        running = np.vstack((np.zeros(values.shape[1]), np.cumsum(values, axis=0)))
-        return np.asarray(running[self.zones.end] - running[:-1])
+# Savings are worked out afresh this many times in a budget, which is fewer where storms are many.
+_ROUNDS, _ROUNDS_OF_MANY_STORMS, _MANY_STORMS = 50, 20, 10
+_NEGLIGIBLE_SHARE = 1e-9  # An offer that saves less of the total is not bought.
+# While assets times storms are this few, the best sites for a device are each tried in full.
+_FEW_ASSET_STORMS, _SITES_TRIED = 10_000, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,151 +25,279 @@ class Risk:
         weights: Each storm's weight in the mean over all storms.
         hold_h: How long each storm keeps crews from its faults.
         faults: The mean number of faults, by storm and asset.
-        crews_for: For each storm, the full-time line crews that come to a number of faults; None
-            if they are always the estimator's own.
+        crews_for: The crews that come to each storm; None if they are always the same.
     """
 
     weights: Floats
     hold_h: Floats
     faults: Floats
-    crews_for: Sequence[Callable[[float], float]] | None = None
+    crews_for: Sequence[CrewsFor] | None = None
+
+    def estimates(
+        self, estimator: Estimator, faults: Floats
+    ) -> Iterator[tuple[float, StormEstimate]]:
+        """Yield each storm's weight and estimate, with ``faults`` in place of its own."""
+        for storm, weight in enumerate(self.weights.tolist()):
+            crews_for = self.crews_for[storm] if self.crews_for else None
+            yield weight, StormEstimate(estimator, faults[storm], self.hold_h[storm], crews_for)
+
+    def totals(self, estimator: Estimator, faults: Floats, values: Sequence[Value]) -> Floats:
+        """Return the mean storm's harm, measured in each of some values."""
+        totals = np.zeros(len(values))
+        for weight, estimate in self.estimates(estimator, faults):
+            totals += [weight * estimate.total(value) for value in values]
+        return totals
 
 
 @dataclass(frozen=True, eq=False)
 class Offers:
-    """What can be bought, as entries that each give one asset's risk after one offer.
+    """What can be bought: devices, and offers whose entries each lower one asset's risk.
 
-    Two offers that share an asset exclude each other. An offer of several assets shares none with
-    another such, and leaves none of them at risk.
+    An asset keeps only the entry that leaves it the fewest faults. An offer leaves out, and does
+    not charge for, those of its entries that would do no good.
 
     Attributes:
-        cents: Each offer's price; positive.
-        offer: Each entry's offer, in rising order. Every offer has one or more.
+        action: A number for each offer's action. Offers of one action share no asset.
+        whole_cents: The part of each offer's price that does not belong to an entry.
+        device_span: The span on which each offer puts a device; -1 if it has entries instead.
+        offer: Each entry's offer, in rising order.
         asset: Each entry's asset.
-        faults: The mean number of faults once the offer is bought, by storm and entry.
-        buries: Whether each offer is a stretch to bury, however few its assets; None if none is.
+        cents: Each entry's price.
+        upkeep: What each entry costs in later years, in the unit of the savings.
+        faults: The mean number of faults that is left, by storm and entry.
     """
 
-    cents: Ints
+    action: Ints
+    whole_cents: Ints
+    device_span: Ints
     offer: Ints
     asset: Ints
+    cents: Ints
+    upkeep: Floats
     faults: Floats
-    buries: Bools | None = None
+
+    def by_offer(self, of_entries: Floats | Ints) -> Floats:
+        """Return the sum of a figure over each offer's entries."""
+        return np.bincount(self.offer, of_entries, len(self.action)).astype(np.float64)
+
+
+class Choice(NamedTuple):
+    """What was bought.
+
+    Attributes:
+        offers: The offers, in the order of purchase.
+        saved: What each of them saves, that of any which it displaced included.
+        entries: The entries that are carried out.
+    """
+
+    offers: Ints
+    saved: Floats
+    entries: Ints
 
 
 def choose(
-    estimator: Estimator, risk: Risk, offers: Offers, budget_cents: int
-) -> tuple[Ints, Floats]:
-    """Return the offers to buy, best first, and the customer-hours that each adds to the saving.
+    estimator: Estimator, risk: Risk, value: Value, offers: Offers, budget_cents: int
+) -> Choice:
+    """Buy offers in rounds, until none is left that is affordable and helps.
 
-    They are bought by benefit per dollar, and benefits are worked out afresh after each fiftieth
-    of the budget. A dearer offer may displace those bought for the same assets, if the further
-    benefit is worth the further price.
+    A dearer offer may displace those bought for the same assets, if the further saving is worth
+    the further price.
     """
-    purchases = _buy(estimator, risk, offers, budget_cents, np.ones(len(offers.cents), bool))
-    if purchases.displaced:  # Rank again, as if the displaced had never been on offer.
-        kept = np.isin(np.arange(len(offers.cents)), list(purchases.saved_h))
-        purchases = _buy(estimator, risk, offers, budget_cents, kept)
-    return np.array(list(purchases.saved_h), np.int64), np.array(list(purchases.saved_h.values()))
+    purchases = _Purchases(estimator, risk, value, offers)
+    rounds = _ROUNDS if len(risk.weights) < _MANY_STORMS else _ROUNDS_OF_MANY_STORMS
+    all_cents = offers.whole_cents.sum(dtype=float) + offers.cents.sum(dtype=float)
+    round_cents = min(budget_cents, all_cents) / rounds
+    quotes = purchases.quotes()
+    while bought := purchases.buy_round(quotes, round_cents, budget_cents):
+        before, quotes = quotes, purchases.quotes()
+        # Each saving was estimated alone, so they are scaled to add up to their joint saving.
+        scale = (before.total - quotes.total) / before.saved[bought].sum()
+        purchases.credit(bought, before, scale if scale > 0 else 1.0)
+    return purchases.choice()
 
 
+@dataclass(frozen=True, eq=False)
+class _Quotes:
+    """What each offer would add to the purchases so far.
+
+    Attributes:
+        total: The harm and the upkeep that those purchases leave.
+        saved: What each offer would save of that.
+        cents: Each offer's price, less that of what it would displace.
+        relief: The mean faults that each entry would avert; 0 for one that would be left out.
+    """
+
+    total: float
+    saved: Floats
+    cents: Ints
+    relief: Floats
+
+
+@dataclass(eq=False)
 class _Purchases:
     """The offers bought so far, and the risk that they leave."""
 
-    def __init__(self, risk: Risk, offers: Offers) -> None:
-        self.offers = offers
-        self.faults = risk.faults.copy()
-        self.saved_h: dict[int, float] = {}
-        self.spent_cents = 0
-        self.displaced = False
-        self._bounds = np.searchsorted(offers.offer, np.arange(len(offers.cents) + 1))
-        self._offer_on_asset = np.full(risk.faults.shape[1], -1)  # It is -1 until one is bought.
+    estimator: Estimator
+    risk: Risk
+    value: Value
+    offers: Offers
+    spent_cents: int = 0
+    bought: list[int] = field(default_factory=list)
 
-    def entries(self, offer: int) -> slice:
-        return slice(self._bounds[offer], self._bounds[offer + 1])
+    def __post_init__(self) -> None:
+        offers, assets = self.offers, self.risk.faults.shape[1]
+        self.faults = self.risk.faults.copy()
+        self._entry_on = np.full(assets, -1)  # It is -1 until an entry is bought for the asset.
+        self._saved_on = np.zeros(assets)
+        self._device_saved = np.zeros(len(offers.action))
+        self._bounds = np.searchsorted(offers.offer, np.arange(len(offers.action) + 1))
+        self._devices = np.flatnonzero(offers.device_span >= 0)
+        tree = self.estimator.tree
+        below_span = np.zeros(len(self.estimator.cuts) + 1, np.int64)
+        below_span[tree.span_into] = np.arange(len(tree.span_into))
+        self._site = below_span[offers.device_span]  # The node just below each offer's device.
 
-    def further_cents(self) -> Ints:
-        """Return each offer's price, less that of the offers that it would displace."""
-        refund = np.append(self.offers.cents, 0)[self._offer_on_asset[self.offers.asset]]
-        return np.asarray(self.offers.cents - np.add.reduceat(refund, self._bounds[:-1]))
+    def quotes(self) -> _Quotes:
+        """Estimate every offer against the present risk."""
+        offers, value, weights = self.offers, self.value, self.risk.weights
+        averted = self.faults[:, offers.asset] - offers.faults
+        relief = weights @ averted
+        # Only rounding separates an entry that changes nothing from the risk as it is.
+        helps = relief > _NEGLIGIBLE_SHARE * (weights @ self.faults)[offers.asset]
+        averted *= helps
+        parts = list(self._parts(helps))
+        total, by_entry = 0.0, np.zeros(len(offers.asset))
+        saved = np.zeros(len(offers.action))
+        estimates = self.risk.estimates(self.estimator, self.faults)
+        for storm, (weight, estimate) in enumerate(estimates):
+            total += weight * estimate.total(value)
+            by_entry += weight * estimate.marginal(value)[offers.asset] * averted[storm]
+            for each in parts:
+                saved += weight * self._overlap(estimate, each, storm)
+            if len(self._devices):
+                at_nodes = estimate.coarse.device_savings(value)
+                saved[self._devices] += weight * at_nodes[self._site[self._devices]]
 
-    def add(self, offer: int, saved_h: float, further_cents: int) -> None:
-        entries = self.entries(offer)
-        assets = self.offers.asset[entries]
-        for earlier_offer in self._offer_on_asset[assets]:
-            if earlier_offer in self.saved_h:
-                del self.saved_h[earlier_offer]
-                self.displaced = True
-        self._offer_on_asset[assets] = offer
-        self.faults[:, assets] = self.offers.faults[:, entries]
-        self.saved_h[offer] = saved_h
-        self.spent_cents += further_cents
+        upkeep_on, cents_on = (
+            np.append(of_entries, 0)[self._entry_on] for of_entries in (offers.upkeep, offers.cents)
+        )
+        saved += offers.by_offer(by_entry - helps * (offers.upkeep - upkeep_on[offers.asset]))
+        saved[self.bought] = 0.0
+        saved[self._devices[self.estimator.cuts[offers.device_span[self._devices]]]] = 0.0
+        further = offers.by_offer(helps * (offers.cents - cents_on[offers.asset]))
+        cents = offers.whole_cents + np.rint(further).astype(np.int64)
+        if self.faults.size <= _FEW_ASSET_STORMS:
+            self._try_devices(saved, total)
+        return _Quotes(total + upkeep_on.sum(), saved, cents, relief * helps)
 
-    def share_saving(self, offers: list[int], saved_h: float) -> None:
-        """Scale the savings of offers bought together so that they add up to their joint saving.
-
-        Each was a derivative, which understates work that removes several overlapping faults. The
-        joint saving is the same whether that work is on one long span or on many short ones.
-        """
-        if saved_h > 0:
-            scale = saved_h / sum(self.saved_h[offer] for offer in offers)
-            for offer in offers:
-                self.saved_h[offer] *= scale
-
-
-def _buy(
-    estimator: Estimator, risk: Risk, offers: Offers, budget_cents: int, allowed: Bools
-) -> _Purchases:
-    """Buy the allowed offers in rounds, until none is left that is affordable and helps."""
-    purchases = _Purchases(risk, offers)
-    round_cents = min(budget_cents, offers.cents[allowed].sum(dtype=float)) / _ROUNDS
-    total_h, saved_h = _savings(estimator, risk, offers, purchases.faults)
-    while True:
-        further = purchases.further_cents()
-        affordable = further <= budget_cents - purchases.spent_cents
-        candidates = np.flatnonzero(allowed & affordable & (saved_h > _NEGLIGIBLE_SHARE * total_h))
-        if len(candidates) == 0:
-            return purchases
-        saved_h_per_cent = saved_h[candidates] / np.maximum(further[candidates], 1)
-        changed = np.zeros(purchases.faults.shape[1], bool)
-        round_end, bought = purchases.spent_cents + round_cents, []
-        for offer in candidates[np.argsort(-saved_h_per_cent, kind="stable")].tolist():
-            assets = offers.asset[purchases.entries(offer)]
-            if changed[assets].any() or purchases.spent_cents + further[offer] > budget_cents:
+    def buy_round(self, quotes: _Quotes, round_cents: float, budget_cents: int) -> list[int]:
+        """Buy the best offers that do not bear on each other, and return them."""
+        offers = self.offers
+        affordable = quotes.cents <= budget_cents - self.spent_cents
+        candidates = np.flatnonzero(affordable & (quotes.saved > _NEGLIGIBLE_SHARE * quotes.total))
+        per_cent = quotes.saved[candidates] / np.maximum(quotes.cents[candidates], 1)
+        changed = np.zeros(self.faults.shape[1], bool)
+        sites: dict[int, list[int]] = {}
+        round_end, bought = self.spent_cents + round_cents, []
+        for offer in candidates[np.argsort(-per_cent, kind="stable")].tolist():
+            entries = self._entries(offer, quotes)
+            assets = offers.asset[entries]
+            if changed[assets].any() or self.spent_cents + quotes.cents[offer] > budget_cents:
                 continue
+            if offers.device_span[offer] >= 0:
+                site = int(self._site[offer])
+                in_zone = sites.setdefault(int(self.estimator.zones.of_node[site]), [])
+                if any(self._in_series(site, other) for other in in_zone):
+                    continue
+                in_zone.append(site)
             changed[assets] = True
-            purchases.add(offer, float(saved_h[offer]), int(further[offer]))
+            self._entry_on[assets] = entries
+            self.faults[:, assets] = offers.faults[:, entries]
+            self.spent_cents += int(quotes.cents[offer])
             bought.append(offer)
-            if purchases.spent_cents >= round_end:
+            if self.spent_cents >= round_end:
                 break
-        before_h = total_h
-        total_h, saved_h = _savings(estimator, risk, offers, purchases.faults)
-        purchases.share_saving(bought, before_h - total_h)
+        self.bought += bought
+        spans = offers.device_span[bought]
+        self.estimator = self.estimator.with_devices(spans[spans >= 0])
+        return bought
+
+    def credit(self, bought: list[int], quotes: _Quotes, scale: float) -> None:
+        """Put savings down to assets, so that they pass to any offer that takes those over."""
+        for offer in bought:
+            entries, saved = self._entries(offer, quotes), scale * quotes.saved[offer]
+            if len(entries):
+                relief = quotes.relief[entries]
+                self._saved_on[self.offers.asset[entries]] += saved * relief / relief.sum()
+            else:
+                self._device_saved[offer] = saved
+
+    def choice(self) -> Choice:
+        """Return the purchases, without any that were displaced altogether."""
+        offers, bought = self.offers, np.array(self.bought, np.int64)
+        is_kept = np.zeros(len(offers.asset), bool)
+        is_kept[self._entry_on[self._entry_on >= 0]] = True
+        saved = self._device_saved + offers.by_offer(is_kept * self._saved_on[offers.asset])
+        bought = bought[saved[bought] > 0]
+        return Choice(bought, saved[bought], np.flatnonzero(is_kept))
+
+    def _entries(self, offer: int, quotes: _Quotes) -> Ints:
+        entries = np.arange(self._bounds[offer], self._bounds[offer + 1])
+        return entries[quotes.relief[entries] > 0]
+
+    def _in_series(self, first: int, second: int) -> bool:
+        """Return whether either of two nodes is at or below the other."""
+        tree = self.estimator.tree
+        upper, lower = sorted((first, second), key=tree.rank.item)
+        return bool(tree.rank[lower] < tree.rank[upper] + tree.size[upper])
+
+    def _parts(self, helps: Bools) -> Iterator["_Parts"]:
+        """Yield, for each action, the offers whose own faults can overlap."""
+        offers, estimator = self.offers, self.estimator
+        several = offers.by_offer(helps * (1 + estimator.takes_several[offers.asset])) > 1
+        overlaps = helps & several[offers.offer]
+        zones = len(estimator.zones)
+        for action in np.unique(offers.action[offers.offer[overlaps]]):
+            entries = np.flatnonzero(overlaps & (offers.action[offers.offer] == action))
+            assets = offers.asset[entries]
+            # A new device may have cut an offer in two.
+            pairs, part = np.unique(
+                offers.offer[entries] * zones + estimator.zone[assets], return_inverse=True
+            )
+            of_asset = np.full(len(estimator.zone), -1)
+            of_asset[assets] = part
+            yield _Parts(entries, of_asset, pairs // zones, pairs % zones)
+
+    def _overlap(self, estimate: StormEstimate, parts: "_Parts", storm: int) -> Floats:
+        assets, left = self.offers.asset[parts.entries], np.ones(self.faults.shape[1])
+        now, after = self.faults[storm, assets], self.offers.faults[storm, parts.entries]
+        left[assets] = np.divide(after, now, out=np.ones(len(now)), where=now > after)
+        by_part = estimate.coarse.overlap(self.value, parts.of_asset, parts.zone, left)
+        return np.bincount(parts.offer, by_part, len(self.offers.action)).astype(np.float64)
+
+    def _try_devices(self, saved: Floats, total: float) -> None:
+        """Replace the devices' savings by full estimates, in which the queue changes too."""
+        offers, screened = self.offers, saved.copy()
+        saved[self._devices] = 0.0
+        for action in np.unique(offers.action[self._devices]):
+            own = self._devices[offers.action[self._devices] == action]
+            for offer in own[np.argsort(-screened[own], kind="stable")[:_SITES_TRIED]]:
+                if screened[offer] > _NEGLIGIBLE_SHARE * total:
+                    fitted = self.estimator.with_devices(offers.device_span[[offer]])
+                    saved[offer] = total - self.risk.totals(fitted, self.faults, [self.value])[0]
 
 
-def _savings(
-    estimator: Estimator, risk: Risk, offers: Offers, faults: Floats
-) -> tuple[float, Floats]:
-    """Return expected customer-hours, and what each offer would save of them."""
-    total_h, by_entry = 0.0, np.zeros(len(offers.asset))
-    estimators = [estimator] * len(faults)
-    if risk.crews_for is not None:
-        estimators = list(map(estimator.staffed_by, risk.crews_for, faults.sum(axis=1)))
-    for storm, weight in enumerate(risk.weights):
-        storm_h, marginal = estimators[storm].evaluate(faults[storm], risk.hold_h[storm])
-        relief = faults[storm, offers.asset] - offers.faults[storm]
-        by_entry += weight * marginal[offers.asset] * relief
-        total_h += weight * storm_h
-    saved_h = np.bincount(offers.offer, by_entry, len(offers.cents)).astype(np.float64)
-    if offers.buries is not None and offers.buries.any():
-        # Both figures are lower bounds: one misses overlapping faults, and the other the queue.
-        entries = offers.buries[offers.offer]
-        stretches, stretch_of = np.unique(offers.offer[entries], return_inverse=True)
-        group = np.full(faults.shape[1], len(stretches))
-        group[offers.asset[entries]] = stretch_of
-        by_storm = [
-            each.joint_saving_h(storm_faults, hold_h, group)[: len(stretches)]
-            for each, storm_faults, hold_h in zip(estimators, faults, risk.hold_h, strict=True)
-        ]
-        saved_h[stretches] = np.maximum(saved_h[stretches], risk.weights @ by_storm)
-    return total_h, saved_h
+class _Parts(NamedTuple):
+    """Offers of one action, cut into parts that each lie in one zone.
+
+    Attributes:
+        entries: Those of the offers.
+        of_asset: Each asset's part, or -1.
+        offer: Each part's offer.
+        zone: Each part's zone.
+    """
+
+    entries: Ints
+    of_asset: Ints
+    offer: Ints
+    zone: Ints

@@ -12,21 +12,16 @@ from resim.core.errors import Note
 from resim.network.model import Network
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv, write_network_tables
-
-STRATEGY_LABELS = {
-    "plan": "The plan",
-    "oldest_first": "Oldest poles first",
-    "likeliest_first": "Likeliest to fail first",
-}
+from resim.studies.hardening.findings import plan_findings, rival_findings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hardening:
-    """The results of :func:`resim.harden`. Customer-hours are means for one storm.
+    """The results of :func:`resim.harden`. Savings are means for one storm, unless yearly.
 
     Attributes:
-        plan: The funded actions, best first.
-        assets: The network's number for the node or span of each funded action.
+        plan: The funded projects, best first. Under seasons, each has its benefit-cost ratio.
+        assets: The network's number for the node or span that each project starts from.
         benefit: The simulated saving of each strategy at each of a few budgets, with intervals.
         replicates: Each replicate's customer-hours with no hardening, and with each strategy at
             the whole budget.
@@ -35,6 +30,9 @@ class Hardening:
         scenario: The scenario, with every default filled in.
         storms_per_year: How often such storms come, if they are drawn from a climatology.
         notes: What was assumed, and what looks wrong.
+        works: Every pole and span of the projects, with its project's ``rank``.
+        worth: Each strategy's yearly savings, present values and ratio; None without seasons.
+        sensitivity: The plan's ratio at other prices and discount rates; None without seasons.
     """
 
     plan: pd.DataFrame
@@ -46,18 +44,26 @@ class Hardening:
     scenario: dict[str, Any]
     storms_per_year: float | None
     notes: tuple[Note, ...]
+    works: pd.DataFrame
+    worth: pd.DataFrame | None = None
+    sensitivity: pd.DataFrame | None = None
 
     @property
     def summary(self) -> pd.DataFrame:
         """Each strategy's row of ``benefit`` at the whole budget."""
         return self.benefit.groupby("strategy", sort=False).tail(1).set_index("strategy")
 
+    @property
+    def findings(self) -> list[str]:
+        """Sentences on what the plan is worth, and on whether it beats each rule of thumb."""
+        return [*plan_findings(self), *rival_findings(self)]
+
     def __repr__(self) -> str:
         shown = ["actions", "spent_usd", "saved_h", "saved_h_low", "saved_h_high", "saved_share"]
         return f"Hardening with ${self.budget_usd:,.0f}\n{self.summary[shown]}"
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the plan, its benefit, the hardened network and the figures.
+        """Write the plan, its benefit, the hardened network, the figures and the report.
 
         The folder appears whole or not at all.
 
@@ -67,19 +73,30 @@ class Hardening:
         """
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
-        from resim.studies.hardening import figures
+        from resim.studies.hardening import figures, report
 
         summary = {
             "budget_usd": self.budget_usd,
             "replicates": len(self.replicates),
             "storms_per_year": self.storms_per_year,
             "strategies": self.summary.to_dict("index"),
+            "projects": len(self.plan),
+            "worth": None if self.worth is None else self.worth.to_dict("index"),
+            "findings": self.findings,
             "notes": note_records(self.notes),
         }
         with study_folder(Path(folder), "harden", self.scenario, summary, inputs) as new:
-            for name in ("plan", "benefit", "replicates"):
+            for name in ("plan", "works", "benefit", "replicates"):
                 write_csv(getattr(self, name), new / f"{name}.csv")
             (new / "network").mkdir()
             write_network_tables(self.network, new / "network")
             save_figure(figures.benefit_curve(self, detached_axes()), new / "benefit.png")
-            save_figure(figures.plan_map(self, detached_axes()), new / "plan.png")
+            save_figure(
+                figures.plan_map(self, detached_axes(figures.MAP_SIZE_IN)), new / "plan.png"
+            )
+            if self.worth is not None and self.sensitivity is not None:
+                write_csv(self.worth.reset_index(), new / "worth.csv")
+                write_csv(self.sensitivity, new / "sensitivity.csv")
+                save_figure(figures.payoff_curve(self, detached_axes()), new / "payoff.png")
+            page = report.report_html(self, inputs or {})
+            (new / "report.html").write_text(page, encoding="utf-8")

@@ -1,42 +1,36 @@
-"""Where should a hardening budget go, and what does it save?"""
+"""Where should a hardening budget go, and what is it worth?"""
 
-from collections.abc import Iterable, Iterator, Mapping
-from copy import copy
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from resim.core.arrays import Floats, Ints
-from resim.core.errors import InputError, Note, Problem, assumed, key_problem, warning
-from resim.core.text import listed
-from resim.damage.exposure import Exposure, expose
-from resim.damage.sources import Damage, StormDamage
+from resim.core.arrays import Floats
+from resim.core.errors import InputError, Problem, key_problem
+from resim.damage.sources import StormDamage
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
-from resim.results.comparison import paired_difference
-from resim.results.estimates import metric_mean
 from resim.scenario.harden import HardenSettings
 from resim.scenario.model import Scenario, scenario_data
-from resim.simulation.model import Simulation, key_notes, run_replicates
+from resim.simulation.model import Simulation, key_notes
 from resim.simulation.plugins import FragilityLike, HazardLike
-from resim.simulation.pool import open_pool
+from resim.simulation.pool import Pool, open_pool
 from resim.simulation.stopping import Progress, precision_notes
 from resim.simulation.world import Process
-from resim.studies.hardening.actions import POLE_ACTIONS, HardeningOptions
-from resim.studies.hardening.plans import PLAN, estimated_dispatch, rank_actions
+from resim.studies.hardening import notes, tables
+from resim.studies.hardening.actions import HardeningOptions
+from resim.studies.hardening.appraisal import Appraisal, Costed
+from resim.studies.hardening.design import Design, critical_customers
+from resim.studies.hardening.life import Life
+from resim.studies.hardening.plans import PLAN, plan_works, project_estimates, steps_of, survey
 from resim.studies.hardening.result import Hardening
+from resim.studies.hardening.rivals import rival_works
+from resim.studies.hardening.scoring import Scorer, Stage
+from resim.studies.hardening.tables import Funding
 
 _MOST_BUDGET_USD = 1e13
-
-
-class _Funding(NamedTuple):
-    """One strategy at one budget."""
-
-    strategy: str
-    budget_cents: int
 
 
 def harden(
@@ -52,14 +46,15 @@ def harden(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Hardening:
-    """Choose the actions that cut expected customer-hours most, and score them by simulation.
+    """Choose the projects that save most within a budget, and score them by simulation.
 
-    The choice uses none of the scenario's replicates. Those score the plan, and replacing the
-    oldest or the likeliest poles to fail instead, all on the same storms and repair times.
+    The choice uses none of the scenario's replicates. Those score the plan and some rules of
+    thumb, all on the same storms and repair times. If the hazard is ``"seasons"``, they also give
+    the benefit-cost ratio of the plan and of each project.
 
     Args:
-        scenario: A network and a hazard, and optionally prices in ``[harden]``.
-        budget_usd: The most to spend.
+        scenario: A network and a hazard, and optionally an objective and prices in ``[harden]``.
+        budget_usd: The most to spend now. Later trims are not paid from it.
         fragility: That of the poles. A function is given a hardened pole's new age, class and
             material, and an action helps only if the function reads them.
         dispatch: A strategy for the crews. The score uses it, but the choice cannot.
@@ -71,10 +66,6 @@ def harden(
     if scenario.damage is not None:
         message = "Known damage has already happened. To plan hardening, give a [hazard] instead."
         raise InputError(key_problem("damage.path", message))
-    settings = scenario.harden or HardenSettings()
-    steps = range(settings.budget_steps + 1)
-    budgets_cents = [budget_cents * step // settings.budget_steps for step in steps]
-
     with open_pool(workers, scheduler) as pool:
         base = Simulation(
             scenario,
@@ -84,124 +75,99 @@ def harden(
             dispatch=dispatch,
             processes=processes,
         )
-        scenario, damage = base.scenario, base.replicator.damage
-        assert isinstance(damage, StormDamage)
-        options = HardeningOptions(base.network, settings)
-        offered, ranked = rank_actions(base, damage, options, budget_cents)
-        funded = {
-            _Funding(strategy, cents): actions[actions["cents"].cumsum() <= cents]
-            for strategy, actions in ranked.items()
-            for cents in budgets_cents
-        }
-        simulations = _hardened_simulations(base, damage, options, funded.values())
-        tallies = run_replicates(list(simulations.values()), pool, progress)
+        return _harden(base, budget_cents, pool, progress)
 
-    tally_of = dict(zip(simulations, tallies, strict=True))
-    hours = {
-        funding: tally_of[_identity(actions)].metric("customer_hours")
-        for funding, actions in funded.items()
-    }
-    by_replicate = {"none": hours[_Funding(PLAN, 0)]}
-    by_replicate |= {strategy: hours[_Funding(strategy, budget_cents)] for strategy in ranked}
-    plan = ranked[PLAN]
-    hardened = simulations[_identity(plan)]
-    notes = (
-        *base.notes,
-        *key_notes("harden", base),
-        *options.notes(),
-        *_plugin_notes(base, offered),
-        *_workforce_notes(scenario),
-        *_new_warnings(base, hardened),
-        *_spending_notes(plan, options, budget_cents),
-        *_comparison_notes(ranked, base.network),
-        *precision_notes(scenario.precision, tallies),
-    )
-    return Hardening(
-        plan=_plan_table(plan, options, hardened.network),
-        assets=plan["asset"].to_numpy(),
-        benefit=pd.DataFrame(_benefit_rows(funded, hours)),
-        replicates=pd.DataFrame(by_replicate).rename_axis("replicate").reset_index(),
+
+def _harden(
+    base: Simulation, budget_cents: int, pool: Pool, progress: Progress | None
+) -> Hardening:
+    scenario, damage = base.scenario, base.replicator.damage
+    settings = scenario.harden or HardenSettings()
+    if not isinstance(damage, StormDamage):
+        message = "Hardening is planned against wind, and there is only a flood. Add a [hazard]."
+        raise InputError(key_problem("hazard", message))
+    if settings.objective == "critical_customers" and not critical_customers(base.network).any():
+        message = "No customer is critical. Give their nodes a priority above 0."
+        raise InputError(key_problem("harden.objective", message))
+    options = HardeningOptions(base.network, settings)
+    life = None if damage.storms_per_year is None else Life(settings, damage.storms_per_year)
+    design, scorer = Design.of(base, damage, options), Scorer(base, damage, options)
+    market = survey(design, life, budget_cents)
+    plan = plan_works(design, market, budget_cents)
+
+    steps = range(settings.budget_steps + 1)
+    budgets_cents = [budget_cents * step // settings.budget_steps for step in steps]
+    funded = {Funding(PLAN, cents): _first_lots(plan, cents) for cents in budgets_cents}
+    funded |= rival_works(design, market, budgets_cents)
+    wholes = {name: works for (name, cents), works in funded.items() if cents == budget_cents}
+    stages = [Stage(works, wholes[funding.strategy]) for funding, works in funded.items()]
+    passes = 2 if life else 1
+    scored = scorer.tallies(stages, pool, _part_of(progress, 0, passes))
+    tallies = dict(zip(funded, scored, strict=True))
+
+    ends = {"none": scored[0]} | {name: tallies[Funding(name, budget_cents)] for name in wholes}
+    hours = pd.DataFrame({name: tally.metric("customer_hours") for name, tally in ends.items()})
+    hardened = scorer.simulation(plan)
+    listed = tables.works_table(plan, options, hardened.network)
+    result = Hardening(
+        plan=tables.plan_table(plan, listed, project_estimates(design, plan), base.network),
+        assets=plan["asset"].to_numpy()[tables.first_works(plan, base.network)],
+        benefit=pd.DataFrame(tables.benefit_rows(funded, tallies)),
+        replicates=hours.rename_axis("replicate").reset_index(),
         network=hardened.network,
         budget_usd=budget_cents / 100,
         scenario=scenario_data(scenario.model_copy(update={"harden": settings})),
         storms_per_year=damage.storms_per_year,
-        notes=notes,
+        notes=(
+            *base.notes,
+            *key_notes("harden", base),
+            *notes.action_notes(options),
+            *notes.model_notes(base, market.works),
+            *notes.new_warnings("After hardening", hardened, base),
+            *notes.spending_notes(plan, options, budget_cents),
+            *precision_notes(scenario.precision, list(dict.fromkeys(scored))),
+        ),
+        works=listed.round({"line_length_m": 1}),
     )
+    if life is None:
+        return result
+    saved_today_usd = tables.storm_usd(ends["none"]) - tables.storm_usd(ends[PLAN])
+    return _appraised(result, scorer, life, wholes, saved_today_usd, pool, _part_of(progress, 1, 2))
 
 
-def _hardened_simulations(
-    base: Simulation, damage: StormDamage, options: HardeningOptions, plans: Iterable[pd.DataFrame]
-) -> dict[frozenset[int], Simulation]:
-    """Return a simulation, with the base's plug-ins, for each different set of actions."""
-    exposures, simulations = _SharedExposures(damage), {}
-    for actions in plans:
-        if _identity(actions) in simulations:
-            continue
-        simulation = base
-        if len(actions):
-            simulation = base.variant(base.scenario, network=options.apply(actions))
-        simulations[_identity(actions)] = exposures.share_with(simulation, actions)
-    return simulations
-
-
-class _SharedExposures:
-    """The exposures of the unhardened network, kept for the latest block of replicates.
-
-    Where each replicate meets another storm, every plan would otherwise repeat the work of
-    exposing all the assets that it leaves as they were.
-    """
-
-    def __init__(self, damage: StormDamage) -> None:
-        self._damage = damage
-        self._latest: tuple[range, list[Exposure]] = range(0), []
-
-    def exposures(self, replicates: range) -> list[Exposure]:
-        """Return each replicate's exposure."""
-        latest, damage = self._latest, self._damage  # Read once: Dask's threads share this object.
-        if latest[0] != replicates:
-            sizes = damage.nodes, len(damage.first.peak_gust_ms)
-            winds = map(damage.storms.wind, replicates)
-            latest = replicates, [expose(wind, damage.fragility, *sizes) for wind in winds]
-            self._latest = latest
-        return latest[1]
-
-    def share_with(self, simulation: Simulation, actions: pd.DataFrame) -> Simulation:
-        """Return a simulation with the same results, which exposes only the changed assets.
-
-        Burying a line changes the load on other poles, so such a simulation stays as it is.
-        """
-        own = simulation.replicator.damage
-        assert isinstance(own, StormDamage)
-        alike = np.array_equal(own.fragility.assets, self._damage.fragility.assets)
-        if not own.storms.varies or not alike or (actions["action"] == "underground").any():
-            return simulation
-        changed = np.searchsorted(own.fragility.assets, actions["asset"])
-        damage = _HardenedDamage(**vars(own), shared=self, changed=changed)
-        sharing = copy(simulation)
-        sharing.replicator = replace(simulation.replicator, damage=damage)
-        return sharing
-
-
-@dataclass(frozen=True, eq=False)
-class _HardenedDamage(StormDamage):
-    """A hardened network's damage, which reuses the exposure of the assets that did not change.
-
-    Attributes:
-        changed: The places of the hardened assets among those that can fail.
-    """
-
-    shared: _SharedExposures
-    changed: Ints
-
-    def draw(self, replicates: range) -> Iterator[Damage]:
-        few = replace(self.fragility, assets=self.fragility.assets[self.changed])
-        for replicate, before in zip(replicates, self.shared.exposures(replicates), strict=True):
-            hardened = expose(before.wind, few, 0, len(few.model_of))
-            probability, faults = before.probability.copy(), before.expected_faults.copy()
-            probability[self.changed] = hardened.probability
-            faults[self.changed] = hardened.expected_faults
-            after = replace(before, probability=probability, expected_faults=faults)
-            yield from self.strike(after, range(replicate, replicate + 1))
+def _appraised(
+    result: Hardening,
+    scorer: Scorer,
+    life: Life,
+    wholes: Mapping[str, pd.DataFrame],
+    saved_today_usd: Floats,
+    pool: Pool,
+    progress: Progress | None,
+) -> Hardening:
+    """Return a result with the worth of its strategies and projects over their life."""
+    plan, replicates = wholes[PLAN], len(result.replicates)
+    moments = life.moments(replicates)
+    stages = [Stage(works, works) for works in wholes.values()]
+    stages += [Stage(done, plan) for done in steps_of(plan)]
+    costs = scorer.life_costs(stages, moments, replicates, pool, progress)
+    costed = [Costed(stage.done, each) for stage, each in zip(stages, costs, strict=True)]
+    strategies = dict(zip(wholes, costed, strict=False))
+    none, *steps = costed[len(wholes) :]
+    appraisal = Appraisal(life, len(moments), none)
+    last = scorer.simulation(none.works, moments[-1])
+    return replace(
+        result,
+        plan=result.plan.join(appraisal.projects(steps)),
+        worth=appraisal.strategies(strategies),
+        sensitivity=appraisal.sensitivity(strategies[PLAN], saved_today_usd),
+        notes=(
+            *result.notes,
+            *notes.life_notes(
+                life, scorer.options, plan, appraisal.benefit_terms(strategies[PLAN])
+            ),
+            *notes.new_warnings(f"After {moments[-1].years:g} years", last, scorer.base),
+        ),
+    )
 
 
 def _cents(budget_usd: float) -> int:
@@ -211,133 +177,14 @@ def _cents(budget_usd: float) -> int:
     return int(Decimal(str(budget_usd)) * 100)
 
 
-def _identity(actions: pd.DataFrame) -> frozenset[int]:
-    """Return a key that is the same for the same actions, in whatever order."""
-    return frozenset(actions.index)
+def _first_lots(plan: pd.DataFrame, budget_cents: int) -> pd.DataFrame:
+    """Return the top of a plan, down to the last whole lot that a budget buys."""
+    spent_cents = plan["cents"].cumsum().groupby(plan["lot"]).transform("max")
+    return plan[(spent_cents <= budget_cents) & (budget_cents > 0)]
 
 
-def _benefit_rows(
-    funded: Mapping[_Funding, pd.DataFrame], hours: Mapping[_Funding, Floats]
-) -> Iterator[dict[str, object]]:
-    """Yield the rows of ``benefit.csv``."""
-    before = hours[_Funding(PLAN, 0)]
-    for (strategy, cents), actions in funded.items():
-        after = hours[_Funding(strategy, cents)]
-        saved = paired_difference(before, after)
-        yield {
-            "strategy": strategy,
-            "budget_usd": cents / 100,
-            "spent_usd": actions["cents"].sum() / 100,
-            "actions": len(actions),
-            **metric_mean("customer_hours", after).columns("customer_hours"),
-            **saved.columns("saved_h"),
-            "saved_share": saved.value / before.mean() if before.any() else 0.0,
-            **paired_difference(after, hours[_Funding(PLAN, cents)]).columns("behind_plan_h"),
-        }
-
-
-def _plan_table(actions: pd.DataFrame, options: HardeningOptions, after: Network) -> pd.DataFrame:
-    before, assets = options.network, actions["asset"].to_numpy()
-    served = before.tree.downstream_total(before.nodes["customers"].to_numpy())
-
-    def of_poles(network: Network, column: str) -> Any:
-        return network.nodes[column].reindex(assets).to_numpy()
-
-    place = ("lon", "lat") if before.on_map else ("x_m", "y_m")
-    return pd.DataFrame(
-        {
-            "rank": np.arange(1, len(assets) + 1),
-            "id": before.asset_ids.to_numpy(object)[assets],
-            "action": actions["action"].to_numpy(object),
-            "cost_usd": actions["cents"].to_numpy() / 100,
-            "cumulative_cost_usd": actions["cents"].cumsum().to_numpy() / 100,
-            "estimated_saved_h": actions["saved_h"].to_numpy(),
-            "probability_before": actions["probability_before"].to_numpy(),
-            "probability_after": actions["probability_after"].to_numpy(),
-            "customers_served": served[before.asset_nodes[assets]].astype(np.int64),
-            "age_years": of_poles(before, "age_years"),
-            "pole_class": of_poles(before, "pole_class"),
-            "new_pole_class": of_poles(after, "pole_class"),
-            "line_length_m": options.length_m(actions).round(1),
-            **{axis: before.asset_positions(axis)[assets] for axis in place},
-        }
-    )
-
-
-def _plugin_notes(base: Simulation, offered: pd.DataFrame) -> Iterator[Note]:
-    """Yield what the choice of actions cannot take from the plug-ins."""
-    plugins = base.plugins
-    if plugins.fragility is not None and (useless := _actions_without_effect(base, offered)):
-        yield warning(
-            f"The fragility passed from Python cannot tell old poles from new: in this hazard, no "
-            f"pole's probability of failure changes with {listed(useless, 'or')}. Give a function "
-            "that reads age_years, pole_class or material, which are what the actions change."
-        )
-    if plugins.dispatch is not None:
-        yield assumed(
-            "The plan is scored with the dispatch passed from Python, but chosen on an estimate "
-            f'that orders jobs as for "{estimated_dispatch(base.replicator.system)}".'
-        )
-    if plugins.processes:
-        yield assumed(
-            "The plan is scored with the processes passed from Python, but chosen on an estimate "
-            "that knows nothing of them. Another plan may do better with them."
-        )
-
-
-def _workforce_notes(scenario: Scenario) -> Iterator[Note]:
-    if scenario.crews.workforce == "typical":
-        yield assumed(
-            "A typical workforce shrinks with the damage, so hardening saves less than it would "
-            "with the same crews throughout. To hold the crews fixed, give crews.count."
-        )
-
-
-def _actions_without_effect(base: Simulation, offered: pd.DataFrame) -> list[str]:
-    """Return the actions that change no old pole's modelled probability of failure."""
-    nodes = base.network.nodes
-    is_old = (nodes["age_years"] > 0) | (nodes["remaining_strength"] < 1)
-    modelled = np.flatnonzero(is_old & nodes["failure_probability"].isna())
-    on_poles = offered[offered["action"].isin(POLE_ACTIONS) & offered["asset"].isin(modelled)]
-    useless = []
-    for action, rows in on_poles.groupby("action", sort=False):
-        before, after = rows["probability_before"], rows["probability_after"]
-        if before.any() and np.allclose(after, before, rtol=1e-9, atol=0):
-            useless.append(str(action))
-    return useless
-
-
-def _new_warnings(base: Simulation, hardened: Simulation) -> Iterator[Note]:
-    for note in hardened.notes:
-        if note.level == "warning" and note not in base.notes:
-            yield warning(f"After hardening: {note.text}")
-
-
-def _comparison_notes(ranked: Mapping[str, pd.DataFrame], network: Network) -> Iterator[Note]:
-    ages = network.nodes.loc[network.nodes["kind"] == "pole", "age_years"]
-    if "oldest_first" in ranked and len(ages) > 1 and ages.nunique() == 1:
-        yield assumed(
-            f"Every pole is {ages.iloc[0]:g} years old, so oldest first is an arbitrary choice of "
-            "poles. Give age_years to compare the plan with that rule."
-        )
-    if len(ranked) > 1 and (ranked[PLAN]["action"] != "replace").any():
-        yield assumed(
-            "The rules of thumb only replace poles, so part of the plan's lead over them comes "
-            "from its other actions. To compare like with like, price replacement alone."
-        )
-
-
-def _spending_notes(
-    plan: pd.DataFrame, options: HardeningOptions, budget_cents: int
-) -> Iterator[Note]:
-    prices = options.offered()["cents"]
-    left_cents = budget_cents - plan["cents"].sum()
-    if len(prices) and budget_cents < prices.min():
-        yield warning(
-            f"The budget buys nothing: the cheapest action costs ${prices.min() / 100:,.2f}."
-        )
-    elif plan.empty or (left_cents >= prices.min() and left_cents > 0.05 * budget_cents):
-        yield warning(
-            f"${left_cents / 100:,.0f} is left unspent, as nothing more that it could buy lowers "
-            "customer-hours in this hazard. Other actions can be priced in [harden]."
-        )
+def _part_of(progress: Progress | None, number: int, passes: int) -> Progress | None:
+    """Return what reports one of several passes over the replicates."""
+    if progress is None:
+        return None
+    return lambda done, total: progress(number * total + done, passes * total)

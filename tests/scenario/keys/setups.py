@@ -192,6 +192,12 @@ PLACE_TRACK = PLACE | {
 HARDEN = GUST.under("harden") | {"harden.budget_steps": 1, "replicates": 2}
 HARDEN_TREES = HARDEN | {"fragility.spans": "trees"}
 HARDEN_SEASONS = SEASONS.under("harden") | {"harden.budget_steps": 1, "harden.design_storms": 2}
+HARDEN_TRIMS = HARDEN_SEASONS | {
+    "fragility.spans": "trees",
+    "fragility.span_failures_per_km": 30,
+    "harden.trim_usd_per_km": 9000,
+    "harden.replace": False,
+}
 
 FLEET = Setup(
     "lifecycle",

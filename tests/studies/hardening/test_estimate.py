@@ -1,18 +1,38 @@
 import numpy as np
 import pytest
 
-from resim.studies.hardening.choice import Estimator, Offers, Risk, choose
+from resim.network.tables import TRIPPING_DEVICES
+from resim.studies.hardening.choice import Offers, Risk, choose
+from resim.studies.hardening.estimate import Estimator, StormEstimate, _jobs_waited
+from resim.studies.hardening.outages import Value
 from tests.networks import network_of, random_network
 
 
 def estimator_of(network, crews, repair_cv=0.0):
     """Every node may fail and takes 5 h, and crews go by the customers served."""
-    customers = network.nodes["customers"].to_numpy()
-    order = np.argsort(-network.tree.downstream_total(customers), kind="stable")
-    zones, repair_h = network.zones, np.full(len(order), 5.0)
+    nodes = np.arange(len(network.nodes))
     return Estimator(
-        zones, zones.total(customers), zones.of_node, order, repair_h, repair_cv, crews
+        tree=network.tree,
+        cuts=network.spans["device"].isin(TRIPPING_DEVICES).to_numpy(),
+        node=nodes,
+        customers=network.nodes["customers"].to_numpy(float),
+        by_zone=False,
+        comes_first=nodes < 0,
+        tie_break=nodes,
+        repair_h=np.full(len(nodes), 5.0),
+        repair_cv=repair_cv,
+        crews=crews,
+        takes_several=nodes < 0,
     )
+
+
+def hours(estimator):
+    return Value(estimator.customers[None], np.atleast_2d, np.zeros(len(estimator.node)))
+
+
+def evaluate(estimator, faults, hold_h=0.0):
+    estimate = StormEstimate(estimator, faults, hold_h)
+    return estimate.total(hours(estimator)), estimate.marginal(hours(estimator))
 
 
 FEEDER = network_of(("S", "a"), ("a", "b", "fuse"), ("a", "c", "fuse"), a=10, b=30, c=20)
@@ -21,7 +41,7 @@ FEEDER = network_of(("S", "a"), ("a", "b", "fuse"), ("a", "c", "fuse"), a=10, b=
 @pytest.mark.parametrize("hold_h", [0, 7])
 def test_with_crews_to_spare_outages_are_the_union_of_faults(hold_h):
     probability = np.array([0, 0.5, 0.2, 0.1])
-    total_h, marginal = estimator_of(FEEDER, crews=100).evaluate(probability, hold_h)
+    total_h, marginal = evaluate(estimator_of(FEEDER, crews=100), probability, hold_h)
     out = 10 * 0.5 + 30 * (1 - 0.5 * 0.8) + 20 * (1 - 0.5 * 0.9)
     # Even exact repair times are spread over a quarter of their length, which adds under 1%.
     assert total_h == pytest.approx((5 + hold_h) * out, rel=0.01)
@@ -30,7 +50,7 @@ def test_with_crews_to_spare_outages_are_the_union_of_faults(hold_h):
 
 
 def test_with_one_crew_a_fault_also_costs_the_wait_of_those_behind_it():
-    total_h, marginal = estimator_of(FEEDER, crews=1).evaluate(np.array([0, 0, 0.2, 0.1]))
+    total_h, marginal = evaluate(estimator_of(FEEDER, crews=1), np.array([0, 0, 0.2, 0.1]))
     assert total_h == pytest.approx(0.2 * 30 * 5 + 0.1 * 20 * (5 + 0.2 * 5))
     assert marginal[2:] == pytest.approx([30 * 5 + 0.1 * 20 * 5, 20 * (5 + 0.2 * 5)])
 
@@ -39,17 +59,28 @@ def test_with_one_crew_a_fault_also_costs_the_wait_of_those_behind_it():
 def test_the_marginal_is_the_slope_of_the_total(crews):
     estimator = estimator_of(random_network(crews), crews, repair_cv=0.5)
     probability = np.random.default_rng(0).uniform(0, 0.3, len(estimator.zone))
-    total_h, marginal = estimator.evaluate(probability)
+    total_h, marginal = evaluate(estimator, probability)
     nudged = probability + 1e-7 * np.eye(len(probability))
-    slopes = [(estimator.evaluate(row)[0] - total_h) / 1e-7 for row in nudged]
+    slopes = [(evaluate(estimator, row)[0] - total_h) / 1e-7 for row in nudged]
     assert marginal == pytest.approx(slopes, rel=0.01, abs=1e-3)
 
 
-def test_the_joint_saving_of_a_group_is_the_outage_that_only_its_faults_cause():
-    """Without the faults of b and c, their customers are out only when a fails."""
-    estimator, faults = estimator_of(FEEDER, crews=100), np.array([0, 0.5, 0.2, 0.1])
-    saved_h = estimator.joint_saving_h(faults, 0.0, np.array([1, 1, 0, 0]))
-    assert saved_h[0] == pytest.approx(5 * 0.5 * (30 * 0.2 + 20 * 0.1), rel=0.05)
+def test_a_long_queue_has_the_waits_of_a_poisson_number_of_jobs():
+    """With 3 crews and exact repairs, a job waits for all but one of the jobs ahead of it."""
+    ahead = np.linspace(0, 20, 3000)
+    waited, waits = _jobs_waited(ahead, 3, 0.0)
+    assert waited == pytest.approx(ahead - 1 + np.exp(-ahead), abs=1e-4)
+    assert waits == pytest.approx(1 - np.exp(-ahead), abs=1e-4)
+
+
+def test_two_faults_in_a_zone_are_worth_more_together_than_one_by_one():
+    """Ending both saves 1 - 0.5 x 0.8 of an outage, but singly they save 0.4 and 0.1."""
+    estimator = estimator_of(network_of(("S", "a"), ("a", "b"), b=10), crews=100)
+    outages = StormEstimate(estimator, np.array([0, 0.5, 0.2])).coarse
+    part, zone = np.array([-1, 0, 0]), estimator.zone[[1]]
+    overlap_h = outages.overlap(hours(estimator), part, zone, np.zeros(3))
+    # Repair times are spread over a quarter of their length, which moves this by a few percent.
+    assert overlap_h == pytest.approx([50 * (0.6 - 0.5)], rel=0.06)
 
 
 def chosen(budget_cents, *offers):
@@ -57,8 +88,18 @@ def chosen(budget_cents, *offers):
     risk = Risk(np.ones(1), np.zeros(1), np.array([[0, 0.01, 0.2, 0.1]]))
     entries = [(n, asset, p) for n, (_, assets, p) in enumerate(offers) for asset in assets]
     offer, asset, after = map(np.array, zip(*entries, strict=True))
-    offered = Offers(np.array([cents for cents, *_ in offers]), offer, asset, after[None])
-    return choose(estimator_of(FEEDER, 100), risk, offered, budget_cents)[0].tolist()
+    offered = Offers(
+        action=np.arange(len(offers)),
+        whole_cents=np.zeros(len(offers), int),
+        device_span=np.full(len(offers), -1),
+        offer=offer,
+        asset=asset,
+        cents=np.array([cents // len(assets) for cents, assets, _ in offers])[offer],
+        upkeep=0.0 * offer,
+        faults=after[None],
+    )
+    estimator = estimator_of(FEEDER, 100)
+    return sorted(choose(estimator, risk, hours(estimator), offered, budget_cents).offers.tolist())
 
 
 @pytest.mark.parametrize(

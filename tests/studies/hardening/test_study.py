@@ -21,6 +21,8 @@ POLE_USD = 2998
 PRICES = {
     "upgrade_usd": 3600,
     "frp_usd": 6000,
+    "recloser_usd": 9000,
+    "fuse_usd": 2000,
     "trim_usd_per_km": 1e4,
     "underground_usd_per_km": 4e5,
 }
@@ -129,10 +131,14 @@ def test_any_plan_is_within_budget_and_keeps_every_customer(seed):
     )
     result = harden(scenario, budget_usd, network=network)
     assert len(result.plan)
-    assert result.plan["id"].is_unique
+    is_device = result.works["action"].isin(("recloser", "fuse"))
+    assert result.works["id"][~is_device].is_unique
+    assert result.works["id"][is_device].is_unique
+    by_project = result.works.groupby("rank")["cost_usd"].sum()
+    assert by_project.tolist() == pytest.approx(result.plan["cost_usd"].tolist())
     assert result.plan["cost_usd"].sum() <= budget_usd
     assert (result.benefit["spent_usd"] <= result.benefit["budget_usd"]).all()
-    assert (result.plan["probability_after"] < result.plan["probability_before"]).all()
+    assert not (result.plan["probability_after"] >= result.plan["probability_before"]).any()
     assert result.network.nodes["customers"].equals(network.nodes["customers"])
     rebuilt = build_network(result.network.tables)
     pd.testing.assert_frame_equal(result.network.nodes, rebuilt.nodes, check_like=True)
@@ -190,8 +196,8 @@ def test_seasons_score_the_plan_on_storms_that_did_not_choose_it(monkeypatch):
     scenario = town(seasons | {"replicates": 6}, 60, design_storms=8)
     result = harden(scenario, 10 * POLE_USD)
     assert len(set(met)) == 8 + 6
-    assert result.plan.equals(
-        harden(scenario.with_overrides({"replicates": 1}), 10 * POLE_USD).plan
+    assert result.works.equals(
+        harden(scenario.with_overrides({"replicates": 1}), 10 * POLE_USD).works
     )
     assert result.summary["saved_h"]["plan"] > 0
     afresh = run(scenario, network=result.network).replicates["customer_hours"]
@@ -232,12 +238,6 @@ def test_the_written_network_runs_to_the_reported_customer_hours(cli, tmp_path):
     hardened = load_scenario(scenario, {"network.path": str(out / "network"), "replicates": 4})
     reported = pd.read_csv(out / "replicates.csv")["plan"].to_numpy()
     assert run(hardened).replicates["customer_hours"].to_numpy() == pytest.approx(reported)
-
-
-def test_a_lead_that_includes_other_actions_than_the_rules_have_is_noted():
-    mixed = harden(town({"replicates": 2}, poles=20, upgrade_usd=POLE_USD), POLE_USD)
-    alike = harden(town({"replicates": 2}, poles=20), POLE_USD)
-    assert ["only replace poles" in str(each.notes) for each in (mixed, alike)] == [True, False]
 
 
 @pytest.mark.parametrize("second_age", [30, 50])
