@@ -179,7 +179,7 @@ def _fill_demand(nodes: pd.DataFrame, poles: pd.Series) -> list[Note]:
 
 def _fill_businesses(nodes: pd.DataFrame) -> list[Note]:
     """Fill blank counts of businesses with 0, unless no node has one and a share must be taken."""
-    businesses, notes = nodes["business_customers"], []
+    businesses, notes = nodes["business_customers"], list[Note]()
     if businesses.isna().all():
         return notes
     # A given count of customers was checked, so only one that was filled in can be too low.
