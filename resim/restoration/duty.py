@@ -109,7 +109,13 @@ class Duty:
 
     def is_off(self) -> bool:
         """Return whether work is stopped now."""
-        return not self.unbroken and self._next_break().start_h <= self.env.now + _INSTANT_H
+        soon_h = self.env.now + _INSTANT_H
+        # Until the break that is known has begun, there is no other to look up.
+        return self._break.start_h <= soon_h and self._next_break().start_h <= soon_h
+
+    def has_time_for(self, hours: float) -> bool:
+        """Return whether work begun now would end before the next break."""
+        return self.unbroken or self.env.now + hours <= self._break.start_h
 
     def wait(self, name: str) -> Generator[Event, None, bool]:
         """Wait until work may go on. Return False if it never will, because the crew has left."""
@@ -126,8 +132,10 @@ class Duty:
 
     def spend(self, hours: float, name: str = "") -> Generator[Event, None, float]:
         """Work for some hours, around any breaks. Return those left undone if the crew leaves."""
-        while hours > 0 and (yield from self.wait(name)):
-            free_h = self._next_break().start_h - self.env.now
+        while hours > 0:
+            if self.is_off() and not (yield from self.wait(name)):
+                break
+            free_h = self._break.start_h - self.env.now
             stint_h = hours if hours <= free_h + _INSTANT_H else free_h
             yield self.env.timeout(stint_h)
             hours -= stint_h

@@ -267,7 +267,7 @@ class Workforce:
     def _work(self, crew: Crew, trade: str, duty: Duty) -> ProcessGenerator:
         """Take one job after another, until it is time to leave."""
         board, hours_left = self.boards[trade], self.hours_left[trade]
-        env = self._env
+        env, share = self._env, duty.roster.share
         is_plain = not (self._system.roads or self._log or self._under_water)
         own_jobs = self._own_jobs.get(crew.name)
         while crew.name not in self.withdrawn_h:
@@ -282,16 +282,16 @@ class Workforce:
                     continue
             except Interrupt:
                 break
-            if not is_plain or not duty.unbroken or duty.roster.share < 1:
-                done = yield from self._do(job, crew, duty, hours_left)
-            else:
-                # This is _do with no driving, breaks, flood or log, and so nothing to interrupt it.
-                # Saving its two generators for each job makes a plain run measurably faster.
+            if is_plain and duty.has_time_for((work_h := hours_left[job.order]) / share):
+                # This is _do with no driving, break, flood or log, and so nothing to interrupt it.
+                # Saving its generators for each job makes a plain run measurably faster.
                 crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
-                crew.dispatched_h, work_h = env.now, hours_left[job.order]
-                yield env.timeout(work_h)
+                crew.dispatched_h = env.now
+                yield env.timeout(work_h / share)
                 self.crew_hours += work_h
                 done = True
+            else:
+                done = yield from self._do(job, crew, duty, hours_left)
             if crew.job is None:  # The job was cancelled.
                 continue
             crew.job = None
@@ -339,7 +339,7 @@ class Workforce:
         """Work for some hours. Return those left undone if the crew leaves or is called off."""
         since_h, undone_h, share = self._env.now, 0.0, duty.roster.share
         try:
-            if duty.unbroken:
+            if duty.has_time_for(hours / share):
                 yield self._env.timeout(hours / share)
             else:
                 undone_h = share * (yield from duty.spend(hours / share, crew.name))
