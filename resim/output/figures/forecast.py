@@ -10,12 +10,12 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from resim.core.arrays import Floats
 from resim.core.clock import Clock
-from resim.core.units import MS_PER_KT
+from resim.core.units import H_PER_DAY, MS_PER_KT
 from resim.hazard.ensemble import Ensemble
 from resim.hazard.forecast_errors import CONE_NMI, KM_PER_NMI, LEADS_H
 from resim.hazard.land import CELLS_PER_DEGREE, is_land
 from resim.hazard.storm import along_great_circle
-from resim.hazard.track import Track
+from resim.hazard.track import Track, distances_km, unit_vectors
 from resim.output.figures.style import literal
 
 _MEMBERS_DRAWN = 60
@@ -34,8 +34,8 @@ def draw_forecast(
     official = ensemble.official.track
     # Near the date line, the places' longitudes may be a whole turn from the track's.
     lon = (lon - official.lon.mean() + 180) % 360 - 180 + official.lon.mean()
-    cone = _cone(official)
-    _frame(ax, np.append(cone[:, 0], lon), np.append(cone[:, 1], lat))
+    cone, near = _cone(official), _cone(_until_past(official, lon, lat))
+    _frame(ax, np.append(near[:, 0], lon), np.append(near[:, 1], lat))
     _draw_land(ax)
     _draw_members(ax, [ensemble.member(number).track for number in range(_MEMBERS_DRAWN)])
     ax.plot(*cone.T, "--", color="black", lw=1, label="Cone: holds the centre 2 times in 3")
@@ -47,6 +47,15 @@ def draw_forecast(
     ax.scatter(lon[::every], lat[::every], s=30, color="#007a4d", lw=0, zorder=6, label=subject)
     ax.set_title(literal(f"{official.label}: {_MEMBERS_DRAWN} members"), loc="left", size=10)
     ax.legend(loc="best", fontsize="x-small")
+
+
+def _until_past(track: Track, lon: Floats, lat: Floats) -> Track:
+    """Return a track until a day after it has passed some places. The rest would shrink the map."""
+    every = ceil(len(lon) / _MOST_MARKERS)
+    places = unit_vectors(lon[::every], lat[::every])
+    nearest = distances_km(places, unit_vectors(track.lon, track.lat)).argmin(axis=1).max()
+    last_h = track.times_h[nearest] + H_PER_DAY
+    return track.part(slice(int(np.searchsorted(track.times_h, last_h, side="right"))))
 
 
 def _cone(track: Track) -> Floats:
@@ -110,7 +119,8 @@ def _label_points(ax: Axes, ensemble: Ensemble, clock: Clock) -> None:
     labelled: list[int] = []
     for point, time_h in enumerate(track.times_h):
         is_beside = np.abs(across[labelled] - across[point]) < 0.35
-        if (is_beside & (np.abs(up[labelled] - up[point]) < 0.07)).any():
+        is_crowded = (is_beside & (np.abs(up[labelled] - up[point]) < 0.07)).any()
+        if is_crowded or not (0 < across[point] < 1 and 0.03 < up[point] < 1):
             continue
         labelled.append(point)
         is_near_edge = across[point] > 0.6
