@@ -9,9 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.forecast_records import RADII
 from benchmarks.observed_records import storm_of, track_file
-from resim.hazard.ensemble import Ensemble, Forecast
+from resim.hazard.ensemble import _WINDS_MS, Ensemble, Forecast, _decayed_ms, _land_h
+from resim.hazard.forecast_errors import LEADS_H as ERROR_LEADS_H
 from resim.hazard.forecast_errors import NO_ERRORS
+from resim.hazard.land import is_land
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.storm import Storm
 from resim.hazard.track import KM_PER_DEGREE, distances_km, unit_vectors
@@ -108,18 +111,26 @@ def without_size_errors(ensemble: Ensemble, number: int) -> Storm:
     return ensemble.storm_with(errors)
 
 
+def with_official_radii(ensemble: Ensemble, number: int) -> Storm:
+    """Return a member with the forecast's radii, held after the last, and the usual core."""
+    track, forecast = without_size_errors(ensemble, number).track, ensemble.forecast.track
+    radii_km = np.full((len(track.times_h), len(RADII)), np.nan)
+    for column, known_km in enumerate(forecast.radii_km.reshape(-1, len(RADII)).T):
+        if (given := np.isfinite(known_km)).any():
+            radii_km[:, column] = np.interp(track.times_h, forecast.times_h[given], known_km[given])
+    radii_km = radii_km.reshape(-1, 3, 4)
+    sizes = {"gale_km": radii_km[:, 0], "strong_km": radii_km[:, 1:]}
+    return Storm(replace(track, rmax_km=track.rmax_km * np.nan, **sizes), ensemble.settings)
+
+
 def with_straight_winds(ensemble: Ensemble, number: int) -> Storm:
-    """Return a member without errors in size, whose wind is a straight line between points."""
-    track = without_size_errors(ensemble, number).track
-    at_sea = without_size_errors(_in_open_sea(ensemble), number).track
-    return Storm(replace(at_sea, lon=track.lon, lat=track.lat), ensemble.settings)
-
-
-@cache
-def _in_open_sea(ensemble: Ensemble) -> Ensemble:
-    """Return the ensemble moved to the middle of the Pacific, where it meets no coast."""
-    track = ensemble.forecast.track
-    return replace(ensemble, forecast=Forecast(replace(track, lon=track.lon - 105)))
+    """Return such a member, whose wind runs straight between points and then decays ashore."""
+    track, forecast = with_official_radii(ensemble, number).track, ensemble.forecast.track
+    wind_ms = np.interp(track.times_h, forecast.times_h, forecast.wind_ms)
+    wind_ms += np.interp(track.times_h, ERROR_LEADS_H, ensemble.errors(number).wind_ms)
+    land_h = _land_h(track.times_h, is_land(track.lon, track.lat))
+    wind_ms = _decayed_ms(np.maximum(wind_ms, _WINDS_MS[0]), land_h)
+    return Storm(replace(track, wind_ms=wind_ms), ensemble.settings)
 
 
 def site_cases(

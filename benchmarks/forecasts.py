@@ -17,7 +17,7 @@ from benchmarks.forecast_records import advisory_files, agreement, tabled_foreca
 from benchmarks.forecast_spreads import member_errors, real_errors, size_errors, spreads
 from resim.readers.storms.forecasts import read_forecast
 
-COUNTY_RECORDS = 60
+COUNTY_RECORDS = 45
 _TRIAL_MEMBERS = 29
 
 
@@ -56,9 +56,10 @@ def check_gusts(data: Path) -> None:
 def check_tails(data: Path) -> None:
     landing = gusts.before_landfall(data, map(read_forecast, advisory_files(data)))
     trials = {
-        "winds straight between points, no size errors": gusts.with_straight_winds,
-        "no weakening at sea, no size errors": gusts.without_size_errors,
-        "whole members": gusts.whole_member,
+        "straight winds, decay ashore, official radii": gusts.with_straight_winds,
+        "no weakening at sea": gusts.with_official_radii,
+        "and sizes that follow the wind and the radii": gusts.without_size_errors,
+        "and errors in size": gusts.whole_member,
     }
     rows = {
         name: gusts.scores(gusts.site_cases(data, landing, member, _TRIAL_MEMBERS))
