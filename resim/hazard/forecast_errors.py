@@ -106,4 +106,4 @@ def _series(spread: Spread, scores: Floats) -> Floats:
     series = [scores[0]]
     for correlation, score in zip(spread.correlation, scores[1:], strict=True):
         series.append(correlation * series[-1] + (1 - correlation**2) ** 0.5 * score)
-    return np.array(series) * np.array(spread.deviation)
+    return np.asarray(np.multiply(series, spread.deviation))

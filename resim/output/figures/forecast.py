@@ -80,6 +80,7 @@ def _frame(ax: Axes, lon: Floats, lat: Floats) -> None:
         ylim=(max(middle_lat - half_lat, -90), min(middle_lat + half_lat, 90)),
         aspect=stretch,
     )
+    ax.locator_params(nbins=6, steps=[1, 2, 5, 10])  # Half degrees would crowd the labels.
 
 
 def _draw_land(ax: Axes) -> None:
