@@ -61,7 +61,7 @@ def is_hardened(records: pd.DataFrame) -> pd.Series:
 def _winds(storm: Storm, counties: pd.DataFrame) -> pd.DataFrame:
     lon, lat = counties["lon"].to_numpy(), counties["lat"].to_numpy()
     around = [surroundings(storm, *place) for place in zip(lon, lat, strict=True)]
-    times_h, vortices, _ = storm.survey()
+    times_h, vortices, _ = storm.survey
     gust_ms = gusts(vortices, unit_vectors(lon, lat))[0]
     last_unsafe_h = np.where(gust_ms > CrewSettings().safe_gust_ms, times_h, -np.inf).max(axis=1)
     columns = {

@@ -1,11 +1,11 @@
 """A storm's wind on a network's assets: their peak gusts, and their chances of failing."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from resim.core.arrays import Floats
+from resim.core.arrays import Floats, Ints
 from resim.fragility.model import Fragility
 from resim.hazard.wind import Wind
 
@@ -51,23 +51,27 @@ class Exposure:
 
 def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposure:
     """Return a storm's exposure. An asset's probability is its largest at any time."""
-    peak_gust_ms = np.full(assets, np.nan)
-    probability = np.empty(len(fragility.assets))
-    strongest_ms = np.zeros(len(wind.times_h))
+    at_risk = exposure_of(wind, fragility, fragility.assets)
+    peak_gust_ms, strongest_ms = np.full(assets, np.nan), at_risk.strongest_ms
+    peak_gust_ms[fragility.assets] = at_risk.peak_gust_ms
     cannot_fail = np.setdiff1d(np.arange(nodes), fragility.assets, assume_unique=True)
-    for points in (fragility.assets, cannot_fail):
-        for chunk in point_chunks(len(points), wind):
-            gust_ms, from_deg = wind.history(points[chunk])
-            peak_gust_ms[points[chunk]] = gust_ms.max(axis=1)
-            strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
-            if points is fragility.assets:
-                over_time = fragility.probability(points[chunk], gust_ms, from_deg)
-                probability[chunk] = over_time.max(axis=1)
-    expected_faults = probability.copy()
-    several = fragility.takes_several_faults(fragility.assets)
-    spans = fragility.assets[several]
-    at_peak = fragility.expected_span_faults(spans, peak_gust_ms[spans, None])
-    expected_faults[several] = at_peak[:, 0]
+    for chunk in point_chunks(len(cannot_fail), wind):
+        gust_ms, _ = wind.history(cannot_fail[chunk])
+        peak_gust_ms[cannot_fail[chunk]] = gust_ms.max(axis=1)
+        strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
+    return replace(at_risk, peak_gust_ms=peak_gust_ms, strongest_ms=strongest_ms)
+
+
+def exposure_of(wind: Wind, fragility: Fragility, assets: Ints) -> Exposure:
+    """Return the exposure of some assets that can fail, as if the network had no others."""
+    peak_gust_ms, probability = np.empty((2, len(assets)))
+    strongest_ms = np.zeros(len(wind.times_h))
+    for chunk in point_chunks(len(assets), wind):
+        gust_ms, from_deg = wind.history(assets[chunk])
+        peak_gust_ms[chunk] = gust_ms.max(axis=1)
+        strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
+        probability[chunk] = fragility.probability(assets[chunk], gust_ms, from_deg).max(axis=1)
+    expected_faults = fragility.expected_faults(assets, peak_gust_ms, probability)
     return Exposure(wind, peak_gust_ms, probability, expected_faults, strongest_ms)
 
 

@@ -5,7 +5,9 @@ Every field is a mixture of the same white noise, keyed by seed, replicate and a
 of any kind or length scale stay paired.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +23,9 @@ _MOST_VALUES = 2**25  # Held at once, at 4 bytes each.
 _MOST_COLUMNS = 64
 _PROBIT_MARGIN = 1e-5
 _BELOW_ONE = 1 - 2.0**-53
+
+Failing = Callable[[Floats], tuple[Ints, Floats]]
+"""From probabilities to one replicate's failed assets, in rising order, and their quantiles."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +47,51 @@ class Sampler:
 
         Each asset fails with this ``probability``, even if the sampler was built with another.
         """
-        if len(probability) != len(self.keys):  # Compiled loops check no bounds.
-            raise ValueError(f"{len(probability)} probabilities for {len(self.keys)} assets")
-        probability = np.ascontiguousarray(probability, np.float64)
-        streams = np.array([stream_key(seed, each, "failure") for each in replicates], np.uint64)
+        probability = self._checked(probability)
         if self.field is None:
-            return [_fail_independently(stream, self.keys, probability) for stream in streams]
+            return [failing(probability) for failing in self.each(seed, replicates)]
         draws = []
-        order = self.field.order
-        keys = self.keys[order]
+        for values in self._fields(self.field, seed, replicates):
+            assets, quantile, starts, stops = _dichotomize(values, self.field.order, probability)
+            draws += [(assets[a:b], quantile[a:b]) for a, b in zip(starts, stops, strict=True)]
+        return draws
+
+    def each(self, seed: int, replicates: range) -> Iterator[Failing]:
+        """Yield each replicate's :meth:`draw`, as a function of probabilities of its own."""
+        if self.field is None:
+            for stream in _streams(seed, replicates):
+                yield partial(self._independent, stream)
+            return
+        # A field costs several times less when many are made together.
+        for values in self._fields(self.field, seed, replicates):
+            for column in range(values.shape[1]):
+                yield partial(
+                    self._correlated, self.field.order, values[:, column : column + 1].copy()
+                )
+
+    def _fields(self, field: Field, seed: int, replicates: range) -> Iterator[Singles]:
+        keys, streams = self.keys[field.order], _streams(seed, replicates)
         width = int(np.clip(_MOST_VALUES // len(keys), 1, _MOST_COLUMNS))
         for start in range(0, len(streams), width):
             values = white_noise(keys, streams[start : start + width])
-            self.field.correlate(values)
-            assets, quantile, starts, stops = _dichotomize(values, order, probability)
-            draws += [(assets[a:b], quantile[a:b]) for a, b in zip(starts, stops, strict=True)]
-        return draws
+            field.correlate(values)
+            yield values
+
+    def _independent(self, stream: np.uint64, probability: Floats) -> tuple[Ints, Floats]:
+        return _fail_independently(stream, self.keys, self._checked(probability))
+
+    def _correlated(self, order: Ints, values: Singles, probability: Floats) -> tuple[Ints, Floats]:
+        assets, quantile, _, (stop,) = _dichotomize(values, order, self._checked(probability))
+        return assets[:stop], quantile[:stop]
+
+    def _checked(self, probability: Floats) -> Floats:
+        if len(probability) != len(self.keys):  # Compiled loops check no bounds.
+            raise ValueError(f"{len(probability)} probabilities for {len(self.keys)} assets")
+        return np.ascontiguousarray(probability, np.float64)
+
+
+def _streams(seed: int, replicates: range) -> Keys:
+    return np.array([stream_key(seed, each, "failure") for each in replicates], np.uint64)
 
 
 def build_sampler(

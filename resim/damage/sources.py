@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from math import nan
 from typing import NamedTuple, Protocol
 
@@ -14,9 +15,10 @@ from resim.core.streams import stream_key
 from resim.damage.exposure import Exposure, expose, point_chunks
 from resim.damage.faults import Faults, fault_times_h, first_crossing_h, span_faults
 from resim.damage.observed import ModelError, ObservedLaw, ScaledExposure
-from resim.damage.sampler import Sampler
+from resim.damage.sampler import Failing, Sampler
+from resim.damage.screening import Screen, near
 from resim.fragility.model import Fragility
-from resim.hazard.wind import Storms, Wind
+from resim.hazard.wind import MovingWind, Storms, Wind
 
 _NO_ERROR = ModelError()
 
@@ -193,10 +195,14 @@ class StormDamage:
         if not self.storms.varies:
             yield from self.strike(self.first, replicates)
             return
-        assets = len(self.first.peak_gust_ms)
-        for replicate in replicates:
-            exposure = expose(self.storms.wind(replicate), self.fragility, self.nodes, assets)
-            yield from self.strike(exposure, range(replicate, replicate + 1))
+        draws = self.sampler.each(self.seed, replicates)
+        for replicate, failing in zip(replicates, draws, strict=True):
+            wind = self.storms.wind(replicate)
+            if isinstance(wind, MovingWind):
+                yield self._screened(wind, replicate, failing)
+            else:
+                exposure = expose(wind, self.fragility, self.nodes, len(self.first.peak_gust_ms))
+                yield self._exposed(exposure, replicate, failing)
 
     def under_law(self, exposure: Exposure, error: ModelError = _NO_ERROR) -> ScaledExposure:
         """Return an exposure to the wind as the observed law scales it, if there is that law."""
@@ -207,35 +213,62 @@ class StormDamage:
     def strike(self, exposure: Exposure, replicates: range) -> Iterator[Damage]:
         """Yield the damage of some replicates that meet the same storm."""
         if self.law is None:
-            yield from self._strike(self.under_law(exposure), replicates, nan)
+            draws = self.sampler.draw(self.seed, replicates, exposure.probability)
+            for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
+                yield self._damage(self.under_law(exposure), replicate, failed, quantile, _NO_ERROR)
             return
-        for replicate in replicates:
-            error = self.law.error(self.seed, replicate)
-            scaled = self.under_law(exposure, error)
-            yield from self._strike(
-                scaled, range(replicate, replicate + 1), error.storm * error.place
-            )
+        for replicate, failing in zip(
+            replicates, self.sampler.each(self.seed, replicates), strict=True
+        ):
+            yield self._exposed(exposure, replicate, failing)
 
-    def _strike(self, scaled: ScaledExposure, replicates: range, error: float) -> Iterator[Damage]:
-        exposure = scaled.exposure
-        draws = self.sampler.draw(self.seed, replicates, exposure.probability)
-        for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
-            assets = self.fragility.assets[failed]
-            several = self.fragility.takes_several_faults(assets)
-            once, reached = assets[~several], quantile[~several]
-            if scaled.stretch is not None:
-                # An asset fails when the wind's own probability, so stretched, reaches its draw.
-                reached = -np.expm1(np.log1p(-reached) / scaled.stretch[failed[~several]])
-            times_h = self._failure_times_h(exposure.wind, once, reached)
-            if several.any():
-                spans, span_times_h = self._span_faults(
-                    scaled, replicate, failed[several], quantile[several]
-                )
-                assets, times_h = np.append(once, spans), np.append(times_h, span_times_h)
-                by_asset = assets.argsort(kind="stable")
-                assets, times_h = assets[by_asset], times_h[by_asset]
-            faults = Faults(assets, times_h, model_error=error)
-            yield Damage(faults, exposure, scaled.region_faults_per_km)
+    @cached_property
+    def _screen(self) -> Screen:
+        return Screen.of(self.fragility)
+
+    def _error(self, replicate: int) -> ModelError:
+        return self.law.error(self.seed, replicate) if self.law else _NO_ERROR
+
+    def _exposed(self, exposure: Exposure, replicate: int, failing: Failing) -> Damage:
+        """Return one replicate's damage, from an exact exposure."""
+        error = self._error(replicate)
+        scaled = self.under_law(exposure, error)
+        return self._damage(scaled, replicate, *failing(scaled.exposure.probability), error)
+
+    def _screened(self, wind: MovingWind, replicate: int, failing: Failing) -> Damage:
+        """Return the same faults, having exposed exactly only the assets that may fail."""
+        error, estimate = self._error(replicate), self._screen.estimate(wind, self.nodes)
+        doubtful, quantile = failing(near(self.under_law(estimate, error).exposure.probability))
+        scaled = self.under_law(self._screen.refined(estimate, doubtful), error)
+        fails = quantile < scaled.exposure.probability[doubtful]
+        return self._damage(scaled, replicate, doubtful[fails], quantile[fails], error)
+
+    def _damage(
+        self,
+        scaled: ScaledExposure,
+        replicate: int,
+        failed: Ints,
+        quantile: Floats,
+        error: ModelError,
+    ) -> Damage:
+        """Return the faults, with their times, of the assets that fail by these draws."""
+        assets = self.fragility.assets[failed]
+        several = self.fragility.takes_several_faults(assets)
+        once, reached = assets[~several], quantile[~several]
+        if scaled.stretch is not None:
+            # An asset fails when the wind's own probability, so stretched, reaches its draw.
+            reached = -np.expm1(np.log1p(-reached) / scaled.stretch[failed[~several]])
+        times_h = self._failure_times_h(scaled.exposure.wind, once, reached)
+        if several.any():
+            spans, span_times_h = self._span_faults(
+                scaled, replicate, failed[several], quantile[several]
+            )
+            assets, times_h = np.append(once, spans), np.append(times_h, span_times_h)
+            by_asset = assets.argsort(kind="stable")
+            assets, times_h = assets[by_asset], times_h[by_asset]
+        factor = error.storm * error.place if self.law else nan
+        faults = Faults(assets, times_h, model_error=factor)
+        return Damage(faults, scaled.exposure, scaled.region_faults_per_km)
 
     def _span_faults(
         self, scaled: ScaledExposure, replicate: int, failed: Ints, quantile: Floats

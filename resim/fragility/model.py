@@ -88,6 +88,13 @@ class Fragility:
         has_rate.append(False)  # An asset that cannot fail has the model -1, and so reads this.
         return np.array(has_rate)[self.model_of[assets]]
 
+    def expected_faults(self, assets: Ints, peak_gust_ms: Floats, probability: Floats) -> Floats:
+        """Return each asset's mean faults in a storm: its probability, unless it takes several."""
+        expected, several = probability.copy(), self.takes_several_faults(assets)
+        at_peak = self.expected_span_faults(assets[several], peak_gust_ms[several, None])
+        expected[several] = at_peak[:, 0]
+        return expected
+
     def expected_span_faults(self, assets: Ints, gust_ms: Floats) -> Floats:
         """Return the mean number of faults at each gust, for assets that take several."""
         model_of, members = self.model_of[assets], self.member_of[assets]

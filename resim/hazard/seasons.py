@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -270,10 +271,16 @@ def return_gusts(maxima_ms: Floats, years: Sequence[float] = RETURN_YEARS) -> pd
 def _wind_kt(quantile: Floats, mean_kt: float, sd_kt: float) -> Floats:
     """Return winds whose excess over hurricane force is Weibull, with this mean and deviation."""
     excess_kt = mean_kt - HURRICANE_WIND_KT
-    inverse_shapes = np.geomspace(0.005, 10, 2000)
-    means = special.gamma(1 + inverse_shapes)
-    variations = np.sqrt(special.gamma(1 + 2 * inverse_shapes) / means**2 - 1)
-    inverse_shape = np.interp(sd_kt / excess_kt, variations, inverse_shapes)
+    inverse_shape = _inverse_shape(sd_kt / excess_kt)
     scale_kt = excess_kt / special.gamma(1 + inverse_shape)
     wind_kt = HURRICANE_WIND_KT + scale_kt * (-np.log1p(-quantile)) ** inverse_shape
     return np.asarray(np.minimum(wind_kt, max(_STRONGEST_KT, mean_kt + sd_kt)))
+
+
+@lru_cache(maxsize=16)
+def _inverse_shape(variation: float) -> float:
+    """Return one over the shape of the Weibull distribution with this coefficient of variation."""
+    inverse_shapes = np.geomspace(0.005, 10, 2000)
+    means = special.gamma(1 + inverse_shapes)
+    variations = np.sqrt(special.gamma(1 + 2 * inverse_shapes) / means**2 - 1)
+    return float(np.interp(variation, variations, inverse_shapes))

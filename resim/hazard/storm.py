@@ -83,8 +83,9 @@ class Storm:
         """Return the storm's vortex at some hours of its track."""
         return vortices(self.states(times_h), self.settings, self.correction)
 
+    @cached_property
     def survey(self) -> tuple[Floats, Vortices, Floats]:
-        """Return even times over the whole track, its vortices then, and its speed in km/h."""
+        """Even times over the whole track, its vortices then, and its speed in km/h."""
         first_h, last_h = self.track.times_h[[0, -1]]
         times_h = np.linspace(first_h, last_h, int(np.ceil((last_h - first_h) / SURVEY_STEP_H)) + 1)
         states = self.states(times_h)
@@ -93,7 +94,7 @@ class Storm:
 
     def peak_gusts(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """Return the highest gust in m/s at each place, and its hour; NaN if there is no wind."""
-        survey_h, survey, speed_kmh = self.survey()
+        survey_h, survey, speed_kmh = self.survey
         steps_per_h = speed_kmh / (_PEAK_STEP_PER_RMAX * survey["rmax_km"])
         times_h = self.spaced_times(survey_h, np.maximum(steps_per_h, 1 / SURVEY_STEP_H))
         # The search may not stride past a crest of the wind, nor for too long a time.

@@ -28,6 +28,7 @@ _LULL_STRETCH = 4.0
 _CORNER_STRETCH = 0.3  # Steps shorten while an eyewall with a sharp peak crosses the network.
 _PROBES_ACROSS = 16
 _LEAST_PROBE_SPACING_KM = 2.0
+_PATCH_KM = 0.5  # Gusts differ by well under 1% across most patches of this width.
 _FAR_KM = 500.0
 _CALM_MS = 1.0
 _REGION_KM = 100.0
@@ -112,21 +113,26 @@ class TabulatedWind(Wind):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MovingWind(Wind):
-    """The wind of a storm's vortices, one for each time, at places given as unit vectors."""
+    """The wind of a storm's vortices, one for each time, at the points of an area."""
 
     storm: Storm
     vortices: Vortices
-    places: Floats
+    area: "Area"
 
     @cached_property
     def surroundings(self) -> Surroundings:
-        x, y, z = self.places.mean(axis=0)
+        x, y, z = self.area.middle
         return surroundings(
             self.storm, *np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         )
 
     def history(self, points: Ints) -> tuple[Floats, Floats]:
-        return gusts(self.vortices, self.places[points], self._table)
+        return gusts(self.vortices, self.area.places[points], self._table)
+
+    def patch_history(self) -> tuple[Floats, Floats, Ints]:
+        """Return the history of each small patch's middle, and the patch of every point."""
+        middles, patch_of = self.area.patches
+        return *gusts(self.vortices, middles, self._table), patch_of
 
     @cached_property
     def _table(self) -> Floats:
@@ -191,18 +197,28 @@ class Area:
     def of(cls, lon: Floats, lat: Floats) -> "Area":
         """Return the area of points given in degrees."""
         places = unit_vectors(lon, lat)
-        lowest = places.min(axis=0)
-        side = max(
-            float((places.max(axis=0) - lowest).max()) / _PROBES_ACROSS,
-            _LEAST_PROBE_SPACING_KM / EARTH_RADIUS_KM,
-        )
-        # Points in the same cube of a regular grid share a probe.
-        cubes = ((places - lowest) / side).astype(np.int64) @ (_PROBES_ACROSS + 1) ** np.arange(3)
-        cube = np.unique(cubes, return_inverse=True)[1]
-        probes = np.stack([np.bincount(cube, axis) for axis in places.T], axis=-1, dtype=float)
-        probes /= np.linalg.norm(probes, axis=1, keepdims=True)
-        slack = np.linalg.norm(places - probes[cube], axis=1).max()
+        side_km = np.ptp(places, axis=0).max() * EARTH_RADIUS_KM / _PROBES_ACROSS
+        probes, probe_of = _clusters(places, max(side_km, _LEAST_PROBE_SPACING_KM))
+        slack = np.linalg.norm(places - probes[probe_of], axis=1).max()
         return cls(places, probes, float(slack * EARTH_RADIUS_KM))
+
+    @cached_property
+    def middle(self) -> Floats:
+        """The mean of the points."""
+        return np.asarray(self.places.mean(axis=0))
+
+    @cached_property
+    def patches(self) -> tuple[Floats, Ints]:
+        """The middles of patches too small for the wind to differ, and each point's patch."""
+        return _clusters(self.places, _PATCH_KM)
+
+
+def _clusters(places: Floats, side_km: float) -> tuple[Floats, Ints]:
+    """Return the middle of the points in each cube of a regular grid, and each point's cube."""
+    cubes = ((places - places.min(axis=0)) / (side_km / EARTH_RADIUS_KM)).astype(np.int64)
+    cube = np.unique(cubes @ (cubes.max() + 1) ** np.arange(3), return_inverse=True)[1]
+    middles = np.stack([np.bincount(cube, axis) for axis in places.T], axis=-1, dtype=float)
+    return middles / np.linalg.norm(middles, axis=1, keepdims=True), cube
 
 
 def passage(storm: Storm, area: Area, zero_h: float | None = None) -> Wind:
@@ -214,7 +230,7 @@ def passage(storm: Storm, area: Area, zero_h: float | None = None) -> Wind:
     Args:
         zero_h: The hour of the track at which the clock starts instead, before any of the wind.
     """
-    survey_h, survey, speed_kmh = storm.survey()
+    survey_h, survey, speed_kmh = storm.survey
     gust_ms = gusts(survey, area.probes)[0]
     distance_km = distances_km(area.probes, centres(survey))
     strongest_ms = gust_ms.max(axis=0)
@@ -246,7 +262,7 @@ def passage(storm: Storm, area: Area, zero_h: float | None = None) -> Wind:
         tail_gust_ms=strongest_ms[window.stop :],
         storm=storm,
         vortices=storm.vortices(times_h),
-        places=area.places,
+        area=area,
     )
 
 

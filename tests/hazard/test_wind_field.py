@@ -201,7 +201,7 @@ def test_the_history_spans_the_onset_gust_in_any_chunks():
     assert (np.diff(wind.times_h) > 0).all()
     assert gust_ms[:, [0, -1]].max(axis=0) == pytest.approx([15, 15], abs=0.5)
     assert np.array_equal(pickle.loads(pickle.dumps(wind)).history(np.array([7]))[0][0], gust_ms[7])
-    exact_ms, exact_deg = gusts(wind.vortices, wind.places)
+    exact_ms, exact_deg = gusts(wind.vortices, wind.area.places)
     assert gust_ms == pytest.approx(exact_ms, rel=2e-3)
     assert np.abs((from_deg - exact_deg + 180) % 360 - 180).max() < 0.1
 

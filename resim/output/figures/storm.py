@@ -74,7 +74,7 @@ def _draw_storm(ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str) ->
     middle = LocalMap.around(lon, lat)
     lon = (lon - middle.centre_lon + 180) % 360 - 180 + middle.centre_lon
     # The map is wide enough to hold both the points and the storm's closest approach.
-    survey_h, survey, _ = storm.survey()
+    survey_h, survey, _ = storm.survey
     centre = unit_vectors(np.array([middle.centre_lon]), np.array([middle.centre_lat]))
     away_km = distances_km(centre, centres(survey))[0]
     reach_km = 1.25 * max(away_km.min(), distances_km(centre, unit_vectors(lon, lat)).max())
