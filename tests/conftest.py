@@ -1,6 +1,7 @@
 """Fixtures that every test may use."""
 
 import gc
+import math
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,9 +10,13 @@ import hypothesis
 import matplotlib
 import pytest
 
+from resim.cli import console
 from resim.cli.app import main
 
 gc.set_threshold(100_000)  # As the command line does.
+# However slow the machine, no command starts workers of its own accord or prints its progress.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+console._FIRST_LINE_S = math.inf
 matplotlib.use("Agg")
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from resim.cli import crews, inputs, runs, studies
-from resim.cli.console import print_error
+from resim.cli.console import print_error, print_remarks
 from resim.cli.interrupts import stopping_on_interrupt
 from resim.core.errors import ResimError
 from resim.core.version import __version__
@@ -71,6 +71,7 @@ def script() -> None:
     # Imports and set-up make millions of lasting objects. Searching them for garbage, as they are
     # made and again at exit, would take a good part of a short run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    print_remarks()
     try:
         main()
     finally:

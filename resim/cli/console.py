@@ -6,7 +6,9 @@ A study's command opens with :func:`opened_study`, calls the study, hands its re
 
 import itertools
 import json
+import logging
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,13 +31,13 @@ Overrides = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
 ]
 Workers = Annotated[
-    int,
+    int | None,
     typer.Option(
         "--workers",
         metavar="N",
         min=1,
         max=MOST_WORKERS,
-        help="Processes to spread replicates over.",
+        help="Processes to use. By default a long run uses the cores that it has memory for.",
     ),
 ]
 Scheduler = Annotated[
@@ -47,6 +49,7 @@ Resume = Annotated[
 ]
 
 _UNWRAPPED_WIDTH = 400  # A table that goes to a file or a pipe keeps each row on one line.
+_FIRST_LINE_S, _MOST_BETWEEN_LINES_S = 10.0, 60.0  # Progress in a log has a line this often.
 
 
 def print_error(error: Exception) -> None:
@@ -80,7 +83,14 @@ def print_table(
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of work done and work in all, which draws a bar on a terminal."""
+    """Yield a function of work done and work in all, which draws a bar on a terminal.
+
+    A file or a pipe gets a line now and then instead, and none if the work is soon done.
+    """
+    if not sys.stderr.isatty():
+        yield _progress_lines(label)
+        return
+
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -89,10 +99,34 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         MofNCompleteColumn(),
         console=Console(stderr=True),
         transient=True,
-        disable=not sys.stderr.isatty(),
     ) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines(label: str) -> Callable[[int, int], None]:
+    started_s, due_s = time.monotonic(), _FIRST_LINE_S
+
+    def report(done: int, total: int) -> None:
+        nonlocal due_s
+        if (spent_s := time.monotonic() - started_s) >= due_s:
+            _print_aside(f"{label}: {done:,} of {total:,}, after {spent_s:,.0f} s.")
+            due_s = spent_s + min(spent_s, _MOST_BETWEEN_LINES_S)
+
+    return report
+
+
+def print_remarks() -> None:
+    """From now on, print what resim logs: that it is compiling, or has started workers."""
+
+    class Remarks(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            _print_aside(record.getMessage())  # A progress bar replaces sys.stderr while it shows.
+
+    log = logging.getLogger("resim")
+    log.addHandler(Remarks())
+    log.setLevel(logging.INFO)
+    log.propagate = False
 
 
 @contextmanager
@@ -120,14 +154,14 @@ class OpenStudy:
     """A command's scenario, and the folder that it holds.
 
     Attributes:
-        checkpoint: The file of finished replicates, if the study can be resumed.
-        inputs: The hashes of the input files as the command found them. A study that can be
-            resumed takes its own.
+        checkpoint: The file of finished work.
+        inputs: The hashes of the input files as the command found them. A run and a comparison
+            take their own.
     """
 
     scenario: "Scenario"
     out: Path
-    checkpoint: Path | None
+    checkpoint: Path
     inputs: Mapping[str, str] | None
 
     def save(self, result: object) -> None:
@@ -138,7 +172,7 @@ class OpenStudy:
         try:
             write_result(result, self.out, self.inputs)
         except FolderRefusedError as refusal:
-            if self.checkpoint:
+            if self.inputs is None:
                 remedy = (
                     f"The finished replicates are kept in {self.checkpoint.name}. Move away "
                     "what is in the way, and add --resume to the same command."
@@ -146,6 +180,7 @@ class OpenStudy:
             else:
                 spare = _unused_name_beside(self.out)
                 write_result(result, spare, self.inputs)
+                self.checkpoint.unlink(missing_ok=True)
                 remedy = f"The results are in {spare} instead."
             raise InputError(Problem(str(self.out), "", f"{refusal.reason} {remedy}")) from None
 
@@ -156,13 +191,13 @@ def opened_study(
     scenario_file: Path,
     overrides: Sequence[str] | None,
     out: Path,
-    resume: bool | None = None,
+    resume: bool = False,
 ) -> Iterator[OpenStudy]:
     """Yield a study's scenario, having first refused a folder that is busy or cannot be replaced.
 
     Args:
         name: The study, as its folder's summary names it.
-        resume: The command's ``--resume``, or None if the study keeps no checkpoint.
+        resume: The command's ``--resume``.
     """
     from resim.output.folder import claimed
     from resim.output.provenance import check_output
@@ -171,12 +206,9 @@ def opened_study(
 
     with claimed(out), opened_scenario(scenario_file, overrides) as scenario:
         check_output(out, name, scenario)
-        if resume is None:
-            inputs = input_hashes(scenario_data(scenario))
-            yield OpenStudy(scenario, out, checkpoint=None, inputs=inputs)
-        else:
-            with _checkpoint_beside(out, resume) as checkpoint:
-                yield OpenStudy(scenario, out, checkpoint, inputs=None)
+        inputs = None if name in ("run", "compare") else input_hashes(scenario_data(scenario))
+        with _checkpoint_beside(out, resume) as checkpoint:
+            yield OpenStudy(scenario, out, checkpoint, inputs)
 
 
 @contextmanager
@@ -208,7 +240,7 @@ def _checkpoint_beside(out: Path, resume: bool) -> Iterator[Path]:
         yield path
     except BaseException as error:
         if path.exists() and not isinstance(error, InputError):
-            _print_aside("Stopped. Finished replicates are kept: add --resume to the same command.")
+            _print_aside("Stopped. Finished work is kept: add --resume to the same command.")
         raise
     finally:
         restore_or_drop_aside()

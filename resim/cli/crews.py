@@ -8,6 +8,7 @@ import typer
 from resim.cli.console import (
     Out,
     Overrides,
+    Resume,
     ScenarioFile,
     Scheduler,
     Workers,
@@ -38,14 +39,15 @@ def crews_command(
         typer.Option(metavar="NAME", help="Size this mutual-aid group, instead of crews.count."),
     ] = None,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     scheduler: Scheduler = None,
+    resume: Resume = False,
 ) -> None:
     """Find the fewest crews that restore power in time, and what too many or too few cost."""
     from resim.studies.crews.study import plan_crews
 
     with (
-        opened_study("crews", scenario_file, overrides, out) as study,
+        opened_study("crews", scenario_file, overrides, out, resume) as study,
         progress_bar("Replicates, for each number of crews") as progress,
     ):
         plan = plan_crews(
@@ -57,6 +59,7 @@ def crews_command(
             workers=workers,
             scheduler=scheduler,
             progress=progress,
+            checkpoint=study.checkpoint,
         )
         study.save(plan)
     print_notes(plan.notes)

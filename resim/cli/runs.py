@@ -103,7 +103,7 @@ def run_command(
     scenario_file: ScenarioFile,
     out: Out,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
 ) -> None:
@@ -150,7 +150,7 @@ def compare_command(
         typer.Option(metavar="NAME", help="The metric to report on: customer_hours by default."),
     ] = None,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
 ) -> None:

@@ -8,6 +8,7 @@ import typer
 from resim.cli.console import (
     Out,
     Overrides,
+    Resume,
     ScenarioFile,
     Scheduler,
     Workers,
@@ -45,12 +46,19 @@ def study_checks() -> dict[str, "StudyCheck"]:
     }
 
 
-def correlation_command(scenario_file: ScenarioFile, out: Out, overrides: Overrides = None) -> None:
+def correlation_command(
+    scenario_file: ScenarioFile, out: Out, overrides: Overrides = None, resume: Resume = False
+) -> None:
     """Show the correlation of failures against distance: asked, attainable and reached."""
     from resim.studies.correlation.diagnosis import diagnose_correlation
 
-    with opened_study("correlation", scenario_file, overrides, out) as study:
-        diagnostics = diagnose_correlation(study.scenario)
+    with (
+        opened_study("correlation", scenario_file, overrides, out, resume) as study,
+        progress_bar("Assets") as progress,
+    ):
+        diagnostics = diagnose_correlation(
+            study.scenario, progress=progress, checkpoint=study.checkpoint
+        )
         study.save(diagnostics)
     print_notes(diagnostics.notes)
     _print_diagnostics(diagnostics)
@@ -82,19 +90,26 @@ def calibrate_command(
     scenario_file: ScenarioFile,
     out: Out,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     scheduler: Scheduler = None,
+    resume: Resume = False,
 ) -> None:
     """Fit faults and crews to the outages observed in one storm or several."""
     from resim.output.provenance import SCENARIO_FILE
     from resim.studies.calibration.study import calibrate
 
     with (
-        opened_study("calibrate", scenario_file, overrides, out) as study,
+        opened_study("calibrate", scenario_file, overrides, out, resume) as study,
         progress_bar("Fit") as progress,
     ):
         scenario = study.scenario
-        calibration = calibrate(scenario, workers=workers, scheduler=scheduler, progress=progress)
+        calibration = calibrate(
+            scenario,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
+        )
         study.save(calibration)
     print_notes(calibration.notes)
     _print_calibration(scenario, calibration)
@@ -145,18 +160,24 @@ def harden_command(
     budget: Annotated[float, typer.Option(metavar="USD", help="The most to spend, in dollars.")],
     out: Out,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     scheduler: Scheduler = None,
+    resume: Resume = False,
 ) -> None:
     """Choose hardening projects within a budget, and simulate what they are worth."""
     from resim.studies.hardening.study import harden
 
     with (
-        opened_study("harden", scenario_file, overrides, out) as study,
+        opened_study("harden", scenario_file, overrides, out, resume) as study,
         progress_bar("Replicates") as progress,
     ):
         result = harden(
-            study.scenario, budget, workers=workers, scheduler=scheduler, progress=progress
+            study.scenario,
+            budget,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
         )
         study.save(result)
     print_notes(result.notes)
@@ -180,18 +201,23 @@ def lifecycle_command(
     scenario_file: ScenarioFile,
     out: Out,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     scheduler: Scheduler = None,
+    resume: Resume = False,
 ) -> None:
     """Follow a fleet of wood poles through decades of decay, hurricanes and inspections."""
     from resim.studies.lifecycle.study import project_lifecycle
 
     with (
-        opened_study("lifecycle", scenario_file, overrides, out) as study,
+        opened_study("lifecycle", scenario_file, overrides, out, resume) as study,
         progress_bar("Storm sizes") as progress,
     ):
         result = project_lifecycle(
-            study.scenario, workers=workers, scheduler=scheduler, progress=progress
+            study.scenario,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            checkpoint=study.checkpoint,
         )
         study.save(result)
     print_notes(result.notes)
@@ -233,7 +259,7 @@ def tower_command(
     scenario_file: ScenarioFile,
     out: Out,
     overrides: Overrides = None,
-    workers: Workers = 1,
+    workers: Workers = None,
     calibrate: Annotated[
         bool,
         typer.Option(
@@ -246,6 +272,7 @@ def tower_command(
             "--validate", help="Instead, compare it with OpenSees on new windows. Takes minutes."
         ),
     ] = False,
+    resume: Resume = False,
 ) -> None:
     """Work out a transmission tower's fragility curves by incremental dynamic analysis."""
     from resim.studies.towers.calibration import fibre_study
@@ -253,21 +280,28 @@ def tower_command(
 
     if calibrate or validate:
         with (
-            opened_study("tower calibration", scenario_file, overrides, out) as study,
+            opened_study("tower calibration", scenario_file, overrides, out, resume) as study,
             progress_bar("Pushovers and windows") as progress,
         ):
             fibre = fibre_study(
-                study.scenario, calibrate=calibrate, validate=validate, progress=progress
+                study.scenario,
+                calibrate=calibrate,
+                validate=validate,
+                workers=workers,
+                progress=progress,
+                checkpoint=study.checkpoint,
             )
             study.save(fibre)
         _print_fibre_study(fibre)
         print(f"Set tower.calibration to {out / 'calibration.json'} to use it.")
     else:
         with (
-            opened_study("tower", scenario_file, overrides, out) as study,
+            opened_study("tower", scenario_file, overrides, out, resume) as study,
             progress_bar("Records") as progress,
         ):
-            result = tower(study.scenario, workers=workers, progress=progress)
+            result = tower(
+                study.scenario, workers=workers, progress=progress, checkpoint=study.checkpoint
+            )
             study.save(result)
         _print_curves(result)
         print(f"Set fragility.tower_curves to {out / 'curves.csv'} to use them in a run.")

@@ -7,16 +7,46 @@ of those other files, so that a change in any of them leads to a new, empty fold
 
 import hashlib
 import inspect
+import logging
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
+    """Logs the first compilation in a process. Loading a kernel from the cache is not one."""
+
+    is_given = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.is_given and compiling.data["dispatcher"].py_func in _KERNELS:
+            self.is_given = True
+            logging.getLogger(__name__).info(
+                "Compiling resim's numeric loops. Only their first use has this wait."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+_KERNELS: set[Callable[..., object]] = set()
+event.register("numba:compile", _CompilingNotice())
+
+
+@contextmanager
+def timing_compiler() -> Iterator[list[float]]:
+    """Yield a list that ends up with the seconds that the block spent compiling or loading."""
+    seconds: list[float] = []
+    with event.install_timer("numba:compiler_lock", seconds.append):
+        yield seconds
 
 
 def kernel(function: Function) -> Function:
@@ -25,6 +55,7 @@ def kernel(function: Function) -> Function:
     A read-only install caches in the user's cache folder. Arithmetic stays strict, so that
     results are the same on every worker. Import another module's kernel by name to call it.
     """
+    _KERNELS.add(function)
     configured = numba.config.CACHE_DIR  # This is the setting NUMBA_CACHE_DIR.
     try:
         if imported := _imported_kernel_files(function):

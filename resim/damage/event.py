@@ -172,14 +172,14 @@ def nearby_pairs(
     points_m: Floats,
     probability: Floats,
     at_risk: Ints,
-    anchors: int,
+    anchors: range,
 ) -> Iterator[Pairs]:
-    """Yield, in batches, the pairs at risk within reach that hold one of the first ``anchors``."""
+    """Yield, in batches, the pairs within reach whose first in ``at_risk`` is among ``anchors``."""
     rows = np.argsort(field.order)[at_risk]
     (x_m, y_m), chance = points_m[at_risk].T, probability[at_risk]
     width = max(1, _COVARIANCES_AT_ONCE // len(points_m))
-    for start in range(0, anchors, width):
-        batch = np.arange(start, min(start + width, anchors))
+    for start in anchors[::width]:
+        batch = np.arange(start, min(start + width, anchors.stop))
         distance_m = np.hypot(x_m[:, None] - x_m[batch], y_m[:, None] - y_m[batch])
         later = np.arange(len(rows))[:, None] > batch
         other, column = np.nonzero(later & (distance_m <= REACH * settings.length_m))

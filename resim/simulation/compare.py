@@ -60,7 +60,7 @@ def compare(
     fragility: FragilityLike | None = None,
     dispatch: DispatchLike | None = None,
     processes: Iterable[Process] | None = (),
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
     checkpoint: str | Path | None = None,

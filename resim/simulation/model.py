@@ -82,7 +82,7 @@ class Simulation:
     def run(
         self,
         *,
-        workers: int = 1,
+        workers: int | None = 1,
         scheduler: Any = None,
         progress: Progress | None = None,
         checkpoint: str | Path | None = None,
@@ -90,7 +90,8 @@ class Simulation:
         """Simulate every replicate, each to full restoration.
 
         Args:
-            workers: The number of local processes. Results do not depend on it.
+            workers: The number of local processes. Results do not depend on it. With None, a run
+                uses the machine's cores if it is long enough to gain, as the commands do.
             scheduler: A Dask scheduler's address, or a ``distributed.Client``, to run on instead.
             progress: Called with the replicates done and their total.
             checkpoint: A file to keep finished blocks in, and to carry on from if it exists. It is
@@ -208,7 +209,7 @@ def run(
     fragility: FragilityLike | None = None,
     dispatch: DispatchLike | None = None,
     processes: Iterable[Process] | None = (),
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
     checkpoint: str | Path | None = None,

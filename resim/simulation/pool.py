@@ -1,6 +1,7 @@
 """Spread tasks over this process, local workers or a Dask cluster, with results in order."""
 
 import importlib
+import logging
 import os
 import pickle
 import shutil
@@ -12,14 +13,16 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import lru_cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from resim.core.errors import InputError, Problem, ResimError, import_extra
+from resim.core.kernels import timing_compiler
 from resim.core.limits import MOST_WORKERS
+from resim.simulation.machine import room_for_workers
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -27,10 +30,18 @@ Result = TypeVar("Result")
 
 _TASKS_AHEAD_PER_WORKER = 4
 
+_WORKER_START_S = 3.0  # A worker takes about this long to import resim and load its kernels.
+_WORTH_WORKERS_S = 10.0  # Two workers gain little on less work than this.
+_FIRST_WORKERS = 8  # More than this are started only if there is known to be work for each.
+
 # Workers already fill the cores, so their numerical libraries get one thread each.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# loky would take a worker that has loaded a large model for one that leaks, and replace it.
+_NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+
+_log = logging.getLogger(__name__)
 
 
 class Pool(Protocol):
@@ -47,18 +58,19 @@ class Pool(Protocol):
 
 
 @contextmanager
-def open_pool(workers: int = 1, scheduler: Any = None) -> Iterator[Pool]:
+def open_pool(workers: int | None = 1, scheduler: Any = None) -> Iterator[Pool]:
     """Yield a pool of local processes, or of a Dask scheduler's workers.
 
     Args:
-        workers: The number of local processes; with 1, tasks run in this one.
+        workers: The number of local processes; with 1, tasks run in this one. With None
+            they start in this one, and move to workers if that would save time.
         scheduler: A scheduler's address or a ``distributed.Client``, which is left open.
     """
-    if not isinstance(workers, Integral) or not 1 <= workers <= MOST_WORKERS:
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MOST_WORKERS):
         message = f"{workers!r} cannot be used. Enter 1 to {MOST_WORKERS}."
         raise InputError(Problem("the options", "workers", message))
     if scheduler is not None:
-        if workers > 1:
+        if workers not in (None, 1):
             message = "A scheduler has its own workers. Give workers or a scheduler, not both."
             raise InputError(Problem("the options", "workers", message))
         import_extra("distributed", "dask[distributed]", "Running on a scheduler")
@@ -69,12 +81,8 @@ def open_pool(workers: int = 1, scheduler: Any = None) -> Iterator[Pool]:
     elif workers == 1:
         yield _ThisProcess()
     else:
-        with tempfile.TemporaryDirectory(prefix="resim-") as folder:
-            local = _LocalProcesses(workers, Path(folder))
-            try:
-                yield local
-            finally:
-                local.executor.shutdown(kill_workers=True)
+        with closing(_WhenWorthIt() if workers is None else _LocalProcesses(workers)) as local:
+            yield local
 
 
 def in_order(
@@ -113,19 +121,99 @@ class _ThisProcess:
         return (work(shared, task) for task in tasks)
 
 
+class _WhenWorthIt:
+    """Runs tasks here and times them, until there is enough work to pay for starting workers.
+
+    A study that searches cannot say how much work it has left. It is taken to have as much ahead
+    of it as its earlier maps took.
+    """
+
+    def __init__(self) -> None:
+        self._spent_s = 0.0
+        self._may_start = True
+        self._workers: _LocalProcesses | None = None
+
+    def map(
+        self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
+    ) -> Generator[Result, None, None]:
+        left, earlier_s = deque(tasks), self._spent_s
+        done_here, task_s = 0, 0.0
+        while left:
+            # Short tasks go on here while the workers start. A long one would keep them waiting.
+            workers = self._workers
+            if workers and len(left) > 1 and (workers.are_ready() or task_s > _WORKER_START_S):
+                yield from self._on_workers(workers, work, shared, left)
+                continue
+            started_s = time.perf_counter()
+            with timing_compiler() as compiler_s:
+                result = work(shared, left.popleft())
+            self._spent_s += time.perf_counter() - started_s - sum(compiler_s)
+            done_here += 1
+            task_s = (self._spent_s - earlier_s) / done_here
+            yield result
+            ahead_s = earlier_s + task_s * len(left)
+            if self._may_start and len(left) > 1 and ahead_s >= _WORTH_WORKERS_S:
+                self._start(max(_FIRST_WORKERS, min(len(left), int(ahead_s / _WORKER_START_S))))
+
+    def close(self) -> None:
+        if self._workers:
+            self._workers.close()
+        self._workers = None
+
+    def _start(self, wanted: int) -> None:
+        self._may_start = False
+        if (count := min(wanted, room_for_workers(), MOST_WORKERS)) > 1:
+            with suppress(OSError, NotImplementedError):  # Some systems allow no workers.
+                self._workers = _LocalProcesses(count)
+                _log.info("Using %d workers. --workers sets their number.", count)
+
+    def _on_workers(
+        self,
+        workers: "_LocalProcesses",
+        work: Callable[[Shared, Task], Result],
+        shared: Shared,
+        left: deque[Task],
+    ) -> Generator[Result, None, None]:
+        """Take tasks from ``left`` as the workers finish them, and stop the workers on an error.
+
+        Nobody asked for workers, so they must not end a run. An error that is a task's own comes
+        again when that task runs here.
+        """
+        try:
+            with closing(workers.map(work, shared, list(left))) as results:
+                for result in results:
+                    left.popleft()
+                    yield result
+        except Exception as error:
+            if not isinstance(error, InputError):
+                _log.info("Going on without workers, after this error: %s", error)
+            self.close()
+
+
 class _LocalProcesses:
     """Fresh interpreters that never import the user's script, so it needs no main guard."""
 
-    def __init__(self, workers: int, job_folder: Path) -> None:
+    def __init__(self, workers: int) -> None:
         import loky
 
         self.workers = workers
-        self.job_folder = job_folder
+        self._folder = tempfile.TemporaryDirectory(prefix="resim-")
+        self.job_folder = Path(self._folder.name)
         self.executor = loky.ProcessPoolExecutor(
-            workers, initializer=_start_worker, initargs=(os.getpid(), job_folder), env=_ONE_THREAD
+            workers,
+            initializer=_start_worker,
+            initargs=(os.getpid(), self.job_folder),
+            env=_ONE_THREAD | _NO_LEAK_CHECK,
         )
-        for _ in range(workers):  # They import while this process does its set-up.
-            self.executor.submit(_warm_up)
+        # They import while this process does its set-up, or its first tasks.
+        self._warming = [self.executor.submit(_warm_up) for _ in range(workers)]
+
+    def are_ready(self) -> bool:
+        return all(future.done() for future in self._warming)
+
+    def close(self) -> None:
+        self.executor.shutdown(kill_workers=True)
+        self._folder.cleanup()
 
     def map(
         self, work: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
@@ -170,5 +258,7 @@ def _unpacked(job: Path) -> Any:
 
 
 def _run_task(job: Path, task: object) -> object:
+    if not job.exists():
+        return None  # The results that are left are no longer wanted.
     work, shared = _unpacked(job)
     return work(shared, task)

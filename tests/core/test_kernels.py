@@ -67,3 +67,15 @@ def test_a_chosen_cache_folder_is_used_and_stays_chosen(tmp_path, monkeypatch):
     assert half() == 0.5
     assert list(tmp_path.rglob("*half*.nbi"))
     assert Path(numba.config.CACHE_DIR) == tmp_path
+
+
+def test_a_command_says_once_that_it_is_compiling_and_not_when_it_only_loads(tmp_path):
+    write(tmp_path, "outer", "inner()", "from inner import inner")
+    write(tmp_path, "inner", 1)
+    code = "import outer, resim.cli.app as app; app.main = outer.outer; app.script()"
+    first, second = (
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True)
+        for _ in range(2)
+    )
+    assert (first.stdout, first.stderr.count(b"Compiling")) == (b"", 1)
+    assert b"Compiling" not in second.stderr

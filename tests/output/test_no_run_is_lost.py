@@ -78,14 +78,14 @@ def test_a_folder_refused_at_the_end_keeps_its_checkpoint(cli, tmp_path, monkeyp
     assert resim.load_results(out).replicates["customer_hours"].iat[0] == 1190
 
 
-def test_a_study_with_no_checkpoint_is_saved_beside_a_refused_folder(cli, tmp_path, monkeypatch):
+def test_any_other_study_is_saved_beside_a_refused_folder(cli, tmp_path, monkeypatch):
     scenario, out = write_case(tmp_path, CORRELATED), tmp_path / "out"
     spans = tmp_path / "feeder" / "spans.csv"
     as_read = file_hash(spans)
 
     def meddle():
         leave_a_note(out)
-        spans.unlink()
+        spans.unlink(missing_ok=True)
 
     before_each_call(monkeypatch, correlation, "nearby_pairs", meddle)
     done = cli("correlation", scenario, "--out", out)
@@ -209,7 +209,7 @@ def test_a_save_killed_at_any_step_leaves_whole_results_and_no_litter(
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="It needs fork.")
 def test_a_killed_report_leaves_a_folder_that_can_be_replaced(tmp_path, monkeypatch):
-    monkeypatch.setattr(output, "report_html", lambda results: "A new page")
+    monkeypatch.setattr(output, "report_html", lambda *_: "A new page")
     for step in itertools.count():
         out = tmp_path / str(step) / "out"
         shutil.copytree(ROOT / "tests" / "fixtures" / "format_1" / "run", out)

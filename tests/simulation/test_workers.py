@@ -92,8 +92,8 @@ def test_a_stopped_run_resumes(cli, tmp_path, expected, stop):
 def test_after_a_full_disk_only_unfinished_blocks_run_again(tmp_path, monkeypatch):
     path, append, appended = tmp_path / "checkpoint", Checkpoint.append, []
 
-    def fill_the_disk(self, blocks):
-        append(self, blocks)
+    def fill_the_disk(self, step, blocks):
+        append(self, step, blocks)
         appended.append(len(blocks[0].metrics))
         if len(appended) == 5:
             os.truncate(path, path.stat().st_size - 100)

@@ -135,13 +135,16 @@ def fit_place(
     """Estimate the place's departure, and simulate the storms again with it on fresh replicates."""
     assert scenario.calibrate is not None
     count = RUNS_PER_REPLICATE * scenario.calibrate.replicates
-    done: list[Runs] = []
+    done = 0
+
+    def report(replicates: int) -> None:
+        nonlocal done
+        done += replicates
+        if progress:
+            progress(done, 2 * len(storms) * count)
 
     def run(storm: Storm, simulation: Simulation, replicates: range) -> Runs:
-        done.append(run_storm(simulation.replicator, storm.record, replicates, pool))
-        if progress:
-            progress(len(done), 2 * len(storms))
-        return done[-1]
+        return run_storm(simulation.replicator, storm.record, replicates, pool, report)
 
     given = [run(storm, storm.simulation, range(count)) for storm in storms]
     records = [storm.record for storm in storms]

@@ -1,7 +1,7 @@
 """What was observed in one storm, and the same figures from replicates of that storm."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -126,11 +126,25 @@ def record_notes(record: Record) -> list[Note]:
     return notes
 
 
-def run_storm(replicator: Replicator, record: Record, replicates: range, pool: Pool) -> Runs:
-    """Simulate some replicates of a storm, and measure each as its record was measured."""
+def run_storm(
+    replicator: Replicator,
+    record: Record,
+    replicates: range,
+    pool: Pool,
+    report: Callable[[int], None] | None = None,
+) -> Runs:
+    """Simulate some replicates of a storm, and measure each as its record was measured.
+
+    Args:
+        report: Told the number of replicates in each block, as it is finished.
+    """
     summarise = partial(_measure_block, record)
-    blocks = map_blocks(pool, summarise, [replicator], replicates, _REPLICATES_PER_BLOCK)
-    table = np.concatenate([block for (block,) in blocks])
+    blocks = []
+    for (block,) in map_blocks(pool, summarise, [replicator], replicates, _REPLICATES_PER_BLOCK):
+        blocks.append(block)
+        if report:
+            report(len(block))
+    table = np.concatenate(blocks)
     peak, hours, faults, fault_error, crew_error = table[:, :5].T
     return Runs(peak, hours, faults, fault_error, crew_error, table[:, 5:])
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.model import Scenario
+from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation, key_notes
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
@@ -58,9 +60,10 @@ def calibrate(
     fragility: FragilityLike | None = None,
     dispatch: DispatchLike | None = None,
     processes: Iterable[Process] | None = (),
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
 ) -> Calibration:
     """Fit a scenario to the outages that ``[calibrate]`` names.
 
@@ -79,14 +82,20 @@ def calibrate(
     plugins = Plugins(network, hazard, fragility, dispatch, processes)
     scenario, rerun_notes = plugins.recorded_in(scenario)
     strategy_is_given = dispatch is not None or "dispatch" in scenario.crews.model_fields_set
-    with open_pool(workers, scheduler) as pool:  # Workers start up during the set-up.
+    with open_pool(workers, scheduler) as opened:  # Workers start up during the set-up.
         refuse(_scenario_problems(scenario, plugins))
+        resuming = partial(checkpointed_study, opened, checkpoint, "calibrate", scenario)
         if scenario.fragility.spans == "observed":
-            fit = fit_place(scenario, set_up_storms(scenario, plugins), pool, progress)
-        elif strategy_is_given:
-            fit = _fit(*_set_up(scenario, plugins), pool, progress)
+            storms = set_up_storms(scenario, plugins)
+            with resuming(storms[0].simulation.network) as pool:
+                fit = fit_place(scenario, storms, pool, progress)
         else:
-            fit = _fit_best_strategy(*_set_up(scenario, plugins), pool, progress)
+            simulation, readings = _set_up(scenario, plugins)
+            # Naming the default strategy changes the search, though no key's value shows it.
+            options = {"whether crews.dispatch is given": strategy_is_given}
+            search = _fit if strategy_is_given else _fit_best_strategy
+            with resuming(simulation.network, **options) as pool:
+                fit = search(simulation, readings, pool, progress)
     return replace(fit, notes=(*rerun_notes, *fit.notes))
 
 

@@ -1,13 +1,15 @@
 """How closely a scenario's failures are correlated, against what its kernel asks."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from resim.core.arrays import Floats, Ints
 from resim.core.errors import SCENARIO, InputError, Note, Problem, assumed, key_problem
 from resim.core.needs import Situation
 from resim.core.text import counted
@@ -18,14 +20,18 @@ from resim.network.model import Network
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
 from resim.scenario.model import Scenario
+from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation
 from resim.simulation.plugins import FragilityLike, HazardLike
+from resim.simulation.pool import open_pool
+from resim.simulation.stopping import Progress
 
 # Matplotlib is slow to import, so only the functions that draw import it.
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BANDS = 25
+_TASKS = 32
 # Each column of means, and the field of Pairs that it averages.
 _MEAN_COLUMNS = {
     "distance_m": "distance_m",
@@ -87,10 +93,13 @@ def diagnose_correlation(
     network: Network | None = None,
     hazard: HazardLike | None = None,
     fragility: FragilityLike | None = None,
+    progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
 ) -> CorrelationDiagnostics:
     """Work out the correlation of failures that a run of ``scenario`` has, without sampling.
 
-    The other arguments are those of :class:`resim.Simulation`.
+    The other arguments are those of :func:`resim.run`. Progress is in assets, whose pairs are
+    described once the correlated field has been set up.
     """
     settings = scenario.correlation
     if (scenario.hazard is None and hazard is None) or scenario.damage is not None:
@@ -116,10 +125,20 @@ def diagnose_correlation(
     points_m = np.column_stack(positions)[damage.fragility.assets]
     anchors = anchor_count(len(at_risk), len(points_m))
     extent_m = float(np.hypot(*np.ptp(points_m[at_risk], axis=0)))
-    table, error = _by_distance(
-        nearby_pairs(settings, sampler.field, points_m, probability, at_risk, anchors),
-        band_m=min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS,
-    )
+    band_m = min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS
+    pairs_of = partial(nearby_pairs, settings, sampler.field, points_m, probability, at_risk)
+    size = -(-anchors // _TASKS)
+    tasks = [range(anchors)[first : first + size] for first in range(0, anchors, size)]
+    totals = []
+    with (
+        open_pool() as opened,
+        checkpointed_study(opened, checkpoint, "correlation", scenario, network) as pool,
+    ):
+        for total in pool.map(partial(_band_totals, band_m), pairs_of, tasks):
+            totals.append(total)
+            if progress:
+                progress(min(len(totals) * size, anchors), anchors)
+    table, error = _by_distance(totals, band_m)
     notes = [*rerun_notes, *network.notes]
     notes += [note for note in damage.notes if note not in sampler.notes]
     situation = Situation("correlation", network, at_risk=damage.fragility.assets)
@@ -140,16 +159,32 @@ def diagnose_correlation(
     return CorrelationDiagnostics(scenario, table, len(at_risk), capped, error, tuple(notes))
 
 
-def _by_distance(batches: Iterable[Pairs], band_m: float) -> tuple[pd.DataFrame, float]:
-    """Return the table of bands, and the covariance error over all of them."""
+class _Totals(NamedTuple):
+    """What some pairs add to each band of distance, and to the covariance error."""
+
+    counts: Ints
+    sums: Floats
+    gap: float
+    attainable: float
+
+
+def _band_totals(
+    band_m: float, pairs_of: Callable[[range], Iterable[Pairs]], anchors: range
+) -> _Totals:
     counts, sums = np.zeros(_BANDS, np.int64), np.zeros((len(_MEAN_COLUMNS), _BANDS))
     gap = attainable = 0.0
-    for pairs in batches:
+    for pairs in pairs_of(anchors):
         band = np.minimum(pairs.distance_m // band_m, _BANDS - 1).astype(np.int64)
         counts += np.bincount(band, minlength=_BANDS)
         sums += [np.bincount(band, getattr(pairs, name), _BANDS) for name in _MEAN_COLUMNS.values()]
         gap += float(np.sum(np.abs(pairs.reached - pairs.attainable) * pairs.sd_product))
         attainable += float(np.sum(pairs.attainable * pairs.sd_product))
+    return _Totals(counts, sums, gap, attainable)
+
+
+def _by_distance(totals: Iterable[_Totals], band_m: float) -> tuple[pd.DataFrame, float]:
+    """Return the table of bands, and the covariance error over all of them."""
+    counts, sums, gap, attainable = (np.sum(parts, axis=0) for parts in zip(*totals, strict=True))
     if not counts.any():
         message = (
             f"No two assets at risk are within {REACH} length scales, so failures are as good as "
@@ -159,7 +194,7 @@ def _by_distance(batches: Iterable[Pairs], band_m: float) -> tuple[pd.DataFrame,
     held = np.flatnonzero(counts)
     bands = {"from_m": held * band_m, "to_m": (held + 1) * band_m, "pairs": counts[held]}
     means = dict(zip(_MEAN_COLUMNS, sums[:, held] / counts[held], strict=True))
-    return pd.DataFrame(bands | means), gap / attainable
+    return pd.DataFrame(bands | means), float(gap / attainable)
 
 
 def correlation_by_distance(

@@ -1,6 +1,8 @@
 """The fewest crews that meet a goal, and the cost and the chance of each number."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from resim.results import statistics
 from resim.results.estimates import metric_mean
 from resim.results.statistics import Estimate
 from resim.scenario.model import Scenario, scenario_data
+from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation
 from resim.simulation.plugins import FragilityLike, HazardLike
 from resim.simulation.pool import open_pool
@@ -46,9 +49,10 @@ def plan_crews(
     fragility: FragilityLike | None = None,
     dispatch: DispatchLike | None = None,
     processes: Iterable[Process] | None = (),
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
 ) -> CrewPlan:
     """Find the fewest crews that restore a share of the outage in time, with a given chance.
 
@@ -72,7 +76,7 @@ def plan_crews(
         )
         raise InputError(key_problem("replicates", message))
 
-    with open_pool(workers, scheduler) as pool:
+    with open_pool(workers, scheduler) as pool, ExitStack() as stack:
         simulation = Simulation(
             to_search,
             network=network,
@@ -84,6 +88,11 @@ def plan_crews(
         staffing = Staffing.of(simulation.replicator.system, aid)
         if aid is None:  # A fixed number takes the place of any typical workforce.
             simulation = simulation.variant(staffing.scenario(simulation.scenario, staffing.fewest))
+        options = {"restore": restore, "within_h": within_h, "confidence": confidence, "aid": aid}
+        given = simulation.scenario.model_copy(update={"crews": scenario.crews})
+        pool = stack.enter_context(
+            checkpointed_study(pool, checkpoint, "crews", given, simulation.network, **options)
+        )
         trials = Trials(simulation, staffing, goal, pool, progress)
         found = search_and_check(trials, scenario.replicates)
         sure = crews_to_be_sure(trials, found)
@@ -91,7 +100,6 @@ def plan_crews(
         tables = _tables(trials, found, sure)
         fresh = None if found.crews is None else trials.table(found.crews, found.fresh)
 
-    given = simulation.scenario.model_copy(update={"crews": scenario.crews})
     decided = found.most if found.crews is None else found.crews
     at_answer = simulation.variant(staffing.scenario(given, decided))
     damage = simulation.replicator.damage

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.harden import HardenSettings
 from resim.scenario.model import Scenario, scenario_data
+from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation, key_notes
 from resim.simulation.plugins import FragilityLike, HazardLike
 from resim.simulation.pool import Pool, open_pool
@@ -42,9 +44,10 @@ def harden(
     fragility: FragilityLike | None = None,
     dispatch: DispatchLike | None = None,
     processes: Iterable[Process] | None = (),
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
 ) -> Hardening:
     """Choose the projects that save most within a budget, and score them by simulation.
 
@@ -75,7 +78,10 @@ def harden(
             dispatch=dispatch,
             processes=processes,
         )
-        return _harden(base, budget_cents, pool, progress)
+        with checkpointed_study(
+            pool, checkpoint, "harden", base.scenario, base.network, budget=budget_cents
+        ) as resuming:
+            return _harden(base, budget_cents, resuming, progress)
 
 
 def _harden(

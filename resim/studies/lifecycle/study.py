@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.lifecycle import InspectionSettings, LifecycleSettings
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.check import lifecycle_situation
+from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import open_pool
 from resim.simulation.stages import scenario_network
@@ -60,9 +62,10 @@ def project_lifecycle(
     fragility: FragilityLike | None = None,
     dispatch: DispatchLike | None = None,
     processes: Iterable[Process] | None = (),
-    workers: int = 1,
+    workers: int | None = 1,
     scheduler: Any = None,
     progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
 ) -> Lifecycle:
     """Follow a fleet of wood poles through each climate, with and without inspections.
 
@@ -102,7 +105,10 @@ def project_lifecycle(
     outages = None
     if network is not None:
         storms = ReferenceStorms.of(fleet)
-        with open_pool(workers, scheduler) as pool:
+        with (
+            open_pool(workers, scheduler) as opened,
+            checkpointed_study(opened, checkpoint, "lifecycle", scenario, network) as pool,
+        ):
             outages = simulate_outages(scenario, plugins, network, nodes, storms, pool, progress)
         notes += outages.notes
 

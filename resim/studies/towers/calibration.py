@@ -20,6 +20,8 @@ from resim.output.tables import write_csv
 from resim.readers.files import read_text
 from resim.scenario.model import Scenario
 from resim.scenario.tower import LatticeFiles, TowerSettings, TurbulenceSettings
+from resim.simulation.checkpoint import checkpointed_study
+from resim.simulation.pool import Pool, open_pool
 from resim.studies.towers import fibre_model, reduced_model
 from resim.studies.towers.fibre_model import Lattice
 from resim.studies.towers.lattice import read_lattice
@@ -94,26 +96,36 @@ def fibre_study(
     *,
     calibrate: bool = True,
     validate: bool = False,
+    workers: int | None = 1,
     progress: Callable[[int, int], None] | None = None,
+    checkpoint: str | Path | None = None,
 ) -> FibreStudy:
     """Run a tower's fibre model, which needs OpenSeesPy and takes minutes.
 
     Args:
         calibrate: Whether to calibrate afresh, rather than take the scenario's calibration.
         validate: Whether to compare the reduced model with the fibre model.
+        workers: Processes to spread the analyses over. The result does not depend on it.
         progress: Told the pushovers and windows done, and their number.
+        checkpoint: A file to keep finished analyses in, and to carry on from if it exists.
     """
     settings, report = scenario.tower or TowerSettings(), progress or (lambda done, total: None)
     lattice, notes = load_lattice(settings)
-    if calibrate:
-        calibration = _calibrate(lattice, settings.calibration_yaws_deg, report)
-    else:
-        calibration, _ = load_calibration(settings)
-        _require_same_tower(calibration, lattice)
+    options = {"calibrate": calibrate, "validate": validate}
+    with (
+        open_pool(workers) as opened,
+        checkpointed_study(opened, checkpoint, "tower", scenario, None, **options) as pool,
+    ):
+        if calibrate:
+            calibration = _calibrate(lattice, settings.calibration_yaws_deg, pool, report)
+        else:
+            calibration, _ = load_calibration(settings)
+            _require_same_tower(calibration, lattice)
+        validation = None
+        if validate:
+            validation = _validate(lattice, calibration, settings.validation_yaws_deg, pool, report)
     notes += _misfit_notes(calibration)
-    validation = None
-    if validate:
-        validation = _validate(lattice, calibration, settings.validation_yaws_deg, report)
+    if validation is not None:
         notes += [
             warning(f"The reduced model's {name} is more than {limit:.0%} off in some windows.")
             for column, name, limit in (
@@ -205,7 +217,9 @@ def worst_window(
     return replace(whole, gusts=gusts[first + steps_in] * rise[:, None])
 
 
-def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) -> TowerCalibration:
+def _calibrate(
+    lattice: Lattice, yaws_deg: Sequence[float], pool: Pool, progress: Progress
+) -> TowerCalibration:
     """Take stiffness from the fibre model's modes, strength from pushovers, ductility from windows.
 
     Args:
@@ -215,9 +229,10 @@ def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) 
     tasks = len(PUSHOVER_YAWS_DEG) + len(yaws_deg)
     elastic = fibre_model.elastic_properties(lattice)
     pushed = []
-    for done, yaw_deg in enumerate(PUSHOVER_YAWS_DEG):
-        progress(done, tasks)
-        pushed.append(_push(lattice, elastic, yaw_deg))
+    progress(0, tasks)
+    for pushover in pool.map(partial(_push, lattice), elastic, PUSHOVER_YAWS_DEG):
+        pushed.append(pushover)
+        progress(len(pushed), tasks)
     pushovers = pd.DataFrame([row for row, _ in pushed])
     brittle = ReducedTower(
         load_groups=lattice.load_groups,
@@ -227,11 +242,11 @@ def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) 
         strength_m=np.array([strength_m for _, strength_m in pushed]),
         ductility=1.0,
     )
-    windows, brackets = [], []
-    for done, yaw_deg in enumerate(yaws_deg, len(pushed)):
-        progress(done, tasks)
-        windows.append(_draw_window(brittle, pushovers, yaw_deg, "calibration"))
-        brackets.append(_fibre_bracket_ms(lattice, elastic, brittle, windows[-1]))
+    windows = [_draw_window(brittle, pushovers, yaw_deg, "calibration") for yaw_deg in yaws_deg]
+    brackets = []
+    for bracket in pool.map(partial(_fibre_bracket_ms, lattice, elastic), brittle, windows):
+        brackets.append(bracket)
+        progress(len(pushed) + len(brackets), tasks)
 
     towers = [
         replace(brittle, ductility=round(ductility, 2)) for ductility in _DUCTILITIES.tolist()
@@ -248,7 +263,11 @@ def _calibrate(lattice: Lattice, yaws_deg: Sequence[float], progress: Progress) 
 
 
 def _validate(
-    lattice: Lattice, calibration: TowerCalibration, yaws_deg: Sequence[float], progress: Progress
+    lattice: Lattice,
+    calibration: TowerCalibration,
+    yaws_deg: Sequence[float],
+    pool: Pool,
+    progress: Progress,
 ) -> pd.DataFrame:
     """Compare the two models on windows whose gusts the calibration never saw.
 
@@ -257,32 +276,37 @@ def _validate(
         yield, and both failure speeds. Errors are the reduced model's, as shares of the fibre
         model's figure, which for failure is the middle of its bracket.
     """
-    tower, pushovers = calibration.tower, calibration.pushovers
-    elastic = fibre_model.elastic_properties(lattice)
+    compare = partial(_compare_models, lattice, fibre_model.elastic_properties(lattice))
     rows = []
-    for done, yaw_deg in enumerate(yaws_deg):
-        progress(done, len(yaws_deg))
-        window = _draw_window(tower, pushovers, yaw_deg, "validation")
-        yielding = _pushover_value_at(pushovers["yield_ms"] / pushovers["collapse_ms"], yaw_deg)
-        elastic_ms = _full_strength_ms(tower, window) * yielding * np.sqrt(_BEFORE_YIELD)
-        fibre_m = fibre_model.window_peak_m(lattice, elastic, window.force_n(elastic_ms))
-        reduced_m = reduced_model.window_peak_m(tower, window.force_n(elastic_ms))
-        stands_ms, falls_ms = _fibre_bracket_ms(lattice, elastic, tower, window)
-        reduced_ms = reduced_failure_ms(tower, window)
-        rows.append(
-            {
-                "yaw_deg": yaw_deg,
-                "elastic_ms": elastic_ms,
-                "fibre_peak_m": fibre_m,
-                "reduced_peak_m": reduced_m,
-                "peak_error": reduced_m / fibre_m - 1,
-                "fibre_stands_ms": stands_ms,
-                "fibre_falls_ms": falls_ms,
-                "reduced_falls_ms": reduced_ms,
-                "failure_error": reduced_ms / np.sqrt(stands_ms * falls_ms) - 1,
-            }
-        )
+    progress(0, len(yaws_deg))
+    for row in pool.map(compare, calibration, yaws_deg):
+        rows.append(row)
+        progress(len(rows), len(yaws_deg))
     return pd.DataFrame(rows)
+
+
+def _compare_models(
+    lattice: Lattice, elastic: fibre_model.Elastic, calibration: TowerCalibration, yaw_deg: float
+) -> dict[str, float]:
+    tower, pushovers = calibration.tower, calibration.pushovers
+    window = _draw_window(tower, pushovers, yaw_deg, "validation")
+    yielding = _pushover_value_at(pushovers["yield_ms"] / pushovers["collapse_ms"], yaw_deg)
+    elastic_ms = _full_strength_ms(tower, window) * yielding * np.sqrt(_BEFORE_YIELD)
+    fibre_m = fibre_model.window_peak_m(lattice, elastic, window.force_n(elastic_ms))
+    reduced_m = reduced_model.window_peak_m(tower, window.force_n(elastic_ms))
+    stands_ms, falls_ms = _fibre_bracket_ms(lattice, elastic, tower, window)
+    reduced_ms = reduced_failure_ms(tower, window)
+    return {
+        "yaw_deg": yaw_deg,
+        "elastic_ms": elastic_ms,
+        "fibre_peak_m": fibre_m,
+        "reduced_peak_m": reduced_m,
+        "peak_error": reduced_m / fibre_m - 1,
+        "fibre_stands_ms": stands_ms,
+        "fibre_falls_ms": falls_ms,
+        "reduced_falls_ms": reduced_ms,
+        "failure_error": reduced_ms / np.sqrt(stands_ms * falls_ms) - 1,
+    }
 
 
 def _failure_bracket_ms(

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ from resim.core.text import counted
 from resim.core.validation import idle_key_notes
 from resim.scenario.model import Scenario
 from resim.scenario.tower import TowerSettings, TurbulenceSettings
-from resim.simulation.pool import open_pool
+from resim.simulation.checkpoint import checkpointed_study
+from resim.simulation.pool import Pool, open_pool
 from resim.studies.towers.calibration import load_calibration, load_lattice
 from resim.studies.towers.ida import capacity_bounds_ms, fit_curve, run_ida
 from resim.studies.towers.inputs import all_records, chosen_records, read_ida
@@ -28,13 +31,18 @@ _WIDEST_GAP_PER_BETA = 1.5
 
 
 def tower(
-    scenario: Scenario, *, workers: int = 1, progress: Callable[[int, int], None] | None = None
+    scenario: Scenario,
+    *,
+    workers: int | None = 1,
+    progress: Callable[[int, int], None] | None = None,
+    checkpoint: str | Path | None = None,
 ) -> TowerFragility:
     """Return a fragility curve for each cell and orientation of a scenario's ``[tower]`` table.
 
     Args:
         workers: Processes to spread the records over. The result does not depend on it.
         progress: Told the records analysed so far, and their number.
+        checkpoint: A file to keep finished records in, and to carry on from if it exists.
     """
     settings = scenario.tower or TowerSettings()
     if settings.ida:
@@ -42,7 +50,11 @@ def tower(
         ida, notes = read_ida(settings.ida)
     else:
         model = "reduced-order"
-        ida, records, notes = _run_records(settings, scenario.seed, workers, progress)
+        with (
+            open_pool(workers) as opened,
+            checkpointed_study(opened, checkpoint, "tower", scenario) as pool,
+        ):
+            ida, records, notes = _run_records(settings, scenario.seed, pool, progress)
     capacities = pd.DataFrame(
         [
             (*keys, *capacity_bounds_ms(runs, settings.rule, settings.nonconvergence))
@@ -83,17 +95,16 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
 
 
 def _run_records(
-    settings: TowerSettings, seed: int, workers: int, progress: Callable[[int, int], None] | None
+    settings: TowerSettings, seed: int, pool: Pool, progress: Callable[[int, int], None] | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     calibration, notes = load_calibration(settings)
     cells, record_notes = chosen_records(settings, seed)
     tasks = [replace(cell, records=(record,)) for cell in cells for record in cell.records]
     frames = []
-    with open_pool(workers) as pool:
-        for frame in pool.map(_record_runs, (calibration.tower, settings, seed), tasks):
-            frames.append(frame)
-            if progress:
-                progress(len(frames), len(tasks))
+    for columns in pool.map(_record_runs, (calibration.tower, settings, seed), tasks):
+        frames.append(pd.DataFrame(columns))
+        if progress:
+            progress(len(frames), len(tasks))
     notes += (*record_notes, *_terrain_notes(settings.turbulence))
     return pd.concat(frames, ignore_index=True), records_table(cells), notes
 
@@ -115,14 +126,16 @@ def _terrain_notes(turbulence: TurbulenceSettings) -> list[Note]:
 
 def _record_runs(
     shared: tuple[ReducedTower, TowerSettings, int], cell: CellRecords
-) -> pd.DataFrame:
+) -> dict[str, list[Any]]:
+    """Return the columns of one record's runs, as lists that a checkpoint can hold."""
     (model, settings, seed), (record,) = shared, cell.records
     rng = generator(seed, f"tower gusts of {record.name} in {cell.name}")
     runs = run_ida(
         model, record, settings.levels_ms, settings.refinements, settings.turbulence, rng
     )
     place = {"cell": cell.name, "lon": cell.lon, "lat": cell.lat, "record": record.name}
-    return pd.DataFrame(place, runs.index).join(runs)
+    table = pd.DataFrame(place, runs.index).join(runs)
+    return {name: column.tolist() for name, column in table.items()}
 
 
 def _fit_curves(
