@@ -1,7 +1,8 @@
 """The faults of one replicate, and when each comes in a moving storm."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from math import nan
+from math import isqrt, nan
 
 import numpy as np
 
@@ -104,23 +105,37 @@ def first_crossing_h(probability: Floats, times_h: Floats, quantile: Floats) -> 
     return _crossings_h(*arrays)
 
 
-def fault_times_h(expected: Floats, times_h: Floats, level: Floats) -> Floats:
+def fault_times_h(
+    expected_at: Callable[[Floats], Floats], gust_ms: Floats, times_h: Floats, level: Floats
+) -> Floats:
     """Return when the faults expected on a span so far first reach each level, in hours.
 
     Between steps the expected faults are taken as linear in time, so a span's length plays no part.
 
     Args:
-        expected: The mean number of faults at each time's gust, [faults, steps].
+        expected_at: From gusts, as [faults, any], to the mean faults on each fault's span.
+        gust_ms: The gusts on each fault's span, [faults, steps].
         times_h: The steps' times, rising.
-        level: Each fault's draw, at most the largest of its row.
+        level: Each fault's draw, at most what its span's peak gust gives.
     """
-    so_far = np.maximum.accumulate(expected, axis=1)
-    level = np.minimum(level, so_far[:, -1])
-    rows, step = np.arange(len(level)), (so_far >= level[:, None]).argmax(axis=1)
-    previous = np.maximum(step - 1, 0)
-    rise = so_far[rows, step] - so_far[rows, previous]
-    early = np.divide(so_far[rows, step] - level, rise, out=np.zeros(len(level)), where=rise > 0)
-    return np.asarray(times_h[step] - early * (times_h[step] - times_h[previous]))
+    rows, strongest_ms = np.arange(len(level))[:, None], np.maximum.accumulate(gust_ms, axis=1)
+    level = np.minimum(level[:, None], expected_at(strongest_ms[:, -1:]))
+
+    def first_to_reach(steps: Ints) -> Ints:
+        reached = expected_at(strongest_ms[rows, steps]) >= level
+        reached[:, -1] = True  # Rounding must not carry a level past the peak.
+        return np.asarray(steps[rows, reached.argmax(axis=1, keepdims=True)])
+
+    # Faults never fall as gusts rise, so a search in strides, and then within one, finds the step.
+    # It costs a fifth as much as working out every step.
+    last, stride = len(times_h) - 1, isqrt(len(times_h))
+    strides = np.append(np.arange(0, last, stride), last)
+    stride_end = first_to_reach(np.broadcast_to(strides, (len(level), len(strides))))
+    step = first_to_reach((stride_end + np.arange(1 - stride, 1)).clip(min=0))
+    previous = (step - 1).clip(min=0)
+    before, after = np.hsplit(expected_at(strongest_ms[rows, np.hstack((previous, step))]), 2)
+    early = np.divide(after - level, after - before, out=np.zeros(step.shape), where=after > before)
+    return np.asarray(times_h[step] - early * (times_h[step] - times_h[previous]))[:, 0]
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from math import nan
 from typing import NamedTuple, Protocol
 
@@ -285,8 +285,8 @@ class StormDamage:
             level = level / scaled.stretch[failed[which]]
         for chunk in point_chunks(len(assets), wind):
             gust_ms, _ = wind.history(assets[chunk])
-            over_time = self.fragility.expected_span_faults(assets[chunk], gust_ms)
-            times_h[chunk] = fault_times_h(over_time, wind.times_h, level[chunk])
+            expected_at = partial(self.fragility.expected_span_faults, assets[chunk])
+            times_h[chunk] = fault_times_h(expected_at, gust_ms, wind.times_h, level[chunk])
         return assets, times_h
 
     def _failure_times_h(self, wind: Wind, assets: Ints, quantile: Floats) -> Floats:

@@ -29,7 +29,7 @@ def by_time_in_the_wind(poles, gust_ms, from_deg):
     ("path", "overrides", "plugins"),
     [
         (SEASONS, {"hazard.intensity_scale": 1.6}, {}),
-        (SEASONS, {"hazard.size_scale": 0.3, "hazard.intensity_scale": 2.0}, {}),
+        (FORECAST, {"hazard.size_scale": 0.4, "hazard.intensity_scale": 1.5}, {}),
         (
             SEASONS,
             {

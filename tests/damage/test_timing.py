@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from resim.damage.faults import first_crossing_h
+from resim.damage.faults import fault_times_h, first_crossing_h
 
 
 def crossing_h(history, quantile):
@@ -46,3 +46,17 @@ def test_times_hardly_depend_on_the_step(step_h):
 
 def test_no_failures_give_no_times():
     assert first_crossing_h(np.empty((0, 3)), np.arange(3.0), np.empty(0)).shape == (0,)
+
+
+@pytest.mark.parametrize("steps", [2, 3, 10, 50, 101])
+def test_a_span_takes_each_fault_when_its_rate_so_far_reaches_the_draw(steps):
+    rng = np.random.default_rng(steps)
+    gust_ms, times_h = rng.uniform(5, 50, (40, steps)), np.cumsum(rng.uniform(0.1, 1, steps))
+    so_far = np.maximum.accumulate(gust_ms, axis=1) ** 3
+    level = np.append(so_far[0, -1], rng.uniform(0, so_far[1:, -1]))
+    wanted_h = []
+    for rates, draw in zip(so_far, level, strict=True):
+        step = next(step for step, rate in enumerate(rates) if rate >= draw)
+        around = slice(max(step - 1, 0), step + 1)
+        wanted_h.append(np.interp(draw, rates[around], times_h[around]))
+    assert fault_times_h(lambda gusts: gusts**3, gust_ms, times_h, level) == pytest.approx(wanted_h)
