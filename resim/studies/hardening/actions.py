@@ -108,7 +108,10 @@ class HardeningOptions:
         return bool(works["action"].isin(("underground", *DEVICE_ACTIONS)).any())
 
     def settled(self, done: pd.DataFrame, works: pd.DataFrame) -> Bools:
-        """Return whether each asset has its final risk, once some of a plan's works are done."""
+        """Return whether each asset has its final risk, once some of a plan's works are done.
+
+        A new pole is taken to have it at once, even if a later burial is still to lighten its load.
+        """
         settled = ~self.touched(works.drop(done.index))
         settled[done["asset"][done["action"].isin(POLE_ACTIONS)]] = True
         return settled

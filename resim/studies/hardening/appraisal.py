@@ -14,6 +14,8 @@ from resim.studies.hardening.life import Life
 from resim.studies.hardening.plans import PLAN
 from resim.studies.hardening.scoring import AS_HOMES, INTERRUPTION, NOT_EXTRAPOLATED, RESTORATION
 
+NO_EXTRAPOLATION = "No price is extrapolated"
+ONLY_HOMES = "Every customer is a home"
 _DISCOUNT_RATES = (0.02, 0.04, 0.07, 0.1)
 
 
@@ -89,8 +91,8 @@ class Appraisal:
         yield "As given", customers + utility, periods, 1
         yield "Interruptions cost twice as much", 2 * customers + utility, periods, 1
         yield "Interruptions cost half as much", customers / 2 + utility, periods, 1
-        yield "No price is extrapolated", saved[NOT_EXTRAPOLATED] + utility, periods, 1
-        yield "Every customer is a home", saved[AS_HOMES] + utility, periods, 1
+        yield NO_EXTRAPOLATION, saved[NOT_EXTRAPOLATED] + utility, periods, 1
+        yield ONLY_HOMES, saved[AS_HOMES] + utility, periods, 1
         yield "Only restoration counts", utility, periods, 1
         yield "The works cost half as much again", customers + utility, periods, 1.5
         yield "Poles never age, and trees never grow back", today, 1, 1

@@ -9,6 +9,7 @@ import pandas as pd
 from resim.core.text import counted, percent, usd
 from resim.results.metrics import METRICS
 from resim.results.statistics import Estimate
+from resim.studies.hardening.appraisal import NO_EXTRAPOLATION, ONLY_HOMES
 from resim.studies.hardening.plans import PLAN
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ def with_interval(row: Any, name: str, show: Callable[[float], str], says: str =
 def plan_findings(result: "Hardening") -> Iterator[str]:
     """Yield what the plan buys and is worth, the main sentence first."""
     plan, before = result.summary.loc[PLAN], result.benefit.iloc[0]
-    buys = f"{usd(plan['spent_usd'])} buys {counted(len(result.plan), 'project')}"
+    buys = f"${plan['spent_usd']:,.0f} buys {counted(len(result.plan), 'project')}"
     if result.plan.empty:
         yield "The plan buys nothing."
     elif result.worth is None:
@@ -93,7 +94,7 @@ def plan_findings(result: "Hardening") -> Iterator[str]:
     else:
         worth, years = result.worth.loc[PLAN], result.scenario["harden"]["life_years"]
         yield f"{buys}, with a benefit-cost ratio of {_said(worth, 'ratio', ratio_text)}."
-        yield _verdict(Estimate.from_columns(dict(worth), "ratio"))
+        yield f"{_verdict(Estimate.from_columns(dict(worth), 'ratio'))} {_rests_on(result)}"
         yield (
             f"Over {counted(years, 'year')} it avoids {usd(worth['yearly_interruption_saved_usd'])}"
             f" a year of customers' interruptions and {usd(worth['yearly_restoration_saved_usd'])} "
@@ -196,6 +197,17 @@ def _verdict(ratio: Estimate) -> str:
     if ratio.high < 1:
         return "At these prices the plan does not pay for itself."
     return "These replicates do not show whether the plan pays for itself."
+
+
+def _rests_on(result: "Hardening") -> str:
+    """Return what becomes of the ratio without the two assumptions that weigh most."""
+    assert result.sensitivity is not None
+    by_rate = result.sensitivity.set_index(["discount_rate", "case"])["ratio"]
+    ratios = by_rate[result.scenario["harden"]["discount_rate"]]
+    return (
+        f"The ratio is {ratio_text(ratios[NO_EXTRAPOLATION])} if no price of a long interruption "
+        f"is extrapolated, and {ratio_text(ratios[ONLY_HOMES])} if every customer is a home."
+    )
 
 
 def _last_dollar(plan: pd.DataFrame) -> str:

@@ -37,7 +37,7 @@ def report_html(result: Hardening, inputs: Mapping[str, str]) -> str:
 
 def _headlines(result: Hardening) -> list[Headline]:
     plan = result.summary.loc[PLAN]
-    spent = Headline("Spent now", usd(plan["spent_usd"]), f"of {usd(result.budget_usd)}", "")
+    spent = Headline("Spent now", f"${plan['spent_usd']:,.0f}", f"of ${result.budget_usd:,.0f}", "")
     if result.worth is None:
         row, shown = (
             plan,

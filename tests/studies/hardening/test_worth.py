@@ -151,6 +151,8 @@ def test_the_report_gives_the_ratios_and_keeps_names_as_text(two_poles, tmp_path
     assert "Replace 1 pole at &lt;b&gt;$x$" in page
     ratio = json.loads((tmp_path / "out" / "summary.json").read_text())["worth"]["plan"]["ratio"]
     assert f"benefit-cost ratio of {ratio:.2f}" in page
+    as_homes = two_poles.storms_per_year * ANNUITY_30_YEARS_AT_4 * (14 * 25.55 + 3000) / 40_000
+    assert f"{as_homes:.2f} if every customer is a home" in page
     assert math.isclose(pd.read_csv(tmp_path / "out" / "worth.csv")["ratio"][0], ratio)
 
 
