@@ -98,7 +98,8 @@ class Appraisal:
         yield "Poles never age, and trees never grow back", today, 1, 1
 
     def _worth(self, after: Costed, before: Costed) -> dict[str, float]:
-        life, saved, row = self.life, before.costs - after.costs, {}
+        life, saved = self.life, before.costs - after.costs
+        row: dict[str, float] = {}
         for name, column in (("interruption", INTERRUPTION), ("restoration", RESTORATION)):
             yearly = life.present_terms(saved[:, column], self.periods) / life.annuity
             row |= statistics.mean(yearly).columns(f"yearly_{name}_saved_usd")

@@ -77,7 +77,7 @@ class Estimator:
         """The assets in the order in which crews take them."""
         served, head = self.tree.downstream_total(self.customers), self.zones.head[self.zone]
         # A zone waits for all its faults, so the order within it matters only to a new device.
-        keys = [self.tie_break, -served[self.node]]
+        keys: list[Ints | Floats | Bools] = [self.tie_break, -served[self.node]]
         if self.by_zone:
             is_first = self.tree.downstream_total(self.comes_first.astype(np.float64)) > 0
             keys += [self.zone, -served[head], ~is_first[head]]

@@ -105,7 +105,6 @@ def _number(ax: Axes, projects: list[Floats], size_km: float) -> None:
     """Write each project's rank by the most central of its works, clear of the other ranks."""
     taken = np.full((1, 2), np.inf)
     halo = [withStroke(linewidth=2.5, foreground="white")]
-    style = {"ha": "center", "va": "center", "fontsize": 8, "weight": "bold", "path_effects": halo}
     line = {"arrowstyle": "-", "lw": 0.5, "shrinkA": 0, "shrinkB": 0, "patchA": None}
     for rank, places_km in enumerate(projects, 1):
         place = places_km[np.argmin(np.linalg.norm(places_km - places_km.mean(axis=0), axis=1))]
@@ -113,7 +112,8 @@ def _number(ax: Axes, projects: list[Floats], size_km: float) -> None:
         room_km = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1)
         spot = spots[np.argmax(np.minimum(room_km, size_km))]
         taken = np.vstack((taken, spot))
-        ax.annotate(str(rank), tuple(place), tuple(spot), arrowprops=line, **style)
+        text = ax.annotate(str(rank), tuple(place), tuple(spot), arrowprops=line)
+        text.set(ha="center", va="center", fontsize=8, weight="bold", path_effects=halo)
 
 
 def _draw_estimate(ax: Axes, rows: pd.DataFrame, x: str, y: str, colour: str, label: str) -> None:

@@ -155,7 +155,9 @@ def project_estimates(design: Design, works: pd.DataFrame) -> pd.DataFrame:
     """
     options, risk, values = design.options, design.risk, design.values
     count, after = works["project"].nunique(), design.faults_after(works)
-    savings = _project_savings(design, risk, after, works, list(values.values())) if count else []
+    savings = np.empty((0, len(values)))
+    if count:
+        savings = _project_savings(design, risk, after, works, list(values.values()))
     table = pd.DataFrame(savings, columns=list(values), dtype=np.float64)
 
     project = options.buried_with(works.assign(lot=works["project"]))
