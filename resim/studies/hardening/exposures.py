@@ -1,7 +1,7 @@
-"""Damage to hardened networks, drawn with as little as possible of the work repeated.
+"""Damage to hardened networks, with as little as possible of the work repeated.
 
-Where each replicate meets another storm, finding every asset's chance of failure costs far more
-than the restoration. Networks that differ in a few assets therefore share the rest of it.
+In the storms that a plan is chosen for, only the assets that it changes are exposed again. In the
+replicates, every step of a plan takes its faults from two draws: with none of it, and with all.
 """
 
 from collections.abc import Iterator, Sequence
@@ -69,53 +69,26 @@ def amended(exposure: Exposure, old: Fragility, new: Fragility, changed: Bools) 
 
 
 @dataclass(eq=False)
-class Unhardened:
-    """A network without hardening, which keeps its exposures for the latest block of replicates.
+class Hardened:
+    """A network after some works, which keeps its damage for the latest block of replicates.
 
     Attributes:
         periods: Its damage in each period of its life. The replicates take these in turn.
     """
 
     periods: Sequence[StormDamage]
-    _latest: tuple[range, list[Exposure]] = field(default_factory=lambda: (range(0), []))
-
-    def exposures(self, replicates: range) -> list[Exposure]:
-        """Return each replicate's exposure."""
-        latest = self._latest  # It is read once, as Dask's threads share this object.
-        if latest[0] != replicates:
-            damages = [self.periods[number % len(self.periods)] for number in replicates]
-            winds = map(self.periods[0].storms.wind, replicates)
-            self._latest = latest = replicates, list(map(exposure_to, winds, damages))
-        return latest[1]
-
-
-@dataclass(eq=False)
-class Hardened:
-    """That network after some works, which keeps its damage for the latest block of replicates.
-
-    Attributes:
-        periods: Its damage in each of the same periods.
-        changed: Whether the works change each asset's risk.
-    """
-
-    before: Unhardened
-    periods: Sequence[StormDamage]
-    changed: Bools
     _latest: tuple[range, list[Damage]] = field(default_factory=lambda: (range(0), []))
 
     def damages(self, replicates: range) -> list[Damage]:
         """Return each replicate's damage."""
-        latest = self._latest
+        latest = self._latest  # It is read once, as Dask's threads share this object.
         if latest[0] != replicates:
-            self._latest = latest = replicates, list(self._draw(replicates))
+            count, drawn = len(self.periods), dict[int, Damage]()
+            for place, first in enumerate(replicates[:count]):
+                own = replicates[place::count]
+                drawn.update(zip(own, self.periods[first % count].draw(own), strict=True))
+            self._latest = latest = replicates, [drawn[number] for number in replicates]
         return latest[1]
-
-    def _draw(self, replicates: range) -> Iterator[Damage]:
-        for number, exposure in zip(replicates, self.before.exposures(replicates), strict=True):
-            period = number % len(self.periods)
-            old, new = self.before.periods[period], self.periods[period]
-            own = amended(exposure, old.fragility, new.fragility, self.changed)
-            yield from new.strike(own, range(number, number + 1))
 
 
 @dataclass(frozen=True, eq=False)

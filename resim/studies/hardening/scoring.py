@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from copy import copy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from resim.simulation.replicates import Replicator, map_blocks
 from resim.simulation.stages import Stages
 from resim.simulation.stopping import Progress
 from resim.studies.hardening.actions import HardeningOptions
-from resim.studies.hardening.exposures import Hardened, PartlyHardened, Unhardened, damage_on
+from resim.studies.hardening.exposures import Hardened, PartlyHardened, damage_on
 from resim.studies.hardening.life import TODAY, Moment
 
 _BLOCK = 16
@@ -95,21 +95,20 @@ class Scorer:
         return [costs[stage.key] for stage in stages]
 
     def _replicators(self, stages: list[Stage], moments: Sequence[Moment]) -> list[Replicator]:
-        """Return replicators that expose the network to each storm only once between them."""
-        options, before = self.options, Unhardened(self._periods(stages[0].done[:0], moments))
-        unchanged = Hardened(before, before.periods, options.touched(stages[0].done[:0]))
+        """Return replicators that draw each strategy's damage only once between them."""
+        unchanged = Hardened(self._periods(stages[0].done[:0], moments))
         hardened, replicators = {frozenset[int](): unchanged}, []
+        storm = {each.name: getattr(self.damage, each.name) for each in fields(self.damage)}
         for done, whole in stages:
             if done.empty or not done.index.isin(whole.index).all():
                 whole = done
             if (key := frozenset(whole.index)) not in hardened:
-                periods = self._periods(whole, moments)
-                hardened[key] = Hardened(before, periods, options.touched(whole))
+                hardened[key] = Hardened(self._periods(whole, moments))
             damage = PartlyHardened(
-                **vars(self.damage),
+                **storm,
                 with_none=unchanged,
                 with_all=hardened[key],
-                settled=options.settled(done, whole),
+                settled=self.options.settled(done, whole),
             )
             replicators.append(replace(self._restorer(done), damage=damage))
         return replicators

@@ -1,4 +1,4 @@
-"""Part of a plan, scored with shared exposures, against a plain run of its own network."""
+"""Part of a plan, scored with shared draws, against a plain run of its own network."""
 
 import pytest
 
@@ -29,5 +29,4 @@ def test_part_of_a_plan_scores_as_a_run_of_its_network(keys):
     for stage, tally in zip(stages, tallies, strict=True):
         alone = run(scenario, network=options.apply(stage.done)).replicates
         for metric in ("interruption_usd", "cost_usd"):
-            # A run sizes a typical workforce by the wind of each patch, and this by each asset's.
-            assert tally.metric(metric) == pytest.approx(alone[metric].to_numpy(), rel=1e-5)
+            assert tally.metric(metric) == pytest.approx(alone[metric].to_numpy())
