@@ -155,7 +155,7 @@ class Outages:
 
     def _hanging_on(self, value: Value) -> Floats:
         """Return, by zone and step, the value that has power in and below a zone that has it."""
-        by_zone = np.asarray(self._customers(value) @ self._step_prices(value))
+        by_zone = np.asarray(self._customers(value) @ self._step_prices(value), np.float64)
         return _live_below(self.zones.parent, self._log_clear, by_zone)
 
 
