@@ -145,7 +145,7 @@ class Outages:
 
     def _step_prices(self, value: Value) -> Floats:
         """Return what each step adds to an outage of one customer of each class."""
-        ends_h = self.repairs.step_h * np.arange(1, self.repairs.step_count + 1)
+        ends_h = np.arange(1, self.repairs.step_count + 1, dtype=np.float64) * self.repairs.step_h
         # The first step also bears what even a momentary interruption costs.
         return np.diff(value.price(ends_h), axis=1, prepend=0.0)
 
@@ -155,7 +155,7 @@ class Outages:
 
     def _hanging_on(self, value: Value) -> Floats:
         """Return, by zone and step, the value that has power in and below a zone that has it."""
-        by_zone = np.asarray(self._customers(value) @ self._step_prices(value), np.float64)
+        by_zone = self._customers(value) @ self._step_prices(value)
         return _live_below(self.zones.parent, self._log_clear, by_zone)
 
 
