@@ -9,7 +9,7 @@ import pandas as pd
 from resim.core.arrays import Ints
 from resim.core.clock import Clock
 from resim.core.columns import Column, value_problems
-from resim.core.errors import Note, Problem, assumed, refuse, warning
+from resim.core.errors import Note, assumed, refuse, warning
 from resim.core.frames import TableSource
 from resim.core.text import counted, did_you_mean, listed
 from resim.damage.faults import Faults
@@ -117,6 +117,8 @@ DAMAGE_COLUMNS = (
 )
 _PROGRESS = (OPEN, ASSIGNED, IN_HAND)
 _WORK_TIMES = ("started", "finished")
+_WORK_COLUMNS = ("status", "repaired", "crew", *_WORK_TIMES, "worked_h", "remaining_h")
+_NEEDS_NOW = "has no effect: it needs now and time_zone in the scenario."
 
 
 class DamageList(NamedTuple):
@@ -151,10 +153,7 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     reading = Reading(grid, vocabulary, keep_other=False, clock=clock)
     for name in list(reading.unitless):
         reading.demand_unit(name)
-    # A time that cannot be read stops the run only if it says how far a job in hand has got.
-    times = tuple(f"column {name}" for name in _WORK_TIMES)
-    time_problems = [each for each in reading.problems if each.place.endswith(times)]
-    reading.problems = [each for each in reading.problems if each not in time_problems]
+    _set_aside_unreadable_work(reading, clock)
     rows = reading.frame.reset_index(drop=True).reindex(columns=[c.name for c in DAMAGE_COLUMNS])
     rows["status"] = _statuses(rows, reading, clock)
     rows = rows[rows["id"].notna()].astype({"id": object})
@@ -174,9 +173,7 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     disputed = left.loc[by_asset.transform("min") < by_asset.transform("max"), "id"]
     text = '"{}" is listed again with another repair time. Keep one row.'
     reading.complain("id", {row: text.format(name) for row, name in disputed.items()})
-    in_hand = {f"{reading.table().locate(row)}, column started" for row in _in_hand(left).index}
-    reading.problems += [each for each in time_problems if clock and each.place in in_hand]
-    reading.notes += _time_warnings(reading, left, time_problems, clock)
+    reading.notes += _time_warnings(reading, left, clock)
     if clock:
         left = left.assign(worked_h=_worked_h(left, reading, clock))
     refuse(reading.all_problems(value_problems(reading.table(), DAMAGE_COLUMNS)))
@@ -200,6 +197,41 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
         sound=np.setdiff1d(sound, rows["asset"].to_numpy(np.int64)),
         work=work[["status", "crew", "worked_h", "row"]],
     )
+
+
+def _set_aside_unreadable_work(reading: Reading, clock: Clock | None) -> None:
+    """Turn the problems with the columns on the state of the work into warnings and blanks.
+
+    A list may have columns of these names for its own purposes, and a blank in any of them only
+    leaves more work to do.
+    """
+    for column in (each for each in DAMAGE_COLUMNS if each.name in _WORK_COLUMNS):
+        name = column.name
+        # Of two columns with one meaning the first is read, and the reading has warned of that.
+        problems = [each for each in reading.problems if f"each give {name}." not in each.message]
+        unread = [each for each in problems if each.place.endswith(f"column {name}")]
+        reading.problems = [each for each in problems if each not in unread]
+        if name not in reading.frame:
+            continue
+        where = f'"{reading.headers[name]}" in {reading.name}'
+        if name == "started" and unread and not clock:
+            del reading.frame[name]
+            reading.notes.append(warning(f"{where} {_NEEDS_NOW}"))
+            continue
+        if whole := [each for each in unread if each.place == f"column {name}"]:
+            del reading.frame[name]
+            reading.notes.append(warning(f"{where} is not used. {whole[0].message}"))
+            continue
+        if column.type == "number":
+            unread += value_problems(reading.table(), [column])
+            values = reading.frame[name]
+            reading.frame[name] = values.where(values.between(column.minimum, column.maximum))
+        if unread:
+            text = (
+                f"Taken as blank, as unreadable: {counted(len(unread), 'cell')} of {where}. The "
+                f"first is in {unread[0].place.partition(',')[0]}: {unread[0].message}"
+            )
+            reading.notes.append(warning(text))
 
 
 def _statuses(rows: pd.DataFrame, reading: Reading, clock: Clock | None) -> pd.Series:
@@ -228,16 +260,12 @@ def _is_past(times: pd.Series, clock: Clock | None) -> pd.Series:
     return pd.to_datetime(times) <= clock.start_utc if clock else times.notna()
 
 
-def _time_warnings(
-    reading: Reading, left: pd.DataFrame, unread: list[Problem], clock: Clock | None
-) -> Iterator[Note]:
-    """Warn of the times of work that are not used, since they cannot be read or do not fit."""
+def _time_warnings(reading: Reading, left: pd.DataFrame, clock: Clock | None) -> Iterator[Note]:
+    """Warn of the times of work that are not used, since they do not fit."""
     started, finished = (f'"{reading.headers.get(name)}" in {reading.name}' for name in _WORK_TIMES)
     if clock is None:
-        others = [each for each in unread if not each.place.endswith("started")]
-        if len(others) < len(unread) or left["started"].notna().any():
-            yield warning(f"{started} has no effect: it needs now and time_zone in the scenario.")
-        unread = others
+        if left["started"].notna().any():
+            yield warning(f"{started} {_NEEDS_NOW}")
     elif len(ids := left.loc[_is_past(left["started"], clock) & (left["status"] != IN_HAND), "id"]):
         yield warning(
             f"{started} has no effect on {listed(ids.tolist())}, whose status is not in hand. "
@@ -248,25 +276,20 @@ def _time_warnings(
             f"{finished} has a time for {listed(ids.tolist())}, whose status is not repaired. "
             "The status is believed: correct it if the work is done."
         )
-    if unread:
-        yield warning(
-            f"Left out, as unreadable: {counted(len(unread), 'time')} in {reading.name}. The first "
-            f"is in {unread[0].place}: {unread[0].message}"
-        )
-
-
-def _in_hand(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows[rows["status"] == IN_HAND]
 
 
 def _worked_h(rows: pd.DataFrame, reading: Reading, clock: Clock) -> pd.Series:
     """Return the hours already spent on each fault, where the list tells."""
-    started = _in_hand(rows[rows["worked_h"].isna()])["started"].dropna()
+    started = rows.loc[rows["worked_h"].isna() & (rows["status"] == IN_HAND), "started"].dropna()
     if started.empty:
         return rows["worked_h"]
     since_h = pd.Series(-clock.hours(started), started.index)
-    text = f"Work cannot have begun after now, {clock.say(0)}. Correct one of them."
-    reading.complain("started", dict.fromkeys(since_h.index[since_h < 0], text))
+    if early := rows.loc[since_h.index[since_h < 0], "id"].tolist():
+        text = (
+            f"{reading.name} has work on {listed(early)} as begun after now, {clock.say(0)}. It is "
+            "taken as just begun. Check now and time_zone."
+        )
+        reading.notes.append(warning(text))
     return rows["worked_h"].fillna(since_h.clip(lower=0))
 
 

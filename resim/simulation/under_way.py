@@ -6,6 +6,7 @@ from itertools import cycle
 from math import inf, isnan
 
 import numpy as np
+import pandas as pd
 
 from resim.core.columns import Table
 from resim.core.errors import Note, Problem, assumed, key_problem, refuse, warning
@@ -85,9 +86,9 @@ class _JobBoard:
         """Return the line crews when there is no table, with any that the list names first."""
         work, settings = self._work, self._system.crews
         begun = work[work["status"] != OPEN]
-        names = {crew_key(name): name for name in begun["crew"][::-1] if name}
-        crews = [CrewRow(-1, name) for name in reversed(names.values())]
-        self._take_list(crews, begun["crew"].items())
+        names = self._line_crew_names(begun)
+        crews = [CrewRow(-1, name) for name in names.values()]
+        self._take_list(crews, (job for job in begun["crew"].items() if crew_key(job[1]) in names))
         idle = work.index[(work["status"] == OPEN) & (work["crew"] != "")]
         if len(idle):
             ids = listed([self._id(asset) for asset in idle])
@@ -96,15 +97,37 @@ class _JobBoard:
         count = settings.count
         if settings.workforce == "typical":
             count = len(crews) + int((begun["crew"] == "").sum())
-        elif len(crews) > count:
-            message = (
-                f"The damage list has jobs for {len(crews):,} crews, but there are {count:,}. "
-                "Raise crews.count, or list the crews in crews.path."
-            )
-            self.problems.append(key_problem("crews.count", message))
         others = (f"line {number + 1}" for number in range(count + len(crews)))
         crews += [CrewRow(-1, name) for name in others if crew_key(name) not in names]
-        return crews[: max(count, len(names))]
+        return crews[:count]
+
+    def _line_crew_names(self, begun: pd.DataFrame) -> dict[str, str]:
+        """Return, by their keys, the crews on the list that can be the scenario's line crews."""
+        names: dict[str, str] = {}
+        for name in filter(None, begun["crew"]):
+            names.setdefault(crew_key(name), name)
+        others = {name for team in self._system.teams[1:] for name, _ in team.members}
+        if taken := [name for name in names.values() if name in others]:
+            text = (
+                f"The damage list has jobs for {listed(taken)}, which is resim's name for a crew "
+                "that is not one of your line crews. They count as jobs with no crew named. "
+                "List the crews and their trades in crews.path."
+            )
+            self.notes.append(warning(text))
+            names = {key: name for key, name in names.items() if name not in others}
+        settings = self._system.crews
+        if settings.workforce == "typical" or len(names) <= settings.count:
+            return names
+        on_site = set(map(crew_key, begun.loc[begun["status"] == IN_HAND, "crew"]))
+        ranked = sorted(names, key=lambda key: key not in on_site)
+        text = (
+            f"The damage list has jobs for {len(names):,} crews, but crews.count is "
+            f"{settings.count:,}. The run has that many, and leaves out "
+            f"{listed([names[key] for key in ranked[settings.count :]])}. If all are at work, its "
+            "times are too late: raise crews.count, or list the crews in crews.path."
+        )
+        self.notes.append(warning(text))
+        return {key: names[key] for key in ranked[: settings.count]}
 
     def take_table(self, crews: Sequence[CrewRow], table: Table) -> None:
         """Give each crew the job in its own row, and then those that the list has for it."""
@@ -308,5 +331,5 @@ def _shared_names(system: System) -> Iterator[Problem]:
     for name in (name for team in system.teams for name, _ in team.members):
         if name in seen:
             message = f'"{name}" is also the name that resim gives another crew. Rename yours.'
-            yield key_problem("crews.path" if system.crews.path else "damage.path", message)
+            yield key_problem("crews.path", message)
         seen.add(name)

@@ -130,7 +130,7 @@ def test_times_of_work_stand_for_a_blank_status(tmp_path):
         ("started", "on site,05:00", {}, "it needs now"),
         ("started", "assigned,05:00", NOW, 'no effect on "B"'),
         ("finished", "open,05:00", NOW, "whose status is not repaired"),
-        ("finished", "open,soon", NOW, "row 2, column finished"),
+        ("finished", "open,soon", NOW, "The first is in row 2"),
         ("start_time", "on site,05:00", NOW, 'not used: "start_time"'),
     ],
 )
@@ -206,14 +206,48 @@ def test_the_jobs_of_a_crew_that_is_withdrawn_go_to_others(tmp_path):
         ("id\nB", "crew,trade\nAsh,tree", {}, "no line crew"),
         ("id\nB", "crew,lon,lat\nAsh,-80,26", {}, "not on the map"),
         ("id\nB", "crew\nAsh", {"crews.tree_share": 0.5}, "no tree crews"),
-        ("id,status,crew\nB,assigned,x\nC,assigned,y", None, {}, "jobs for 2 crews"),
-        ("id,status,started\nB,on site,2024-10-10 07:00", None, NOW, "begun after now"),
     ],
 )
 def test_work_that_cannot_be_so_is_refused(tmp_path, damage, crews, keys, message):
     with pytest.raises(InputError) as refusal:
         run(tmp_path, damage + "\n", crews and crews + "\n", keys)
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "keys", "words"),
+    [
+        ("status", "see Bob", {}, "counts as open"),
+        ("status,Status", "open,open", {}, 'read from "status"'),
+        ("crew,crew", "x,y", {}, 'read from "crew"'),
+        ("repaired", "partly", {}, 'unreadable: 1 cell of "repaired"'),
+        ("fixed", "2024-10-10", {}, 'unreadable: 1 cell of "fixed"'),
+        ("remaining", "2", {}, "names no unit"),
+        ("worked", "yes", {}, 'unreadable: 1 cell of "worked"'),
+        ("hours left", "-1", {}, "negative"),
+        ("worked_h", "1e9", {}, 'unreadable: 1 cell of "worked_h"'),
+        ("status,started", "on site,05:00", {}, "needs now"),
+        ("status,started", "on site,2024-10-10 05:00", {}, "needs now"),
+        ("status,started", "on site,at dawn", NOW, 'unreadable: 1 cell of "started"'),
+        ("status,started", "on site,2024-10-10 07:00", NOW, "begun after now"),
+        ("finished", "not yet", {}, 'unreadable: 1 cell of "finished"'),
+        ("status,crew", "assigned,tree 1", {"crews.tree_crews": 1}, "no crew named"),
+    ],
+)
+def test_a_lists_own_columns_warn_and_leave_the_fault_to_repair(
+    tmp_path, headers, cells, keys, words
+):
+    results = run(tmp_path, f"id,repair_h,{headers}\nB,3,{cells}\n", keys=keys)
+    assert restored_h(results) == {"B": 3}
+    assert any(words in note.text for note in results.notes if note.level == "warning")
+
+
+def test_of_more_crews_than_there_are_those_on_site_stay(tmp_path):
+    damage = "id,status,crew,repair_h,worked_h\nB,assigned,x,3,\nC,on site,y,4,2\nE,on site,z,5,4\n"
+    results = run(tmp_path, damage)
+    # The one crew ends its own job, and then takes the others' with the work done on them.
+    assert restored_h(results) == {"C": 2, "B": 5, "E": 6}
+    assert 'crews.count is 1. The run has that many, and leaves out "z" and "x"' in said(results)
 
 
 def test_a_crews_position_puts_it_at_the_nearest_node():
