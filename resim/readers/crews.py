@@ -135,7 +135,7 @@ def read_crews(
     path: TableSource, network: Network, clock: Clock | None = None
 ) -> tuple[list[CrewRow], Table]:
     """Return a table's crews in its order, and the table, which has notes and locates problems."""
-    vocabulary = Vocabulary(CREW_COLUMNS, None)
+    vocabulary = Vocabulary(CREW_COLUMNS, None, can_map=False)
     grid = read_grid(path, vocabulary)
     reading = Reading(grid, vocabulary, keep_other=False, clock=clock, upcoming=_SHIFT_TIMES)
     for name in list(reading.unitless):

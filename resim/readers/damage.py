@@ -148,7 +148,7 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     as written, or else in any case and without OpenDSS's "Line." before it. A span may also be
     named by its ends, as "A-B" or "B-A".
     """
-    vocabulary = Vocabulary(DAMAGE_COLUMNS, None)
+    vocabulary = Vocabulary(DAMAGE_COLUMNS, None, can_map=False)
     grid = read_grid(path, vocabulary)
     reading = Reading(grid, vocabulary, keep_other=False, clock=clock)
     for name in list(reading.unitless):
@@ -158,9 +158,10 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     rows["status"] = _statuses(rows, reading, clock)
     rows = rows[rows["id"].notna()].astype({"id": object})
     passed_over = rows["status"].isin((NO_DAMAGE, CANCELLED))
-    if count := int(passed_over.sum()):
-        text = f"Left out, as not damaged: {counted(count, 'row')} of {reading.name}."
-        reading.notes.append(assumed(text))
+    for status, reason in ((NO_DAMAGE, "not damaged"), (CANCELLED, "cancelled or duplicate")):
+        if count := int((rows["status"] == status).sum()):
+            text = f"Left out, as {reason}: {counted(count, 'row')} of {reading.name}."
+            reading.notes.append(assumed(text))
     sound = np.empty(0, np.int64)
     if len(sound_ids := rows.loc[rows["status"] == NO_DAMAGE, "id"]):
         found, _ = look_up(sound_ids, network)

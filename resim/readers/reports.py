@@ -75,8 +75,15 @@ REPORT_COLUMNS = (_ID, _METER, *POSITION_COLUMNS, replace(_POWER, required=True)
 METER_COLUMNS = (replace(_METER, required=True), _ID, *POSITION_COLUMNS)
 
 _WORDS = {
-    ON: "live energized energised restored poweron haspower powerrestored up ok",
-    OFF: "out outage dead dark deenergized deenergised poweroff powerout nopower lastgasp down",
+    ON: (
+        "live energized energised restored poweron haspower powerrestored up ok powerup powerok "
+        "lightson backon powerbackon inservice"
+    ),
+    OFF: (
+        "out outage dead dark deenergized deenergised poweroff powerout nopower lastgasp down "
+        "poweroutage powerdown powerfail powerfailure powerloss lightsout nolights allout "
+        "stillout withoutpower nosupply offsupply"
+    ),
     OPEN: "open opened tripped blown lockout lockedout",
     CLOSED: "closed reclosed",
 }
@@ -103,8 +110,12 @@ def read_reports(
     devices = np.append(np.full(len(network.nodes), ""), network.spans["device"])
     of_device = states.isin((OPEN, CLOSED)).to_numpy()
     has_bad_time = np.isin(reading.frame.index, _unreadable_rows(reading, "time"))
+    unknown = rows["power"][states.isna()].dropna().str[:40].unique().tolist()
+    not_a_state = f'"{reading.headers["power"]}" is not on, off, open or closed'
+    if unknown:
+        not_a_state += f" (it has {listed(unknown, most=3)})"
     reasons = {
-        f'"{reading.headers["power"]}" is not on, off, open or closed': states.isna().to_numpy(),
+        not_a_state: states.isna().to_numpy(),
         _unplaced_reason(reading, meters): assets == UNPLACED,
         "only a span with a device that trips can be open or closed": of_device
         & ~np.isin(devices[assets], TRIPPING_DEVICES),
@@ -146,7 +157,9 @@ def _reading(
     vocabulary = Vocabulary(columns, None)
     grid = _with_dates_joined(read_grid(path, vocabulary), vocabulary)
     column_map, notes = id_column_map(grid, vocabulary, network)
-    reading = Reading(grid, Vocabulary(columns, column_map), keep_other=False, clock=clock)
+    reading = Reading(
+        grid, Vocabulary(columns, column_map, can_map=False), keep_other=False, clock=clock
+    )
     reading.notes += notes
     given = set(reading.frame)
     missing = [

@@ -219,6 +219,7 @@ def test_work_that_cannot_be_so_is_refused(tmp_path, damage, crews, keys, messag
     [
         ("status", "see Bob", {}, "counts as open"),
         ("status,Status", "open,open", {}, 'read from "status"'),
+        ("est remaining_h", "1", {}, "If it is remaining_h, rename it."),
         ("crew,crew", "x,y", {}, 'read from "crew"'),
         ("repaired", "partly", {}, 'unreadable: 1 cell of "repaired"'),
         ("fixed", "2024-10-10", {}, 'unreadable: 1 cell of "fixed"'),

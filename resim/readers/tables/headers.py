@@ -69,11 +69,17 @@ class Vocabulary:
         column_map: A header for each of some columns. A key may name another unit, as
             ``length_ft`` does, and an empty header leaves the column unread.
         placed: Whether the rows have positions already, as the features of a map do.
+        can_map: Whether users have a way to give this table a column map.
     """
 
     def __init__(
-        self, columns: Sequence[Column], column_map: Mapping[str, str] | None, placed: bool = False
+        self,
+        columns: Sequence[Column],
+        column_map: Mapping[str, str] | None,
+        placed: bool = False,
+        can_map: bool = True,
     ) -> None:
+        self._can_map = can_map
         self.placed = placed
         self.columns = columns
         self.column_map = dict(column_map or {})
@@ -180,9 +186,10 @@ class Vocabulary:
                 near = _nearest(header, wanted)
                 if near and could_hold(position, near.column):
                     name = _name_in_unit(near)
+                    remedy = f' or map it: {name} = "{header}"' if self._can_map else ""
                     yield warning(
                         f'In {file}, the column "{header}" is not read. If it is {name}, rename '
-                        f'it or map it: {name} = "{header}".'
+                        f"it{remedy}."
                     )
 
 
