@@ -1,21 +1,25 @@
-"""Damage not yet found on small trees: ``python -m benchmarks.unfound_enumeration``.
+"""Damage not yet found on small trees: ``python -m benchmarks.unfound_enumeration [clustered]``.
 
 The enumeration shares no code with the draw. It takes every set of damaged assets at each of many
 severities, traces the power span by span, and weighs the sets that agree with all that is known.
 """
 
 import itertools
+import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import log_ndtr, ndtri_exp, softmax
 
 import resim
 from resim.core.arrays import Bools, Floats
 
 POLES = 6
+# A kernel far longer than the feeder gives every zone the most correlation that it can have.
+LONG_M, MOST_CORRELATION = 1e7, 0.9
 
 
 class Compared(NamedTuple):
@@ -58,7 +62,19 @@ def trace(is_open: Bools, parent: list[int], trips: Bools) -> tuple[Bools, Bools
     return tripped, dark
 
 
-def compare(seed: int, draws: int, folder: Path) -> Compared:
+def clustered_weights(cases: Bools, hazard: Floats, zones: Bools) -> Floats:
+    """Return the chance of each case if the assets of each zone share a Gaussian value."""
+    shared = np.linspace(-8, 8, 129)
+    own = -ndtri_exp(-hazard)[:, None] - np.sqrt(MOST_CORRELATION) * shared
+    own /= np.sqrt(1 - MOST_CORRELATION)
+    fails, stands, weight = log_ndtr(own), log_ndtr(-own), np.ones(len(cases))
+    for zone in zones:
+        logs = cases[:, zone] @ fails[zone] + ~cases[:, zone] @ stands[zone]
+        weight *= np.exp(logs) @ softmax(-(shared**2) / 2)
+    return weight
+
+
+def compare(seed: int, draws: int, folder: Path, is_clustered: bool = False) -> Compared:
     """Make up a feeder, a truth and findings from a seed, and work out the chances."""
     rng = np.random.default_rng(seed)
     parent, trips = small_tree(rng, folder)
@@ -88,11 +104,14 @@ def compare(seed: int, draws: int, folder: Path) -> Compared:
     unlisted = cases[agrees] & ~listed
     seen = chance[patrolled].sum() / chance.sum()
     missed = min((1 - share) / (1 - seen), 1.0)
+    zones = trace(np.eye(len(ids), dtype=bool), parent, trips)[0].T[trips]
     total, damaged, faults = 0.0, np.zeros(len(ids)), 0.0
     for score in np.linspace(-7, 7, 141) if spread else [0.0]:
         hazard = -np.log1p(-chance) * np.exp(spread * score)
         fails = -np.expm1(-hazard)
         weight = np.where(cases[agrees], fails, 1 - fails).prod(axis=1)
+        if is_clustered:
+            weight = clustered_weights(cases[agrees], hazard, zones)
         weight *= missed ** unlisted.sum(axis=1) * np.exp(-(score**2) / 2)
         total, damaged = total + weight.sum(), damaged + weight @ unlisted
         faults += weight @ unlisted @ np.append(np.ones(POLES), (hazard / fails)[POLES:])
@@ -105,6 +124,7 @@ def compare(seed: int, draws: int, folder: Path) -> Compared:
         "damage.patrolled": ids[patrolled].to_frame(),
         "damage.found_share": share,
         "damage.severity_spread": spread,
+        "correlation.length_m": LONG_M if is_clustered else 0,
     }
     source = resim.Simulation(resim.load_scenario({}, keys)).replicator.damage
     counts = np.array(
@@ -124,9 +144,9 @@ def compare(seed: int, draws: int, folder: Path) -> Compared:
     )
 
 
-def main(trees: int = 16, draws: int = 500) -> None:
+def main(is_clustered: bool, trees: int = 16, draws: int = 500) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        found = [compare(seed, draws, Path(folder)) for seed in range(trees)]
+        found = [compare(seed, draws, Path(folder), is_clustered) for seed in range(trees)]
     exact, stated, drawn = (np.concatenate([each[part] for each in found]) for part in range(3))
     unsure = (exact > 1e-9) & (exact < 1 - 1e-9)
     scores = (drawn - exact)[unsure] / np.sqrt(
@@ -146,4 +166,4 @@ def main(trees: int = 16, draws: int = 500) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(is_clustered="clustered" in sys.argv[1:])

@@ -33,6 +33,7 @@ REFERENCE = {
     "fragility.spans": "none",
     "crews": {"count": 12, "dispatch": "most_customers"},
 }
+CLUSTERED = {"correlation.length_m": 152.4}
 SHARES = (0.3, 0.6, 0.9)
 _TRUTH_SEED = 1_000_000  # No estimate has it, so none shares a draw with the truth.
 
@@ -59,7 +60,8 @@ class Case(NamedTuple):
 CASES = {
     "same": Case(60),
     "twice": Case(50, damage=2),
-    "reference": Case(30, of_both=REFERENCE, of_truth={"correlation.length_m": 152.4}),
+    "reference": Case(90, of_both=REFERENCE | CLUSTERED),
+    "clusters_untold": Case(30, of_both=REFERENCE, of_truth=CLUSTERED),
     "no_reports": Case(20, reporting=0),
     "patrols": Case(20, of_both={"assessment": {}}),
     "list_alone": Case(10, is_list_alone=True),

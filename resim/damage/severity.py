@@ -55,6 +55,21 @@ class Severity:
         hazards[storm.fragility.assets] = np.minimum(scaled, _MOST_HAZARD)
         return hazards
 
+    def region_faults_per_km(self, log_factor: float, score: float) -> float | None:
+        """Return the rate of faults around the network, if the observed law gives one.
+
+        The network's damage tells only the sum of the storm's error and the place's. The region
+        shares the first, which is normal given that sum, and is taken at this normal ``score``.
+        """
+        if self.storm.law is None:
+            return None
+        law, shared = self.storm.law.law, 0.0
+        if self.spread:
+            share = law.storm_spread / self.spread
+            shared = share**2 * log_factor + share * law.place_spread * score
+        error = ModelError(exp(shared), exp(log_factor - shared))
+        return self.storm.under_law(self.storm.first, error).region_faults_per_km
+
 
 def _hazards(storm: StormDamage, exposure: Exposure) -> Floats:
     has_rate = storm.fragility.takes_several_faults(storm.fragility.assets)

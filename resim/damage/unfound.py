@@ -2,11 +2,12 @@
 
 A damaged asset is on the list with a fixed chance. So, at any one severity, assets that are not
 listed are still independent, and only the reports of who has power tie their zones together.
+With correlation, the same holds given one more value for each zone.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import exp
 
 import numpy as np
@@ -14,8 +15,10 @@ import numpy as np
 from resim.core.arrays import Bools, Floats, Ints, Keys
 from resim.core.errors import Note
 from resim.core.streams import generator, stream_key, uniforms
+from resim.damage.clusters import Clusters, Levels, zone_correlations
 from resim.damage.faults import Faults, span_faults
 from resim.damage.reports import OFF, OPEN, Reports, Settled, at_or_above, settle
+from resim.damage.settings import CorrelationSettings
 from resim.damage.severity import Severity, posterior
 from resim.damage.sources import Damage, KnownDamage
 from resim.damage.zone_faults import ZoneEvidence, chances_as_drawn, overall_chances, zone_chances
@@ -68,12 +71,17 @@ class Unseen:
     is_suspected: Bools
     found_chance: float
 
-    def hazards(self, of_assets: Floats, log_factor: float) -> tuple[Floats, Floats]:
-        """Return their hazards in the storm, and their hazards given that they are not listed."""
+    def in_storm(self, severity: Severity, log_factor: float) -> Floats:
+        """Return the hazard of every asset of the network, the suspected ones included."""
+        of_assets = severity.hazards(log_factor)
+        of_assets[self.assets[self.is_suspected]] += LEAST_HAZARD * exp(log_factor)
+        return of_assets
+
+    def hazards(self, of_assets: Floats) -> Floats:
+        """Return their hazards, given that they are not listed."""
         hazard = of_assets[self.assets]
-        hazard[self.is_suspected] += LEAST_HAZARD * exp(log_factor)
         # An asset that fails with chance p, and is not listed, stands with (1 - p) / (1 - f p).
-        return hazard, hazard + np.log1p(self.found_chance * np.expm1(-hazard))
+        return np.asarray(hazard + np.log1p(self.found_chance * np.expm1(-hazard)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +89,7 @@ class PartlyKnownDamage:
     """The listed faults in every replicate, followed by a draw of those not yet found.
 
     Attributes:
+        clusters: What ties the failures of a zone together; None if they are independent.
         log_factors: The logarithms of the severities that the storm may have had.
         weights: The chance of each, given all that is known.
         probability: Each asset's chance of having a fault that is not yet repaired.
@@ -91,6 +100,7 @@ class PartlyKnownDamage:
     severity: Severity
     unseen: Unseen
     evidence: ZoneEvidence
+    clusters: Clusters | None
     log_factors: Floats
     weights: Floats
     probability: Floats
@@ -109,6 +119,11 @@ class PartlyKnownDamage:
     @cached_property
     def without_repair_h(self) -> Ints:
         return np.union1d(self.known.without_repair_h, self.unseen.assets)
+
+    @cached_property
+    def _levels(self) -> dict[float, Levels]:
+        """The zones' shared values, at each severity that has been drawn so far."""
+        return {}
 
     @property
     def expected_unlisted(self) -> float:
@@ -131,7 +146,28 @@ class PartlyKnownDamage:
             if repair_h is not None:
                 repair_h = np.append(repair_h, np.full(len(unlisted), np.nan))
             times_h = np.zeros(len(assets))
-            yield Damage(Faults(assets, times_h, repair_h, exp(log_factor), len(listed.assets)))
+            faults = Faults(assets, times_h, repair_h, exp(log_factor), len(listed.assets))
+            score = generator(self.seed, "region's severity", replicate).standard_normal()
+            yield Damage(faults, None, self.severity.region_faults_per_km(log_factor, score))
+
+    def _hazards(
+        self, replicate: int, log_factor: float, of_assets: Floats
+    ) -> tuple[Floats, Floats | None]:
+        """Return the unseen assets' hazards if their zones are faulted, and the zones' own.
+
+        The zones' are None where they are simply the sums of their assets'.
+        """
+        unseen, clusters = self.unseen, self.clusters
+        if clusters is None:
+            return unseen.hazards(of_assets), None
+        if log_factor not in self._levels:
+            self._levels[log_factor] = clusters.levels(of_assets)
+        levels = self._levels[log_factor]
+        zones, firsts = np.unique(unseen.zones, return_index=True)
+        quantile = np.zeros(len(levels.zone_hazard))
+        stream = stream_key(self.seed, replicate, "zones' shared values")
+        quantile[zones] = uniforms(stream, unseen.keys[firsts])
+        return unseen.hazards(clusters.hazards_at(of_assets, levels, quantile)), levels.zone_hazard
 
     def _draw_unlisted(self, replicate: int, log_factor: float) -> Ints:
         """Return the asset of each unlisted fault, in rising order.
@@ -142,7 +178,9 @@ class PartlyKnownDamage:
         chance of a fault, and leaves exact which of its assets are damaged if any is.
         """
         unseen, zone_count = self.unseen, len(self.evidence.parent)
-        in_storm, hazard = unseen.hazards(self.severity.hazards(log_factor), log_factor)
+        of_assets = unseen.in_storm(self.severity, log_factor)
+        in_storm = of_assets[unseen.assets]
+        hazard, clustered = self._hazards(replicate, log_factor, of_assets)
         zone_hazard = np.bincount(unseen.zones, hazard, zone_count).astype(np.float64)
         draws = uniforms(stream_key(self.seed, replicate, "unlisted faults"), unseen.keys)
         first = np.full(zone_count, np.inf)
@@ -153,7 +191,7 @@ class PartlyKnownDamage:
         quantile, can_ring = np.ones(zone_count), np.isfinite(first)
         quantile[can_ring] = -np.expm1(-first[can_ring] * zone_hazard[can_ring])
         quantile[can_ring] = np.minimum(quantile[can_ring], np.nextafter(1, 0))
-        chances = zone_chances(self.evidence, zone_hazard)
+        chances = zone_chances(self.evidence, zone_hazard if clustered is None else clustered)
         chance = chances_as_drawn(self.evidence, chances, quantile)
         is_hit = quantile < chance
         share = quantile[is_hit] / chance[is_hit] * -np.expm1(-zone_hazard[is_hit])
@@ -177,7 +215,11 @@ class PartlyKnownDamage:
 
 
 def infer_damage(
-    network: Network, findings: Findings, severity: Severity, seed: int
+    network: Network,
+    findings: Findings,
+    severity: Severity,
+    correlation: CorrelationSettings,
+    seed: int,
 ) -> tuple[PartlyKnownDamage, Settled]:
     """Return the source of damage that agrees with the findings, and what became of the reports."""
     zone_of, parent = asset_zones(network), np.append(network.zones.parent, -1)
@@ -195,25 +237,42 @@ def infer_damage(
     sound = np.setdiff1d(findings.patrolled, np.append(found, findings.flooded))
     foreseen = found[at_median[found] > LEAST_HAZARD]
 
-    def log_likelihood(log_factor: float) -> float:
-        of_assets = severity.hazards(log_factor)
-        in_storm, hazard = unseen.hazards(of_assets, log_factor)
+    def log_likelihood(clusters: Clusters | None, log_factor: float) -> float:
+        of_assets = unseen.in_storm(severity, log_factor)
+        if clusters is None:
+            hazard = unseen.hazards(of_assets)
+            of_list = np.log(-np.expm1(-of_assets[foreseen])).sum()
+            of_list += (hazard - of_assets[unseen.assets]).sum() - of_assets[sound].sum()
+            zone_hazard = np.bincount(unseen.zones, hazard, len(parent)).astype(np.float64)
+        else:
+            _, _, zone_hazard, of_list = clusters.levels(of_assets)
         # A fault that the fragility cannot cause still counts, as one of a vanishing hazard would.
-        listed = np.log(-np.expm1(-of_assets[foreseen])).sum()
-        listed += (len(found) - len(foreseen)) * log_factor
-        not_listed = (hazard - in_storm).sum() - of_assets[sound].sum()
-        zone_hazard = np.bincount(unseen.zones, hazard, len(parent)).astype(np.float64)
-        return float(listed + not_listed + zone_chances(evidence, zone_hazard).log_likelihood)
+        of_list += (len(found) - len(foreseen)) * log_factor
+        return float(of_list + zone_chances(evidence, zone_hazard).log_likelihood)
 
-    log_factors, weights = posterior(severity.spread, log_likelihood)
+    clusters = None
+    log_factors, weights = posterior(severity.spread, partial(log_likelihood, None))
+    if correlation.length_m > 0:
+        # A zone's correlation changes slowly with the severity, so this first estimate will do.
+        likeliest = unseen.in_storm(severity, log_factors[weights.argmax()])
+        clusters = _clusters(network, correlation, likeliest, unseen, foreseen, sound, evidence)
+        log_factors, weights = posterior(severity.spread, partial(log_likelihood, clusters))
     probability = np.zeros(len(zone_of))
     for log_factor, weight in zip(log_factors, weights, strict=True):
-        _, hazard = unseen.hazards(severity.hazards(log_factor), log_factor)
-        probability[unseen.assets] += weight * _asset_chances(evidence, unseen.zones, hazard)
+        of_assets = unseen.in_storm(severity, log_factor)
+        probability[unseen.assets] += weight * _asset_chances(evidence, unseen, clusters, of_assets)
     probability[findings.known.faults.assets] = 1.0
     probability = np.minimum(probability, 1.0)
     source = PartlyKnownDamage(
-        seed, findings.known, severity, unseen, evidence, log_factors, weights, probability
+        seed,
+        findings.known,
+        severity,
+        unseen,
+        evidence,
+        clusters,
+        log_factors,
+        weights,
+        probability,
     )
     return source, settled
 
@@ -255,13 +314,43 @@ def _unseen(
     return Unseen(assets, zone_of[assets], keys, is_suspected[assets], found_chance)
 
 
-def _asset_chances(evidence: ZoneEvidence, zones: Ints, hazard: Floats) -> Floats:
-    """Return each unseen asset's chance of damage, at one severity."""
-    zone_hazard = np.bincount(zones, hazard, len(evidence.parent)).astype(np.float64)
-    before, after = (
-        -np.expm1(-zone_hazard),
-        overall_chances(evidence, zone_chances(evidence, zone_hazard)),
+def _clusters(
+    network: Network,
+    correlation: CorrelationSettings,
+    of_assets: Floats,
+    unseen: Unseen,
+    found: Ints,
+    sound: Ints,
+    evidence: ZoneEvidence,
+) -> Clusters:
+    zone_of = asset_zones(network)
+    assets = np.concatenate((unseen.assets, found, sound[of_assets[sound] > 0]))
+    assets = assets[np.lexsort((network.asset_keys[assets], zone_of[assets]))]
+    points_m = np.column_stack([network.asset_positions(axis)[assets] for axis in ("x_m", "y_m")])
+    zones, count = zone_of[assets], len(evidence.parent)
+    return Clusters(
+        assets,
+        zones,
+        is_found=np.isin(assets, found),
+        found_chance=np.where(np.isin(assets, sound), 1.0, unseen.found_chance),
+        correlation=zone_correlations(correlation, zones, count, points_m, of_assets[assets]),
+        is_live=evidence.is_live,
     )
+
+
+def _asset_chances(
+    evidence: ZoneEvidence, unseen: Unseen, clusters: Clusters | None, of_assets: Floats
+) -> Floats:
+    """Return each unseen asset's chance of damage, at one severity."""
+    zones = unseen.zones
+    if clusters is None:
+        hazard = unseen.hazards(of_assets)
+        zone_hazard = np.bincount(zones, hazard, len(evidence.parent)).astype(np.float64)
+        before = -np.expm1(-zone_hazard)[zones]
+        share = np.divide(-np.expm1(-hazard), before, out=np.zeros(len(zones)), where=hazard > 0)
+    else:
+        levels = clusters.levels(of_assets)
+        zone_hazard = levels.zone_hazard
+        share = clusters.chances_if_faulted(of_assets, levels)[unseen.assets]
     # The evidence is of whole zones, so within one it changes every asset's chance alike.
-    share = np.divide(-np.expm1(-hazard), before[zones], out=np.zeros(len(zones)), where=hazard > 0)
-    return np.asarray(share * after[zones])
+    return np.asarray(share * overall_chances(evidence, zone_chances(evidence, zone_hazard))[zones])

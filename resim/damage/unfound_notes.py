@@ -39,11 +39,11 @@ def _severity_notes(source: PartlyKnownDamage) -> Iterator[Note]:
     )
     if not (spread := source.severity.spread):
         return
-    if source.evidence.is_live.any():
+    if source.clusters is None and source.evidence.is_live.any():
         yield assumed(
             "Faults are drawn independently, so places with power count against the storm's "
-            "severity. Where damage comes in clusters, that draws too little: if in doubt, give a "
-            "lower damage.found_share."
+            "severity. If the damage comes in clusters, that draws too little: set "
+            "correlation.length_m."
         )
     places = np.searchsorted(np.cumsum(source.weights), (0.1, 0.5, 0.9))
     low, middle, high = (
@@ -68,13 +68,17 @@ def _share_notes(findings: Findings, source: PartlyKnownDamage) -> Iterator[Note
     unforeseen = int((at_median[found] <= LEAST_HAZARD).sum())
     if unforeseen > _NOTABLE_SHARE * len(found):
         text = (
-            f"This hazard and fragility cannot cause {unforeseen:,} of the "
-            f"{counted(len(found), 'listed fault')}. They count towards the storm's severity, but "
-            "the damage not yet found is drawn on the assets that can fail."
+            f"This wind alone would not cause {unforeseen:,} of the "
+            f"{counted(len(found), 'listed fault')}, as when a tree breaks a sound pole. They "
+            "count towards the storm's severity, but the damage not yet found is drawn on the "
+            "assets that this wind can break."
         )
         # Once spans can fail, a few poles that trees brought down in a light wind are ordinary.
-        if at_median[source.severity.storm.nodes :].any():
+        storm = source.severity.storm
+        if at_median[storm.nodes :].any():
             yield assumed(text)
+        elif (storm.fragility.assets >= storm.nodes).any():
+            yield warning(f"{text} It is too light to break any span: check [hazard].")
         else:
             yield warning(
                 f'{text} If they are spans, set fragility.spans = "trees" or profile = "observed".'

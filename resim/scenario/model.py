@@ -197,7 +197,6 @@ class Scenario(Settings):
         needs=(
             any_of(_USES_HAZARD, _LIFECYCLE_OF_NETWORK),
             any_of(HAS_HAZARD, study("lifecycle")),
-            any_of(left_out("damage"), study("lifecycle")),
         ),
     )
     crews: CrewSettings = setting(

@@ -107,12 +107,13 @@ class Stages:
         )
         if scenario.damage.found_share == 1:
             return known
-        # Damage not yet found is drawn without correlation, so no field is built for it.
+        # Damage not yet found is correlated zone by zone, so no field is built for it.
         independent = scenario.model_copy(update={"correlation": CorrelationSettings()})
         storm = self._storm_damage(independent, network, plugins)
         flood, has_patrols = self.flood(scenario, network), scenario.assessment is not None
+        tables = (scenario.damage, scenario.flood, scenario.correlation)
         return self._once(
-            ("partly known damage", known, storm, scenario.damage, scenario.flood, has_patrols),
+            ("partly known damage", known, storm, *tables, has_patrols),
             lambda: partly_known_damage(scenario, network, found, known, storm, flood),
         )
 

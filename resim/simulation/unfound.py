@@ -62,7 +62,7 @@ def partly_known_damage(
         message = "0 says that nothing is found, but the list has faults. Enter their share of all."
         raise InputError(key_problem("damage.found_share", message))
 
-    source, settled = infer_damage(network, findings, severity, scenario.seed)
+    source, settled = infer_damage(network, findings, severity, scenario.correlation, scenario.seed)
     notes += [*unfound_notes(network, findings, source, settled), *_patrol_notes(scenario)]
     return replace(source, notes=tuple(notes))
 

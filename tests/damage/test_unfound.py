@@ -59,6 +59,35 @@ def test_chances_and_draws_are_those_of_enumerating_every_case(seed, tmp_path):
     assert found.impossible_draws == 0
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_clustered_chances_and_draws_are_those_of_enumerating_every_case(seed, tmp_path):
+    found = compare(seed, 300, tmp_path, is_clustered=True)
+    # Twenty levels of a zone's shared value are coarsest at this, the highest correlation.
+    assert found.stated == pytest.approx(found.enumerated, abs=0.01)
+    error = np.sqrt(found.enumerated * np.abs(1 - found.enumerated) / 300)
+    assert (np.abs(found.drawn - found.enumerated) <= 4 * error + 1 / 300).all()
+    assert found.impossible_draws == 0
+
+
+def test_clusters_still_give_an_outage_a_cause_where_the_fragility_sees_none(case):
+    scenario = case("id,damaged\ne,no", "id,power / a,on / e,off", {"correlation.length_m": 100})
+    simulation = resim.Simulation(scenario)
+    for damage in simulation.replicator.damage.draw(range(5)):
+        assert "b-e" in simulation.network.asset_ids[damage.faults.unlisted].tolist()
+
+
+def test_the_region_shares_the_storms_part_of_the_severity():
+    keys = {"profile": "observed", "network.synthetic.poles": 100, "hazard.gust_ms": 25}
+    keys |= {"observed.storm_spread": 0.6, "observed.place_spread": 0.8}
+    keys |= {"observed.most_faults_per_km": 100, "damage.found_share": 0.5}
+    keys["damage.path"] = pd.DataFrame({"id": ["P5"]})
+    source = resim.Simulation(resim.load_scenario({}, keys)).replicator.damage
+    # Of two normal errors with these spreads and a sum of 1, the first is 0.36 ± 0.48.
+    at = [source.severity.region_faults_per_km(*point) for point in ((0, 0), (1, 0), (1, 1))]
+    assert np.diff(np.log(at)) == pytest.approx([0.36, 0.48], abs=0.01)
+    assert next(source.draw(range(1))).region_faults_per_km > 0
+
+
 def test_power_clears_the_zones_above_and_an_outage_needs_a_fault(case):
     found, warnings = chances(case(reports="id,power / e,on / c,off"))
     either = UNLISTED / (1 - (1 - UNLISTED) ** 2)
@@ -180,8 +209,17 @@ def test_a_long_list_sets_the_severity_whatever_the_scenario_expects(profile, gu
 
 
 def test_a_fault_that_the_fragility_cannot_cause_warns_only_while_no_span_can_fail(case):
-    assert "cannot cause 1 of" in chances(case("id\nb-e"))[1]
-    assert "cannot cause" not in chances(case("id\nS", keys={"fragility.spans": "trees"}))[1]
+    assert "would not cause 1 of" in chances(case("id\nb-e"))[1]
+    assert "would not cause" not in chances(case("id\nS", keys={"fragility.spans": "trees"}))[1]
+    _, warnings = chances(case("id\nb-e", keys={"fragility.spans": "trees", "hazard.gust_ms": 5}))
+    assert "too light" in warnings
+    assert "fragility.spans" not in warnings
+
+
+def test_a_call_centres_words_are_read_and_an_unknown_one_is_quoted(case):
+    found, warnings = chances(case(reports="id,status / a,Lights on / e,Power outage / c,Flicker"))
+    assert found[4] == pytest.approx(1)
+    assert '(it has "Flicker")' in warnings
 
 
 def test_patrols_must_find_only_what_is_not_listed(case):

@@ -159,6 +159,7 @@ HAZARD_ACTS = [
     *acts(s.DATED, "promises", areas=["material"], earlier="earlier"),
     *acts(s.KNOWN, "crews", path="crews.csv"),
     *acts(s.PARTIAL, "damage", **UNFOUND, found_share=0.2),
+    *acts(s.PARTIAL, "correlation", length_m=100),
     *acts(s.PARTIAL | {"damage.reports": "calls.csv"}, "damage", meters="meters.csv"),
 ]
 FRAGILITY_ACTS = [
@@ -364,7 +365,6 @@ IDLE = [
     Idle(s.GUST, {"promises.areas": ["material"]}, "damage"),
     Idle(s.KNOWN, {"promises.earlier": "earlier"}, "now"),
     Idle(s.PARTIAL, {"damage.meters": "meters.csv"}, "reports"),
-    Idle(s.PARTIAL, {"correlation.length_m": 100}, "[damage] left out"),
     Idle(s.PARTIAL | {"fragility.spans": "observed"}, {"damage.severity_spread": 2}, "own spread"),
     Idle(s.FLEET, {"flood.path": "depths.csv"}, "resim run"),
     Idle(flood.TABLE, within("flood", values="depth", no_data=[9]), "a raster"),
