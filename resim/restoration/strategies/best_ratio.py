@@ -8,6 +8,7 @@ import heapq
 from collections import defaultdict
 from heapq import heappop, heappush
 from itertools import count
+from operator import attrgetter
 
 import numpy as np
 
@@ -123,19 +124,36 @@ def customer_hours_bound(
     return max(one_fast_crew, crew_for_each, sharing)
 
 
+@kernel
+def _ranked(
+    sections: Ints, expected_h: Floats, end: Ints, customers_below: Floats
+) -> tuple[Ints, Floats]:
+    """Return jobs in Horn's order, and their rates. Those of one stage keep their own order."""
+    stage_of, above, customers = damaged_tree(sections, end, customers_below)
+    hours, turn = np.zeros(len(above)), np.empty(len(above), np.int64)
+    for job, stage in enumerate(stage_of):
+        hours[stage] += expected_h[job]
+    order, rate = horn_order(above, customers, hours)
+    for place, stage in enumerate(order):
+        turn[stage] = place
+    ranked = np.argsort(turn[stage_of], kind="mergesort")
+    return ranked, rate[stage_of[ranked]]
+
+
 def plan(jobs: list[Job], layout: Layout) -> list[tuple[float, Job]]:
     """Return jobs in Horn's order, each with its group's customers per expected hour.
 
     Within a section the longest job comes first, so that several crews finish it sooner.
     """
-    jobs = sorted(jobs, key=lambda job: (-job.expected_h, job.order))
-    sections = np.array([job.section for job in jobs])
-    stage_of, above, customers = damaged_tree(sections, layout.sections.end, layout.customers_below)
-    hours = np.bincount(stage_of, [job.expected_h for job in jobs]).astype(np.float64)
-    order, rate = horn_order(above, customers, hours)
-    ranked = np.argsort(np.argsort(order)[stage_of], kind="stable")
-    rates = rate[stage_of[ranked]].tolist()
-    return [(rate, jobs[place]) for rate, place in zip(rates, ranked.tolist(), strict=True)]
+    if len(jobs) == 1:  # This is common where patrols find the faults one by one.
+        (job,) = jobs
+        return [(job.customers_cut / max(job.expected_h, _NO_TIME_H), job)]
+    jobs = sorted(jobs, key=attrgetter("order"))
+    jobs.sort(key=attrgetter("expected_h"), reverse=True)
+    sections = np.array([job.section for job in jobs], np.int64)
+    expected_h = np.array([job.expected_h for job in jobs], np.float64)
+    ranked, rates = _ranked(sections, expected_h, layout.sections.end, layout.customers_below)
+    return list(zip(rates.tolist(), [jobs[place] for place in ranked.tolist()], strict=True))
 
 
 class BestRatio:
