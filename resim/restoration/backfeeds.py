@@ -1,11 +1,12 @@
 """Choosing which healthy sections to feed from ties and generators, within their limits."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from math import inf
 from typing import NamedTuple
 
 from resim.restoration.layout import KW, Layout, Tie
-from resim.restoration.line_limits import LineLimits, Link
+from resim.restoration.line_limits import LineLimits, Link, LiveTree
 
 _ROUNDING_KW = 1e-6
 
@@ -47,35 +48,38 @@ class Room:
         self._limits, self._cut_off = limits, cut_off
         self._origin: dict[int, int] = {}
         self._links: defaultdict[int, list[Link]] = defaultdict(list)
+        self._trees: dict[int, LiveTree] = {}  # Only of the origins that have been asked about.
         for section, backfeed in backfeeds.items():
-            self._add(section, backfeed)
+            origin, link = self._route(section, backfeed)
+            self._origin[section] = origin
+            self._links[origin].append(link)
 
     def take(self, section: int, backfeed: Backfeed) -> bool:
         """Add a backfeed if the lines can carry it, and return whether they can."""
-        origin = self._add(section, backfeed)
-        if self.suffices(origin):
-            return True
-        self._links[origin].pop()
-        del self._origin[section]
-        return False
+        origin, link = self._route(section, backfeed)
+        if fits := self._tree(origin).take(link):
+            self._origin[section] = origin
+        return fits
 
     def suffices(self, origin: int) -> bool:
         """Return whether the lines can carry all that one source or generator feeds."""
-        source = -1 if self._cut_off[origin] else origin
-        return self._limits.allow(source, self._cut_off, self._links[origin])
+        return self._tree(origin).is_within_limits()
 
-    def _add(self, section: int, backfeed: Backfeed) -> int:
+    def _tree(self, origin: int) -> LiveTree:
+        if origin not in self._trees:
+            source = -1 if self._cut_off[origin] else origin
+            self._trees[origin] = LiveTree(self._limits, source, self._cut_off, self._links[origin])
+        return self._trees[origin]
+
+    def _route(self, section: int, backfeed: Backfeed) -> tuple[int, Link]:
+        """Return the origin of a backfeed's power, and how that enters the section."""
         limits, (tie, supply), neighbour = self._limits, backfeed.through, backfeed.neighbour
-        origin = self._origin.get(neighbour, limits.layout.source[neighbour])
         if neighbour == section:
-            origin, link = section, limits.from_generator(section, tie.asset)
-        elif neighbour == supply and not tie.is_generator:
-            link = limits.across_tie(section, tie.asset)
-        else:
-            link = limits.along_line(section, neighbour)
-        self._origin[section] = origin
-        self._links[origin].append(link)
-        return origin
+            return section, limits.from_generator(section, tie.asset)
+        origin = self._origin.get(neighbour, limits.layout.source[neighbour])
+        if neighbour == supply and not tie.is_generator:
+            return origin, limits.across_tie(section, tie.asset)
+        return origin, limits.along_line(section, neighbour)
 
 
 class Area(NamedTuple):
@@ -84,7 +88,7 @@ class Area(NamedTuple):
     Attributes:
         supplies: The sound ties that lead into it from sections with a normal supply.
         generators: Those in it that can run.
-        sound_ties: Returns a section's undamaged ties.
+        sound_ties: The undamaged ties of each of the network's sections.
         room: Returns the room on the lines if the area had some backfeeds; None with no limits.
     """
 
@@ -92,7 +96,7 @@ class Area(NamedTuple):
     sections: frozenset[int]
     supplies: list[ClosedTie]
     generators: list[ClosedTie]
-    sound_ties: Callable[[int], list[Tie]]
+    sound_ties: list[list[Tie]]
     room: Callable[[dict[int, Backfeed]], Room | None]
 
 
@@ -127,7 +131,8 @@ class _BackfeedPlan:
         self._area = area
         self._backfeeds = dict(given)
         self._room = area.room(given)
-        self._carried_kw: defaultdict[Tie, float] = defaultdict(float)
+        self._carried_kw: defaultdict[int, float] = defaultdict(float)  # By each tie's asset.
+        self._limited: dict[ClosedTie, list[Tie]] = {}
         # What each tie could feed next, nearest first: a section, and the neighbour to feed it.
         self._next: defaultdict[ClosedTie, deque[tuple[int, int]]] = defaultdict(deque)
         for through in area.supplies:
@@ -147,39 +152,48 @@ class _BackfeedPlan:
         """Let the tie with the most capacity to spare take a section, until none can."""
         while self._next:
             through = max(self._next, key=self._spare_kw)
-            section, neighbour = self._next[through].popleft()
-            fits = self._load_kw(section) <= self._spare_kw(through) + _ROUNDING_KW
-            if fits and section not in self._backfeeds:
+            offers, spare_kw = self._next[through], self._spare_kw(through)
+            while offers:  # Until it takes a section, this tie still has the most to spare.
+                section, neighbour = offers.popleft()
+                if section in self._backfeeds or self._load_kw(section) > spare_kw + _ROUNDING_KW:
+                    continue
                 backfeed = Backfeed(through, neighbour)
                 if self._room is None or self._room.take(section, backfeed):
                     self._backfeeds[section] = backfeed
                     self._take_on(section)
-            if not self._next[through]:
+                    break
+            if not offers:
                 del self._next[through]
 
     def _take_on(self, section: int) -> None:
         """Count a fed section's load, and offer power from it to its neighbours."""
         through = self._backfeeds[section].through
-        for tie in self._chain(through):
-            self._carried_kw[tie] += self._load_kw(section)
-        for other in self._area.layout.beside(section):
+        for tie in self._limited_ties(through):
+            self._carried_kw[tie.asset] += self._load_kw(section)
+        for other in self._area.layout.beside[section]:
             self._offer(through, other, section)
-        for tie in self._area.sound_ties(section):
+        for tie in self._area.sound_ties[section]:
             self._offer(ClosedTie(tie, section), tie.other_end(section), section)
 
     def _offer(self, through: ClosedTie, section: int, neighbour: int) -> None:
         if section in self._area.sections and section not in self._backfeeds:
             self._next[through].append((section, neighbour))
 
-    def _chain(self, last: ClosedTie) -> Iterator[Tie]:
-        """Yield a tie, and each of those that its power has come through."""
-        yield last.tie
-        while last.supply in self._backfeeds and not last.tie.is_generator:
-            last = self._backfeeds[last.supply].through
-            yield last.tie
+    def _limited_ties(self, last: ClosedTie) -> list[Tie]:
+        """Return those that have a limit, of a tie and the ties that its power has come through."""
+        ties = self._limited.get(last)
+        if ties is None:
+            chain = [last]
+            while chain[-1].supply in self._backfeeds and not chain[-1].tie.is_generator:
+                chain.append(self._backfeeds[chain[-1].supply].through)
+            ties = self._limited[last] = [tie for tie, _ in chain if tie.limit_kw < inf]
+        return ties
 
     def _spare_kw(self, last: ClosedTie) -> float:
-        return min(tie.limit_kw - self._carried_kw[tie] for tie in self._chain(last))
+        spare_kw = inf
+        for tie in self._limited_ties(last):
+            spare_kw = min(spare_kw, tie.limit_kw - self._carried_kw[tie.asset])
+        return spare_kw
 
     def _load_kw(self, section: int) -> float:
         return self._area.layout.demand.item(section, KW)

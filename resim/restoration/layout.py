@@ -1,6 +1,7 @@
 """A network reduced to the parts that lose power together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,10 +65,14 @@ class Layout:
             child = self.end[child]
         return found
 
-    def beside(self, section: int) -> list[int]:
-        """Return the section directly above one, if there is any, and those directly below."""
-        parent, children = self.parent[section], self.children(section)
-        return children if parent < 0 else [parent, *children]
+    @cached_property
+    def beside(self) -> list[list[int]]:
+        """For each section, the one directly above it if any, and then those directly below."""
+        beside = [[parent] if parent >= 0 else [] for parent in self.parent]
+        for section, parent in enumerate(self.parent):
+            if parent >= 0:
+                beside[parent].append(section)
+        return beside
 
 
 def build_layout(network: Network, at_switches: bool) -> Layout:

@@ -17,6 +17,7 @@ LIMIT_COLUMNS = ["rating_kw", "drop_pct_per_mw", "phase_count"]
 
 _RATING, _DROP, _PHASES = range(3)  # The columns of ``LineLimits.spans``.
 _FLOW, _CURRENT, _TOTAL_DROP, _LIVE_PHASES = range(4)  # The columns of a loading.
+_NODE, _FEEDER, _SPAN, _PLACE = range(4)  # The rows of a live tree.
 _ROUNDING = 1 + 1e-9
 
 
@@ -81,25 +82,52 @@ class LineLimits:
         """Return the link to a section from a generator in it."""
         return Link(section, self.number.item(node), -1, -1)
 
-    def allow(self, source: int, cut_off: bytearray, links: Sequence[Link]) -> bool:
-        """Return whether the lines can carry all that one source or generator would feed.
 
-        Args:
-            source: The source's section, or -1 for a generator.
-            cut_off: For each section, whether its own source cannot reach it.
-            links: The backfed sections, each after the one that feeds it.
-        """
-        order, feeder, span, backfed = self._live_tree(source, cut_off, links)
-        loading = _loading(order, feeder, span, self.load_kw, self.spans)
-        return _is_within(order, span, backfed, loading, self.normal, self.spans, self.most_drop)
+class LiveTree:
+    """The nodes that one source or generator feeds, as power now flows.
 
-    def _live_tree(
-        self, source: int, cut_off: bytearray, links: Sequence[Link]
-    ) -> tuple[Ints, Ints, Ints, int]:
-        first, stop = (source, self.layout.end[source]) if source >= 0 else (0, 0)
+    They are kept in a table, each after its feeder. Its rows are the node, its feeder's place in
+    the table, and the span from that feeder. A fourth row has each node's place, by node.
+
+    Args:
+        source: The source's section, or -1 for a generator.
+        cut_off: For each section, whether its own source cannot reach it.
+        links: The backfed sections, each after the one that feeds it.
+    """
+
+    def __init__(
+        self, limits: LineLimits, source: int, cut_off: bytearray, links: Sequence[Link]
+    ) -> None:
+        self._limits = limits
+        self._table = np.empty((4, len(limits.parent)), np.int64)
+        self._lines = limits.starts, limits.parent, limits.span_into
+        first, stop = (source, limits.layout.end[source]) if source >= 0 else (0, 0)
         fed = first + np.flatnonzero(np.frombuffer(cut_off, np.uint8)[first:stop] == 0)
-        rows = np.array([number for link in links for number in link], np.int64).reshape(-1, 4)
-        return _live_tree(fed, rows, self.starts, self.parent, self.span_into)
+        self._count = self._first_backfed = _add_fed(self._table, fed, *self._lines)
+        for link in links:
+            self._count = _add_section(self._table, self._count, *link, *self._lines)
+
+    def take(self, link: Link) -> bool:
+        """Add a backfed section if the lines can carry it, and return whether they can."""
+        before = self._count
+        self._count = _add_section(self._table, before, *link, *self._lines)
+        if self.is_within_limits():
+            return True
+        self._count = before
+        return False
+
+    def is_within_limits(self) -> bool:
+        """Return whether the lines can carry it all."""
+        limits = self._limits
+        return _is_within(
+            self._table,
+            self._count,
+            self._first_backfed,
+            limits.load_kw,
+            limits.normal,
+            limits.spans,
+            limits.most_drop,
+        )
 
 
 def build_line_limits(network: Network, layout: Layout, min_voltage_pu: float) -> LineLimits | None:
@@ -158,43 +186,45 @@ def limit_notes(network: Network, limits: LineLimits) -> Iterator[Note]:
 
 
 @kernel
-def _live_tree(
-    fed: Ints, links: Ints, starts: Ints, parent: Ints, span_into: Ints
-) -> tuple[Ints, Ints, Ints, int]:
-    """Return the live nodes, each after its feeder, as power now flows.
+def _add_section(
+    tree: Ints,
+    count: int,
+    section: int,
+    entry: int,
+    feeder: int,
+    span: int,
+    starts: Ints,
+    parent: Ints,
+    span_into: Ints,
+) -> int:
+    """Add a link's section to a live tree of ``count`` nodes, and return the new count."""
+    head, stop = starts[section], starts[section + 1]
+    for node in range(head, stop):
+        tree[_PLACE, node] = -1
+    # Between the entry and the section's head, power flows against its normal direction.
+    while entry >= head:
+        tree[_NODE, count], tree[_SPAN, count], tree[_PLACE, entry] = entry, span, count
+        tree[_FEEDER, count] = tree[_PLACE, feeder] if feeder >= 0 else -1
+        count += 1
+        feeder, span, entry = entry, span_into[entry], parent[entry]
+    for node in range(head, stop):
+        if tree[_PLACE, node] < 0:
+            tree[_NODE, count], tree[_SPAN, count] = node, span_into[node]
+            tree[_FEEDER, count], tree[_PLACE, node] = tree[_PLACE, parent[node]], count
+            count += 1
+    return count
 
-    With them come each one's feeder, as a place among them; the span from that feeder; and the
-    place of the first node that is backfed.
-    """
+
+@kernel
+def _add_fed(tree: Ints, sections: Ints, starts: Ints, parent: Ints, span_into: Ints) -> int:
+    """Begin a live tree with the sections that have their normal supply. Return its count."""
     count = 0
-    for section in np.concatenate((fed, links[:, 0].copy())):
-        count += starts[section + 1] - starts[section]
-    order, feeder = np.empty(count, np.int64), np.empty(count, np.int64)
-    span = np.empty(count, np.int64)
-    place = np.empty(len(parent), np.int64)
-    count = 0
-    for section in fed:
-        for node in range(starts[section], starts[section + 1]):
-            order[count], span[count], place[node] = node, span_into[node], count
-            feeder[count] = place[parent[node]] if parent[node] >= 0 else -1
-            count += 1
-    first_backfed = count
-    for row in range(len(links)):
-        section, node, before, through = links[row, 0], links[row, 1], links[row, 2], links[row, 3]
-        head, stop = starts[section], starts[section + 1]
-        place[head:stop] = -1
-        # Between the entry and the section's head, power flows against its normal direction.
-        while node >= head:
-            order[count], span[count], place[node] = node, through, count
-            feeder[count] = place[before] if before >= 0 else -1
-            count += 1
-            before, through, node = node, span_into[node], parent[node]
-        for node in range(head, stop):
-            if place[node] < 0:
-                order[count], span[count], place[node] = node, span_into[node], count
-                feeder[count] = place[parent[node]]
-                count += 1
-    return order, feeder, span, first_backfed
+    for section in sections:
+        head = starts[section]
+        count = _add_section(
+            tree, count, section, head, parent[head], span_into[head], starts, parent, span_into
+        )
+    return count
 
 
 @kernel
@@ -225,16 +255,18 @@ def _loading(order: Ints, feeder: Ints, span: Ints, load_kw: Floats, spans: Floa
 
 @kernel
 def _is_within(
-    order: Ints,
-    span: Ints,
+    tree: Ints,
+    count: int,
     first_backfed: int,
-    loading: Floats,
+    load_kw: Floats,
     normal: Floats,
     spans: Floats,
     most_drop: float,
 ) -> bool:
     """Return whether every limit is kept. On its normal supply, a node may be as bad as normal."""
-    for at in range(len(order)):
+    order, span = tree[_NODE, :count], tree[_SPAN, :count]
+    loading = _loading(order, tree[_FEEDER, :count], span, load_kw, spans)
+    for at in range(count):
         node = order[at]
         overloaded = loading[at, _CURRENT] > spans[span[at], _RATING] * _ROUNDING
         too_low = loading[at, _TOTAL_DROP] > most_drop * _ROUNDING

@@ -1,10 +1,10 @@
 """Isolating damage, and feeding healthy sections from ties and generators."""
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 
 from simpy import Environment
 
@@ -21,29 +21,48 @@ class Ties:
 
     Attributes:
         by_asset: Each tie, by its asset.
-        by_section: The ties of each section that has any.
-        sections: Those sections, in order.
+        by_section: The ties of each section.
+        neighbours: The sections that each could exchange power with, while its ties are sound.
+        ends: Both ends of each section's ties, section by section.
+        first_end: Where each section's part of ``ends`` begins, and then the length of that list.
         limits: What the lines can carry, if that is known.
     """
 
     by_asset: dict[int, Tie]
-    by_section: dict[int, list[Tie]]
-    sections: list[int]
+    by_section: list[list[Tie]]
+    neighbours: list[list[int]]
+    ends: list[int]
+    first_end: list[int]
     limits: LineLimits | None
 
     @classmethod
-    def of(cls, ties: Sequence[Tie], limits: LineLimits | None = None) -> "Ties":
+    def of(cls, layout: Layout, ties: Sequence[Tie], limits: LineLimits | None = None) -> "Ties":
         """Index ties by their assets and their ends."""
-        by_section: dict[int, list[Tie]] = {}
+        by_section: list[list[Tie]] = [[] for _ in layout.end]
         for tie in ties:
-            for end in dict.fromkeys(tie.ends):
-                by_section.setdefault(end, []).append(tie)
-        return cls({tie.asset: tie for tie in ties}, by_section, sorted(by_section), limits)
+            for end in set(tie.ends):
+                by_section[end].append(tie)
+        return cls(
+            by_asset={tie.asset: tie for tie in ties},
+            by_section=by_section,
+            neighbours=[_neighbours(layout, *each) for each in enumerate(by_section)],
+            ends=[end for own in by_section for tie in own for end in tie.ends],
+            first_end=[0, *accumulate(2 * len(own) for own in by_section)],
+            limits=limits,
+        )
 
     def ends_within(self, first: int, stop: int) -> list[int]:
         """Return both ends of every tie that has an end in a run of sections."""
-        run = self.sections[bisect_left(self.sections, first) : bisect_left(self.sections, stop)]
-        return [end for section in run for tie in self.by_section[section] for end in tie.ends]
+        return self.ends[self.first_end[first] : self.first_end[stop]]
+
+
+@dataclass(eq=False, slots=True)
+class _Block:
+    """Dead sections that closed switches join, with the one at their top and their faults."""
+
+    sections: frozenset[int]
+    top: int
+    faults: int
 
 
 class SwitchedGrid(Grid):
@@ -62,9 +81,10 @@ class SwitchedGrid(Grid):
         super().__init__(env, layout)
         self._ties = ties
         self._unrepaired: set[int] = set()  # By Job.order, as an asset can have several faults.
-        self._faults_in: Counter[int] = Counter()  # By section.
+        self._faults_in = [0] * len(layout.end)  # By section.
         self._faults_on_tie: Counter[int] = Counter()  # By asset.
-        self._block_of: dict[int, frozenset[int]] = {}
+        self._sound_ties, self._neighbours = ties.by_section.copy(), ties.neighbours.copy()
+        self._block_of: dict[int, _Block] = {}
         self._backfeeds: dict[int, Backfeed] = {}  # Each comes after the one that feeds it.
         self._to_review: set[int] = set()  # The sections to look at when operators next switch.
         # These are dark for want of room, or run a generator. Less load elsewhere may help them.
@@ -78,21 +98,22 @@ class SwitchedGrid(Grid):
             return
         self._unrepaired.add(job.order)
         self._faults_in[job.section] += 1
-        if job.section not in self._block_of:
-            block = _reachable(job.section, self._joined_by_closed_switches)
-            self._replace_block(frozenset(), [block])
+        if block := self._block_of.get(job.section):
+            block.faults += 1
+        else:
+            self._replace_block(None, [_reachable(job.section, self._joined_by_closed_switches)])
 
     def isolate(self, job: Job) -> None:
         """Open the switches around a fault's section, unless it has been repaired already."""
-        if job.order not in self._unrepaired or len(self._block_of[job.section]) == 1:
+        if job.order not in self._unrepaired or len(self._block_of[job.section].sections) == 1:
             return
         block = self._block_of[job.section]
-        rest = block - {job.section}
+        rest = block.sections - {job.section}
         parts = [frozenset([job.section])]
         for section in sorted(rest):
             if self._faults_in[section] and not any(section in part for part in parts):
                 parts.append(
-                    _reachable(section, lambda at: rest.intersection(self.layout.beside(at)))
+                    _reachable(section, lambda at: rest.intersection(self.layout.beside[at]))
                 )
         self._replace_block(block, parts)
 
@@ -104,25 +125,29 @@ class SwitchedGrid(Grid):
         self._unrepaired.remove(job.order)
         self._faults_in[job.section] -= 1
         block = self._block_of[job.section]
-        if not any(self._faults_in[section] for section in block):
+        block.faults -= 1
+        if not block.faults:
             self._replace_block(block, [])
 
     def close_ties(self) -> None:
         """Backfeed all that can be fed. Only where something has changed can there be more."""
-        to_review, self._to_review = self._to_review, set()
         if self._load_has_fallen:
-            to_review |= self._wanting
+            self._to_review |= self._wanting
             self._load_has_fallen = False
+        if not self._to_review:
+            return
+        to_review, self._to_review = self._to_review, set()
         seen: set[int] = set()
-        for section in sorted(to_review):
-            if section in self._block_of:
-                self._report_blocked([section])
-            elif section not in seen and self.cut_off[section] and self._could_gain(section):
+        for section in sorted(to_review.difference(self._block_of)):
+            if section in seen:
+                continue
+            if self.cut_off[section] and self._could_gain(section):
                 area = _reachable(section, self._healthy_cut_off_neighbours)
                 seen |= area
                 self._backfeed(area)
-            elif section not in seen:
+            else:
                 self._wanting.discard(section)
+        self._report_blocked(to_review)
 
     def set_generator(self, asset: int, can_run: bool) -> bool:
         """Put a generator in service or take it out, and return whether that is a change."""
@@ -140,17 +165,23 @@ class SwitchedGrid(Grid):
         return sum(self.layout.demand.item(at, KW) for at in self._fed_from(section))
 
     def is_blocked_only_by(self, zone: int, faults: Sequence[Job]) -> bool:
-        return any(
-            count == sum(self._faults_in[section] for section in block) and self._has_supply(block)
-            for block, count in Counter(self._block_of[job.section] for job in faults).items()
-        )
+        among: dict[_Block, int] = {}
+        for job in faults:
+            block = self._block_of[job.section]
+            among[block] = among.get(block, 0) + 1
+        for block, count in among.items():
+            if count == block.faults and self._has_supply(block):
+                return True
+        return False
 
     def has_power(self, section: int) -> bool:
         return not self.cut_off[section] or section in self._backfeeds
 
     def is_open(self, section: int) -> bool:
         parent = self.layout.parent[section]
-        if self.held_open[section] or self._tie_feeding(section) != self._tie_feeding(parent):
+        if self.held_open[section]:
+            return True
+        if self._backfeeds and self._tie_feeding(section) != self._tie_feeding(parent):
             return True
         is_switch = self.layout.zone[section] != section
         return is_switch and self._block_of.get(section) is not self._block_of.get(parent)
@@ -162,19 +193,25 @@ class SwitchedGrid(Grid):
     def closed_ties(self) -> set[int]:
         return {backfeed.through.tie.asset for backfeed in self._backfeeds.values()}
 
-    def _replace_block(self, old: frozenset[int], new: list[frozenset[int]]) -> None:
-        """Put some dead blocks in the place of another. Either may be empty, but not both."""
-        for section in old:
+    def _replace_block(self, old: _Block | None, new: list[frozenset[int]]) -> None:
+        """Put some dead blocks in the place of another. Either may be missing, but not both."""
+        changed = old.sections if old else frozenset()
+        for section in changed:
             del self._block_of[section]
-        for block in new:
-            self._block_of.update(dict.fromkeys(block, block))
-        # Sections are numbered depth first, so the least in a block is the one at its top.
-        for block in new:
-            self._hold(min(block))
+        blocks = []
+        for sections in new:
+            # Sections are numbered depth first, so the least in a block is the one at its top.
+            block = _Block(sections, min(sections), faults=0)
+            blocks.append(block)
+            for section in sections:
+                self._block_of[section] = block
+                block.faults += self._faults_in[section]
+        for block in blocks:
+            self._hold(block.top)
         if old:
-            self._release(min(old))
-        changed = old.union(*new)
-        top = min(changed)
+            self._release(old.top)
+        changed = changed.union(*new)
+        top = (old or blocks[0]).top
         to_check = [*changed]
         # Behind an open device, no section has gained or lost its own source.
         reaches_source = self.is_offered_power(top)
@@ -210,6 +247,12 @@ class SwitchedGrid(Grid):
     def _after_change_to_tie(self, asset: int) -> None:
         """End the backfeeds that a tie can no longer carry, and have operators look again."""
         if tie := self._ties.by_asset.get(asset):  # One within a section is never closed.
+            for end in tie.ends:
+                sound = [
+                    own for own in self._ties.by_section[end] if not self._faults_on_tie[own.asset]
+                ]
+                self._sound_ties[end] = sound
+                self._neighbours[end] = _neighbours(self.layout, end, sound)
             self._to_review.update(tie.ends)
             self._end_backfeeds(list(tie.ends))
 
@@ -232,24 +275,22 @@ class SwitchedGrid(Grid):
         self._record(section, LOST)
         self._to_review.add(section)
         self._load_has_fallen = True
-        return self._neighbours(section)
+        return self._neighbours[section]
 
     def _could_gain(self, section: int) -> bool:
         """Return whether switching might improve on things around a healthy, cut-off section."""
         if section in self._backfeeds:
             return bool(self._wanting)
-        return any(
-            other == section or self.has_power(other)  # A generator is its section's neighbour.
-            for other in self._neighbours(section)
-        )
+        # A generator is its own section's neighbour.
+        return section in self._neighbours[section] or self._is_beside_power([section])
 
     def _backfeed(self, sections: frozenset[int]) -> None:
         """Feed more of a connected area of healthy sections that their own sources cannot reach."""
         present = {at: backfeed for at, backfeed in self._backfeeds.items() if at in sections}
         ties = [
             ClosedTie(tie, tie.other_end(section))
-            for section in sorted(sections & self._ties.by_section.keys())
-            for tie in self._sound_ties(section)
+            for section in sorted(sections)
+            for tie in self._sound_ties[section]
         ]
         supplies = [through for through in ties if not self.cut_off[through.supply]]
         generators = [through for through in ties if through.tie.is_generator]
@@ -271,7 +312,7 @@ class SwitchedGrid(Grid):
             self._wanting.update(at for at in sections - planned.keys() if self._could_gain(at))
             self._wanting.update(at for at, fed in planned.items() if fed.neighbour == at)
         if self.on_blocked:
-            self._report_blocked(other for at in planned for other in self._neighbours(at))
+            self._report_blocked(other for at in planned for other in self._neighbours[at])
 
     def _room_with(self, area: frozenset[int], backfeeds: dict[int, Backfeed]) -> Room | None:
         """Return the room on the lines if an area had these backfeeds in place of its own."""
@@ -286,31 +327,27 @@ class SwitchedGrid(Grid):
     def _report_blocked(self, sections: Iterable[int]) -> None:
         """Pass to ``on_blocked`` the zones of those of some sections that are in dead blocks."""
         if self.on_blocked:
-            for section in sections:
-                if section in self._block_of:
-                    self.on_blocked(self.layout.zone[section])
+            zone = self.layout.zone
+            for blocked in {zone[section] for section in sections if section in self._block_of}:
+                self.on_blocked(blocked)
 
-    def _has_supply(self, block: frozenset[int]) -> bool:
+    def _has_supply(self, block: _Block) -> bool:
         """Return whether there is power at any of the devices around a block."""
-        return self.is_offered_power(min(block)) or any(
-            self.has_power(other) for section in block for other in self._neighbours(section)
-        )
+        return self.is_offered_power(block.top) or self._is_beside_power(block.sections)
+
+    def _is_beside_power(self, sections: Iterable[int]) -> bool:
+        for section in sections:
+            for other in self._neighbours[section]:
+                if not self.cut_off[other] or other in self._backfeeds:
+                    return True
+        return False
 
     def _tie_feeding(self, section: int) -> ClosedTie | None:
         backfeed = self._backfeeds.get(section)
         return backfeed.through if backfeed else None
 
-    def _sound_ties(self, section: int) -> list[Tie]:
-        ties = self._ties.by_section.get(section, ())
-        return [tie for tie in ties if not self._faults_on_tie.get(tie.asset)]
-
-    def _neighbours(self, section: int) -> list[int]:
-        """Return the sections that one could exchange power with."""
-        across_ties = [tie.other_end(section) for tie in self._sound_ties(section)]
-        return self.layout.beside(section) + across_ties
-
     def _healthy_cut_off_neighbours(self, section: int) -> list[int]:
-        neighbours = self._neighbours(section)
+        neighbours = self._neighbours[section]
         return [
             other for other in neighbours if self.cut_off[other] and other not in self._block_of
         ]
@@ -320,9 +357,14 @@ class SwitchedGrid(Grid):
         # The device between two sections is at the head of the lower, whose number is the greater.
         return [
             other
-            for other in self.layout.beside(section)
+            for other in self.layout.beside[section]
             if zone[other] == zone[section] and not self.is_open(max(section, other))
         ]
+
+
+def _neighbours(layout: Layout, section: int, ties: list[Tie]) -> list[int]:
+    """Return the sections that one could exchange power with, if it had these ties."""
+    return layout.beside[section] + [tie.other_end(section) for tie in ties]
 
 
 def _reachable(start: int, neighbours: Callable[[int], Iterable[int]]) -> frozenset[int]:

@@ -186,8 +186,8 @@ def _ties(
     """Return all that operators can feed a cut-off section from, and the limits on doing so."""
     ties = find_ties(network, layout, switching.limit_kw) + (sites.generators() if sites else [])
     if not (ties and switching.line_limits):
-        return Ties.of(ties)
-    return Ties.of(ties, build_line_limits(network, layout, switching.min_voltage_pu))
+        return Ties.of(layout, ties)
+    return Ties.of(layout, ties, build_line_limits(network, layout, switching.min_voltage_pu))
 
 
 def _depots(network: Network, crews: CrewSettings) -> list[int]:
