@@ -58,10 +58,7 @@ class Board(IdleCrews):
         """Put a job on offer and call a crew, now or as soon as the water allows."""
         if self.under_water and self.under_water.covers(job):
             self.under_water.hold(job, self.offer)
-        else:
-            self._put_up(job)
-
-    def _put_up(self, job: Job) -> None:
+            return
         self.offered[job.order] = job
         try:
             if job.order in self._cancelled:  # It was taken off offer, but the strategy has it yet.
@@ -134,10 +131,10 @@ class BoardWithSpares(Board):
         self._wanting: set[int] = set()  # The orders of the jobs on offer that still need one.
         self._set_aside: list[Job] = []
 
-    def _put_up(self, job: Job) -> None:
-        if job.kind == "pole" and job.order not in self._supplied:
+    def offer(self, job: Job) -> None:
+        super().offer(job)
+        if job.kind == "pole" and job.order in self.offered and job.order not in self._supplied:
             self._wanting.add(job.order)
-        super()._put_up(job)
 
     def take(self, crew: Crew) -> Job | None:
         while self._stock or len(self.offered) > len(self._wanting):

@@ -1,13 +1,12 @@
 """One replicate in SimPy: the storm's faults, and how they come to be repaired."""
 
 import gc
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import groupby
 from math import nan
-from operator import itemgetter
 
 import numpy as np
 from simpy import Environment
@@ -124,7 +123,7 @@ class Restoration:
         if system.patrol_routes:
             routes = system.patrol_routes
             self._assessment = Assessment(self.grid, routes, system.roads, self._report, self.log)
-        self._stand_down = stand_down
+        self._operators = Duty(env, Roster(), stand_down, None) if system.switching else None
         self._awaiting_trees: dict[int, Job] = {}
         self._trades_called: set[str] = set()
         self.last_repair_h = 0.0
@@ -284,11 +283,13 @@ class Restoration:
     def _storm(self) -> ProcessGenerator:
         """Break each asset at its time."""
         env, workload = self.env, self._workload
-        failures = zip(workload.time_h.tolist(), workload.jobs, strict=True)
-        for time_h, together in groupby(failures, itemgetter(0)):
-            if time_h > env.now:
-                yield env.timeout(time_h - env.now)
-            jobs = [job for _, job in together]
+        times_h, stop = workload.time_h.tolist(), 0
+        while stop < len(times_h):
+            first, time_h = stop, times_h[stop]
+            stop = bisect_right(times_h, time_h, first)
+            if (wait_h := time_h - env.now) > 0:
+                yield env.timeout(wait_h)
+            jobs = workload.jobs[first:stop]
             if self._intervened:
                 # A node that a process has brought down cannot fall again while it lies there.
                 standing = [job for job in jobs if job.kind == "span" or job.asset not in self.down]
@@ -298,10 +299,10 @@ class Restoration:
 
     def _strike(self, jobs: list[Job]) -> None:
         """Break some assets now, and open the devices that protect them."""
-        now_h, log, assessment = self.env.now, self.log, self._assessment
+        log, assessment = self.log, self._assessment
         for job in jobs:
             if log:
-                self.struck.append((now_h, job))
+                self.struck.append((self.env.now, job))
                 self.down.setdefault(job.asset, []).append(job)
             # No patrol need find a fault that is listed, or that a crew has.
             if assessment and not (job.order in self._listed or job.order in self.workforce.claims):
@@ -322,20 +323,20 @@ class Restoration:
 
     def _report(self, job: Job) -> None:
         """Make a fault known to dispatchers and operators."""
-        boards = self.workforce.boards
-        if job.order in self.workforce.hours_left["tree"]:
+        workforce = self.workforce
+        if job.order in workforce.hours_left["tree"]:
             durations = self.system.durations
             expected_h, sd_h = durations.expected_h.item(CLEARING), durations.sd_h.item(CLEARING)
             self._awaiting_trees[job.order] = job
             trade, offered = "tree", job._replace(expected_h=expected_h, sd_h=sd_h)
-        elif job.kind == "tower" and "tower" in boards:
+        elif job.kind == "tower" and "tower" in workforce.boards:
             trade, offered = "tower", job
         else:
             trade, offered = "line", job
-        if job.order in self.workforce.claims:
-            self.workforce.give(offered)
+        if job.order in workforce.claims:
+            workforce.give(offered)
         else:
-            boards[trade].offer(offered)
+            workforce.boards[trade].offer(offered)
         if self.system.switching:
             self.env.process(self._switch(job, newly_found=True))
 
@@ -369,8 +370,12 @@ class Restoration:
         """After the delay, isolate a fault that was found, and close the ties that can help."""
         assert self.system.switching
         assert isinstance(self.grid, SwitchedGrid)
-        operators = Duty(self.env, Roster(), self._stand_down, None)
-        yield from operators.spend(self.system.switching.delay_h)
+        assert self._operators
+        delay_h = self.system.switching.delay_h
+        if delay_h and self._operators.unbroken:
+            yield self.env.timeout(delay_h)
+        else:
+            yield from self._operators.spend(delay_h)
         if job and newly_found:
             self.grid.isolate(job)
         self.grid.close_ties()
