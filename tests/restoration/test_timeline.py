@@ -15,7 +15,9 @@ from tests.restoration.cases import run
 def timeline(failures, replicate=None, most_crews=30, **options):
     network = network_of(("S", "a"), ("a", "b"), ("b", "c"), c=1, spacing_m=1000)
     events = event_table(0, run(network, failures, **options).events, network)
-    results = SimpleNamespace(events=events, logged={"median": 0}, start_utc=None, scenario={})
+    results = SimpleNamespace(
+        events=events, logged={"median": 0}, clock=None, start_utc=None, scenario={}
+    )
     return crew_timeline(results, replicate, most_crews, ax=detached_axes())
 
 
