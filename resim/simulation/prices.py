@@ -15,7 +15,8 @@ def build_prices(
     settings: InterruptionSettings, network: Network
 ) -> tuple[InterruptionPrices, list[Note]]:
     """Return the prices of a network's interruptions, and notes."""
-    table, notes, source = ICE_2, [], "ICE 2.0's prices, in 2023 dollars"
+    notes: list[Note] = []
+    table, source = ICE_2, "ICE 2.0's prices, in 2023 dollars"
     if settings.prices is not None:
         rows, notes = read_prices(settings.prices)
         table, source = PriceTable(*rows), f"the prices of {settings.prices.name}"
