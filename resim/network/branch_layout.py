@@ -1,4 +1,4 @@
-"""Give positions and poles to nodes and spans that have only lengths, as a feeder model's get."""
+"""Give poles, and positions if they lack them, to a table's branches, as a feeder model's get."""
 
 from dataclasses import replace
 
@@ -6,43 +6,45 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from resim.core.errors import assumed, warning
+from resim.core.errors import Note, assumed, warning
 from resim.core.text import counted, listed
 from resim.network.checks import structure_problems
 from resim.network.feeder import Branch, Feeder
 from resim.network.feeder_layout import find_scale, position_buses
+from resim.network.positions import is_placed, metres, position_columns
 from resim.network.settings import NetworkSettings
 from resim.network.tables import NetworkTables
 from resim.network.wiring import place_poles, span_counts
 
 
-def lacks_only_positions(tables: NetworkTables) -> bool:
-    """Return whether no node has a position, but spans have lengths and can be traced."""
+def can_be_laid_out(tables: NetworkTables) -> bool:
+    """Return whether the spans can be traced, and all nodes have positions or else none has."""
+    placed = is_placed(tables.nodes.frame)
     points = tables.nodes.frame.reindex(columns=["lon", "lat", "x_m", "y_m"])
     lengths_m = tables.spans.frame.reindex(columns=["length_m"])["length_m"].dropna()
-    if points.notna().any(axis=None) or not len(lengths_m) or not lengths_m.between(0, 1e7).all():
+    has_only_lengths = len(lengths_m) and not points.notna().any(axis=None)
+    if not (placed.all() or has_only_lengths) or not lengths_m.between(0, 1e7).all():
         return False
     # Only the problem that no node is a source has this place, and an option may yet give one.
     return all(problem.place == "column kind" for problem in structure_problems(tables))
 
 
 def laid_out(tables: NetworkTables, settings: NetworkSettings) -> NetworkTables:
-    """Return the tables with positions from the lengths, and poles along the overhead lines."""
+    """Return the tables with poles along the overhead lines, and any positions from the lengths."""
     nodes, spans = tables.nodes.frame, tables.spans.frame
     given = spans.reindex(columns=["length_m", "underground", "device"])
-    lengths_m = given["length_m"].fillna(0.0).to_numpy()
     kinds = nodes.reindex(columns=["kind"])["kind"].astype(object)
     kinds = kinds.mask(nodes["id"].isin(settings.sources), "source")
-
-    ends = zip(spans["from"], spans["to"], lengths_m, given["device"] == "tie", strict=True)
-    branches = [
-        Branch(str(row), "", start, end, length_m, state="open" if is_tie else "closed")
-        for row, (start, end, length_m, is_tie) in enumerate(ends)
-    ]
-    feeder = Feeder(tables.nodes.source, list(nodes["id"][kinds == "source"]), branches, [], {}, {})
-    scale, notes = find_scale(feeder, None)
-    positions = position_buses(feeder, scale)
-    point = pd.Series([positions.get(name, 0j) for name in nodes["id"]], nodes["id"])
+    if is_placed(nodes).all():
+        axes, notes = position_columns(nodes), list[Note]()
+        point = pd.Series(nodes[axes].to_numpy(float) @ [1, 1j], nodes["id"])
+        on_map = pd.Series(metres(nodes) @ [1, 1j], nodes["id"])
+        apart_m = np.abs(on_map[spans["from"]].to_numpy() - on_map[spans["to"]].to_numpy())
+        given["length_m"] = given["length_m"].fillna(pd.Series(apart_m.round(3), spans.index))
+    else:
+        axes = ["x_m", "y_m"]
+        point, notes = _positions(tables, list(nodes["id"][kinds == "source"]))
+    lengths_m = given["length_m"].fillna(0.0).to_numpy()
 
     # Two nodes that are stated to be poles or towers are the ends of one real span.
     stated = nodes["id"][kinds.isin(("pole", "tower"))]
@@ -59,6 +61,7 @@ def laid_out(tables: NetworkTables, settings: NetworkSettings) -> NetworkTables:
     )
     if len(poles):
         nodes = pd.concat([nodes, poles.set_axis(poles["id"].to_numpy())])
+    nodes = nodes.rename(columns=dict(zip(("x_m", "y_m"), axes, strict=True)))
     count = counted(int((nodes["kind"] == "pole").sum()), "pole")
     text = f"{count} stand at the overhead lines' nodes and about every {settings.span_m:g} m."
     notes.append(assumed(text))
@@ -66,10 +69,26 @@ def laid_out(tables: NetworkTables, settings: NetworkSettings) -> NetworkTables:
         names = listed((spans["from"] + "-" + spans["to"])[blank].tolist())
         notes.append(warning(f"These lines have no length, and only join their ends: {names}."))
     return NetworkTables(
-        replace(tables.nodes, frame=nodes.round({"x_m": 3, "y_m": 3})),
+        replace(tables.nodes, frame=nodes.round({"x_m": 3, "y_m": 3, "lon": 9, "lat": 9})),
         replace(tables.spans, frame=pieces),
         (*tables.notes, *notes),
     )
+
+
+def _positions(tables: NetworkTables, sources: list[str]) -> tuple[pd.Series, list[Note]]:
+    """Return each node's x + iy in metres, laid out from the lengths."""
+    ids = tables.nodes.frame["id"]
+    spans = tables.spans.frame.reindex(columns=["from", "to", "length_m", "device"])
+    is_tie = spans["device"] == "tie"
+    rows = zip(spans["from"], spans["to"], spans["length_m"].fillna(0.0), is_tie, strict=True)
+    branches = [
+        Branch(str(row), "", start, end, length_m, state="open" if is_open else "closed")
+        for row, (start, end, length_m, is_open) in enumerate(rows)
+    ]
+    feeder = Feeder(tables.nodes.source, sources, branches, [], {}, {})
+    scale, notes = find_scale(feeder, None)
+    positions = position_buses(feeder, scale)
+    return pd.Series([positions.get(name, 0j) for name in ids], ids), notes
 
 
 def _cut(

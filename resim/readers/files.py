@@ -4,6 +4,7 @@ import codecs
 import gzip
 import json
 import re
+import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,18 @@ def read_bytes(path: TableSource, most_bytes: int = MOST_FILE_BYTES) -> bytes:
         raise unreadable(path, f"The file cannot be read: {error.strerror}.") from None
     message = f"The file is above the limit of {most_bytes / 1024**2:,.4g} MB. Use a smaller one."
     raise unreadable(path, message)
+
+
+def unzip(path: Path, folder: Path) -> list[Path]:
+    """Unpack a zip archive into an empty folder, and return all it holds but hidden files."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_FILE_BYTES:
+                raise unreadable(path, "The archive unpacks to over 2 GB, the limit.")
+            archive.extractall(folder)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):
+        raise unreadable(path, "The archive is damaged or locked. Unpack it first.") from None
+    return sorted(folder.rglob("[!.]*"))
 
 
 def decode(content: bytes, source: str) -> tuple[str, list[Note]]:

@@ -258,6 +258,8 @@ class _WaterReader:
                 f"{path.name} has {found} at {self._named(unknown)}. Give the depth that each "
                 "code stands for, as in { 99 = 0 }."
             )
+            if settings.units is None:
+                message += ' Give their unit too, "m" or "ft", in flood.units.'
             if settings.values == "slosh_classes" and (codes == _SLOSH_LEVEE).any():
                 message += " 99 is land behind a levee, whose depth the map leaves open."
             raise InputError(key_problem("flood.classes", message))

@@ -27,6 +27,7 @@ LAYER_FORMATS = ("shapefile", "geopackage", "flatgeobuf", "geojson", "esrijson",
 _KIND_OF = {
     "opendss": "opendss",
     "cyme": "cyme",
+    "cymezip": "cyme",
     "pandapower": "pandapower",
     "osm": "osm",
     **dict.fromkeys((*LAYER_FORMATS, "json"), "gis"),
@@ -111,7 +112,7 @@ def identify(path: TableSource, options: TableOptions) -> str:
         return _KIND_OF[found]
     if found or not (suffix_of(path) in TABLE_SUFFIXES or is_table(path)):
         raise refusal(path, found)
-    if holds_network_tables(path):
+    if holds_network_tables(path, options):
         return "tables"
     if draws_lines(path):
         return "gis"
@@ -126,7 +127,7 @@ def files_in(folder: Path) -> list[Path]:
 def _folder_kind(folder: Path, options: TableOptions) -> str:
     files = files_in(folder)
     has_layers = any(suffix_of(path) in LAYER_SUFFIXES for path in files)
-    if holds_network_tables(folder, both=has_layers):
+    if holds_network_tables(folder, options, both=has_layers):
         return "tables"
     if has_layers:
         return "gis"

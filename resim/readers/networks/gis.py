@@ -15,6 +15,7 @@ from resim.core.errors import InputError, Note, Problem, assumed, refuse, warnin
 from resim.core.text import counted, listed
 from resim.network.drawing import BESIDE_LINES, Drawing, drawing_tables
 from resim.network.feeder import chosen_as_cable
+from resim.network.mending import mend
 from resim.network.positions import with_sources_on_map
 from resim.network.settings import NetworkSettings, kind_option, option
 from resim.network.tables import NetworkTables
@@ -28,7 +29,10 @@ from resim.readers.networks.tables import type_spans
 from resim.readers.tables.cells import Cells, squashed
 
 _MEASURED_HEADER = re.compile(r"shape(st)?(len|leng|length|area)")  # ArcGIS adds these.
-_VOLTAGE_HEADER = re.compile(r"volt|tensi?[oa][no]|kv$|^kv")
+# An "extensão" is a length, and neither a drop in voltage nor a kVA is a line's voltage.
+_VOLTAGE_HEADER = re.compile(
+    r"^(?!.*(drop|caida|queda|chute))(.*(volt|(?<!ex)tensi?[oa][no]|kv$)|kv(?!a))"
+)
 _CLASS_HEADER = re.compile(r"type|tipo|class|level|nivel|niveau|^layer$|^usage$|volt|tens")
 _LOW_VOLTS = (110, 115, 120, 127, 208, 220, 230, 240, 277, 380, 400, 415, 440, 480, 600)
 
@@ -44,8 +48,36 @@ def read_gis(path: Path, settings: NetworkSettings) -> NetworkTables:
     drawn = [layer.where(layer.is_line) for layer in layers if layer.is_line.any()]
     drawn, secondary = _without_secondary(drawn, notes)
     marked = [layer.where(~layer.is_line) for layer in layers if not layer.is_line.all()]
-    drawn = _without_transmission(drawn, marked, notes)
+    read = partial(_tables, path, settings, marked, secondary, in_degrees)
+    primary, names, count = _without_transmission(drawn, marked)
+    if not names:
+        return read(drawn, notes)
+    lines = f"{counted(count, 'line')} of {listed(names)}"
+    remedy = f"If they are primary, use {kind_option(names[0], 'primary')}."
+    try:
+        tables = read(primary, [*notes, warning(f"Left out as transmission: {lines}. {remedy}")])
+        mend(tables, settings, "gis")
+    except InputError as refused:
+        # High-voltage lines may be all that joins the feeders to their source.
+        text = f"Read as primary, since the rest is no network without them: {lines}."
+        try:
+            tables = read(drawn, [*notes, warning(f"{text} They look like transmission.")])
+            mend(tables, settings, "gis")
+        except InputError:
+            raise refused from None
+    return tables
 
+
+def _tables(
+    path: Path,
+    settings: NetworkSettings,
+    marked: list[Layer],
+    secondary: np.ndarray,
+    in_degrees: bool,
+    drawn: list[Layer],
+    notes: list[Note],
+) -> NetworkTables:
+    """Return the tables of the lines that are ``drawn`` and the points that are ``marked``."""
     problems: list[Problem] = []
     lines = _typed(drawn, settings, "span_columns", _lines, problems)
     notes += _line_notes(drawn, lines, settings) if not problems else []
@@ -122,21 +154,19 @@ def _is_low_voltage(layer: Layer) -> np.ndarray:
 
 
 def _without_transmission(
-    layers: list[Layer], points: list[Layer], notes: list[Note]
-) -> list[Layer]:
-    """Leave out high-voltage lines, unless they are all there is or the map has their towers."""
+    layers: list[Layer], points: list[Layer]
+) -> tuple[list[Layer], list[str], int]:
+    """Leave out high-voltage lines, unless they are all there is or the map has their towers.
+
+    Also return the names of the layers that lost lines, and how many lines.
+    """
     high = [_is_high_voltage(layer) for layer in layers]
     pairs = list(zip(layers, high, strict=True))
     names = [layer.name for layer, marks in pairs if marks.any()]
     if not names or all(marks.all() for marks in high) or any(map(has_towers, points)):
-        return layers
-    notes.append(
-        warning(
-            f"Left out as transmission: {counted(int(np.concatenate(high).sum()), 'line')} of "
-            f"{listed(names)}. If they are primary, use {kind_option(names[0], 'primary')}."
-        )
-    )
-    return [layer.where(~marks) for layer, marks in pairs if not marks.all()]
+        return layers, [], 0
+    primary = [layer.where(~marks) for layer, marks in pairs if not marks.all()]
+    return primary, names, int(np.concatenate(high).sum())
 
 
 def _is_high_voltage(layer: Layer) -> np.ndarray:

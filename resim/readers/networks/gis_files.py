@@ -4,8 +4,6 @@ import json
 import re
 import tempfile
 import warnings
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -19,11 +17,11 @@ import shapely
 from shapely.geometry import shape
 
 from resim.core.errors import Note, Problem, assumed, import_extra, refuse, unreadable, warning
-from resim.core.limits import MOST_FILE_BYTES, MOST_ROWS
+from resim.core.limits import MOST_ROWS
 from resim.core.text import listed
 from resim.network.settings import option
 from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS
-from resim.readers.files import read_bytes, read_json_values, read_text
+from resim.readers.files import read_bytes, read_json_values, read_text, unzip
 from resim.readers.networks.formats import (
     LAYER_FORMATS,
     LAYER_SUFFIXES,
@@ -33,11 +31,12 @@ from resim.readers.networks.formats import (
     suffix_of,
 )
 from resim.readers.networks.layer_names import is_secondary, role_named
+from resim.readers.networks.line_ends import drawn_lines, end_columns
 from resim.readers.networks.rows import node_vocabulary
 from resim.readers.networks.signatures import sniff
 from resim.readers.networks.spellings import is_buried
 from resim.readers.networks.table_sets import TABLE_SUFFIXES, is_table
-from resim.readers.tables.cells import squashed
+from resim.readers.tables.cells import as_text, squashed
 from resim.readers.tables.grid import read_grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
@@ -177,14 +176,7 @@ class LayerFiles(ExitStack):
 
     def _zipped(self, path: Path) -> Iterator[Unread]:
         scratch = self._scratch()
-        try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(member.file_size for member in archive.infolist()) > MOST_FILE_BYTES:
-                    raise unreadable(path, "The archive unpacks to over 2 GB, the limit.")
-                archive.extractall(scratch)
-        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError):
-            raise unreadable(path, "The archive is damaged or locked. Unpack it first.") from None
-        files = sorted(scratch.rglob("[!.]*"))
+        files = unzip(path, scratch)
         # An archive within an archive is not opened, as it could hold itself.
         files = [f for f in files if suffix_of(f.parent) != ".gdb" and not _is_archive(f)]
         layers = list(self._among(files))
@@ -330,6 +322,9 @@ def _table_layer(path: Path, notes: list[Note]) -> Layer:
     if shapes := find_shapes(grid.frame, str(path)):
         frame = frame.iloc[:, np.arange(frame.shape[1]) != shapes.place]
         return Layer(name, str(path), frame, shapes.geometry, shapes.crs)
+    if ends := end_columns(frame.columns.tolist()):
+        used = frame.columns.map(as_text).isin([axis.header for axis in ends])
+        return Layer(name, str(path), frame.loc[:, ~used], *drawn_lines(grid, ends))
     axes = [c for c in vocabulary.columns if c.name in ("lon", "lat", "x_m", "y_m")]
     reading = Reading(grid, Vocabulary(axes, None), keep_other=False)
     refuse(reading.all_problems())

@@ -27,6 +27,23 @@ _TYPE_HEADERS = ("type", "featuretype", "assettype", "layer", "power", "tipo")
 _ROLE_HEADERS = (*_KIND_HEADERS, *_TYPE_HEADERS)
 _POLE_USES = ("tap", "junction", "joint", "splice")  # Types of pole, as well as kinds of node.
 _DEVICE_HEADERS = ("device", "devicetype", "switchtype")
+_SUBTYPE_HEADERS = ("subtype", "subtypecd", "subtypecode", "subtypename", "assetgroup", "tipunid")
+# The subtypes that are numbers, by the layer's name: Esri's, as ArcFM's Developer Guide lists
+# them, and those of Brazil's BDGD.
+_SUBTYPE_CODES: dict[str, dict[str, tuple[int, ...]]] = {
+    "dynamicprotective": {
+        "breaker": (1, 2),
+        "recloser": (3, 4, 5, 6, 7),
+        "sectionalizer": (8, 9, 10, 11),
+    },
+    "unsemt": {
+        "fuse": (22, 23, 27),
+        "breaker": (29,),
+        "recloser": (32,),
+        "sectionalizer": (35, 36),
+    },
+}
+_PHASE_STATE_HEADER = re.compile(r"normal(position|status|state)[abc]")
 _STATE_HEADER = re.compile(
     r"(normal)?(state|status|position)|normal(stat|posi)|(estado|etat|posicion|posicao)(normale?)?"
 )
@@ -159,12 +176,15 @@ def _stated_roles(layer: Layer) -> pd.Series:
 
 
 def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> Table:
+    """Return a layer's points as nodes, each with its ``kind`` and any ``device``."""
     default = role_named(layer.called)
     is_area = shapely.get_dimensions(layer.geometry) == 2
     kind = _first_of(layer.frame, _KIND_HEADERS, _role_of)
     role = kind.where(kind.notna(), _role_by_type(layer)).fillna(default or "")
     device = _first_of(layer.frame, _DEVICE_HEADERS, spellings.device_of)
     named = _first_of(layer.frame, _ROLE_HEADERS, _role_of).fillna(default or "")
+    subtype = _device_by_subtype(layer, named.isin(("switch", "recloser")), notes)
+    named = subtype.where(subtype.notna(), named)
     device = device.where(device.notna() | ~named.isin(DEVICES), named)
     device = device.mask(device.notna() & _is_open(layer.frame), "tie")
     role = role.mask(role.isin(DEVICES), "device")
@@ -206,6 +226,24 @@ def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> T
     keep = unknown & (role == "pole") & (default is None)
     frame = frame.assign(kind=role.mask(keep, stated), device=device)
     return Table(frame, layer.source, notes=table.notes)
+
+
+def _device_by_subtype(layer: Layer, is_device: pd.Series, notes: list[Note]) -> pd.Series:
+    """Return the device that a column of subtypes names, at the points marked ``is_device``."""
+    codes = next((c for name, c in _SUBTYPE_CODES.items() if name in squashed(layer.called)), {})
+
+    def parse(cell: str) -> str | None:
+        if found := re.fullmatch(r"(\d\d?)(\.0)?", cell):
+            return next((device for device in codes if int(found[1]) in codes[device]), None)
+        named = [role for role in layer_names.roles_named(cell) if role in DEVICES]
+        # A "tie switch" may be open or closed, which its state says.
+        return next((role for role in named if role != "tie"), None)
+
+    subtype = _first_of(layer.frame, _SUBTYPE_HEADERS, parse).where(is_device)
+    if len(counts := subtype.value_counts()):
+        found = ", ".join(f"{device} {count:,}" for device, count in counts.items())
+        notes.append(assumed(f"To judge by their subtypes, {layer.name} holds: {found}."))
+    return subtype
 
 
 def _role_by_type(layer: Layer) -> pd.Series:
@@ -268,6 +306,14 @@ def _is_open(frame: pd.DataFrame) -> pd.Series:
 
     # The BDGD writes A for "aberta" and F for "fechada".
     is_open = frame.reindex(columns=["P_N_OPE"])["P_N_OPE"] == "A"
+    # Esri's model has a state for each phase, in words or as 0 for open and 1 for closed.
+    phases = frame[[header for header in frame if _PHASE_STATE_HEADER.fullmatch(squashed(header))]]
+    if not phases.empty:
+        states = phases.map(as_plain)
+        closed = states.isin(("closed", "1", "1.0")).any(axis=1)
+        is_open |= ~closed & (states == "open").any(axis=1)
+        if closed.mean() >= 0.5:  # Otherwise 0 is a stand-in.
+            is_open |= ~closed & states.isin(("0", "0.0")).any(axis=1)
     for header, cells in frame.items():
         key = squashed(header)
         in_words = _STATE_HEADER.fullmatch(key) and (

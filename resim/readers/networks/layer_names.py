@@ -24,7 +24,8 @@ _ROLE_WORDS = {
     r"\bclient|abonad|\babonne|usuario|consumidor|medidor|compteur|suministro|\bcargas?\b|"
     r"\buc[bm]t\b",
     "breaker": r"breaker|dis[yj]untor|disjoncteur",
-    "recloser": r"recloser|reconectador|restaurador|religador|reenclencheur|^reco?n?( \d+| mt)*$",
+    "recloser": r"recloser|reconectador|restaurador|religador|reenclencheur|^reco?n?( \d+| mt)*$|"
+    r"dynamic ?protect",
     "sectionalizer": r"sectionali[sz]er|seccionalizador",
     "fuse": r"fuse|cut ?out|fusible|fusive|cortacircuito",
     "tie": r"\bties?\b|open.?point",

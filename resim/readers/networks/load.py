@@ -59,11 +59,14 @@ def read_network(settings: NetworkSettings, usual_fuses: bool = False) -> Networ
     """
     kind = "synthetic" if settings.path is None else identify(settings.path, settings)
     tables, is_laid_out = _read(kind, settings), False
-    if kind == "tables" and not is_placed(tables.nodes.frame).any():
-        from resim.network.branch_layout import lacks_only_positions, laid_out
+    if kind == "tables":
+        # The ends of branches that stand alone are buses, with poles still to be put between.
+        stand_alone = tables.nodes.source == tables.spans.source
+        if stand_alone or not is_placed(tables.nodes.frame).any():
+            from resim.network.branch_layout import can_be_laid_out, laid_out
 
-        if is_laid_out := lacks_only_positions(tables):
-            tables = laid_out(tables, settings)
+            if is_laid_out := can_be_laid_out(tables):
+                tables = laid_out(tables, settings)
     # With the usual fuses, lateral_fuses has an effect whatever the format.
     judged = settings.model_copy(update={"lateral_fuses": None}) if usual_fuses else settings
     if is_laid_out:
@@ -148,7 +151,8 @@ def _read(kind: str, settings: NetworkSettings) -> NetworkTables:
         return infer_from_poles(replace(poles, notes=(*poles.notes, *notes)), placed.sources)
     assert isinstance(settings.path, Path)  # A DataFrame is always a list of poles.
     if kind == "tables":
-        return read_network_tables(settings.path, settings)
+        ids = [source for source in settings.sources if isinstance(source, str)]
+        return read_network_tables(settings.path, settings, ids)
     if kind == "opendss":
         from resim.readers.networks.opendss.reader import read_opendss
 

@@ -2,6 +2,8 @@
 
 import re
 import zipfile
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from resim.readers.files import read_start, rough_text
@@ -22,7 +24,7 @@ _XML_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<![A-Z][^>]*>)*+<(?:\w+:)?(\
 # The first that matches decides. Each is a statement that a table's row would not start with.
 _TEXT = {
     "cyme": r'^[ \t]*"?(CYME_VERSION|FORMAT_[A-Z]+) *=',
-    "windmil": r"\A.{0,200}MILSOFT",
+    "windmil": r'\A"?MILSOFT STD\b',
     "matpower": r"^[ \t]*(function +mpc *=|mpc\.(bus|branch|baseMVA) *=)",
     "gridlabd": r"^[ \t]*(module +(powerflow|tape)\b|object +[\w.:]+\s{0,80}\{|clock\s{0,80}\{)",
     "powerfactory": r"^\$\$(General|Elm\w+);",
@@ -30,6 +32,9 @@ _TEXT = {
     r"|(redirect|compile)[ \t]+[^,;\n]{1,300}\.(dss|txt)\b)",
     "cad": r"\A\s{0,9}0\s{1,9}SECTION\s{1,9}2\s",
 }
+_LAYER_NAME = re.compile(r"\.(geojsonl?|shp|gpkg|kml)$|\.gdb/", re.IGNORECASE)
+_MOST_MEMBERS_TRIED = 200
+_MEMBER_BYTES = 4096
 _SYNERGI_TABLES = ("InstSection", "InstFeeders")
 
 
@@ -74,10 +79,24 @@ def _archive_format(path: Path) -> str:
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
+            if any(name.startswith("xl/") or name == "content.xml" for name in names):
+                return "workbook"
+            return "cymezip" if _holds_cyme(archive) else "zip"
     except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
         return ""  # The suffix then chooses the reader that says how it is damaged.
-    is_workbook = any(name.startswith("xl/") or name == "content.xml" for name in names)
-    return "workbook" if is_workbook else "zip"
+
+
+def _holds_cyme(archive: zipfile.ZipFile) -> bool:
+    """Return whether an archive has a CYME export, and no map, which comes first as in a folder."""
+    if any(_LAYER_NAME.search(name) for name in archive.namelist()):
+        return False
+    for member in archive.infolist()[:_MOST_MEMBERS_TRIED]:
+        # A member that is locked or damaged is refused when the archive is unpacked.
+        with suppress(RuntimeError, EOFError, zlib.error), archive.open(member) as file:
+            text = rough_text(file.read(_MEMBER_BYTES))
+            if re.search(_TEXT["cyme"], text, re.I | re.MULTILINE):
+                return True
+    return False
 
 
 def _has_synergi_tables(path: Path) -> bool:

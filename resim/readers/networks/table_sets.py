@@ -14,6 +14,7 @@ from resim.core.errors import InputError, Note, assumed, unreadable, warning
 from resim.core.text import listed
 from resim.network.settings import TableOptions, option
 from resim.readers.files import read_bytes, read_start, rough_text
+from resim.readers.networks.line_ends import end_columns
 from resim.readers.networks.rows import node_vocabulary
 from resim.readers.networks.span_rows import span_vocabulary
 from resim.readers.tables.cells import Cells, read_texts, squashed, words_of
@@ -31,6 +32,8 @@ _LOADS_NAME = re.compile(r"load|customer|demand|carga|charge|client")
 _LINE_CELL = re.compile(r"LINESTRING|\b010[25]0000[0-9A-F]{34}", re.IGNORECASE)
 _GEOMETRY_CELL = re.compile(r"(POINT|LINESTRING) ?Z?M? ?\(")
 _MOST_TABLES_TRIED = 50
+_MOST_TITLE_ROWS = 5
+_DEFAULTS = TableOptions()
 
 GridReader = Callable[[Vocabulary], Grid]
 
@@ -50,7 +53,7 @@ class TableSet:
     notes: tuple[Note, ...] = ()
 
 
-def holds_network_tables(path: Path, both: bool = False) -> bool:
+def holds_network_tables(path: Path, options: TableOptions = _DEFAULTS, both: bool = False) -> bool:
     """Return whether a folder, a workbook or one of two files has tables named nodes and spans.
 
     A folder with only one of the two counts, unless ``both``, so that reading it names the other.
@@ -66,7 +69,8 @@ def holds_network_tables(path: Path, both: bool = False) -> bool:
     else:
         named = bool(nodes and spans) and path in nodes + spans
     if named and spans and draws_lines(spans[0]):
-        return _has_ends(top_rows(spans[0], span_vocabulary({})), span_vocabulary({}))
+        vocabulary = span_vocabulary(options.span_columns)
+        return _has_ends(top_rows(spans[0], vocabulary), vocabulary)
     return named
 
 
@@ -76,17 +80,21 @@ def is_table(path: Path) -> bool:
         for vocabulary in (node_vocabulary({}), span_vocabulary({})):
             if max(map(vocabulary.score, top_rows(path, vocabulary)), default=0) > 1:
                 return True
+        if any(map(end_columns, top_rows(path, vocabulary)[:_MOST_TITLE_ROWS])):
+            return True
     return bool(_GEOMETRY_CELL.search(rough_text(read_start(path))))
 
 
 def draws_lines(path: Path) -> bool:
-    """Return whether a table has lines in a column of geometry, and so is a GIS layer."""
+    """Return whether a table is a GIS layer: lines as geometry, or between unnamed points."""
     vocabulary, start = span_vocabulary({}), read_start(path)
     with suppress(InputError):
         text = str(top_rows(path, vocabulary)) if is_workbook(start) else rough_text(start)
         if _LINE_CELL.search(text):
             shapes = find_shapes(read_grid(path, vocabulary).frame, str(path))
             return shapes is not None and shapes.has_lines
+        top = top_rows(path, vocabulary)
+        return any(map(end_columns, top[:_MOST_TITLE_ROWS])) and not _has_ends(top, vocabulary)
     return False
 
 
@@ -103,7 +111,7 @@ def network_tables(path: Path, options: TableOptions) -> TableSet:
             read = partial(sheet_grid, book)
             return TableSet(partial(read, sheet=node_sheet), partial(read, sheet=span_sheet))
     folder = path if path.is_dir() else path.parent
-    is_pair = holds_network_tables(path) and all(_files(folder, table) for table in _NAMES)
+    is_pair = holds_network_tables(path, options) and all(_files(folder, table) for table in _NAMES)
     if not is_pair and (found := find_tables(path, options)):
         return found
     return TableSet(
@@ -159,7 +167,8 @@ def find_tables(path: Path, options: TableOptions) -> TableSet | None:
     named = [name for name in named if name in placed] or [n for n in named if n not in loads]
     if options.sheet and len(readers) > 1 and not path.is_dir():
         named = [name for name in ids if squashed(name) == squashed(options.sheet)]
-    if not named and (placed or not measured):
+    is_drawn = any(map(end_columns, tops[spans][:_MOST_TITLE_ROWS]))
+    if not named and (placed or not (measured or is_drawn)):
         return None  # A list of poles, with other columns that happen to be called from and to.
     if rivals:
         message = f"{listed([spans, *rivals])} each list lines. Join them, or keep one."

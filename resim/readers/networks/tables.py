@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ import pandas as pd
 from resim.core.columns import Table, value_problems
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
 from resim.core.frames import TableSource
-from resim.core.text import counted, listed
+from resim.core.text import listed
 from resim.core.units import M_PER_FT
 from resim.core.validation import validated
 from resim.network.build import build_network
@@ -22,9 +22,11 @@ from resim.network.model import Network
 from resim.network.positions import is_placed, metres, position_columns
 from resim.network.settings import TableOptions
 from resim.network.tables import NODE_COLUMNS, OPTIONAL_NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
+from resim.readers.networks.line_ends import POSITIONS, end_columns, end_positions
 from resim.readers.networks.odd_cells import blank_odd_cells, with_ways_to_skip
 from resim.readers.networks.rows import node_vocabulary, read_nodes
 from resim.readers.networks.span_rows import read_spans, span_vocabulary
+from resim.readers.networks.statuses import not_in_service, open_by_status
 from resim.readers.networks.table_sets import network_tables
 from resim.readers.tables.cells import squashed
 from resim.readers.tables.grid import Grid, read_grid
@@ -40,16 +42,19 @@ _NODE_HEADER = re.compile(r"bus|nod[eo]|barra|noeud|pole")
 _DEFAULTS = TableOptions()
 _SAMPLE_SPANS = 2_000
 _SPAN_FACTS = ["from", "to", "length_m", "underground"]
-_STATUS_HEADER = re.compile(r"status|lifecycle|^state$")
-_NOT_IN_SERVICE = r"\b(?:proposed|planned|abandoned|retired|removed|decommissioned|inactive)\b"
 # Assumed: even rural spans average fewer metres than this, and most spans have more feet.
 _LONG_TYPICAL_M = 110.0
 
 _DERIVED = ["zone", "from_node", "to_node", "bearing_deg"]  # What a Network adds to its tables.
 
 
-def read_network_tables(path: Path, options: TableOptions = _DEFAULTS) -> NetworkTables:
+def read_network_tables(
+    path: Path, options: TableOptions = _DEFAULTS, sources: Sequence[str] = ()
+) -> NetworkTables:
     """Read the nodes and spans of a folder, a workbook, or a table of spans alone.
+
+    Args:
+        sources: The ids of any sources that the tables do not mark. They are not added.
 
     Raises:
         InputError: If a cell cannot be read, together with all else that is wrong in the network.
@@ -58,18 +63,19 @@ def read_network_tables(path: Path, options: TableOptions = _DEFAULTS) -> Networ
     of_nodes, of_spans = node_vocabulary(options.columns), span_vocabulary(options.span_columns)
     span_grid = partial(found.spans, of_spans)
     if found.nodes is None:
-        tables = _spans_alone(span_grid(), options)
+        tables = _spans_alone(span_grid(), options, sources)
     else:
-        tables = _tables_from_grids(partial(found.nodes, of_nodes), span_grid, options)
+        tables = _tables_from_grids(partial(found.nodes, of_nodes), span_grid, options, sources)
     if found.loads is not None:
         tables = _with_loads(tables, found.loads(node_vocabulary({})))
     return replace(tables, notes=(*found.notes, *tables.notes))
 
 
-def _spans_alone(grid: Grid, options: TableOptions) -> NetworkTables:
+def _spans_alone(grid: Grid, options: TableOptions, sources: Sequence[str]) -> NetworkTables:
     """Make nodes of the spans' ends. As is usual, a row's customers and load are at its far end."""
     demand = [column for column in node_vocabulary({}).columns if column.name in _DEMAND]
-    loads = Reading(grid, Vocabulary(demand, options.columns), keep_other=False)
+    own = {name: header for name, header in options.columns.items() if name not in POSITIONS}
+    loads = Reading(grid, Vocabulary(demand, own), keep_other=False)
     spans = read_spans(grid, options)
     spans.demand_rows()
     refuse(
@@ -77,7 +83,8 @@ def _spans_alone(grid: Grid, options: TableOptions) -> NetworkTables:
         for reading, columns in ((spans, SPAN_COLUMNS), (loads, demand))
         for problem in reading.all_problems(value_problems(reading.table(), columns))
     )
-    _demand_unit_of_length(spans)
+    if not (axes := end_columns(grid.frame.columns.tolist())):
+        _demand_unit_of_length(spans)
     for end in ("from", "to"):
         if spans.frame[end].str.fullmatch(r"-?\d+\.0").all():  # Programs write numbers so.
             spans.put(end, spans.frame[end].str.removesuffix(".0").to_numpy(object))
@@ -88,6 +95,12 @@ def _spans_alone(grid: Grid, options: TableOptions) -> NetworkTables:
     if headers := list(loads.headers.values()):
         notes.append(assumed(f'Each line\'s {listed(headers)} is at its "{spans.headers["to"]}".'))
         spans.frame = spans.frame.drop(columns=headers, errors="ignore")
+    if axes:
+        positions, more = end_positions(grid, axes, spans.frame, options)
+        nodes, notes = nodes.join(positions, on="id"), [*notes, *more]
+        headers += [axis.header for axis in axes]
+        spans.frame = spans.frame.drop(columns=headers, errors="ignore")
+    open_by_status(spans, sources)
     table = _with_unused_noted(spans, headers)
     return NetworkTables(Table(nodes, grid.source, ""), table, tuple(notes))
 
@@ -215,11 +228,15 @@ def type_spans(
     """Do as :func:`type_nodes` does, for the columns of ``spans.csv``."""
     reading = read_spans(Grid(frame, source, row_word), options)
     refuse(blank_odd_cells(reading, SPAN_COLUMNS) if lenient else reading.all_problems())
+    open_by_status(reading)
     return _with_unused_noted(reading)
 
 
 def _tables_from_grids(
-    node_grid: Callable[[], Grid], span_grid: Callable[[], Grid], options: TableOptions
+    node_grid: Callable[[], Grid],
+    span_grid: Callable[[], Grid],
+    options: TableOptions,
+    sources: Sequence[str] = (),
 ) -> NetworkTables:
     """Type the nodes and then the spans, so that only one table's raw cells are in memory."""
     readings: list[Reading] = []
@@ -236,6 +253,8 @@ def _tables_from_grids(
     if not (is_placed(nodes.frame).any() or spans.problems):
         _demand_unit_of_length(spans)
     _match_whole_numbers(nodes, spans)
+    given = nodes.frame.reindex(columns=["id", "kind"])
+    open_by_status(spans, [*given["id"][given["kind"] == "source"].dropna(), *sources])
     tables = NetworkTables(_with_unused_noted(nodes), _with_unused_noted(spans))
     if any(reading.problems for reading in readings):
         later = _network_problems(tables) if len(tables.nodes.frame) else ()
@@ -245,24 +264,10 @@ def _tables_from_grids(
 
 def _with_unused_noted(reading: Reading, also_read: Collection[object] = ()) -> Table:
     """Return a table whose notes list the columns that are only carried along."""
-    reading.notes += _not_in_service(reading)
+    reading.notes += not_in_service(reading)
     reading.unused = [header for header in reading.unused if header not in also_read]
     table = reading.table()
     return replace(table, notes=(*table.notes, reading.unused_note())) if reading.unused else table
-
-
-def _not_in_service(reading: Reading) -> Iterator[Note]:
-    """Warn of rows that a column of statuses calls proposed, retired or the like."""
-    for header in reading.frame.columns.intersection(reading.unused):
-        if _STATUS_HEADER.search(squashed(header)):
-            counts = reading.frame[header].value_counts()
-            counts = counts[counts.index.astype(str).str.contains(_NOT_IN_SERVICE, case=False)]
-            if len(counts):
-                yield warning(
-                    f'"{header}" in {reading.name} is {listed(counts.index.tolist(), "or")} for '
-                    f"{counted(int(counts.sum()), reading.row_word)}. Every {reading.row_word} "
-                    "counts as in service, so remove any that is not."
-                )
 
 
 def _match_whole_numbers(nodes: Reading, spans: Reading) -> None:

@@ -119,9 +119,11 @@ def _delimiter(sample: str, vocabulary: Vocabulary) -> str:
         return declared[1]
     lines = sample.replace('"', "").split("\n")[:_MOST_TITLE_ROWS]
 
-    def fit(delimiter: str) -> tuple[int, int]:
+    def fit(delimiter: str) -> tuple[int, int, int]:
         rows = [line.split(delimiter) for line in lines]
-        return max((vocabulary.score(row), len(row)) for row in rows)
+        score, width = max((vocabulary.score(row), len(row)) for row in rows)
+        # With no known header the first row decides, as decimal commas split only the others.
+        return score, 0 if score else len(rows[0]), width
 
     return max(_DELIMITERS, key=fit)
 

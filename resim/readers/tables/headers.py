@@ -112,7 +112,7 @@ class Vocabulary:
         used, problems = self._match_map(headers, source)
         settled = self.settled
         rivals: dict[str, list[tuple[int, Meaning]]] = {}
-        for position, header in enumerate(headers):
+        for position, header in enumerate(_counted_from_one(headers)):
             meaning = self.meaning(header)
             if meaning and position not in used and meaning.column.name not in settled:
                 rivals.setdefault(meaning.column.name, []).append((position, meaning))
@@ -191,6 +191,18 @@ class Vocabulary:
                         f'In {file}, the column "{header}" is not read. If it is {name}, rename '
                         f"it{remedy}."
                     )
+
+
+def _counted_from_one(headers: Sequence[str]) -> list[str]:
+    """Return the headers with a line's ends "bus0" and "bus1" as "bus1" and "bus2"."""
+    keys = [squashed(header) for header in headers]
+    shifted = {
+        f"{stem}{number}": f"{stem}{number + 1}"
+        for stem in ("bus", "node")
+        for number in (0, 1)
+        if f"{stem}0" in keys and f"{stem}1" in keys and f"{stem}2" not in keys
+    }
+    return [shifted.get(key, header) for key, header in zip(keys, headers, strict=True)]
 
 
 @lru_cache(maxsize=32)

@@ -2,6 +2,7 @@
 
 import networkx as nx
 
+from resim.network.settings import NetworkSettings
 from resim.scenario.load import load_scenario
 from resim.simulation.model import run
 
@@ -27,6 +28,12 @@ def lost_kw(network, line):
     nodes = network.nodes
     graph.add_edges_from(("grid!", source) for source in nodes["id"][nodes["kind"] == "source"])
     return nodes["load_kw"][~nodes["id"].isin(nx.node_connected_component(graph, "grid!"))].sum()
+
+
+def as_read(reader, path):
+    """Return a reader's two tables as text. Equal tables give equal networks, at far more cost."""
+    tables = reader(path, NetworkSettings(path=path))
+    return tables.nodes.frame.to_csv(), tables.spans.frame.to_csv()
 
 
 def storm(path, network=None, replicates=5, **options):

@@ -3,13 +3,17 @@
 import math
 import random
 import re
+import shutil
 
 import pandas as pd
 import pytest
 
 from resim.core.errors import InputError
+from resim.network.settings import TableOptions
+from resim.readers.networks.cyme.reader import read_cyme
+from resim.readers.networks.formats import identify
 from resim.readers.networks.load import load_network
-from tests.readers.networks.helpers import assert_is_a_curve, devices, lost_kw, said, storm
+from tests.readers.networks.helpers import as_read, assert_is_a_curve, devices, lost_kw, said, storm
 
 HEAD = "[GENERAL]\nCYME_VERSION=9.0\n\n[SI]\n\n"
 # S --460 m-- A --230 m, fused-- B, and A --92 m of cable-- C, with an open tie from B to C.
@@ -96,6 +100,11 @@ def read(tmp_path):
     return lambda options=None, **texts: load_network(export(tmp_path, **texts), **options or {})
 
 
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return as_read(read_cyme, export(tmp_path_factory.mktemp("clean")))
+
+
 def totals(network):
     nodes, spans = network.nodes, network.spans
     return pytest.approx(
@@ -113,9 +122,14 @@ def totals(network):
 CLEAN = [100, 21, 15, 782, 92]  # 10 and 5 spans of 46 m stand on 15 poles.
 
 
-@pytest.mark.parametrize("name", ["", "network.txt", "load.txt", "equipment.txt"])
-def test_a_folder_or_any_of_its_files_gives_the_feeder(tmp_path, name):
-    network = load_network(export(tmp_path) / name)
+@pytest.mark.parametrize("name", ["network.txt", "load.txt", "equipment.txt"])
+def test_any_file_of_a_folder_stands_for_it(tmp_path, clean, name):
+    assert identify(export(tmp_path) / name, TableOptions()) == "cyme"
+    assert as_read(read_cyme, tmp_path / name) == clean
+
+
+def test_a_folder_gives_the_feeder(read):
+    network = read()
     assert totals(network) == CLEAN
     assert devices(network) == {"MAIN": "breaker", "TAP": "fuse", "TIE": "tie"}
     assert [lost_kw(network, line) for line in ("MAIN", "TAP", "DIP")] == [100, 90, 10]
@@ -161,9 +175,12 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-def test_every_way_of_saving_gives_the_same(read, way):
+def test_every_way_of_saving_gives_the_same(tmp_path, clean, way):
     texts = {"network": NETWORK, "load": LOAD, "equipment": EQUIPMENT}
-    assert totals(read(**{name: SAVED[way](text) for name, text in texts.items()})) == CLEAN
+    export(tmp_path, **{name: SAVED[way](text) for name, text in texts.items()})
+    assert identify(tmp_path, TableOptions()) == "cyme"
+    found = [text.lower().replace("tapón", "tap") for text in as_read(read_cyme, tmp_path)]
+    assert found == [text.lower() for text in clean]
 
 
 def test_one_file_may_hold_it_all_under_any_name(tmp_path):
@@ -353,6 +370,37 @@ def test_a_flaw_is_refused_with_its_place(read, old, new, words):
         read(network=NETWORK.replace(old, new))
 
 
+def test_a_zipped_export_is_read_and_its_flaws_are_placed_in_the_archive(tmp_path):
+    (folder := tmp_path / "in" / "feeder 1").mkdir(parents=True)
+    export(folder)
+    assert totals(load_network(shutil.make_archive(tmp_path / "a", "zip", folder.parent))) == CLEAN
+    export(folder, network=NETWORK.replace("OH,460", "OH,46O"))
+    with pytest.raises(InputError, match=r"b\.zip.feeder 1.network\.txt"):
+        load_network(shutil.make_archive(tmp_path / "b", "zip", folder.parent))
+
+
+@pytest.mark.parametrize(
+    ("name", "lost", "words"),
+    [
+        ("network", "\n[FUSE SETTING]", "no switch, fuse or breaker"),
+        ("network", "TAP,S,ABC,0,0", "table with no rows"),
+        ("network", "TIE,B,C", "no switch, fuse or breaker"),
+        ("network", "\n[SWITCH SETTING]", "4 sections, 1 fuse. If CYME shows more"),
+        ("load", "0\nDIP,SHOP,1", "line break"),
+        ("load", "DIP,SHOP,1", "no values for 1 load"),
+    ],
+)
+def test_a_file_that_is_cut_short_is_told(read, name, lost, words):
+    text = {"network": NETWORK, "load": LOAD}[name]
+    assert said(read({"open_loops": True}, **{name: text[: text.index(lost)]}), words)
+
+
+def test_a_whole_export_draws_no_doubt_but_a_node_without_a_section_does(read):
+    network = read(equipment=EQUIPMENT.replace("[CABLE]", "[NOTES]\nno columns\n[CABLE]"))
+    assert not said(network, "whole")
+    assert said(read(network=NETWORK.replace("B,1460", "D,0,0\nB,1460")), '"D"', "whole")
+
+
 def garbled(text, rng, words):
     """Return text that is cut, or has a stretch dropped, repeated or replaced."""
     start = rng.randrange(len(text))
@@ -370,16 +418,19 @@ def garbled(text, rng, words):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_cut_or_garbled_text_gives_a_network_or_an_input_error(read):
+def test_cut_or_garbled_text_gives_a_network_or_an_input_error(tmp_path):
     words = ["", "0", "-1", "1e9", "1e-320", "nan", "inf", "A", "S", "TAP", "NONE", *'[],="\n\0é²']
     service = f"{SECTIONS}POT,B,X,A\n{TRANSFORMERS}POT,M,POT\n"
     texts = {"network": NETWORK + service, "load": LOAD, "equipment": EQUIPMENT}
-    refused, count = 0, 70
+    refused, count, built = 0, 70, set()
     for seed in range(count):
         rng = random.Random(seed)
         name = rng.choice(["network", *texts])
+        export(tmp_path, **texts | {name: garbled(texts[name], rng, words)})
         try:
-            read(**texts | {name: garbled(texts[name], rng, words)})
+            if (tables := as_read(read_cyme, tmp_path)) not in built:
+                built.add(tables)
+                load_network(tmp_path)
         except InputError:
             refused += 1
     assert count / 5 < refused < count
@@ -404,10 +455,12 @@ def test_ieee13_has_the_load_of_its_twin_and_loses_the_same_for_each_line(data):
     spans = network.spans
     assert spans["length_m"].sum() == pytest.approx(8200 * 0.3048, abs=0.01)  # Kersting's data.
     assert set(spans["line"][spans["underground"]]) == {"L684_652", "L692_675"}
-    assert_is_a_curve(storm(data / "feeders/cyme_ieee13", network))
+    assert not said(network, "whole")
+    assert_is_a_curve(storm(data / "feeders/cyme_ieee13", network, replicates=2))
 
 
 def test_ieee4_has_its_published_load_and_lengths(data):
     network = load_network(data / "feeders/cyme_ieee4/load.txt")
+    assert not said(network, "whole")
     assert lost_kw(network, "111") == 1275 + 1800 + 2375
     assert network.spans["length_m"].sum() == pytest.approx(4500 * 0.3048, abs=0.01)

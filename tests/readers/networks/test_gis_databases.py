@@ -105,3 +105,47 @@ def test_a_source_given_at_a_mapped_substation_is_that_substation(tmp_path, plac
     geojson(tmp_path / "primary.geojson", MAIN)
     geojson(tmp_path / "S_E.geojson", (place, {}))
     assert load_network(tmp_path, sources=WEST).sha256 == load_network(tmp_path).sha256
+
+
+def test_transmission_stays_if_it_is_all_that_joins_a_feeder_to_its_source(tmp_path):
+    far = [(-6000, 0), (0, 0)]
+    features = (far, {"kV": 69}), (MAIN[0], {"kV": 13}), (far[0], {"kind": "source"})
+    network = load_network(geojson(tmp_path / "net.geojson", *features))
+    assert length_m(network) == pytest.approx(6600, rel=1e-3)
+    assert said(network, "Read as primary", "transmission")
+    assert not said(network, "Left out as transmission")
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "subtypes"),
+    [
+        ("DynamicProtectiveDevice", "SUBTYPECD", (4, 9)),
+        ("UNSEMT", "TIP_UNID", ("32", "35")),
+        ("Switches", "SUBTYPE", ("Three Phase Recloser", "Hydraulic Sectionalizer")),
+    ],
+)
+def test_a_subtype_tells_which_device_a_point_is(tmp_path, name, header, subtypes):
+    geojson(tmp_path / "primary.geojson", MAIN)
+    points = zip(((190, 0), (390, 0)), ({header: cell} for cell in subtypes), strict=True)
+    geojson(tmp_path / f"{name}.geojson", *points)
+    geojson(tmp_path / "Transformer.geojson", ((600, 0), {header: "Fused", "customers": 3}))
+    found = load_network(tmp_path, sources=WEST).spans["device"]
+    assert sorted(found[found != ""]) == ["breaker", "recloser", "sectionalizer"]
+
+
+@pytest.mark.parametrize(("opened", "closed", "absent"), [(0, 1, 2), ("Open", "Closed", None)])
+def test_a_device_is_open_if_none_of_its_phases_is_closed(tmp_path, opened, closed, absent):
+    geojson(tmp_path / "primary.geojson", MAIN, ([(0, 0), (0, 90), (600, 90), (600, 0)], {}))
+    states = {(300, 0): (opened, closed), (300, 90): (opened, absent)}
+    headers = ("NORMALPOSITION_A", "NORMALPOSITION_B")
+    points = ((xy, dict(zip(headers, cells, strict=True))) for xy, cells in states.items())
+    geojson(tmp_path / "Switch.geojson", *points)
+    found = load_network(tmp_path, sources=WEST).spans["device"].tolist()
+    assert (found.count("switch"), found.count("tie")) == (1, 1)
+
+
+@pytest.mark.parametrize("header", ["EXTENSAO", "Voltage drop", "kVA", "TENSAO"])
+def test_only_a_column_of_voltages_makes_lines_secondary(tmp_path, header):
+    lines = (MAIN[0], {header: 13.8}), ([(600, 0), (900, 0)], {header: 0.3})
+    network = load_network(geojson(tmp_path / "net.geojson", *lines), sources=WEST)
+    assert length_m(network) == pytest.approx(600 if header == "TENSAO" else 900)

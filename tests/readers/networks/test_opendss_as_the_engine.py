@@ -1,5 +1,6 @@
 """OpenDSS as its engine reads it: the last statement wins, and unneeded flaws stop nothing."""
 
+import functools
 import json
 import os
 import pickle
@@ -12,7 +13,7 @@ import pytest
 from resim.core.errors import InputError, refuse
 from resim.readers.networks.load import load_network
 from resim.readers.networks.opendss import reader
-from tests.readers.networks.helpers import devices, lost_kw, said
+from tests.readers.networks.helpers import as_read, devices, lost_kw, said
 from tests.readers.networks.test_cyme import garbled
 from tests.readers.networks.test_opendss import HEAD, TEE
 
@@ -21,10 +22,14 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="the engine is forked fo
 
 # Starting the engine takes most of an import's time, so it starts once and forks for each model.
 FORKING = """
-import json, os, signal, sys
+import gc, json, os, signal, sys
 from resim.readers.networks.opendss import engine
 sys.modules["pandas"] = None
 import opendssdirect as dss
+from resim.readers.networks.opendss import script
+names = script.property_names(dss)
+script.property_names = lambda _: names
+gc.freeze()
 for request in sys.stdin:
     folder, _, solve = request.rstrip("\\n").partition("\\t")
     if not os.fork():
@@ -65,14 +70,17 @@ def fork():
 @pytest.fixture
 def read(fork, tmp_path, monkeypatch):
     def compiled(*_):
+        return pickle.loads(pickled((tmp_path / "master.dss").read_text()))
+
+    @functools.cache
+    def pickled(_script):
         (result := tmp_path / "circuit.pickle").unlink(missing_ok=True)
         code = fork(tmp_path)
         assert code not in (1, -14), "a traceback, or a hang"
         if not result.exists():
             raise InputError
-        circuit = pickle.loads(result.read_bytes())
-        refuse(circuit.problems)
-        return circuit
+        refuse(pickle.loads(result.read_bytes()).problems)
+        return result.read_bytes()
 
     def load(text, **options):
         (tmp_path / "master.dss").write_text(text)
@@ -116,10 +124,27 @@ def test_switches_end_as_the_engine_leaves_them_once_it_solves(
     assert json.loads((tmp_path / "opened.json").read_text()) == [opened]
 
 
-def test_a_switch_that_is_opened_and_locked_at_once_is_open_with_a_warning(read):
-    network = read(f"{HEAD}{TEE}New Line.tie B C switch=y\n{SWITCH} Action=Open\n~ Lock=yes")
+@pytest.mark.parametrize(
+    "statements",
+    [
+        f"{SWITCH} Action=Open;~ Lock=yes",
+        f"{SWITCH} Lock=yes State=Open",
+        "New Fuse.f Line.tie ratedcurrent=900;Open Line.tie 1;Solve mode=snap",
+        f"{SWITCH} Normal=Closed State=Open;Reset",
+    ],
+)
+def test_what_a_lock_or_a_reset_closes_is_closed_unless_it_makes_a_loop(
+    read, fork, tmp_path, statements
+):
+    text = f"{HEAD}{TEE}New Line.tie B C switch=y\n" + statements.replace(";", "\n")
+    network = read(text)
     assert devices(network)["tie"] == "tie"
-    assert said(network, "locked")
+    assert said(network, '"tie"', "stays open")
+    network = read(text.replace("B C switch=y", "B D switch=y\nNew Load.d bus1=D kw=5"))
+    assert lost_kw(network, "ab") == 95
+    assert said(network, '"tie"', "closed here too")
+    fork(f"{tmp_path}\tsolve")
+    assert json.loads((tmp_path / "opened.json").read_text()) == []
 
 
 @pytest.mark.parametrize("choice", ["? Line.ab.length", "Set object=Line.ab"])
@@ -212,7 +237,7 @@ def test_an_impossible_figure_is_refused_or_places_no_bus(read, figure):
     assert (network.nodes["kind"] == "pole").sum() == 17
 
 
-def test_cut_or_garbled_text_gives_a_network_or_an_input_error(read):
+def test_cut_or_garbled_text_gives_a_network_or_an_input_error(read, tmp_path):
     text = f"""{HEAD}{WIRES}{TEE}{GEOMETRY} spacing=pole wires=[w w w] reduce=y{USED}
         New Transformer.t buses=[C X] kvs=[12.47 0.48] kvas=[50 50] xhl=2
         New Line.tie B C switch=y
@@ -222,10 +247,13 @@ def test_cut_or_garbled_text_gives_a_network_or_an_input_error(read):
         SetBusXY S 0 0
         Solve mode=snap"""
     words = ["", "0", "-1", "1e300", "nan", "inf", "9", "like", "~", "@x", "Line.", *'[(="?\n\0é']
-    refused, count = 0, 40
+    refused, count, built = 0, 40, set()
     for seed in range(count):
+        (path := tmp_path / "master.dss").write_text(garbled(text, random.Random(seed), words))
         try:
-            read(garbled(text, random.Random(seed), words))
+            if (tables := as_read(reader.read_opendss, path)) not in built:
+                built.add(tables)
+                read(path.read_text())
         except InputError:
             refused += 1
     assert count / 5 < refused < count

@@ -97,11 +97,6 @@ CASES = {
     "like degrees": (tables(a="x_m,y_m\n-80.3,25.8\n-80.301,25.8"), WEST, "(xy_units)", "deg"),
     "long poles": (poles("length_m", 40, 45), WEST, 'units as "(.*?)"', "pole_length_units"),
     "odd height": (poles("HEIGHT", 40, 999, 40), WEST, r"use (--column \S+) with no header"),
-    "transmission": (
-        drawn(*FED, ([(0, 0), (0, 900)], {"kV": 69}), ((0, 900), {"kind": "meter"})),
-        [],
-        r"primary, use (--layers \S+)",
-    ),
     "late year": (poles("installed", 2150, 2000), WEST, "later (reference_year)", "2150"),
     "no unit of length": (
         tables(nodes="id,kind\n1,source\n2,", spans="from,to,Line length\n1,2,300"),

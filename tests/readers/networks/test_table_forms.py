@@ -140,3 +140,63 @@ def test_a_hint_never_suggests_a_column_of_another_meaning(tmp_path, header, cel
     hints = [note.text.rpartition(": ")[2] for note in network.notes if "not read" in note.text]
     assert hints == ([f'{hint} = "{header}".'] if hint else [])
     assert said(network, "not used", header)
+
+
+@pytest.mark.parametrize(
+    ("headers", "rows", "source"),
+    [
+        ("from_lon,from_lat,to_lon,to_lat", ["-80.3,25.8,-80.3,25.804152"], WEST),
+        ("Lat1;Lon1;Lat2;Lon2", ["25,8;-80,3;25,804152;-80,3"], WEST),
+        ("start_x_m,start_y_m,end_x_m,end_y_m", ["0,0,230,0", "230,0,230,230"], [(0, 0)]),
+        ("from,to,From Lon,From Lat,To Lon,To Lat", ["S,a,-80.3,25.8,-80.3,25.804152"], "S"),
+        ("bus0,bus1,x0,y0,x1,y1", ["S,a,0,0,230,0", "a,b,230,0,230,230"], "S"),
+    ],
+)
+def test_lines_may_give_the_coordinates_of_their_ends(tmp_path, headers, rows, source):
+    filed(tmp_path, net="\n".join([headers, *rows]))
+    network = load_network(tmp_path / "net.csv", sources=source)
+    assert length_m(network) == pytest.approx(460, rel=0.005)
+    assert network.spans["length_m"].max() == pytest.approx(46, rel=0.005)
+    assert network.on_map == ("lat" in headers.lower())
+
+
+def test_named_ends_keep_their_loads_and_lengths_and_two_positions_for_one_are_told(tmp_path):
+    rows = "S,a,0,0,400,0,460,20\na,b,400,90,400,230,,5"
+    filed(tmp_path, net=f"from,to,from_x_m,from_y_m,to_x_m,to_y_m,length_m,kW\n{rows}")
+    network = load_network(tmp_path / "net.csv", sources="S")
+    assert [lost_kw(network, line) for line in ("S-a", "a-b")] == [25, 5]
+    assert said(network, '"a" more than one position')
+    assert length_m(network) == pytest.approx(460 + 140, abs=0.01)
+
+
+def test_ends_may_be_numbered_from_0(tmp_path):
+    lines = "name,bus0,bus1,length_km\nL1,1,2,0.46\nL2,2,3,0.23\nL3,2,4,0.23"
+    network = load_network(filed(tmp_path, buses=NODES, lines=lines))
+    assert [lost_kw(network, line) for line in ("1-2", "2-3", "2-4")] == [270, 90, 60]
+
+
+@pytest.mark.parametrize(
+    ("rows", "sources", "ties"),
+    [
+        ("1,2,90,1 2,3,90,1 2,4,90,1 1,3,90,0", ["1"], ["1-3"]),
+        ("1,2,90,1 2,3,90,0 3,4,90,1", ["1", "4"], ["2-3"]),
+        ("1,2,90,1 2,3,90,0 3,4,90,1", ["1"], []),
+    ],
+)
+def test_a_status_of_0_is_an_open_tie_unless_that_cuts_nodes_off(tmp_path, rows, sources, ties):
+    filed(tmp_path, net="From,To,length_m,Status\n" + rows.replace(" ", "\n"))
+    network = load_network(tmp_path / "net.csv", sources=sources)
+    assert network.spans.query("device == 'tie'")["line"].tolist() == ties
+    assert said(network, '"Status"', "open tie" if ties else "is not read")
+
+
+def test_a_file_that_only_mentions_milsoft_is_not_its_export(tmp_path):
+    filed(tmp_path, survey="Milsoft GUID,lon,lat\na,-80.3,25.8\nb,-80.2995,25.8")
+    assert poles(load_network(tmp_path / "survey.csv", sources=WEST)) == 2
+
+
+def test_spans_with_mapped_ends_stay_a_table_though_they_have_coordinates(tmp_path):
+    nodes = "id,kind,x_m,y_m\nS,source,0,0\na,pole,90,0"
+    filed(tmp_path, nodes=nodes, spans="UP,DOWN,X1,Y1,X2,Y2\nS,a,0,0,90,0")
+    network = load_network(tmp_path, span_columns={"from": "UP", "to": "DOWN"})
+    assert network.spans["length_m"].tolist() == [90]

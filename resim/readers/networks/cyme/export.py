@@ -8,6 +8,7 @@ and digits in lower case, and ids in any case.
 import csv
 import math
 import re
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -17,18 +18,30 @@ from pathlib import Path
 from resim.core.errors import InputError, Note, Problem, assumed, refuse, unreadable, warning
 from resim.core.text import listed
 from resim.network.settings import option
-from resim.readers.files import read_text
+from resim.readers.files import read_text, unzip
 from resim.readers.networks.formats import files_in
 from resim.readers.networks.signatures import sniff
 from resim.readers.tables.cells import squashed
 
 MOST_BYTES = 256 * 1024**2
+DEVICES = {
+    "switch": "switch",
+    "fuse": "fuse",
+    "recloser": "recloser",
+    "sectionalizer": "sectionalizer",
+    "breaker": "breaker",
+    "lvcb": "breaker",
+    "networkprotector": "breaker",
+}
+"""The device that each table of settings holds."""
+
 _MOST_FILES = 200
 _LARGEST_NUMBER = 1e9
 _HEADING = re.compile(r'"?\[([^\[\],;]{1,80})\]"?[,;\s]*')
 _KEYWORD = re.compile(r'"?([A-Za-z_ ]{1,80})=')
 _UNIT_SYSTEMS = {"si": "m", "metric": "m", "imperial": "ft"}
 _NETWORK_KINDS = ("feeder", "substation", "transmissionline", "secondarynetwork", "generalnetwork")
+_NEEDED_TABLES = ("node", "section", "source", "headnodes", "loads", "customerloads")
 _FREE_TEXT = {"tagtext", "comments", "description", "customername", "customeraddress"}
 
 
@@ -131,14 +144,30 @@ class Export:
 
 
 def read_export(path: Path, also: Sequence[Path]) -> Export:
-    """Return the export in a folder, or the one that a file is part of, with any other files."""
-    folder = path if path.is_dir() else path.parent
-    beside = [file for file in files_in(folder) if file.is_file() and _is_cyme(file)]
-    if len(beside) > _MOST_FILES:
+    """Return the export in a folder or zip, or the one that a file is part of, with other files."""
+    if path.is_dir():
+        return _joined(path, _cyme_files(path, files_in(path)), also)
+    if sniff(path) != "cymezip":
+        return _joined(path, _cyme_files(path.parent, files_in(path.parent)), [path, *also])
+    with tempfile.TemporaryDirectory(prefix="resim-") as name:
+        scratch = Path(name).resolve()
+        files = _cyme_files(path, unzip(path, scratch))
+        return _joined(path, {file: path / file.relative_to(scratch) for file in files}, also)
+
+
+def _cyme_files(place: Path, files: list[Path]) -> dict[Path, Path]:
+    found = {file.resolve(): file for file in files if file.is_file() and _is_cyme(file)}
+    if len(found) > _MOST_FILES:
         message = f"The limit is {_MOST_FILES} CYME files in a folder. Move some elsewhere."
-        raise unreadable(folder, message)
-    named = [file.resolve() for file in ([] if path.is_dir() else [path]) + list(also)]
-    parts = {file: _parsed(file) for file in dict.fromkeys([*named, *map(Path.resolve, beside)])}
+        raise unreadable(place, message)
+    return found
+
+
+def _joined(path: Path, beside: dict[Path, Path], given: Sequence[Path]) -> Export:
+    """Join the files that belong together. ``beside`` gives each one's name in messages."""
+    named = [file.resolve() for file in given]
+    shown = {file: file for file in named} | beside
+    parts = {file: _parsed(file, str(source)) for file, source in shown.items()}
     networks = _network_files(path, parts, named)
     sections = set[str]().union(*(parts[file].sections("section") for file in networks))
 
@@ -188,12 +217,13 @@ def _network_files(path: Path, parts: dict[Path, Export], named: list[Path]) -> 
     chosen = chosen or [file for file in sections if sections[file] & loaded] or list(sections)
     if sum(len(sections[file]) for file in chosen) > len(set().union(*map(sections.get, chosen))):
         names = listed([file.name for file in chosen], "or")
-        raise unreadable(path, f"Several networks use the same section ids. Name one: {names}.")
+        remedy = "Unpack it, and name one" if path.is_file() and not named else "Name one"
+        raise unreadable(path, f"Several networks use the same section ids. {remedy}: {names}.")
     return chosen
 
 
-def _parsed(path: Path) -> Export:
-    export, source = Export(), str(path)
+def _parsed(path: Path, source: str) -> Export:
+    export = Export()
     lines = read_text(path, MOST_BYTES, export.notes).split("\n")
     problems: list[Problem] = []
     table, formats, row = "", dict[str, Format](), None
@@ -223,7 +253,8 @@ def _parsed(path: Path) -> Export:
             export.tables[table].append(row)
             fault = _misfit(row)
         else:
-            fault = "No FORMAT line above names the columns of this row."
+            is_needed = is_setting(table) or table in _NEEDED_TABLES
+            fault = "No FORMAT line above names the columns of this row." if is_needed else ""
             table = ""
         if fault:
             problems.append(Problem(source, f"line {number}", f"{fault} Export the file again."))
@@ -232,7 +263,27 @@ def _parsed(path: Path) -> Export:
         message = "The file is cut short in this row. Copy it or export it again."
         problems.append(Problem(source, f"line {len(lines)}", message))
     refuse(problems)
+    export.notes += (
+        warning(f"{path.name} may be cut short, as it {sign}. Check that it is whole.")
+        for sign in _signs_of_cut(export, table, lines)
+    )
     return export
+
+
+def _signs_of_cut(export: Export, last_table: str, lines: list[str]) -> Iterator[str]:
+    """Yield how a file's end differs from that of CYME's own, which has no mark."""
+    has_devices = any(table.removesuffix("setting") in DEVICES for table in export.tables)
+    if lines[-1].strip():
+        yield "does not end with a line break"
+    elif not export.tables.get(last_table):
+        yield "ends in a table with no rows"
+    elif last_table == "section" and not has_devices:  # CYME writes devices after sections.
+        yield "ends with [SECTION], and has no switch, fuse or breaker"
+
+
+def is_setting(table: str) -> bool:
+    """Return whether a table puts equipment on sections."""
+    return table.endswith(("setting", "settings")) or table == "lineconfiguration"
 
 
 def _format(source: str, line: str) -> Format:

@@ -1,6 +1,7 @@
 """Read CYME's ASCII export as network tables."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -25,14 +26,13 @@ from resim.network.feeder_tables import feeder_tables
 from resim.network.settings import NetworkSettings, option
 from resim.network.tables import NetworkTables
 from resim.readers.networks.cyme.equipment import Equipment
-from resim.readers.networks.cyme.export import Export, read_export
+from resim.readers.networks.cyme.export import DEVICES, Export, is_setting, read_export
 from resim.readers.networks.cyme.loads import add_loads
 from resim.readers.networks.cyme.sections import (
     Nodes,
     Part,
     Section,
     branches_of,
-    is_setting,
     read_sections,
 )
 
@@ -50,6 +50,7 @@ def read_cyme(path: Path, settings: NetworkSettings) -> NetworkTables:
     sections = read_sections(export, nodes, equipment, settings)
     notes = [*export.notes, *_stray_rows(export, sections, settings)]
     notes += _section_notes(export, sections, settings)
+    notes += _counts(export, sections)
     notes += _unknown_codes(export, equipment, settings)
     built = [
         pair for each in sections.values() for pair in branches_of(each, nodes.points, settings)
@@ -107,6 +108,31 @@ def _section_notes(
         yield warning(
             f"There is no line, device or load on {counted(len(bare), 'section')}: "
             f"{listed(bare, most=3)}. Each only joins its nodes. Are the files whole?"
+        )
+
+
+def _counts(export: Export, sections: dict[str, Section]) -> Iterator[Note]:
+    """Give counts to compare with CYME's, since a file that is cut at a line break looks whole."""
+    kinds = Counter(part.kind for section in sections.values() for part in section.parts)
+    found = [counted(len(sections), "section")] + [
+        counted(kinds[kind], kind, "switches" if kind == "switch" else "")
+        for kind in dict.fromkeys((*DEVICES.values(), "transformer"))
+        if kinds[kind]
+    ]
+    yield assumed(f"The export has {', '.join(found)}. If CYME shows more, a file is cut short.")
+    ends = {node.upper() for section in sections.values() for node in (section.start, section.end)}
+    ends |= {
+        row.key("TertiaryNodeID")
+        for name in export.tables
+        if "winding" in name
+        for row in export.rows(name)
+    }
+    if loose := [
+        row.text("NodeID") for row in export.rows("node") if row.key("NodeID") not in ends
+    ]:
+        yield warning(
+            f"No section meets {counted(len(loose), 'node')}: {listed(loose, most=3)}. "
+            "Is the network's file whole?"
         )
 
 

@@ -10,19 +10,10 @@ from resim.core.errors import InputError, Problem, refuse
 from resim.network.feeder import Branch, Point, chosen_as_cable
 from resim.network.settings import NetworkSettings, option
 from resim.readers.networks.cyme.equipment import Conductors, Equipment, Windings
-from resim.readers.networks.cyme.export import Export, Row
+from resim.readers.networks.cyme.export import DEVICES, Export, Row, is_setting
 from resim.readers.networks.opendss.circuit import M_PER_UNIT
 
 ALL_PHASES = frozenset((1, 2, 3))
-_DEVICES = {
-    "switch": "switch",
-    "fuse": "fuse",
-    "recloser": "recloser",
-    "sectionalizer": "sectionalizer",
-    "breaker": "breaker",
-    "lvcb": "breaker",
-    "networkprotector": "breaker",
-}
 # A part's place along its section. S is the From end, M the middle and L the To end.
 _FROM, _MIDDLE, _LINE, _TO = range(4)
 _PLACES = {"S": _FROM, "1": _FROM, "M": _MIDDLE, "0": _MIDDLE, "": _MIDDLE, "L": _TO, "2": _TO}
@@ -142,11 +133,6 @@ def read_sections(
     return sections
 
 
-def is_setting(table: str) -> bool:
-    """Return whether a table puts equipment on sections."""
-    return table.endswith(("setting", "settings")) or table == "lineconfiguration"
-
-
 def _add_section(sections: dict[str, Section], row: Row, nodes: Nodes) -> None:
     for column in ("SectionID", "FromNodeID", "ToNodeID"):
         if not row.text(column):
@@ -164,7 +150,7 @@ def _add_section(sections: dict[str, Section], row: Row, nodes: Nodes) -> None:
 def _add_part(
     section: Section, table: str, row: Row, equipment: Equipment, unit: str, nodes: Nodes
 ) -> None:
-    device = _DEVICES.get(table.removesuffix("s").removesuffix("setting"))
+    device = DEVICES.get(table.removesuffix("s").removesuffix("setting"))
     if row.has("Length") or table.startswith(("overhead", "underground", "lineconf")):
         conductors = equipment.conductors(table, row, section.phases)
         part = Part(_LINE, "line", section.phases, is_disconnected(row), conductors=conductors)
@@ -246,7 +232,7 @@ def branches_of(
             start=start,
             end=end,
             length_m=part.length_m,
-            device=part.kind if part.kind in _DEVICES.values() else "",
+            device=part.kind if part.kind in DEVICES.values() else "",
             state="open" if part.is_open else "closed",
             phases=frozenset((phase, phase) for phase in part.phases),
         )

@@ -140,6 +140,7 @@ class Circuit:
     Attributes:
         source_kv: The voltage of each bus that has a voltage source.
         counts_customers: Whether any load states ``NumCust``.
+        meant_open: The elements that the script opens, but that a lock or a reset may have closed.
         scripts: Every file that was run.
         line_ratings: Each line's normal amperes, and its series impedance in ohms if it has one.
         transformer_ratings: Each transformer's kVA, and its impedance in percent.
@@ -155,6 +156,7 @@ class Circuit:
     coordinates: dict[str, Point] = field(default_factory=dict)
     frequency_hz: float = 60.0
     counts_customers: bool = False
+    meant_open: set[str] = field(default_factory=set)
     scripts: set[str] = field(default_factory=set)
     notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)

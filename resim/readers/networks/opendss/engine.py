@@ -32,7 +32,7 @@ from resim.readers.networks.opendss.circuit import (
 )
 from resim.readers.networks.opendss.files import items, nearby_coordinates, read_coordinates
 from resim.readers.networks.opendss.script import Script
-from resim.readers.networks.opendss.switches import CONTROLS, each
+from resim.readers.networks.opendss.switches import CONTROLS, each, is_open
 
 _UNITS = ("", *M_PER_UNIT)  # In the order of the engine's numbers.
 _DEFAULT_OHM = (0.058, 0.098133)  # The engine's default resistance, for one phase and for several.
@@ -192,15 +192,16 @@ def _extract(script: Script) -> None:
                 amps = 0.0 if name in script.unrated_lines else dss.Lines.NormAmps()
                 circuit.line_ratings[element.name] = (amps, None)
     for name in each(dss, "load"):
-        if dss.CktElement.Enabled() and not _is_open(dss, 1):
+        if dss.CktElement.Enabled() and not is_open(dss, 1):
             loads = dss.Loads
             demand = Demand(name, _terminals(dss)[0], loads.kW(), loads.NumCust(), loads.kvar())
             circuit.loads.append(demand)
     circuit.notes += _uncounted_loads(script)
     for _ in each(dss, "vsource"):
-        if dss.CktElement.Enabled() and not (_is_open(dss, 1) or _is_open(dss, 2)):
+        if dss.CktElement.Enabled() and not (is_open(dss, 1) or is_open(dss, 2)):
             circuit.source_kv[_terminals(dss)[0].bus] = dss.Vsources.BasekV()
     circuit.controls += [_control(dss, kind) for kind in CONTROLS for _ in each(dss, kind)]
+    circuit.meant_open = script.switches.meant_open()
     value = dss.Properties.Value
     for name in each(dss, "transformer"):
         impedance_pct = complex(float(value("%loadloss")), float(value("xhl")))
@@ -254,14 +255,9 @@ def _terminals(dss: Any) -> tuple[Terminal, ...]:
     return tuple(terminals)
 
 
-def _is_open(dss: Any, terminal: int) -> bool:
-    phases = range(1, dss.CktElement.NumPhases() + 1)
-    return all(dss.CktElement.IsOpen(terminal, phase) for phase in phases)
-
-
 def _element(dss: Any, kind: str, name: str) -> Element:
     terminals = _terminals(dss)
-    opened = tuple(_is_open(dss, place + 1) for place in range(len(terminals)))
+    opened = tuple(is_open(dss, place + 1) for place in range(len(terminals)))
     ratings = items(dss.Properties.Value("kvs")) if "trans" in kind else []
     enabled = dss.CktElement.Enabled()
     return Element(f"{kind}.{name}", terminals, enabled, opened, tuple(map(float, ratings)))

@@ -53,6 +53,7 @@ def read_opendss(path: Path, settings: NetworkSettings) -> NetworkTables:
     feeder = _feeder(str(path), circuit, settings)
     feeder.notes += _unloaded_protection(path, circuit)
     _join_dummy_ties(feeder)
+    _keep_ties_open(feeder, circuit)
     reduce_to_primary(feeder)
     scale, notes = find_scale(feeder, settings.crs)
     codes = {name: line.construction.name for name, line in circuit.lines.items()}
@@ -271,6 +272,34 @@ def _join_dummy_ties(feeder: Feeder) -> None:
         names = listed([tie.line for tie in ties.values()])
         text = f'The switches {names} end at dummy buses named "..._open", and are open ties.'
         feeder.notes.append(assumed(text))
+
+
+def _keep_ties_open(feeder: Feeder, circuit: Circuit) -> None:
+    """Open what only a lock or a reset has closed, where it makes a loop. The rest stays closed."""
+    doubtful = [b for b in feeder.branches if b.closed and b.id in circuit.meant_open]
+    if not doubtful:
+        return
+    joined = nx.utils.UnionFind()
+    joined.union(*feeder.sources)
+    for branch in feeder.branches:
+        if branch.closed and branch.id not in circuit.meant_open:
+            joined.union(branch.start, branch.end)
+    ties, closed, pairs = {}, [], set()
+    for branch in doubtful:
+        pair = frozenset((branch.start, branch.end))  # A switch on each phase is not a loop.
+        if pair not in pairs and joined[branch.start] == joined[branch.end]:
+            ties[branch.id] = replace(branch, state="open")
+        else:
+            joined.union(*pair)
+            pairs.add(pair)
+            closed.append(branch.line)
+    feeder.branches = [ties.get(branch.id, branch) for branch in feeder.branches]
+    text = "Opened by the script, but closed in OpenDSS by a Lock, a Reset or a Set mode: {}. {}"
+    if ties:
+        names = listed([tie.line for tie in ties.values()])
+        feeder.notes.append(warning(text.format(names, "Each would make a loop, and stays open.")))
+    if closed:
+        feeder.notes.append(warning(text.format(listed(closed), "Each is closed here too.")))
 
 
 def _height_notes(feeder: Feeder, circuit: Circuit, settings: NetworkSettings) -> Iterator[Note]:

@@ -61,10 +61,6 @@ _MULTIPLIED = "Each load keeps its own kW, though the model sets LoadMult to {}.
 _DEFINED_TWICE = "The model defines {} twice. The second definition edits the first."
 _NO_COORDINATES = "The coordinate file {} is missing."
 _UNPLACED = "OpenDSS could not put {} on a line or transformer, so no device stands for it."
-_LOCKED_OPEN = (
-    "The switch controls {} are told to open and then locked. They are taken as open, though "
-    "OpenDSS would leave them closed."
-)
 _CORRECT_IT = ". Correct the line."
 _MOST_FLAWS_TOLD = 3
 
@@ -139,8 +135,6 @@ class Script:
             yield level(text.format(listed(list(names))))
         if actual := [name for name, is_actual in self._actual_shapes.items() if is_actual]:
             yield warning(_ACTUAL_SHAPES.format(listed(actual)))
-        if self.switches.locked_open:
-            yield warning(_LOCKED_OPEN.format(listed(self.switches.locked_open)))
         for label, layout in self._layouts.items():
             if label.startswith("linegeometry.") and (fault := layout.fault(self._wires)):
                 self._flaws.setdefault(label, fault)
@@ -257,7 +251,7 @@ class Script:
         elif kind == "line":
             given = self._with_sound_geometry(name, given)
         elif kind == "swtcontrol":
-            given = self.switches.edited(name, given)
+            self.switches.note(name, given)
         try:
             if not self._send(f"{command} {label} {written(given)}", kind):
                 self._remark(_DEFINED_TWICE, f"{kind}.{name}")

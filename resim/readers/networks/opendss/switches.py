@@ -24,45 +24,45 @@ def is_yes(value: str) -> bool:
     return value[:1].lower() in ("y", "t")
 
 
-class Switches:
-    """The switch controls of a circuit. Their ``Action`` and ``Normal`` wait for a solution.
+def is_open(dss: Any, terminal: int) -> bool:
+    """Return whether every phase of a terminal, from 1, of the active element is open."""
+    phases = range(1, dss.CktElement.NumPhases() + 1)
+    return all(dss.CktElement.IsOpen(terminal, phase) for phase in phases)
 
-    Attributes:
-        locked_open: Those that were locked while they were still waiting to open.
-    """
+
+class Switches:
+    """The switch controls of a circuit. Their ``Action`` and ``Normal`` wait for a solution."""
 
     def __init__(self, dss: Any) -> None:
         self._dss = dss
-        self._waiting: dict[str, str] = {}
-        self.locked_open: list[str] = []
+        self._is_waiting = False
+        self._told_to_open: dict[str, bool] = {}
+        self._open_at_reset: set[str] = set()
 
-    def edited(self, name: str, words: Words) -> Words:
-        """Note a statement on a switch control, and return the properties to send.
+    def note(self, name: str, words: Words) -> None:
+        """Note a statement on a switch control."""
+        for key, value in words:
+            self._is_waiting |= key in ("action", "normal", "like")
+            if key in ("action", "normal", "state"):
+                self._told_to_open[name] = value.lower().startswith("o")
+            elif key == "like":
+                self._told_to_open[name] = self._told_to_open.get(value.lower(), False)
 
-        The engine never opens a switch that is told to open and then locked, which no author
-        means. So such a switch is opened before it is locked.
-        """
-        others = [(key, value) for key, value in words if key != "lock"]
-        for key, value in others:
-            if key in ("action", "normal", "like"):
-                self._waiting[name] = "" if key == "like" else value.lower()
-            elif key == "state":
-                self._waiting.pop(name, None)
-        if (lock := dict(words).get("lock")) is None:
-            return others
-        if not is_yes(lock):
-            return [("lock", lock), *others]
-        if self._waiting.get(name, "").startswith("o"):
-            self.locked_open.append(name)
-            others.append(("state", self._waiting.pop(name)))
-        return [*others, ("lock", lock)]
+    def meant_open(self) -> set[str]:
+        """Return the elements that the script opens, but that a lock or a reset may have closed."""
+        value = self._dss.Properties.Value
+        return self._open_at_reset | {
+            value("switchedobj").lower()
+            for name in each(self._dss, "swtcontrol")
+            if self._told_to_open.get(name) and is_yes(value("lock"))
+        }
 
     def operate(self) -> None:
         """Carry out what is waiting. Other controls need currents, and so stand aside."""
         dss = self._dss
-        if not (self._waiting and dss.Basic.NumCircuits()):
+        if not (self._is_waiting and dss.Basic.NumCircuits()):
             return
-        self._waiting.clear()
+        self._is_waiting = False
         aside = []
         for kind in CONTROLS:
             for name in each(dss, kind):
@@ -78,5 +78,14 @@ class Switches:
 
     def reset(self) -> None:
         """Return every control to its normal state, as ``Reset`` and a change of mode do."""
-        if self._dss.Basic.NumCircuits():
-            self._dss.Text.Command("reset controls")
+        dss = self._dss
+        if not dss.Basic.NumCircuits():
+            return
+        value = dss.Properties.Value
+        switched = {value("switchedobj").lower() for kind in CONTROLS for _ in each(dss, kind)}
+        for name in filter(None, switched):
+            if dss.Circuit.SetActiveElement(name) >= 0:
+                terminals = range(1, dss.CktElement.NumTerminals() + 1)
+                if any(is_open(dss, terminal) for terminal in terminals):
+                    self._open_at_reset.add(name)
+        dss.Text.Command("reset controls")
