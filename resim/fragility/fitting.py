@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
+import scipy  # Its optimize is slow to import and is loaded on first use, which few runs make.
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, Problem, warning
@@ -209,9 +210,9 @@ class _Likelihood:
         failures = self.weight[np.isfinite(self.bounds[1])].sum()
         cost = _Likelihood(self.bounds, self.weight / failures).cost
         with np.errstate(all="ignore"):  # The line search backs away from any overflow.
-            best = optimize.minimize(cost, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x
+            best = scipy.optimize.minimize(cost, np.zeros(2), jac=True, method="BFGS", tol=1e-7).x
             steps = 1e-6 * np.array([np.exp(best[1]), 1])
-            curvature = optimize.approx_fprime(best, lambda point: cost(point)[1], steps)
+            curvature = scipy.optimize.approx_fprime(best, lambda point: cost(point)[1], steps)
             (by_mu, cross), (cross_again, by_log_beta) = curvature * failures
             determinant = by_mu * by_log_beta - cross * cross_again
             return best, np.sqrt(np.array([by_log_beta, by_mu]) / determinant)
@@ -269,7 +270,9 @@ def _rising_root(
         far = min(2 * near + step, reach)
         if sign * function(start + sign * far) >= 0:
             return float(
-                optimize.brentq(function, start + sign * near, start + sign * far, xtol=1e-5 * step)
+                scipy.optimize.brentq(
+                    function, start + sign * near, start + sign * far, xtol=1e-5 * step
+                )
             )
         near = far
     return start + sign * reach

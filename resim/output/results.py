@@ -14,7 +14,7 @@ import pandas as pd
 from resim.core.errors import InputError, Note, Problem, warning
 from resim.core.text import listed
 from resim.output.figures import curves, storm
-from resim.output.figures.style import detached_axes, save_figure
+from resim.output.figures.style import PAGE_WIDE_IN, detached_axes, save_figure
 from resim.output.folder import (
     SUMMARY,
     claimed,
@@ -113,16 +113,17 @@ def _save_run(results: Results, folder: Path) -> None:
     summary = _run_summary(results)
     with study_folder(folder, "run", results.scenario, summary, results.inputs) as new:
         _write_tables(results, new)
-        save_figure(curves.resilience_curve(results, ax=detached_axes()), new / "curve.png")
+        ax = curves.resilience_curve(results, ax=detached_axes(PAGE_WIDE_IN))
+        save_figure(ax, new / "curve.png")
         if results.storms_per_year is not None:
-            ax = curves.exceedance_curve(results, ax=detached_axes())
+            ax = curves.exceedance_curve(results, ax=detached_axes(PAGE_WIDE_IN))
             save_figure(ax, new / "exceedance.png")
         if storm.has_track(results) and _track_is_as_run(results):
             ax = storm.storm_map(results, ax=detached_axes(storm.MAP_SIZE_IN))
             save_figure(ax, new / "storm.png")
         if results.work_sheets is not None and len(results.work_sheets):
             (new / "work_sheets.html").write_bytes(work_sheets_html(results).encode())
-        (new / REPORT).write_bytes(report_html(results, new).encode())
+        (new / REPORT).write_bytes(report_html(results, new, just_drawn=True).encode())
 
 
 def _save_comparison(comparison: Comparison, folder: Path) -> None:
@@ -151,11 +152,13 @@ def _save_comparison(comparison: Comparison, folder: Path) -> None:
     with study_folder(folder, "compare", baseline.scenario, summary, baseline.inputs) as new:
         for name, table in tables.items():
             write_csv(table, new / f"{name}.csv")
-        save_figure(curves.resilience_curve(comparison, ax=detached_axes()), new / "curve.png")
-        save_figure(curves.metric_by_variant(comparison, ax=detached_axes()), new / "metric.png")
+        ax = curves.resilience_curve(comparison, ax=detached_axes(PAGE_WIDE_IN))
+        save_figure(ax, new / "curve.png")
+        ax = curves.metric_by_variant(comparison, ax=detached_axes(PAGE_WIDE_IN))
+        save_figure(ax, new / "metric.png")
         (new / _BASELINE).mkdir()
         _write_tables(baseline, new / _BASELINE)
-        (new / REPORT).write_bytes(report_html(comparison).encode())
+        (new / REPORT).write_bytes(report_html(comparison, new, just_drawn=True).encode())
 
 
 def _track_is_as_run(results: Results) -> bool:

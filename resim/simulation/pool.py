@@ -144,10 +144,10 @@ class _WhenWorthIt:
             if workers and len(left) > 1 and (workers.are_ready() or task_s > _WORKER_START_S):
                 yield from self._on_workers(workers, work, shared, left)
                 continue
-            started_s = time.perf_counter()
+            started_s = time.thread_time()  # Waiting on a busy machine is no reason for workers.
             with timing_compiler() as compiler_s:
                 result = work(shared, left.popleft())
-            self._spent_s += time.perf_counter() - started_s - sum(compiler_s)
+            self._spent_s += max(time.thread_time() - started_s - sum(compiler_s), 0.0)
             done_here += 1
             task_s = (self._spent_s - earlier_s) / done_here
             yield result

@@ -20,6 +20,7 @@ def test_init_then_run_then_report(cli, tmp_path, monkeypatch):
         "nodes.csv",
         "spans.csv",
         "events.csv",
+        "sites.csv",
         "scenario.toml",
         "curve.png",
         "report.html",
@@ -62,6 +63,12 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, case, expected
     assert (done.code, done.out) == (2, "")
     assert expected in done.err
     assert {path.name for path in tmp_path.iterdir()} == {"feeder", "scenario.toml"}
+
+
+def test_a_run_does_not_import_what_only_other_inputs_and_studies_need():
+    heavy = {"loky", "pyproj", "scipy.optimize", "scipy.stats", "shapely"}
+    code = "import sys, resim.simulation.model, resim.output.results; print(*sys.modules)"
+    assert not heavy & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
 
 def test_help_imports_nothing_heavy():

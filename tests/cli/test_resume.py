@@ -1,7 +1,10 @@
 """Every long command reports its progress, and carries on after a stop to the same results."""
 
+from pathlib import Path
+
 import pytest
 import tomli_w
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import resim
 from resim.cli import console
@@ -63,6 +66,12 @@ def tasks(monkeypatch):
     return Tasks
 
 
+def blank_picture(canvas, path):
+    """Drawing would take most of the time here, and no table depends on it."""
+    if isinstance(path, Path):
+        path.touch()
+
+
 def contents(out):
     files = [*out.rglob("*.csv"), *out.rglob("*.toml")]
     return {file.relative_to(out): file.read_bytes() for file in files}
@@ -72,7 +81,7 @@ def contents(out):
 def test_a_stopped_command_runs_only_what_is_left(cli, folder, tmp_path, monkeypatch, tasks, name):
     arguments, setup = COMMANDS[name]
     command = [*arguments, scenario_file(folder, setup), "--out"]
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr(FigureCanvasAgg, "print_png", blank_picture)
     monkeypatch.setattr(console, "_FIRST_LINE_S", 0)
     whole = cli(*command, tmp_path / "whole")
     assert whole.code == 0, whole.err

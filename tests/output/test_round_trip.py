@@ -30,7 +30,7 @@ def no_pictures():
             patch.setattr(output, name, lambda *arguments: None)
         for name in ("resilience_curve", "metric_by_variant"):
             patch.setattr(output.curves, name, lambda *arguments, ax: None)
-        patch.setattr(output, "report_html", lambda results: "")
+        patch.setattr(output, "report_html", lambda *_, **__: "")
         yield
 
 

@@ -44,7 +44,7 @@ def world(monkeypatch):
         with pool.open_pool(None) as opened:
             return ["".join(opened.map(work, None, tasks)) for tasks in maps]
 
-    monkeypatch.setattr(pool, "time", SimpleNamespace(perf_counter=lambda: world.now_s))
+    monkeypatch.setattr(pool, "time", SimpleNamespace(thread_time=lambda: world.now_s))
     monkeypatch.setattr(pool, "room_for_workers", lambda: world.room)
     monkeypatch.setattr(pool, "_LocalProcesses", Workers)
     world.places = places

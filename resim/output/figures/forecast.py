@@ -3,7 +3,6 @@
 from math import ceil
 
 import numpy as np
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -60,6 +59,8 @@ def _until_past(track: Track, lon: Floats, lat: Floats) -> Track:
 
 def _cone(track: Track) -> Floats:
     """Return the outline of the area that NHC's circles sweep along a track, as [points, 2]."""
+    import shapely  # Every run imports this file, and only a forecast needs shapely.
+
     radius_km = np.maximum(np.interp(track.times_h, LEADS_H, CONE_NMI) * KM_PER_NMI, 1.0)
     bearings = np.linspace(0, 2 * np.pi, 48)
     lon, lat, _ = along_great_circle(

@@ -4,12 +4,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 LINE_STYLES = ("-", "--", ":", "-.")
 FIGURE_SIZE_IN = (7.5, 4.5)
+PAGE_WIDE_IN = (9.0, 4.2)  # The size of a figure in a report.
+_DOTS_PER_IN = 140
 
 
 def styled(ax: Axes | None) -> Axes:
@@ -33,7 +36,11 @@ def save_figure(ax: Axes, path: Path | BinaryIO) -> None:
     """Write the figure that holds ``ax``, as a PNG unless the path ends otherwise."""
     figure = ax.figure
     assert isinstance(figure, Figure)
-    figure.savefig(path, dpi=140)
+    if isinstance(path, Path) and path.suffix.lower() != ".png":
+        figure.savefig(path, dpi=_DOTS_PER_IN)
+    else:  # savefig would go through the whole figure twice, the first time only to lay it out.
+        figure.set_dpi(_DOTS_PER_IN)
+        FigureCanvasAgg(figure).print_png(path)  # type: ignore[no-untyped-call]
 
 
 def series_style(index: int) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 """One HTML page that needs no network. The template escapes everything that it is given."""
 
-import base64
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from resim.output.figures import curves
 from resim.output.figures.crews import crew_timeline
 from resim.output.report import story
 from resim.output.report.handouts import handout_content, work_sheets
-from resim.output.report.parts import basis, picture, template
+from resim.output.report.parts import basis, embedded, picture, template
 from resim.results.comparison import Comparison, variant_table
 from resim.results.metrics import METRICS
 from resim.results.model import Results, summary_table
@@ -28,14 +28,21 @@ _MOST_MARKS = 12_000  # A replay shows at most this many failures, and as many j
 _MOST_SPELLS = 40_000
 
 
-def report_html(results: Results | Comparison, folder: Path | None = None) -> str:
-    """Return the page of a run or of a comparison, with any forecast map saved in ``folder``."""
+def report_html(
+    results: Results | Comparison, folder: Path | None = None, just_drawn: bool = False
+) -> str:
+    """Return the page of a run or of a comparison, with any forecast map saved in ``folder``.
+
+    Args:
+        just_drawn: Whether the folder's other figures are new, and need not be drawn again.
+    """
+    drawn = folder if just_drawn else None
     if isinstance(results, Results):
-        content = _run_content(results) | _opening(results) | {"compared": None}
+        content = _run_content(results, drawn) | _opening(results) | {"compared": None}
     else:
-        content = _run_content(results.baseline) | {
+        content = _run_content(results.baseline, None) | {
             "finding": story.comparison_finding(results),
-            "compared": _comparison_content(results),
+            "compared": _comparison_content(results, drawn),
             "handouts": None,
         }
     return template("page.html").render(
@@ -69,17 +76,26 @@ def _saved_forecast(results: Results | Comparison, folder: Path | None) -> str |
         return None
     if not (path := folder / "storm.png").is_file():
         return None
-    return "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
+    return embedded(path.read_bytes())
 
 
-def _run_content(results: Results) -> dict[str, Any]:
+def _picture(draw: Callable[..., Any], results: object, drawn: Path | None, name: str) -> str:
+    """Return a figure from the folder in which it has just been drawn, or else draw it."""
+    return embedded((drawn / name).read_bytes()) if drawn else picture(partial(draw, results))
+
+
+def _run_content(results: Results, drawn: Path | None) -> dict[str, Any]:
     seasonal = results.storms_per_year is not None
     has_events = (results.events["replicate"] == results.logged["median"]).any()
     return {
         "has_outlook": results.outlook is not None,
         "headlines": story.headlines(results),
-        "curve": picture(partial(curves.resilience_curve, results)),
-        "exceedance": picture(partial(curves.exceedance_curve, results)) if seasonal else None,
+        "curve": _picture(curves.resilience_curve, results, drawn, "curve.png"),
+        "exceedance": (
+            _picture(curves.exceedance_curve, results, drawn, "exceedance.png")
+            if seasonal
+            else None
+        ),
         "timeline": picture(partial(crew_timeline, results)) if has_events else None,
         "map": map_data(results),
         "sites": None if results.sites is None else sites_shown(results.sites),
@@ -90,14 +106,14 @@ def _run_content(results: Results) -> dict[str, Any]:
     }
 
 
-def _comparison_content(comparison: Comparison) -> dict[str, Any]:
+def _comparison_content(comparison: Comparison, drawn: Path | None) -> dict[str, Any]:
     return {
         "label": METRICS[comparison.metric].label,
         "keys": len(comparison.keys),
         "table": variant_table(comparison.table, comparison.keys, comparison.metric),
         "findings": comparison.findings,
-        "curve": picture(partial(curves.resilience_curve, comparison)),
-        "metric": picture(partial(curves.metric_by_variant, comparison)),
+        "curve": _picture(curves.resilience_curve, comparison, drawn, "curve.png"),
+        "metric": _picture(curves.metric_by_variant, comparison, drawn, "metric.png"),
         "baseline": comparison.table["variant"].iat[0],
     }
 

@@ -12,11 +12,10 @@ from matplotlib.axes import Axes
 from resim.core.errors import Note
 from resim.core.settings import dotted
 from resim.core.version import __version__
-from resim.output.figures.style import detached_axes, save_figure
+from resim.output.figures.style import PAGE_WIDE_IN, detached_axes, save_figure
 from resim.simulation.plugins import replacing_argument
 
 _PACKAGE = "resim.output.report"
-_WIDE_IN = (9.0, 4.2)
 
 
 def template(name: str, package: str = _PACKAGE) -> jinja2.Template:
@@ -32,11 +31,16 @@ def template(name: str, package: str = _PACKAGE) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def picture(draw: Callable[..., Axes], size_in: tuple[float, float] = _WIDE_IN) -> str:
+def picture(draw: Callable[..., Axes], size_in: tuple[float, float] = PAGE_WIDE_IN) -> str:
     """Return a figure as the address of an image that is held in the page."""
     image = io.BytesIO()
     save_figure(draw(ax=detached_axes(size_in)), image)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    return embedded(image.getvalue())
+
+
+def embedded(png: bytes) -> str:
+    """Return an address that holds an image itself."""
+    return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
 def basis(
