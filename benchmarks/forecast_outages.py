@@ -26,22 +26,35 @@ def simulate(county: dict, hazard: dict) -> dict:
         "site": {key: county[key] for key in ("canopy", "homes_per_km2", "hardened")},
     }
     rows = resim.run(resim.load_scenario(scenario)).replicates
-    figures = {"peak": rows["peak_share_out"], "to_90_h": rows["restored_90_h"] - rows["peak_h"]}
+    # As in a run's own headline, times are over the replicates with an outage. The others have no
+    # time to restore, and counting them as 0 h would make any miss of the storm a boundless factor.
+    outages = rows[rows["peak_share_out"] > 0]
+    figures = {
+        "peak": rows["peak_share_out"],
+        "to_90_h": outages["restored_90_h"] - outages["peak_h"],
+    }
     return {
-        f"{name}_p{percent}": np.quantile(values, percent / 100, method="weibull")
+        f"{name}_p{percent}": (
+            np.quantile(values, percent / 100, method="weibull") if len(values) else np.nan
+        )
         for name, values in figures.items()
         for percent in (10, 50, 90)
     }
 
 
-def chain(data: Path, advisories: dict[str, dict[int, Path]], records: int) -> Iterator[dict]:
+def chain(
+    data: Path, advisories: dict[str, dict[int, Path]], records: int, only_timed: bool = False
+) -> Iterator[dict]:
     """Yield a seeded sample of county records, each with its prediction from every lead.
 
     Args:
         advisories: By storm and then by lead, the files. Storms without all three are left out.
+        only_timed: Whether to take only the records with a time to restore, which are few.
     """
     folder = data / "outages" / "us"
     peaks = pd.read_csv(folder / "peaks.csv").query("best == 1 and role != 'unscored'")
+    if only_timed:
+        peaks = peaks[(peaks["peak_share"] >= LEAST_TIMED_PEAK) & (peaks["hours_to_90"] > 0)]
     counties = peaks.merge(pd.read_csv(folder / "counties.csv").drop(columns="customers"))
     whole = [storm_id for storm_id, files in advisories.items() if len(files) == 3]
     counties = counties[counties["storm_id"].isin(whole)].sample(frac=1, random_state=1)
@@ -57,11 +70,8 @@ def chain(data: Path, advisories: dict[str, dict[int, Path]], records: int) -> I
             yield county | simulate(county, hazard) | {"from": name}
 
 
-def scores(rows: pd.DataFrame) -> pd.Series:
+def peak_scores(rows: pd.DataFrame) -> pd.Series:
     peak = rows["peak_share"].clip(upper=1)
-    timed = rows[(peak >= LEAST_TIMED_PEAK) & (rows["hours_to_90"] > 0)]
-    hours = timed["hours_to_90"]
-    log_ratio = np.log(timed["to_90_h_p50"].clip(lower=1e-3) / hours)
     return pd.Series(
         {
             "storms": rows["storm_id"].nunique(),
@@ -72,8 +82,26 @@ def scores(rows: pd.DataFrame) -> pd.Series:
             "  below it": (peak < rows["peak_p10"]).mean(),
             "  above it": (peak > rows["peak_p90"]).mean(),
             "  its mean width": (rows["peak_p90"] - rows["peak_p10"]).mean(),
-            "records with a time to 90%": len(timed),
-            "  typical factor of the miss": np.exp(log_ratio.abs().median()),
-            "  in their range": hours.between(timed["to_90_h_p10"], timed["to_90_h_p90"]).mean(),
+        }
+    )
+
+
+def time_scores(rows: pd.DataFrame) -> pd.Series:
+    hours = rows["hours_to_90"]
+    # A record for which no replicate has an outage is as wrong as can be, and is not left out.
+    log_ratio = np.log(rows["to_90_h_p50"] / hours).fillna(-np.inf)
+    return pd.Series(
+        {
+            "storms": rows["storm_id"].nunique(),
+            "records": len(rows),
+            "typical factor of the miss": np.exp(log_ratio.abs().median()),
+            "  that of a constant": np.exp(np.log(hours.median() / hours).abs().median()),
+            "median, over observed": np.exp(log_ratio.median()),
+            "in the 10-to-90% range": hours.between(
+                rows["to_90_h_p10"], rows["to_90_h_p90"]
+            ).mean(),
+            "  below it": (hours < rows["to_90_h_p10"]).mean(),
+            "records with no outage in most replicates": (rows["peak_p50"] == 0).sum(),
+            "  in any": rows["to_90_h_p50"].isna().sum(),
         }
     )

@@ -8,16 +8,18 @@ import pandas as pd
 from benchmarks.forecast_gusts import best_storm
 from benchmarks.forecast_records import official_table
 from resim.core.units import MS_PER_KT
-from resim.hazard.ensemble import Ensemble, Forecast
-from resim.hazard.forecast_errors import KM_PER_NMI, LEADS_H
+from resim.hazard.ensemble import Ensemble, Forecast, _land_h
+from resim.hazard.forecast_errors import HURRICANE, KM_PER_NMI, LEADS_H
+from resim.hazard.land import is_land
 from resim.hazard.settings import WindFieldSettings
-from resim.hazard.track import RADII_KT
+from resim.hazard.track import RADII_KT, Track
 from resim.hazard.vortex import usual_rmax_km
 
 _MEMBERS_OF_EACH = 4
 _LEADS_H = (12, 24, 36, 48, 72, 96, 120)
 _LEAD_BEFORE_H = {24: 12, 36: 24, 48: 36, 72: 60, 96: 72, 120: 96}
 _UNITS = {"along": "nmi", "cross": "nmi", "wind": "kt"}
+_SAME_LAND_H = 2.0
 
 
 def member_errors(data: Path, forecasts: list[Forecast]) -> pd.DataFrame:
@@ -46,10 +48,49 @@ def member_errors(data: Path, forecasts: list[Forecast]) -> pd.DataFrame:
                 for point in zip(track.times_h, miss.real, miss.imag, wind_kt, strict=True)
             ]
     names = ["storm_id", "synoptic_utc", "member", "hurricane", "lead_h", *_UNITS]
+    return _while_tropical(data, pd.DataFrame(tables, columns=names))
+
+
+def _while_tropical(data: Path, points: pd.DataFrame) -> pd.DataFrame:
     table = official_table(data).query("kind == 'forecast' and special == 0")
     tropical = table[~table["note"].fillna("").str.contains("POST-TROP")]
-    keys = ["storm_id", "synoptic_utc", "lead_h"]
-    return pd.DataFrame(tables, columns=names).merge(tropical[keys].drop_duplicates())
+    return points.merge(tropical[["storm_id", "synoptic_utc", "lead_h"]].drop_duplicates())
+
+
+def late_wind_errors(data: Path, forecasts: list[Forecast]) -> pd.DataFrame:
+    """Return hurricanes' errors in wind at 96 and 120 h, by their hours ashore less the forecast's.
+
+    A best track that has ended by then has no error, as in NHC's verification.
+    """
+    rows = []
+    for seed, forecast in enumerate(forecasts):
+        ensemble, track = Ensemble(forecast, WindFieldSettings(), seed), forecast.track
+        leads_h = track.times_h[track.times_h >= 96]
+        best = best_storm(data, track.id)
+        if ensemble.spreads is not HURRICANE or not len(leads_h) or best is None:
+            continue
+        official = ensemble.official.track
+        expected = _wind_and_land(official, official, leads_h)
+        members = [("members", ensemble.member(n).track) for n in range(_MEMBERS_OF_EACH)]
+        for name, own in [("real storms", best.track), *members]:
+            errors = _wind_and_land(own, official, leads_h) - expected
+            rows += [
+                (track.id, track.epoch, name, *row) for row in zip(leads_h, *errors, strict=True)
+            ]
+    names = ["storm_id", "synoptic_utc", "of", "lead_h", "wind_kt", "land_h"]
+    points = _while_tropical(data, pd.DataFrame(rows, columns=names))
+    edges_h = [-np.inf, -_SAME_LAND_H, _SAME_LAND_H, np.inf]
+    land = pd.cut(points["land_h"], edges_h, labels=["less land", "as forecast", "more land"])
+    return points.groupby([land, "of"], observed=True)["wind_kt"].agg(["count", "mean", "std"])
+
+
+def _wind_and_land(track: Track, official: Track, leads_h: np.ndarray) -> np.ndarray:
+    """Return a track's wind in kt at a forecast's leads, and its hours of decay over land."""
+    steps_h = official.times_h
+    own_h = track.times_h - (official.epoch - track.epoch).total_seconds() / 3600
+    lon, lat = (np.interp(steps_h, own_h, axis) for axis in (track.lon, track.lat))
+    wind_kt = np.interp(leads_h, own_h, track.wind_ms, right=np.nan) / MS_PER_KT
+    return np.array([wind_kt, np.interp(leads_h, steps_h, _land_h(steps_h, is_land(lon, lat)))])
 
 
 def spreads(data: Path, errors: pd.DataFrame, sample: str) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """Check the forecast hazard against archived advisories, best tracks and counties' outages.
 
-RESIM_DATA=DATA python -m benchmarks.forecasts [reading] [spreads] [gusts] [tails] [outages]
+RESIM_DATA=DATA python -m benchmarks.forecasts [PART ...]
 
-With no part named, all five are run.
+The parts are reading, spreads, land, gusts, tails, outages and times. By default all are run.
 """
 
 import os
@@ -14,10 +14,17 @@ import pandas as pd
 from benchmarks import forecast_gusts as gusts
 from benchmarks import forecast_outages as outages
 from benchmarks.forecast_records import advisory_files, agreement, tabled_forecasts
-from benchmarks.forecast_spreads import member_errors, real_errors, size_errors, spreads
+from benchmarks.forecast_spreads import (
+    late_wind_errors,
+    member_errors,
+    real_errors,
+    size_errors,
+    spreads,
+)
 from resim.readers.storms.forecasts import read_forecast
 
 COUNTY_RECORDS = 45
+TIMED_RECORDS = 28
 _TRIAL_MEMBERS = 29
 
 
@@ -37,6 +44,11 @@ def check_spreads(data: Path) -> None:
     radii, rmax = size_errors(data)
     show("Logarithm of the best track's radii over the forecast's", radii, 2)
     show("Radius of maximum wind over the usual one, against the forecast's 34-kt radius", rmax, 2)
+
+
+def check_land(data: Path) -> None:
+    table = late_wind_errors(data, tabled_forecasts(data))
+    show("Hurricanes' errors in wind at 96 and 120 h, kt, by the land that was met", table, 1)
 
 
 def check_gusts(data: Path) -> None:
@@ -78,16 +90,26 @@ def advisories_by_lead(data: Path) -> dict[str, dict[int, Path]]:
 
 def check_outages(data: Path) -> None:
     rows = pd.DataFrame(outages.chain(data, advisories_by_lead(data), COUNTY_RECORDS))
-    table = pd.DataFrame({name: outages.scores(own) for name, own in rows.groupby("from")})
+    table = pd.DataFrame({name: outages.peak_scores(own) for name, own in rows.groupby("from")})
     show("From the advisory to a county's outage", table, 2)
+
+
+def check_times(data: Path) -> None:
+    rows = pd.DataFrame(
+        outages.chain(data, advisories_by_lead(data), TIMED_RECORDS, only_timed=True)
+    )
+    table = pd.DataFrame({name: outages.time_scores(own) for name, own in rows.groupby("from")})
+    show("From the advisory to a county's hours from the peak to 90% restored", table, 2)
 
 
 PARTS = {
     "reading": check_reading,
     "spreads": check_spreads,
+    "land": check_land,
     "gusts": check_gusts,
     "tails": check_tails,
     "outages": check_outages,
+    "times": check_times,
 }
 
 if __name__ == "__main__":
