@@ -53,7 +53,7 @@ class Goal:
         """Return a chance in per cent, never rounded to the wrong side of the confidence."""
         is_enough = chance >= self.confidence - _ROUNDING
         for digits in range(_MOST_DIGITS):
-            shown = round(chance, digits + 2)
+            shown = round(float(chance), digits + 2)  # NumPy would round some halves another way.
             if (shown >= self.confidence - _ROUNDING) == is_enough and (shown < 1 or chance == 1):
                 break
         return f"{shown:.{digits}%}"

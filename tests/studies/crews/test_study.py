@@ -219,6 +219,11 @@ def test_a_chance_that_is_too_low_is_not_rounded_up_to_the_confidence():
     assert said == ["0%", "89.5%", "89.99%", "90%", "99.8%", "100%"]
 
 
+def test_the_table_and_the_answer_round_a_chance_alike():
+    goal = Goal(0.95, 72, 0.9)
+    assert goal.say(np.float64(181 / 200)) == goal.say(181 / 200)
+
+
 def test_results_are_the_same_on_any_number_of_workers():
     scenario = town(AID | {"replicates": 40})
     one, two = (resim.plan_crews(scenario, within_h=30, aid="north", workers=n) for n in (1, 2))
