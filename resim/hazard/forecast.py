@@ -37,14 +37,30 @@ class ForecastStorms:
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
-        forecast = self.ensemble.forecast
-        clock = Clock(forecast.issued, self.time_zone)
+        forecast, clock = self.ensemble.forecast, self.clock
         text = (
             f"Each replicate meets another storm that could come of {forecast.track.label}, with "
             "the errors of past official forecasts. Time 0 is the forecast's own time, "
             f"{clock.say(0, year=True)}, so hours include the wait for the storm."
         )
+        if (peak_h := self.usual_peak_h) is not None:
+            text += (
+                f" Its strongest gusts come at about hour {peak_h:.0f}, {clock.say(peak_h)}. A "
+                "replicate with no outage has 0 for every time to restore."
+            )
         return (assumed(text), *self._threat.notes("the network", clock))
+
+    @property
+    def clock(self) -> Clock:
+        """The clock whose time 0 is the advisory's."""
+        return Clock(self.ensemble.forecast.issued, self.time_zone)
+
+    @property
+    def usual_peak_h(self) -> float | None:
+        """The median hour of the strongest gust, in the members that reach the network, if any."""
+        gust_ms = self._threat.gust_ms
+        peaks_h = self._threat.times_h[gust_ms.argmax(axis=1)][gust_ms.max(axis=1) >= ONSET_GUST_MS]
+        return float(np.median(peaks_h).round()) if len(peaks_h) else None
 
     @property
     def strongest_gust_ms(self) -> float:

@@ -33,7 +33,7 @@ class Range(NamedTuple):
         """Return the range as text, with a unit that both ends share written once."""
         low, high = show(self.p10), show(self.p90)
         if low == high:
-            return f"{low} throughout"
+            return f"{low} at both ends"
         number, _, unit = low.partition(" ")
         return f"{number if unit and high.endswith(unit) else low} to {high}"
 
@@ -46,6 +46,7 @@ class Outlook:
         model_error_in: The parts whose error is drawn: "faults", "workforce" or both.
         outages: The replicates in which anyone loses power. The times are over these alone,
             because the others' 0 h would drag them down.
+        storms_differ: Whether each replicate also meets another storm.
     """
 
     model_error_in: tuple[str, ...]
@@ -55,6 +56,7 @@ class Outlook:
     peak_to_50_h: Range
     peak_to_90_h: Range
     customer_hours: Range
+    storms_differ: bool = False
 
     def time_label(self, restored_percent: int) -> str:
         """Return the name of a time to restore, which says if it leaves some replicates out."""
@@ -90,8 +92,9 @@ class Outlook:
                 f"This is one draw of the model's own error in the {parts}, and may be far from "
                 "the median. Run 100 replicates or more."
             ]
+        each = "Each meets another storm and draws" if self.storms_differ else "Each draws"
         sentences = [
-            f"These are medians of {self.replicates:,} replicates. Each draws the model's own "
+            f"These are medians of {self.replicates:,} replicates. {each} the model's own "
             f"error in the {parts}, so the ranges say what may really happen."
         ]
         if self.replicates < _FEWEST_FOR_A_RANGE:
@@ -112,6 +115,8 @@ def outlook_of(scenario: Mapping[str, Any], replicates: pd.DataFrame) -> Outlook
     if not parts:
         return None
     outages = replicates[replicates["peak_share_out"] > 0]
+    is_replaced = "hazard" in scenario.get("from_python", {})
+    kind = None if is_replaced else scenario.get("hazard", {}).get("kind")
     return Outlook(
         model_error_in=tuple(parts),
         replicates=len(replicates),
@@ -120,6 +125,7 @@ def outlook_of(scenario: Mapping[str, Any], replicates: pd.DataFrame) -> Outlook
         peak_to_50_h=Range.of(outages["restored_50_h"] - outages["peak_h"]),
         peak_to_90_h=Range.of(outages["restored_90_h"] - outages["peak_h"]),
         customer_hours=Range.of(replicates["customer_hours"]),
+        storms_differ=kind in ("forecast", "seasons"),
     )
 
 

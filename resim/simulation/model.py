@@ -29,6 +29,7 @@ from resim.scenario.load import input_hashes, input_paths
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed
 from resim.simulation.flood import flood_notes, refuse_many_storms, with_flood_columns
+from resim.simulation.forecast import advisory_time_notes
 from resim.simulation.handouts import plan_handouts, with_local_times
 from resim.simulation.plugins import FragilityLike, HazardLike, Plugins
 from resim.simulation.pool import Pool, open_pool
@@ -188,6 +189,7 @@ class Simulation:
         notes = [*rerun_notes, *network.notes, *damage.notes, *system.notes]
         notes += exposure_notes(damage, network, scenario.fragility, scenario.crews.safe_gust_ms)
         notes += profile_notes(scenario, network, damage)
+        notes += advisory_time_notes(scenario, damage)
         notes += self._stages.prices(scenario, network)[1]
         if flood:
             notes += flood_notes(flood, scenario, network, damage)

@@ -11,7 +11,7 @@ import resim
 from resim.core.text import duration
 from resim.output.report import story
 from resim.output.report.page import report_html
-from resim.results.outlook import SAMPLING_ONLY, outlook_of
+from resim.results.outlook import SAMPLING_ONLY, Range, outlook_of
 from tests.scenarios import ROOT, write_case
 
 SPREADS = {"storm_spread": 0.8, "place_spread": 1.0, "crew_spread": 0.5}
@@ -38,6 +38,8 @@ def test_the_times_count_from_the_peak_in_the_replicates_with_an_outage():
     assert outlook.peak_to_50_h == pytest.approx((6, 30, 54))
     assert outlook.time_label(90) == "From the peak to 90% restored, if power is lost"
     assert outlook.peak_to_90_h._replace(p10=84).ends(duration) == "3.5 to 9.0 days"
+    # A fifth of the replicates lie beyond the ends, so equal ends do not make them all alike.
+    assert Range(48, 48, 48).ends(duration) == "48 hours at both ends"
     assert outlook.sentences("customers")[:2] == [
         "At the peak, 50% of customers are without power (10-to-90% range: 0% to 90%).",
         "In the 11 of 21 replicates with an outage, nine in ten of those cut off have power again "

@@ -64,6 +64,35 @@ def test_time_0_is_the_advisorys_and_results_speak_in_dates(results):
     assert elapsed / pd.Timedelta(hours=1) == pytest.approx(event["time_h"], abs=0.01)
 
 
+def test_the_curve_is_ticked_with_dates(results):
+    ax = plots.resilience_curve(results)
+    step_h = ax.get_xticks()[1] - ax.get_xticks()[0]
+    assert step_h % 24 == 0
+    assert ax.xaxis.get_major_formatter()(48, 0) == "48\nTue 1 Sep"
+
+
+def test_keys_in_hours_are_given_as_dates_and_warned_of_if_they_end_before_the_storm(path):
+    early = {"count": 2, "arrive_h": 0, "leave_h": 24}
+    keys = {
+        "crews.mutual_aid": {"early": early, "usual": {"count": 1}, "none": {"count": 0}},
+        "horizon_h": 30,
+        "spares": {"poles": 0, "resupply_poles": 5, "resupply_h": 16},
+    }
+    text = notes_of(resim.Simulation(scenario_of(path, keys)))
+    assert "early.leave_h is Mon 31 Aug 11:00 EDT" in text
+    assert "usual.arrive_h is Tue 1 Sep 11:00 EDT" in text
+    assert "none.arrive_h" not in text
+    assert "early.leave_h is 24, which is before the storm" in text
+    assert "horizon_h is 30, which is before the storm" in text
+    assert text.count("which is before the storm") == 2
+    assert "gains about 10 poles before the storm" in text  # Those of hours 16 and 32.
+
+
+def test_the_outlook_says_that_its_range_holds_the_forecasts_error(results):
+    assert "Each meets another storm and draws" in " ".join(results.outlook.caveats())
+    assert "before the storm" not in notes_of(results)
+
+
 def test_the_observed_profile_adds_its_own_error_to_the_forecasts(results):
     assert results.replicates["fault_error"].nunique() == 6
     assert results.replicates["typical_crews"].max() > 0

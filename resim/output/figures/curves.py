@@ -1,16 +1,18 @@
 """Resilience curves, metrics across variants, and fragility curves."""
 
 from collections.abc import Mapping
+from math import ceil
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MultipleLocator, PercentFormatter, StrMethodFormatter
 
+from resim.core.clock import Clock
 from resim.core.errors import ResimError
 from resim.core.text import duration, percent
-from resim.core.units import MS_PER_MPH
+from resim.core.units import H_PER_DAY, MS_PER_MPH
 from resim.fragility.curves import Curve
 from resim.output.figures.style import COLOURS, literal, series_style, styled
 from resim.results.comparison import Comparison
@@ -24,6 +26,8 @@ _NUMBER = StrMethodFormatter("{x:,.10g}")
 
 _MS_PER_UNIT = {"m/s": 1.0, "mph": MS_PER_MPH}
 _LEAST_SHOWN = 1e-5
+_FEWEST_DATED_DAYS = 3
+_MOST_DATED_STEPS = 6
 
 
 def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> Axes:
@@ -50,6 +54,8 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
     ax.set_ylabel(f"{counted.capitalize()} with power")
     storms_differ = any(key.split(".")[0] == "hazard" for key in varied)
     ax.set_xlabel("Hours from the start of each storm" if storms_differ else time_label(run))
+    if run.clock and not storms_differ:
+        _date_ticks(ax, run.clock)
     return ax
 
 
@@ -124,6 +130,20 @@ def time_label(results: Results) -> str:
     if results.start_utc:
         return f"Hours from {results.start_utc[:16].replace('T', ' ')} UTC"
     return "Hours" if "damage" in results.scenario else "Hours from the start of the storm"
+
+
+def _date_ticks(ax: Axes, clock: Clock) -> None:
+    """Tick an axis of hours at whole days, each with its date, if it is some days long."""
+    days = ax.get_xlim()[1] / H_PER_DAY
+    if days < _FEWEST_DATED_DAYS:
+        return
+
+    def label(hours: float, _: int) -> str:
+        moment = clock.at(hours)
+        return f"{hours:,.0f}\n{moment:%a} {moment.day} {moment:%b}"
+
+    ax.xaxis.set_major_locator(MultipleLocator(H_PER_DAY * ceil(days / _MOST_DATED_STEPS)))
+    ax.xaxis.set_major_formatter(label)
 
 
 def _draw_band(ax: Axes, results: Results) -> None:
