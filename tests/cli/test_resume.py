@@ -12,11 +12,11 @@ from resim.simulation.checkpoint import Checkpoint
 from tests.scenario.keys import setups as s
 from tests.scenario.keys.files import write_files
 
-MOVING = s.TRACK | {"replicates": 20}
+FORECAST = s.FORECAST | {"replicates": 20, "profile": "observed"}
 COMMANDS = {
     "run": (["run"], s.TOWN),
     "compare": (["compare", "--vary", "crews.count=1,2"], s.TOWN),
-    "crews": (["crews", "--within-h", 12, "--confidence", 0.6], MOVING),
+    "crews": (["crews", "--within-h", 12, "--confidence", 0.6], FORECAST),
     "calibrate": (["calibrate"], s.CALIBRATE | {"crews.dispatch": "best_ratio"}),
     "calibrate a place": (["calibrate"], s.PLACE_CURVE),
     "correlation": (["correlation"], s.CORRELATED),
