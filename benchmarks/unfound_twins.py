@@ -60,7 +60,7 @@ class Case(NamedTuple):
 CASES = {
     "same": Case(60),
     "twice": Case(50, damage=2),
-    "reference": Case(90, of_both=REFERENCE | CLUSTERED),
+    "reference": Case(50, of_both=REFERENCE | CLUSTERED),
     "clusters_untold": Case(30, of_both=REFERENCE, of_truth=CLUSTERED),
     "no_reports": Case(20, reporting=0),
     "patrols": Case(20, of_both={"assessment": {}}),
