@@ -153,6 +153,13 @@ def test_a_query_chooses_the_object_that_is_edited_next(read, choice):
     assert network.spans["length_m"].sum() == pytest.approx(500 + 300 + 92, abs=0.01)
 
 
+def test_another_model_beside_it_is_not_offered_as_its_protection(read, tmp_path):
+    (tmp_path / "with_fuses.dss").write_text(f"{HEAD}{TEE}New Fuse.f Line.ab")
+    (tmp_path / "fuses.dss").write_text("New Fuse.f Line.ab")
+    offered = [note.text.split()[0] for note in read(HEAD + TEE).notes if "--also" in note.text]
+    assert offered == ["fuses.dss"]
+
+
 def test_an_open_source_feeds_nothing(read):
     network = read(f"{HEAD}{TEE}New Vsource.b bus1=C basekv=12.47\nOpen Vsource.b 1")
     assert lost_kw(network, "ac") == 10

@@ -26,7 +26,7 @@ class Conductors(NamedTuple):
 
     code: str
     is_cable: bool
-    count: int
+    wire_count: int
     diameter_mm: float | None
     amps: float | None
     ohm_per_m: complex | None

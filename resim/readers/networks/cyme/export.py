@@ -215,7 +215,9 @@ def _network_files(path: Path, parts: dict[Path, Export], named: list[Path]) -> 
     loaded = set[str]().union(*(parts[file].sections("customerloads") for file in named))
     chosen = [file for file in sections if file in named]
     chosen = chosen or [file for file in sections if sections[file] & loaded] or list(sections)
-    if sum(len(sections[file]) for file in chosen) > len(set().union(*map(sections.get, chosen))):
+    if sum(len(sections[file]) for file in chosen) > len(
+        set[str]().union(*(sections[file] for file in chosen))
+    ):
         names = listed([file.name for file in chosen], "or")
         remedy = "Unpack it, and name one" if path.is_file() and not named else "Name one"
         raise unreadable(path, f"Several networks use the same section ids. {remedy}: {names}.")

@@ -209,7 +209,7 @@ def _set_normal_state(
     def faults(branches: list[Branch]) -> int:
         graph = _closed_graph(branches)
         groups = list(nx.connected_components(graph))
-        loops = graph.number_of_edges() - len(graph) + len(groups)
+        loops: int = graph.number_of_edges() - len(graph) + len(groups)
         joined = sum(max(sum(bus in heads for bus in group) - 1, 0) for group in groups)
         unfed = sum(len(group & loaded) for group in groups if heads.keys().isdisjoint(group))
         return loops + joined + unfed

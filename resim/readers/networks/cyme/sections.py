@@ -241,7 +241,7 @@ def branches_of(
             branch = replace(
                 branch,
                 underground=wires.is_cable if chosen is None else chosen,
-                conductors=wires.count,
+                conductors=wires.wire_count,
                 diameter_mm=wires.diameter_mm,
                 route=section.route,
             )

@@ -44,6 +44,7 @@ _CONTROL_DEVICES = {"swtcontrol": "switch", "relay": "breaker"}
 _OPEN_OHM = 1e5
 _DEFAULT_AMPS = 400.0
 _LARGEST_FIGURE = 1e12
+_CIRCUIT = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?circuit\.", re.I | re.M)
 _PROTECTION = re.compile(r"^\s*new\s+(object\s*=\s*)?\"?(fuse|recloser|relay)\.", re.I | re.M)
 
 
@@ -343,7 +344,8 @@ def _unloaded_protection(path: Path, circuit: Circuit) -> Iterator[Note]:
     for other in sorted(path.parent.iterdir()):
         suggests = re.fullmatch(r".*(fuse|reclos|relay|protect).*\.dss", other.name, re.IGNORECASE)
         unloaded = suggests and other.is_file() and str(other) not in circuit.scripts
-        if unloaded and _PROTECTION.search(read_text(other)):
+        text = read_text(other) if unloaded else ""
+        if _PROTECTION.search(text) and not _CIRCUIT.search(text):  # That is another model.
             yield warning(
                 f"{other.name} defines protection, but the model does not load it. "
                 f"To use it, name it with {option('also')}."
