@@ -147,7 +147,7 @@ def read_reports(
 def seconds(times_utc: pd.Series) -> Floats:
     """Return times as :class:`Reports` counts them, with -inf for a blank."""
     since = times_utc.astype("datetime64[ns]") - pd.Timestamp(0)
-    return since.dt.total_seconds().fillna(-np.inf).to_numpy(np.float64)
+    return np.asarray(since.dt.total_seconds().fillna(-np.inf).to_numpy(np.float64))
 
 
 def _reading(
@@ -248,7 +248,7 @@ def _place_reports(
     nearest, points_m = by_position(rows, reading, network)
 
     def of_meters(keys: pd.Series, table: pd.Series) -> Ints:
-        return keys.map(table).fillna(UNPLACED).to_numpy(np.int64)
+        return np.asarray(keys.map(table).fillna(UNPLACED).to_numpy(np.int64))
 
     assets = of_meters(meters, of_meter)
     for other in (named, of_meters(ids_as_meters, of_meter), nearest):
@@ -298,7 +298,7 @@ def _row_names(rows: pd.DataFrame) -> np.ndarray:
     names = positions.mask(np.isnan(points).any(axis=1), "")
     for column in ("id", "meter"):
         names = names.mask(rows[column].notna(), rows[column])
-    return names.to_numpy(object)
+    return np.asarray(names.to_numpy(object))
 
 
 def _set_aside(
