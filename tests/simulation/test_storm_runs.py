@@ -88,6 +88,15 @@ def test_the_map_draws_the_track_over_a_network_on_the_date_line():
         storm_map(scenario_of({"gust_mph": 100}))
 
 
+def test_a_real_tracks_map_has_the_coast_and_local_times(tmp_path):
+    scenario = scenario_of({"kind": "track", "path": written(tmp_path, hurdat())})
+    ax = storm_map(scenario.with_overrides({"time_zone": "America/New_York"}), ax=detached_axes())
+    _, coast, _ = ax.collections
+    miami_beach = (-80.13, 25.8)
+    assert np.hypot(*(coast.get_paths()[0].vertices - miami_beach).T).min() < 0.1
+    assert {text.get_text()[-3:] for text in ax.texts} == {"EDT"}
+
+
 def test_resim_wind_copies_the_sites_and_adds_their_peaks(cli, tmp_path):
     rows = ["007,25.60,-79.93,NA,1,2", 'x,25.6,-81.50,"a, b",,1e3', "far,-25.6,100,,,"]
     sites = written(tmp_path, "\n".join(["id,Latitude,lon,note,n,n", *rows]), "sites.csv")

@@ -84,15 +84,25 @@ def _frame(ax: Axes, lon: Floats, lat: Floats) -> None:
     ax.locator_params(nbins=6, steps=[1, 2, 5, 10])  # Half degrees would crowd the labels.
 
 
+def draw_coast(ax: Axes, colour: str, width: float) -> None:
+    """Draw the shorelines within a map's limits, if there are any."""
+    lon, lat, land = _land_grid(ax)
+    if np.ptp(land):
+        ax.contour(lon, lat, land, [0.5], colors=colour, linewidths=width, zorder=1)
+
+
 def _draw_land(ax: Axes) -> None:
+    ax.contourf(*_land_grid(ax), [-0.5, 0.5, 1.5], colors=["#f4f9fc", "#e9e4d8"], zorder=0)
+    draw_coast(ax, "0.45", 0.5)
+
+
+def _land_grid(ax: Axes) -> tuple[Floats, Floats, Floats]:
+    """Return longitudes and latitudes across a map, and 1 where there is land."""
     lon, lat = (
         np.linspace(low, high, min(ceil((high - low) * CELLS_PER_DEGREE), _MOST_CELLS))
         for low, high in (ax.get_xlim(), ax.get_ylim())
     )
-    land = is_land(*np.meshgrid(lon, lat)).astype(float)
-    ax.contourf(lon, lat, land, [-0.5, 0.5, 1.5], colors=["#f4f9fc", "#e9e4d8"], zorder=0)
-    if np.ptp(land):
-        ax.contour(lon, lat, land, [0.5], colors="0.45", linewidths=0.5, zorder=1)
+    return lon, lat, is_land(*np.meshgrid(lon, lat)).astype(np.float64)
 
 
 def _draw_members(ax: Axes, tracks: list[Track]) -> None:

@@ -9,6 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pydantic import TypeAdapter
 
 from resim.core.arrays import Floats
+from resim.core.clock import Clock
 from resim.core.errors import InputError, ResimError
 from resim.core.geometry import LocalMap
 from resim.hazard.ensemble import Ensemble
@@ -22,7 +23,7 @@ from resim.hazard.storm import Storm
 from resim.hazard.track import KM_PER_DEGREE, distances_km, unit_vectors
 from resim.hazard.vortex import centres
 from resim.network.model import Network
-from resim.output.figures.forecast import draw_forecast
+from resim.output.figures.forecast import draw_coast, draw_forecast
 from resim.output.figures.style import COLOURS, literal, styled
 from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
@@ -44,7 +45,7 @@ def storm_map(
 ) -> Axes:
     """Draw a storm's track and its peak gusts around a network, or around a table's sites.
 
-    For a forecast it draws the members, the cone and the coast instead.
+    For a forecast it draws the members and the cone instead. Real storms' maps have the coast.
 
     Args:
         subject: A scenario or a run whose hazard is ``track``, ``parametric`` or ``forecast``, or
@@ -57,7 +58,7 @@ def storm_map(
     if isinstance(storm, Ensemble):
         draw_forecast(ax, storm, lon, lat, label, _time_zone(subject))
     else:
-        _draw_storm(ax, storm, lon, lat, label)
+        _draw_storm(ax, storm, lon, lat, label, _time_zone(subject))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees(east, "E", "W")))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees(north, "N", "S")))
     ax.set(xlabel="Longitude", ylabel="Latitude")
@@ -70,7 +71,9 @@ def _time_zone(subject: Scenario | Results | SiteWinds) -> str:
     return (isinstance(subject, Scenario) and subject.time_zone) or "UTC"
 
 
-def _draw_storm(ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str) -> None:
+def _draw_storm(
+    ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str, time_zone: str
+) -> None:
     middle = LocalMap.around(lon, lat)
     lon = (lon - middle.centre_lon + 180) % 360 - 180 + middle.centre_lon
     # The map is wide enough to hold both the points and the storm's closest approach.
@@ -85,9 +88,11 @@ def _draw_storm(ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str) ->
 
     _draw_swath(ax, storm, grid_lon, grid_lat)
     ax.set(xlim=grid_lon[[0, -1]], ylim=grid_lat[[0, -1]], aspect=stretch)
+    if storm.track.epoch:  # A made-up storm lands where it is told to, whatever the real coast.
+        draw_coast(ax, "0.25", 0.7)
     # Near the date line, the track's longitudes may be a whole turn from the map's.
     nearest_lon = np.interp(survey_h[away_km.argmin()], storm.track.times_h, storm.track.lon)
-    _draw_track(ax, storm, 360 * np.round((middle.centre_lon - nearest_lon) / 360))
+    _draw_track(ax, storm, 360 * np.round((middle.centre_lon - nearest_lon) / 360), time_zone)
     every = ceil(len(lon) / _MOST_MARKERS)
     area_pt2 = np.clip(3000 / len(lon), 1, 16)
     ax.scatter(
@@ -152,7 +157,7 @@ def _draw_swath(ax: Axes, storm: Storm, lon: Floats, lat: Floats) -> None:
     ax.figure.colorbar(swath, ax=ax, label="Peak 3-second gust over open land (m/s)")
 
 
-def _draw_track(ax: Axes, storm: Storm, shift_deg: float) -> None:
+def _draw_track(ax: Axes, storm: Storm, shift_deg: float, time_zone: str) -> None:
     """Draw the track and a few times along it, moved east by ``shift_deg``."""
     track = storm.track
     ax.plot(track.lon + shift_deg, track.lat, color="black", lw=1.2, label="Storm's centre")
@@ -166,10 +171,10 @@ def _draw_track(ax: Axes, storm: Storm, shift_deg: float) -> None:
     )
     (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
     # A label lies above and to the right of its point, so those margins are kept clear.
-    inside = (lon > west) & (lon < 0.2 * west + 0.8 * east) & (lat > south)
+    inside = (lon > west) & (lon < 0.3 * west + 0.7 * east) & (lat > south)
     shown = np.flatnonzero(inside & (lat < 0.05 * south + 0.95 * north))
     for index in shown[:: max(1, ceil(len(shown) / _MOST_TIME_LABELS))]:
-        label = _time_label(storm, times_h[index])
+        label = _time_label(storm, times_h[index], time_zone)
         ax.plot(lon[index], lat[index], "o", color="black", ms=4)
         ax.annotate(
             label,
@@ -182,9 +187,9 @@ def _draw_track(ax: Axes, storm: Storm, shift_deg: float) -> None:
         )
 
 
-def _time_label(storm: Storm, time_h: float) -> str:
-    if time := storm.track.time_at(time_h):
-        return f"{time:%d %b %H:%M} UTC"
+def _time_label(storm: Storm, time_h: float, time_zone: str) -> str:
+    if epoch := storm.track.epoch:
+        return Clock(epoch, time_zone).say(time_h)
     return "Landfall" if time_h == 0 else f"{time_h:+g} h"
 
 
