@@ -138,7 +138,7 @@ def _date_ticks(ax: Axes, clock: Clock) -> None:
     if days < _FEWEST_DATED_DAYS:
         return
 
-    def label(hours: float, _: int) -> str:
+    def label(hours: float, _: float) -> str:
         moment = clock.at(hours)
         return f"{hours:,.0f}\n{moment:%a} {moment.day} {moment:%b}"
 
