@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
-from resim.core.needs import DRAWS_SEASONS, can_fail, equals, network_has
+from resim.core.needs import DRAWS_SEASONS, any_of, can_fail, equals, network_has
 from resim.core.settings import Settings, setting
 from resim.core.text import listed
 
@@ -118,6 +118,13 @@ class HardenSettings(Settings):
     fuse_usd: float | None = setting(
         None, "The price of fusing a side branch.", unit="USD", ge=1, le=_MOST_USD
     )
+    most_fuses_in_series: int = setting(
+        2,
+        "No new fuse makes more than this many in series, those already there included (assumed).",
+        ge=1,
+        le=100,
+        needs="harden.fuse_usd",
+    )
     life_years: int = setting(
         30,
         "The years over which benefits and costs are counted (assumed).",
@@ -165,7 +172,7 @@ class HardenSettings(Settings):
         "The storms drawn to choose the plan, where the hazard varies.",
         ge=1,
         le=100_000,
-        needs=DRAWS_SEASONS,
+        needs=any_of(DRAWS_SEASONS, equals("hazard.kind", "forecast")),
     )
     budget_steps: int = setting(
         4, "The number of budgets, up to the whole, at which each plan is simulated.", ge=1, le=50

@@ -169,6 +169,7 @@ def test_hardening_is_judged_on_the_members(path, results):
     hardened = resim.harden(scenario, budget_usd=20_000)
     assert len(hardened.plan)
     assert hardened.storms_per_year is None
+    assert "design_storms" not in str(hardened.notes)
     unhardened_h = hardened.replicates.iloc[:, 1].tolist()
     assert unhardened_h == pytest.approx(results.replicates["customer_hours"].tolist())
 

@@ -20,6 +20,7 @@ from resim.network.build import fill_nodes, with_columns
 from resim.network.model import Network
 from resim.network.tables import NODE_COLUMNS, TRIPPING_DEVICES
 from resim.scenario.harden import HardenSettings
+from resim.studies.hardening.coordination import Protection
 from resim.studies.hardening.lots import Lines
 
 POLE_ACTIONS = ("replace", "upgrade", "frp")
@@ -66,6 +67,11 @@ class HardeningOptions:
         """The network's overhead lines."""
         return Lines(self.network)
 
+    @cached_property
+    def protection(self) -> Protection:
+        """The network's tripping devices."""
+        return Protection.of(self.network, self.settings.most_fuses_in_series)
+
     def buried_with(self, works: pd.DataFrame) -> Ints:
         """Return, for each asset, the lot among some works whose burial ends its risk; or -1.
 
@@ -85,6 +91,8 @@ class HardeningOptions:
 
     def without_waste(self, works: pd.DataFrame) -> pd.DataFrame:
         """Return the works, except any on a pole that comes down when its wires are buried."""
+        if not len(self.spans_of(works, "underground")):
+            return works
         return works[~works["asset"].isin(self.taken_down(works))]
 
     def taken_down(self, works: pd.DataFrame) -> Ints:
@@ -99,7 +107,7 @@ class HardeningOptions:
     def touched(self, works: pd.DataFrame) -> Bools:
         """Return whether some works change each asset's risk. A burial unloads its end poles."""
         touched = np.zeros(len(self.network.asset_keys), bool)
-        touched[works["asset"][~works["action"].isin(DEVICE_ACTIONS)]] = True
+        touched[_assets_of(works, *POLE_ACTIONS, "trim", "underground")] = True
         touched[self.lines.ends[self.spans_of(works, "underground")]] = True
         return touched
 
@@ -113,13 +121,12 @@ class HardeningOptions:
         A new pole is taken to have it at once, even if a later burial is still to lighten its load.
         """
         settled = ~self.touched(works.drop(done.index))
-        settled[done["asset"][done["action"].isin(POLE_ACTIONS)]] = True
+        settled[_assets_of(done, *POLE_ACTIONS)] = True
         return settled
 
     def spans_of(self, works: pd.DataFrame, *actions: str) -> Ints:
         """Return the spans on which some works are of these actions."""
-        assets = works["asset"][works["action"].isin(actions)].to_numpy(np.int64)
-        return np.asarray(assets - len(self.network.nodes))
+        return _assets_of(works, *actions) - len(self.network.nodes)
 
     def length_m(self, works: pd.DataFrame) -> Floats:
         """Return the length of line in each work; NaN for a pole or a device."""
@@ -136,7 +143,7 @@ class HardeningOptions:
         if works.empty:
             return self.network
         # The same works are asked for at every moment of their life in turn.
-        key = (tuple(works["action"]), tuple(works["asset"]), trim_factor)
+        key = (identity(works), trim_factor)
         if key not in self._latest:
             self._latest.clear()
             self._latest[key] = self._applied(works, trim_factor)
@@ -238,10 +245,17 @@ class HardeningOptions:
         return _with_cells(nodes, rows, pole_class=stronger.astype(object), length_m=length_m)
 
 
+def identity(works: pd.DataFrame) -> frozenset[tuple[str, int]]:
+    """Return what is the same for the same works, in whatever order."""
+    return frozenset(zip(works["action"].tolist(), works["asset"].tolist(), strict=True))
+
+
 def _refilled(before: Network, nodes: Table, spans: Table, devices: np.ndarray) -> Network:
     """Return the network of changed tables. Nothing has moved, so it is not traced again."""
-    filled = with_columns(nodes.frame, NODE_COLUMNS)
-    fill_nodes(filled)
+    filled = before.nodes
+    if not nodes.frame.equals(before.tables.nodes.frame):
+        filled = with_columns(nodes.frame, NODE_COLUMNS)
+        fill_nodes(filled)
     given = spans.frame.reset_index(drop=True).reindex(columns=_SPAN_CHANGES).astype(np.float64)
     # A blank exposure keeps the value that it was filled with, which is 0 on a tower line.
     given["tree_exposure"] = given["tree_exposure"].fillna(before.spans["tree_exposure"])
@@ -253,6 +267,10 @@ def _refilled(before: Network, nodes: Table, spans: Table, devices: np.ndarray) 
         zones=before.tree.partition(np.isin(devices, TRIPPING_DEVICES)),
         tables=replace(before.tables, nodes=nodes, spans=spans),
     )
+
+
+def _assets_of(works: pd.DataFrame, *actions: str) -> Ints:
+    return works["asset"].to_numpy(np.int64)[np.isin(works["action"].to_numpy(), actions)]
 
 
 def _with_cells(table: Table, rows: Ints, **values: object) -> Table:

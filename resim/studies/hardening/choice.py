@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from resim.core.arrays import Bools, Floats, Ints
+from resim.studies.hardening.coordination import Protection
 from resim.studies.hardening.estimate import CrewsFor, Estimator, StormEstimate
 from resim.studies.hardening.outages import Value
 
@@ -60,6 +61,8 @@ class Offers:
         action: A number for each offer's action. Offers of one action share no asset.
         whole_cents: The part of each offer's price that does not belong to an entry.
         device_span: The span on which each offer puts a device; -1 if it has entries instead.
+        is_fuse: Whether each offer is of a fuse.
+        protection: The devices that new ones must be coordinated with.
         offer: Each entry's offer, in rising order.
         asset: Each entry's asset.
         cents: Each entry's price.
@@ -70,6 +73,8 @@ class Offers:
     action: Ints
     whole_cents: Ints
     device_span: Ints
+    is_fuse: Bools
+    protection: Protection
     offer: Ints
     asset: Ints
     cents: Ints
@@ -113,6 +118,7 @@ def choose(
         # Each saving was estimated alone, so they are scaled to add up to their joint saving.
         scale = (before.total - quotes.total) / before.saved[bought].sum()
         purchases.credit(bought, before, scale if scale > 0 else 1.0)
+        purchases.return_idle_devices()
     return purchases.choice()
 
 
@@ -146,7 +152,7 @@ class _Purchases:
 
     def __post_init__(self) -> None:
         offers, assets = self.offers, self.risk.faults.shape[1]
-        self.faults = self.risk.faults.copy()
+        self.faults, self._protection = self.risk.faults.copy(), offers.protection
         self._entry_on = np.full(assets, -1)  # It is -1 until an entry is bought for the asset.
         self._saved_on = np.zeros(assets)
         self._device_saved = np.zeros(len(offers.action))
@@ -184,6 +190,7 @@ class _Purchases:
         saved += offers.by_offer(by_entry - helps * (offers.upkeep - upkeep_on[offers.asset]))
         saved[self.bought] = 0.0
         saved[self._devices[self.estimator.cuts[offers.device_span[self._devices]]]] = 0.0
+        saved[self._devices[~self._can_coordinate(self._devices)]] = 0.0
         further = offers.by_offer(helps * (offers.cents - cents_on[offers.asset]))
         cents = offers.whole_cents + np.rint(further).astype(np.int64)
         if self.faults.size <= _FEW_ASSET_STORMS:
@@ -209,7 +216,12 @@ class _Purchases:
                 in_zone = sites.setdefault(int(self.estimator.zones.of_node[site]), [])
                 if any(self._in_series(site, other) for other in in_zone):
                     continue
+                if not self._can_coordinate([offer])[0]:
+                    continue
                 in_zone.append(site)
+                self._protection = self._protection.with_devices(
+                    self._site[[offer]], offers.is_fuse[[offer]]
+                )
             changed[assets] = True
             self._entry_on[assets] = entries
             self.faults[:, assets] = offers.faults[:, entries]
@@ -232,6 +244,14 @@ class _Purchases:
             else:
                 self._device_saved[offer] = saved
 
+    def return_idle_devices(self) -> None:
+        """Take back the price of any device that later works have left with no fault to clear."""
+        estimator, bought = self.estimator, np.flatnonzero(self._device_saved)
+        faults = np.bincount(estimator.zone, self.faults.sum(axis=0), len(estimator.zones))
+        idle = bought[faults[estimator.zones.of_node[self._site[bought]]] == 0]
+        self.spent_cents -= int(self.offers.whole_cents[idle].sum())
+        self._device_saved[idle] = 0.0
+
     def choice(self) -> Choice:
         """Return the purchases, without any that were displaced altogether."""
         offers, bought = self.offers, np.array(self.bought, np.int64)
@@ -244,6 +264,9 @@ class _Purchases:
     def _entries(self, offer: int, quotes: _Quotes) -> Ints:
         entries = np.arange(self._bounds[offer], self._bounds[offer + 1])
         return entries[quotes.relief[entries] > 0]
+
+    def _can_coordinate(self, devices: Ints | list[int]) -> Bools:
+        return self._protection.allows(self._site[devices], self.offers.is_fuse[devices])
 
     def _in_series(self, first: int, second: int) -> bool:
         """Return whether either of two nodes is at or below the other."""

@@ -1,7 +1,7 @@
 """The storms that a plan is chosen for, and the risk that a network runs in them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import ceil, hypot
 
@@ -21,7 +21,7 @@ from resim.restoration.system import System
 from resim.results.prices import InterruptionPrices
 from resim.simulation.model import Simulation
 from resim.simulation.replicates import Replicator
-from resim.studies.hardening.actions import HardeningOptions
+from resim.studies.hardening.actions import HardeningOptions, identity
 from resim.studies.hardening.choice import Risk
 from resim.studies.hardening.estimate import Estimator
 from resim.studies.hardening.exposures import amended, damage_on, exposure_to
@@ -33,9 +33,10 @@ _SAMPLED_ASSETS = 100  # A storm's harm is judged on about this many assets.
 _ASSET_STORMS, _FEWEST_STORMS, _MOST_STORMS = 400_000, 16, 48
 # The fault law's error is averaged over this many values, which are fewer where storms are many.
 _ERRORS_OF_ONE_STORM, _ERRORS_OF_MANY_STORMS = 5, 3
-# These strategies order jobs by the customers that a fault cuts off. The estimate takes all others
-# to order them by the customers that the failed asset serves.
-_ZONE_STRATEGIES = ("backbone_first", "critical_first", "best_ratio", "optimised")
+# These strategies order jobs by the customers that a fault cuts off, or by those restored for each
+# hour of work. The estimate takes all others to go by the customers that the failed asset serves.
+_ZONE_STRATEGIES = ("backbone_first", "critical_first")
+_RATIO_STRATEGIES = ("best_ratio", "optimised")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Design:
     exposures: list[Exposure]
     errors: list[ModelError]
     weights: Floats
+    _latest: dict[object, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, simulation: Simulation, damage: StormDamage, options: HardeningOptions) -> "Design":
@@ -84,6 +86,13 @@ class Design:
 
     def faults_after(self, works: pd.DataFrame, moment: Moment = TODAY) -> Floats:
         """Return the mean faults by storm and asset, at a moment after some works."""
+        # A plan's are asked for both before and after its projects are ranked.
+        if (key := (identity(works), moment)) not in self._latest:
+            self._latest.clear()
+            self._latest[key] = self._faults_after(works, moment)
+        return self._latest[key]
+
+    def _faults_after(self, works: pd.DataFrame, moment: Moment) -> Floats:
         damage, changed = self.damage, self.options.touched(works)
         if moment.years:
             changed[: len(self.options.network.nodes)] = True
@@ -126,6 +135,7 @@ class Design:
             node=network.asset_nodes[self.assets],
             customers=network.nodes["customers"].to_numpy(np.float64),
             by_zone=dispatch in _ZONE_STRATEGIES,
+            by_ratio=dispatch in _RATIO_STRATEGIES,
             comes_first=(network.nodes["priority"].to_numpy() > 0) & (dispatch == "critical_first"),
             tie_break=system.catalogue.order[self.assets],
             repair_h=durations.expected_h[kind],

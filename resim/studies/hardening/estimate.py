@@ -15,7 +15,8 @@ from scipy.special import gammainc
 
 from resim.core.arrays import Bools, Floats, Ints
 from resim.network.model import Partition, Tree
-from resim.studies.hardening.outages import Outages, Repairs, Value
+from resim.restoration.strategies.best_ratio import horn_order
+from resim.studies.hardening.outages import Outages, Repairs, Value, live_below
 
 _FINE_STEPS = 256
 _COARSE_STEPS = 40  # Enough for the effects that are worked out offer by offer, or site by site.
@@ -26,6 +27,7 @@ _HIGHEST_CHANCE = 1 - 1e-6  # The estimate divides by the chance that an asset s
 _FAULTS_PER_PIECE = 0.04
 # A storm of very many faults gets larger pieces, which bounds the work.
 _MOST_PIECES, _MOST_FAULTS_PER_PIECE = 20_000, 0.5
+_RARE_FAULTS = 1e-9
 _SMALL_FAULTS = 0.01  # The step over which the growth of a workforce is measured.
 
 CrewsFor = Callable[[float], float]
@@ -42,6 +44,7 @@ class Estimator:
         customers: The customers at each node, by whom crews order their jobs.
         by_zone: Whether crews go by the customers that a fault cuts off, and not by those that
             the failed asset serves.
+        by_ratio: Whether crews take the zones in order of customers restored for each hour.
         comes_first: Whether each node has customers whose jobs come before all others.
         tie_break: The order of assets that are otherwise alike.
         repair_h: Each asset's mean repair time; positive.
@@ -55,6 +58,7 @@ class Estimator:
     node: Ints
     customers: Floats
     by_zone: bool
+    by_ratio: bool
     comes_first: Bools
     tie_break: Ints
     repair_h: Floats
@@ -72,9 +76,23 @@ class Estimator:
         """The zone that each asset's fault trips."""
         return self.zones.of_node[self.node]
 
+    def order(self, faults: Floats) -> Ints:
+        """Return the assets in the order in which crews take them, given their mean faults."""
+        order, zones = self._order_by_customers, self.zones
+        if not self.by_ratio:
+            return order
+        # A zone that cannot fail needs a place too, which is the one that a rare fault would get.
+        faults = np.maximum(faults, _RARE_FAULTS)
+        own = np.where(self.takes_several, -faults, np.log1p(-np.minimum(faults, _HIGHEST_CHANCE)))
+        log_clear = np.bincount(self.zone, own, len(zones)).astype(np.float64)
+        # A damaged zone's repair restores its own customers, and those of clear zones below it.
+        live = live_below(zones.parent, log_clear[:, None], zones.total(self.customers)[:, None])
+        hours = np.bincount(self.zone, faults * self.repair_h, len(zones)).astype(np.float64)
+        zone_order, _ = horn_order(zones.parent, -np.expm1(log_clear) * live[:, 0], hours)
+        return order[np.argsort(np.argsort(zone_order)[self.zone[order]], kind="stable")]
+
     @cached_property
-    def order(self) -> Ints:
-        """The assets in the order in which crews take them."""
+    def _order_by_customers(self) -> Ints:
         served, head = self.tree.downstream_total(self.customers), self.zones.head[self.zone]
         # A zone waits for all its faults, so the order within it matters only to a new device.
         keys: list[Ints | Floats | Bools] = [self.tie_break, -served[self.node]]
@@ -120,7 +138,8 @@ class StormEstimate:
             slowing = self._crews / full_time  # Each crew gives only a share of its time.
 
         self._pieces = pieces = _pieces(faults, estimator.takes_several)
-        self._assets = assets = np.repeat(estimator.order, pieces[estimator.order])
+        order = estimator.order(faults)
+        self._assets = assets = np.repeat(order, pieces[order])
         self._chance = chance = np.minimum((faults / pieces)[assets], _HIGHEST_CHANCE)
         self._repair_h = repair_h = slowing * estimator.repair_h[assets]
         # The tiny addition gives a mean even when nothing can fail.

@@ -101,7 +101,7 @@ def plan_findings(result: "Hardening") -> Iterator[str]:
             f"a year of restoration. That is worth {usd(worth['benefit_usd'])} today, against "
             f"{usd(worth['life_cost_usd'])} for the works and any later trims."
         )
-        yield _last_dollar(result.plan)
+        yield _last_dollar(result.plan, result.budget_usd)
     yield (
         f"Without hardening, the mean of {counted(len(result.replicates), 'replicate')} is "
         f"{_hours(before['customer_hours'])} customer-hours"
@@ -132,13 +132,16 @@ def rival_findings(result: "Hardening") -> Iterator[str]:
     if result.worth is not None and objective is OBJECTIVES["dollars"]:
         table, measure = result.worth, "net benefit over the life"
     for name, row in table.iloc[1:].iterrows():
-        rule = STRATEGY_LABELS[str(name)].lower()
+        label = STRATEGY_LABELS[str(name)]
+        if not result.summary["actions"][name]:
+            yield f"{label} finds nothing to buy, so it is no test of the plan."
+            continue
         _, low, high = Estimate.from_columns(dict(row), objective.lead)
         verdict = "beats" if low > 0 else "loses to" if high < 0 else "is not shown to beat"
         if low == high == 0:
             verdict = "does no better than"
         lead = _said(row, objective.lead, objective.show)
-        yield f"The plan {verdict} {rule}: its lead in {measure} is {lead}."
+        yield f"The plan {verdict} {label.lower()}: its lead in {measure} is {lead}."
 
 
 def strategy_table(result: "Hardening") -> pd.DataFrame:
@@ -210,11 +213,14 @@ def _rests_on(result: "Hardening") -> str:
     )
 
 
-def _last_dollar(plan: pd.DataFrame) -> str:
+def _last_dollar(plan: pd.DataFrame, budget_usd: float) -> str:
     count = last_paying(plan)
     if count == 0:
         return "Wherever the list of projects is cut, the mean benefit is below the cost."
     if count == len(plan):
+        # Money that would buy the dearest project again is not what holds the plan back.
+        if budget_usd - plan["cost_usd"].sum() >= plan["cost_usd"].max():
+            return "Net benefit is greatest with every project, and the budget is more than enough."
         return "Net benefit is still rising at the last project, so a further dollar may pay too."
     last = plan.iloc[count - 1]
     benefit_usd, cost_usd = last["cumulative_benefit_usd"], last["cumulative_life_cost_usd"]

@@ -47,9 +47,10 @@ def action_notes(options: HardeningOptions) -> Iterator[Note]:
         )
     if settings.recloser_usd or settings.fuse_usd:
         yield assumed(
-            "A new recloser or fuse trips for every fault below it, and for no other. Whether it "
-            "can be coordinated with the devices in series with it is not checked. Crews isolate "
-            "a fault only at a device, and never by cutting jumpers, which favours new devices."
+            "A new recloser or fuse trips for every fault below it, and for no other. None puts a "
+            f"recloser below a fuse, or more than {counted(settings.most_fuses_in_series, 'fuse')} "
+            "in series, but ratings and fault currents are not checked. Crews isolate a fault only "
+            "at a device, and never by cutting jumpers, which favours new devices."
         )
     for key, prices in NAMED_PRICES.items():
         for price in prices.values():
@@ -64,7 +65,7 @@ def action_notes(options: HardeningOptions) -> Iterator[Note]:
 
 
 def model_notes(base: Simulation, offered: pd.DataFrame) -> Iterator[Note]:
-    """Yield what the choice of works cannot take from the plug-ins, and how the crews respond."""
+    """Yield what the choice of works cannot take into account, and how the crews respond."""
     plugins = base.plugins
     if plugins.fragility is not None and (useless := _actions_without_effect(base, offered)):
         yield warning(
@@ -81,6 +82,11 @@ def model_notes(base: Simulation, offered: pd.DataFrame) -> Iterator[Note]:
         yield assumed(
             "The plan is scored with the processes passed from Python, but chosen on an estimate "
             "that knows nothing of them. Another plan may do better with them."
+        )
+    if base.replicator.flood is not None:
+        yield assumed(
+            "The plan is scored with the flood, but chosen for the wind alone. No action keeps "
+            "water out, and works where the flood cuts power anyway save less than their estimate."
         )
     if base.scenario.crews.workforce == "typical":
         yield assumed(
@@ -129,7 +135,8 @@ def life_notes(
         f"Present values count {counted(settings.life_years, 'year')} at "
         f"{100 * settings.discount_rate:g}% above inflation (harden.life_years, "
         "harden.discount_rate). Poles age throughout, and none is replaced for another reason, "
-        "which favours new poles."
+        "which favours new poles. No price is adjusted for inflation, so give those of the works "
+        "in the same year's dollars as those of interruptions."
     )
     poles = nodes[nodes["kind"] == "pole"]
     if fixed := int(poles[["remaining_strength", "failure_probability"]].notna().any(axis=1).sum()):

@@ -156,7 +156,7 @@ class Outages:
     def _hanging_on(self, value: Value) -> Floats:
         """Return, by zone and step, the value that has power in and below a zone that has it."""
         by_zone = self._customers(value) @ self._step_prices(value)
-        return _live_below(self.zones.parent, self._log_clear, by_zone)
+        return live_below(self.zones.parent, self._log_clear, by_zone)
 
 
 @kernel
@@ -194,7 +194,7 @@ def _summed_from_source(parent: Ints, rows: Floats) -> Floats:
 
 
 @kernel
-def _live_below(parent: Ints, log_clear: Floats, rows: Floats) -> Floats:
+def live_below(parent: Ints, log_clear: Floats, rows: Floats) -> Floats:
     """Return each zone's row plus those below it, each by its chance of being connected to it."""
     sums = rows.copy()
     for zone in range(len(parent) - 1, -1, -1):

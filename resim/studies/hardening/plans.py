@@ -87,6 +87,8 @@ def survey(design: Design, life: Life | None, budget_cents: int) -> Market:
         device_span=np.where(
             firsts["action"].isin(DEVICE_ACTIONS), firsts["asset"] - len(options.network.nodes), -1
         ),
+        is_fuse=(firsts["action"] == "fuse").to_numpy(),
+        protection=options.protection,
         offer=np.searchsorted(lots, entry_lot[order]),
         asset=entries(singles["place"], buried),
         cents=entries(singles["cents"], 0),

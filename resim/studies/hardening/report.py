@@ -39,27 +39,19 @@ def _headlines(result: Hardening) -> list[Headline]:
     plan = result.summary.loc[PLAN]
     spent = Headline("Spent now", f"${plan['spent_usd']:,.0f}", f"of ${result.budget_usd:,.0f}", "")
     if result.worth is None:
-        row, shown = (
-            plan,
-            [
-                (
-                    "Customer-hours saved a storm",
-                    "saved_h",
-                    findings.OBJECTIVES["customer_hours"].show,
-                ),
-                ("Interruptions avoided a storm", "interruption_saved_usd", usd),
-                ("Restoration avoided a storm", "restoration_saved_usd", usd),
-            ],
-        )
+        row, hours = plan, findings.OBJECTIVES["customer_hours"].show
+        shown = [
+            ("Customer-hours saved a storm", "saved_h", hours),
+            ("Interruptions avoided a storm", "interruption_saved_usd", usd),
+            ("Restoration avoided a storm", "restoration_saved_usd", usd),
+        ]
     else:
-        row, shown = (
-            result.worth.loc[PLAN],
-            [
-                ("Benefit-cost ratio", "ratio", ratio_text),
-                ("Present value of benefits", "benefit_usd", usd),
-                ("Net of all costs", "net_benefit_usd", usd),
-            ],
-        )
+        row = result.worth.loc[PLAN]
+        shown = [
+            ("Benefit-cost ratio", "ratio", ratio_text),
+            ("Present value of benefits", "benefit_usd", usd),
+            ("Net of all costs", "net_benefit_usd", usd),
+        ]
     return [
         spent,
         *(

@@ -18,16 +18,13 @@ _DAY_H = np.array([24.0])
 def rival_works(
     design: Design, market: Market, budgets_cents: Sequence[int]
 ) -> dict[Funding, pd.DataFrame]:
-    """Return the works that each rule buys with each budget. A rule needs its actions priced."""
+    """Return the works that each rule buys with each budget. Some may find nothing to buy."""
     options, works = design.options, market.works
     network, poles = options.network, _poles(works)
     keys = network.asset_keys[poles["asset"]]
     ages = network.nodes["age_years"].to_numpy()[poles["asset"]]
     likeliest = poles.iloc[np.lexsort((keys, -poles["faults_before"]))]
-    wishes = {}
-    if options.settings.renews_poles:
-        wishes["oldest_first"] = poles.iloc[np.lexsort((keys, -ages))]
-        wishes["likeliest_first"] = likeliest
+    wishes = {"oldest_first": poles.iloc[np.lexsort((keys, -ages))], "likeliest_first": likeliest}
     wishes["worst_zones_first"] = _by_worst_zone(design, market, likeliest) if len(works) else works
     if len(trimming := works[works["action"] == "trim"]):  # It is in order along each feeder.
         wishes["trim_cycle"] = pd.concat([trimming, likeliest])
@@ -83,19 +80,20 @@ def _usual_devices(design: Design, works: pd.DataFrame, zone_of: Ints) -> pd.Dat
     customers: Floats = network.nodes["customers"].to_numpy(np.float64)
     devices = works[works["action"].isin(DEVICE_ACTIONS)]
     node = network.asset_nodes[devices["asset"]]
-    is_fuse = np.append(spans["device"] == "fuse", False)[tree.span_into]
-    is_unfused = tree.upstream_total(is_fuse.astype(np.float64))[node] < 0.5
+    protection, is_fuse = design.options.protection, (devices["action"] == "fuse").to_numpy()
+    is_unfused = tree.upstream_total(protection.is_fuse.astype(np.float64))[node] < 0.5
     heads = spans["to_node"][spans["device"] == "breaker"].to_numpy()
     starts_lateral = np.isin(node, lateral_heads(tree, customers, heads))
-    fuses = devices[(devices["action"] == "fuse") & starts_lateral & is_unfused]
+    is_fused = is_fuse & starts_lateral & is_unfused & protection.allows(node, is_fuse)
+    protection = protection.with_devices(node[is_fused], is_fuse[is_fused])
 
     served, zone = tree.downstream_total(customers), zone_of[devices["asset"]]
     whole = served[network.zones.head[zone]]
     sites = devices.assign(zone=zone, off_centre=np.abs(served[node] - whole / 2))
     splits = (served[node] > 0) & (served[node] < whole)
-    sites = sites[(sites["action"] == "recloser") & is_unfused & ~starts_lateral & splits]
+    sites = sites[~is_fuse & protection.allows(node, is_fuse) & ~starts_lateral & splits]
     reclosers = sites.sort_values("off_centre", kind="stable").drop_duplicates("zone")
-    return pd.concat([fuses, devices.loc[reclosers.index]])
+    return pd.concat([devices[is_fused], devices.loc[reclosers.index]])
 
 
 def _affordable(wished: pd.DataFrame, budget_cents: int) -> pd.DataFrame:

@@ -238,11 +238,12 @@ STUDY_ACTS = [
     *acts(s.HARDEN_TREES | {"harden.trim_usd_per_km": 99}, "harden", trim_factor=0.1),
     *acts(s.HARDEN_TREES | {"harden.underground_usd_per_km": 99}, "harden", underground_spans=1),
     *acts(s.HARDEN_SEASONS, "harden", design_storms=3),
-    *acts(s.HARDEN, "harden", most_projects=1, recloser_usd=99),
+    *acts(s.HARDEN, "harden", most_projects=1),
     *acts(
         s.HARDEN_TRIMS | {"fragility.span_failures_per_km": 0.001}, "harden", objective="dollars"
     ),
-    *acts(s.HARDEN | {"network.path": None, "network.synthetic.poles": 200}, "harden", fuse_usd=9),
+    *acts(s.HARDEN_TOWN, "harden", fuse_usd=9, recloser_usd=999),
+    *acts(s.HARDEN_TOWN | {"harden.fuse_usd": 9}, "harden", most_fuses_in_series=1),
     *acts(s.HARDEN_SEASONS, "harden", life_years=5, discount_rate=0.05),
     *acts(s.HARDEN_TRIMS, "harden", trim_cycle_years=2, regrowth_years=2),
     *acts(s.FLEET, "lifecycle", first_year=2011, last_year=2029, climates=["none"]),
@@ -540,6 +541,7 @@ IDLE = [
         "resim run",
     ),
     Idle(s.HARDEN, {"harden.upgrade_classes": 1}, "harden.upgrade_usd"),
+    Idle(s.HARDEN, {"harden.most_fuses_in_series": 1}, "harden.fuse_usd"),
     Idle(s.HARDEN, {"harden.trim_factor": 0.1}, "harden.trim_usd_per_km"),
     Idle(s.HARDEN, {"harden.trim_usd_per_km": 99}, "a span that can fail"),
     Idle(s.HARDEN, {"harden.underground_spans": 1}, "harden.underground_usd_per_km"),

@@ -191,6 +191,11 @@ PLACE_TRACK = PLACE | {
 }
 HARDEN = GUST.under("harden") | {"harden.budget_steps": 1, "replicates": 2}
 HARDEN_TREES = HARDEN | {"fragility.spans": "trees"}
+HARDEN_TOWN = HARDEN | {
+    "network.path": None,
+    "network.synthetic.poles": 200,
+    "harden.most_projects": 3,
+}
 HARDEN_SEASONS = SEASONS.under("harden") | {"harden.budget_steps": 1, "harden.design_storms": 2}
 HARDEN_TRIMS = HARDEN_SEASONS | {
     "fragility.spans": "trees",

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from resim.network.tables import TRIPPING_DEVICES
 from resim.studies.hardening.choice import Offers, Risk, choose
+from resim.studies.hardening.coordination import Protection
 from resim.studies.hardening.estimate import Estimator, StormEstimate, _jobs_waited
 from resim.studies.hardening.outages import Value
 from tests.networks import network_of, random_network
@@ -17,6 +20,7 @@ def estimator_of(network, crews, repair_cv=0.0):
         node=nodes,
         customers=network.nodes["customers"].to_numpy(float),
         by_zone=False,
+        by_ratio=False,
         comes_first=nodes < 0,
         tie_break=nodes,
         repair_h=np.full(len(nodes), 5.0),
@@ -65,6 +69,16 @@ def test_the_marginal_is_the_slope_of_the_total(crews):
     assert marginal == pytest.approx(slopes, rel=0.01, abs=1e-3)
 
 
+def test_crews_that_go_by_ratio_take_a_small_zone_before_a_large_one_with_more_work():
+    """b has 30 customers behind 10 h of work, and c has 20 behind 5 h."""
+    spans = ("S", "a"), ("a", "b", "fuse"), ("b", "b2"), ("a", "c", "fuse")
+    estimator = estimator_of(network_of(*spans, b2=30, c=20), crews=1)
+    certain = np.array([0.0, 0, 1, 1, 1])
+    for by_ratio, expected_h in ((False, 30 * 10 + 20 * 15), (True, 20 * 5 + 30 * 15)):
+        total_h, _ = evaluate(replace(estimator, by_ratio=by_ratio), certain)
+        assert total_h == pytest.approx(expected_h, rel=0.01)
+
+
 def test_a_long_queue_has_the_waits_of_a_poisson_number_of_jobs():
     """With 3 crews and exact repairs, a job waits for all but one of the jobs ahead of it."""
     ahead = np.linspace(0, 20, 3000)
@@ -92,6 +106,8 @@ def chosen(budget_cents, *offers):
         action=np.arange(len(offers)),
         whole_cents=np.zeros(len(offers), int),
         device_span=np.full(len(offers), -1),
+        is_fuse=np.zeros(len(offers), bool),
+        protection=Protection.of(FEEDER, 2),
         offer=offer,
         asset=asset,
         cents=np.array([cents // len(assets) for cents, assets, _ in offers])[offer],

@@ -9,10 +9,17 @@ from resim.network.build import build_network
 from resim.output.figures.style import detached_axes
 from resim.simulation.model import run
 from resim.studies.hardening import plans
+from resim.studies.hardening.coordination import Protection
 from resim.studies.hardening.figures import plan_map
 from resim.studies.hardening.study import harden
 from tests.networks import network_of
-from tests.studies.hardening.test_study import POLE_USD, risky, scenario_of, town
+from tests.studies.hardening.test_study import (
+    POLE_USD,
+    exact_customer_hours,
+    risky,
+    scenario_of,
+    town,
+)
 
 EXACT = {"crews.pole_repair_h": {"mean": 8, "sd": 0}, "crews.count": 20}
 COLUMNS_OF_0_1_0 = [
@@ -58,43 +65,46 @@ def test_an_unknown_price_is_refused_with_the_names():
         scenario_of(underground_usd_per_km="dook")
 
 
-def branching(seed, recloser=None):
-    """Return a feeder of nine poles with no protection but its breaker, and perhaps a recloser."""
+def branching(seed):
+    """Return a feeder of nine poles with no protection but its breaker."""
     rng = np.random.default_rng(seed)
     spans = [("S", "n0"), *((f"n{rng.integers(max(n - 3, 0), n)}", f"n{n}") for n in range(1, 9))]
     poles = {f"n{n}": risky(rng.uniform(0, 0.3), int(rng.integers(1, 60))) for n in range(9)}
-    return network_of(*((*s, "recloser") if s[1] == recloser else s for s in spans), **poles)
-
-
-def exact_customer_hours(network, crews):
-    """Return the mean over all 512 sets of faults, which crews take by the customers served."""
-    nodes, spans = network.nodes, network.spans
-    parent = dict(zip(spans["to_node"], spans["from_node"], strict=True))
-    trips = set(spans["to_node"][spans["device"] != ""])
-
-    def path(node):
-        return [node, *path(parent[node])] if node in parent else []
-
-    poles, customers = list(parent), nodes["customers"].to_numpy()
-    served = {pole: sum(customers[n] for n in poles if pole in path(n)) for pole in poles}
-    poles.sort(key=served.get, reverse=True)
-    cuts = [[next(n for n in path(p) if n in trips) in path(c) for c in poles] for p in poles]
-    failed = (np.arange(512)[:, None] >> np.arange(9)) & 1
-    chance = nodes["failure_probability"].to_numpy()[poles]
-    repaired_h = 8 * np.ceil(failed.cumsum(axis=1) / crews) * failed
-    out_h = (repaired_h[:, :, None] * np.array(cuts)).max(axis=1)
-    return np.where(failed, chance, 1 - chance).prod(axis=1) @ out_h @ customers[poles]
+    return network_of(*spans, **poles)
 
 
 @pytest.mark.parametrize("crews", [1, 20])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_recloser_goes_where_exhaustive_search_puts_it(seed, crews):
-    hours = {f"n{n}": exact_customer_hours(branching(seed, f"n{n}"), crews) for n in range(1, 9)}
+    network = branching(seed)
+    hours = {f"n{n}": exact_customer_hours(network, crews, [f"n{n}"]) for n in range(1, 9)}
     keys = EXACT | {"crews.count": crews, "replicates": 2}
-    result = harden(
-        scenario_of(keys, replace=False, recloser_usd="peco"), 75e3, network=branching(seed)
-    )
+    result = harden(scenario_of(keys, replace=False, recloser_usd="peco"), 75e3, network=network)
     assert [name.split("-")[1] for name in result.plan["id"]] == [min(hours, key=hours.get)]
+
+
+@pytest.mark.parametrize(("most", "fuses"), [(2, 1), (3, 2)])
+def test_new_fuses_stop_at_the_most_that_may_be_in_series(most, fuses):
+    """Below a lateral's fuse, side branch b leaves a, and side branch c leaves b."""
+    spans = [("S", "t"), ("t", "big"), ("t", "a", "fuse")]
+    spans += [("a", "a2"), ("a", "b"), ("b", "b2"), ("b", "c")]
+    safe = {"t": risky(0), "a": risky(0), "big": risky(0, 900), "a2": risky(0, 50)}
+    network = network_of(*spans, **safe, b=risky(0.5), b2=risky(0, 9), c=risky(0.5, 1))
+    prices = {"fuse_usd": 500, "recloser_usd": 600, "most_fuses_in_series": most}
+    works = harden(
+        scenario_of(EXACT | {"replicates": 2}, replace=False, **prices), 1e4, network=network
+    ).works
+    assert works["action"].tolist() == fuses * ["fuse"]
+
+
+def test_no_fuse_goes_above_a_recloser_or_a_full_series_and_no_recloser_below_a_fuse():
+    spans = [("S", "t"), ("t", "a"), ("a", "a2", "recloser"), ("t", "b"), ("b", "b2", "fuse")]
+    network = network_of(*spans, ("b2", "b3"), ("t", "c"), c=1)
+    nodes = pd.Index(network.nodes["id"]).get_indexer(["a", "b", "b3", "c"])
+    fuses = np.ones(4, bool)
+    assert Protection.of(network, 2).allows(nodes, fuses).tolist() == [False, True, True, True]
+    assert Protection.of(network, 1).allows(nodes, fuses).tolist() == [False, False, False, True]
+    assert Protection.of(network, 2).allows(nodes, ~fuses).tolist() == [True, True, False, True]
 
 
 def test_a_fuse_goes_on_a_side_branch_and_spares_the_rest():
@@ -141,9 +151,11 @@ def test_the_rules_of_thumb_trim_too_and_a_tie_is_not_called_a_win():
     keys = {"fragility.spans": "trees", "crews.count": 50, "replicates": 60}
     result = harden(scenario_of(keys, replace=False, trim_usd_per_km=1000), 1000, network=network)
     summary, said = result.summary, " ".join(result.findings)
-    assert summary["spent_usd"].to_dict() == dict.fromkeys(
-        ("plan", "worst_zones_first", "trim_cycle"), 1000
-    )
+    # The first release had the two rules for poles, even with no poles on offer.
+    idle = dict.fromkeys(("oldest_first", "likeliest_first"), 0)
+    spent = dict.fromkeys(("plan", "worst_zones_first", "trim_cycle"), 1000)
+    assert summary["spent_usd"].to_dict() == idle | spent
+    assert "Oldest poles first finds nothing to buy" in said
     assert summary["behind_plan_h"]["worst_zones_first"] == 0
     assert "does no better than worst zones first" in said
     assert "beats trimming on a cycle" in said

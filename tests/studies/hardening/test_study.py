@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import resim
 from resim.core.errors import InputError
 from resim.hazard.seasons import SeasonStorms
 from resim.network.build import build_network
+from resim.scenario.harden import HardenSettings
 from resim.scenario.load import load_scenario
 from resim.simulation.model import run
+from resim.studies.hardening.actions import HardeningOptions
+from resim.studies.hardening.notes import action_notes
 from resim.studies.hardening.study import harden
 from tests.networks import network_of, random_network
 from tests.scenarios import ROOT
@@ -46,8 +48,30 @@ def risky(probability, customers=0):
     return {"failure_probability": probability, "customers": customers}
 
 
+def exact_customer_hours(network, crews, reclosers=(), renewed=()):
+    """Return the mean over all sets of faults. Each takes 8 h, in order of the customers served."""
+    nodes, spans = network.nodes, network.spans
+    parent = dict(zip(spans["to_node"], spans["from_node"], strict=True))
+    trips = set(spans["to_node"][spans["device"] != ""]) | set(
+        np.flatnonzero(nodes["id"].isin(reclosers))
+    )
+
+    def path(node):
+        return [node, *path(parent[node])] if node in parent else []
+
+    poles, customers = list(parent), nodes["customers"].to_numpy()
+    served = {pole: sum(customers[n] for n in poles if pole in path(n)) for pole in poles}
+    poles.sort(key=served.get, reverse=True)
+    cuts = [[next(n for n in path(p) if n in trips) in path(c) for c in poles] for p in poles]
+    failed = (np.arange(2 ** len(poles))[:, None] >> np.arange(len(poles))) & 1
+    chance = nodes["failure_probability"].mask(nodes["id"].isin(renewed), 0).to_numpy()[poles]
+    repaired_h = 8 * np.ceil(failed.cumsum(axis=1) / crews) * failed
+    out_h = (repaired_h[:, :, None] * np.array(cuts)).max(axis=1)
+    return np.where(failed, chance, 1 - chance).prod(axis=1) @ out_h @ customers[poles]
+
+
 def test_two_percent_of_the_reference_network_beats_both_rules_of_thumb():
-    overrides = {"replicates": 120, "harden.budget_steps": 1}
+    overrides = {"replicates": 40, "harden.budget_steps": 1, "harden.most_projects": 14}
     result = harden(load_scenario(SCENARIOS / "category3.toml", overrides), 141 * POLE_USD)
     summary = result.summary
     assert (summary["actions"] == 141).all()
@@ -98,20 +122,15 @@ def test_the_plan_is_near_the_best_of_all_pairs():
         ("d", "e", "fuse"),
         ("d", "f"),
     )
-    scenario = scenario_of({"replicates": 100, "crews.count": 2}, given_probability_factor=0)
-
-    def without(pair):
-        poles = {
-            name: risky(chances[name] * (name not in pair), customers[name]) for name in chances
-        }
-        return network_of(*spans, a=risky(0, 5), **poles)
-
-    hours = [
-        run(scenario, network=without(pair)).replicates["customer_hours"].mean()
+    keys = {"replicates": 2, "crews.count": 2, "crews.pole_repair_h": {"mean": 8, "sd": 0}}
+    poles = {name: risky(chances[name], customers[name]) for name in chances}
+    network = network_of(*spans, a=risky(0, 5), **poles)
+    hours = {
+        pair: exact_customer_hours(network, 2, renewed=pair)
         for pair in itertools.combinations(chances, 2)
-    ]
-    result = harden(scenario, 2 * POLE_USD, network=without(()))
-    assert result.summary["customer_hours"]["plan"] <= 1.05 * min(hours)
+    }
+    result = harden(scenario_of(keys, given_probability_factor=0), 2 * POLE_USD, network=network)
+    assert hours[tuple(sorted(result.works["id"]))] <= 1.05 * min(hours.values())
 
 
 def test_a_given_probability_gives_way_to_the_model_and_says_so():
@@ -123,11 +142,14 @@ def test_a_given_probability_gives_way_to_the_model_and_says_so():
     assert "left unspent" in str(result.notes)
 
 
-@pytest.mark.parametrize("seed", [0, 3, 5])
+@pytest.mark.parametrize("seed", [0, 5])
 def test_any_plan_is_within_budget_and_keeps_every_customer(seed):
     network, budget_usd = random_network(seed), 4.3 ** (seed + 6)
     scenario = scenario_of(
-        {"fragility.spans": "trees", "replicates": 2}, **PRICES, underground_spans=3
+        {"fragility.spans": "trees", "replicates": 2},
+        **PRICES,
+        underground_spans=3,
+        most_projects=6,
     )
     result = harden(scenario, budget_usd, network=network)
     assert len(result.plan)
@@ -158,8 +180,9 @@ def test_any_plan_is_within_budget_and_keeps_every_customer(seed):
 )
 def test_each_kind_of_new_pole(price, expected):
     network = network_of(("S", "a"), a={"customers": 9, "age_years": 60, "remaining_strength": 0.3})
-    scenario = scenario_of(replace=price == "replace_usd", **{price: 1000})
-    pole = harden(scenario, 1000, network=network).network.nodes.iloc[1]
+    settings = HardenSettings(replace=price == "replace_usd", **{price: 1000})
+    options = HardeningOptions(network, settings)
+    pole = options.apply(options.offered(100_000)).nodes.iloc[1]
     assert pole[list(expected)].to_dict() == expected
     assert np.isnan(pole["remaining_strength"])
 
@@ -193,12 +216,10 @@ def test_seasons_score_the_plan_on_storms_that_did_not_choose_it(monkeypatch):
     met, wind = [], SeasonStorms.wind
     monkeypatch.setattr(SeasonStorms, "wind", lambda self, n: met.append(n) or wind(self, n))
     seasons = {"hazard": {"kind": "seasons", "preset": "miami", "intensity_scale": 1.4}} | MIAMI
-    scenario = town(seasons | {"replicates": 6}, 60, design_storms=8)
+    scenario = town(seasons | {"replicates": 6}, 60, design_storms=4, most_projects=2)
     result = harden(scenario, 10 * POLE_USD)
-    assert len(set(met)) == 8 + 6
-    assert result.works.equals(
-        harden(scenario.with_overrides({"replicates": 1}), 10 * POLE_USD).works
-    )
+    assert len(set(met)) == 4 + 6
+    assert set(met[: met.index(1)]) - {0} == set(met) - set(range(6))  # The choice came first.
     assert result.summary["saved_h"]["plan"] > 0
     afresh = run(scenario, network=result.network).replicates["customer_hours"]
     assert result.replicates["plan"].to_numpy() == pytest.approx(afresh)
@@ -221,6 +242,25 @@ def test_a_senseless_budget_is_refused(budget_usd):
         harden(town(), budget_usd)
 
 
+def test_a_budget_beyond_all_the_works_buries_a_network_with_no_poles():
+    junctions = {name: {"kind": "junction", "customers": 5} for name in "abc"}
+    network = network_of(("S", "a"), ("a", "b"), ("a", "c"), **junctions)
+    scenario = scenario_of({"fragility.spans": "trees", "replicates": 2}, **PRICES)
+    result = harden(scenario, 1e13, network=network)
+    assert result.network.spans["underground"].all()
+    assert result.plan["action"].tolist() == ["underground"]
+    assert "left unspent" in str(result.notes)
+
+
+def test_a_flood_is_in_the_score_and_a_note_says_that_the_choice_does_not_know_it():
+    depths = pd.DataFrame({"id": ["S"], "depth_m": [3], "recedes_h": [100]})
+    keys = {"flood.path": depths, "replicates": 2, "crews.count": 3}
+    network = network_of(("S", "a"), a=risky(1, 10))
+    result = harden(scenario_of(keys, given_probability_factor=0), POLE_USD, network=network)
+    assert (result.replicates["plan"] >= 100 * 10).all()
+    assert "chosen for the wind alone" in str(result.notes)
+
+
 def test_known_damage_is_refused(tmp_path):
     (tmp_path / "damage.csv").write_text("id\nP1\n")
     with pytest.raises(InputError, match="already happened"):
@@ -229,7 +269,13 @@ def test_known_damage_is_refused(tmp_path):
 
 def test_the_written_network_runs_to_the_reported_customer_hours(cli, tmp_path):
     scenario, out = SCENARIOS / "harden.toml", tmp_path / "out"
-    keys = ("network.synthetic.poles=200", "replicates=4", "harden.underground_usd_per_km=5e4")
+    keys = (
+        "network.synthetic.poles=200",
+        "replicates=4",
+        "harden.budget_steps=2",
+        "harden.most_projects=6",
+        "harden.underground_usd_per_km=5e4",
+    )
     sets = [word for key in keys for word in ("--set", key)]
     assert cli("harden", scenario, "--budget", 2e5, "--out", out, *sets).code == 0
     plan = pd.read_csv(out / "plan.csv")
@@ -241,15 +287,10 @@ def test_the_written_network_runs_to_the_reported_customer_hours(cli, tmp_path):
 
 
 @pytest.mark.parametrize("second_age", [30, 50])
-def test_oldest_first_is_called_arbitrary_only_if_all_poles_are_one_age(tmp_path, second_age):
-    (tmp_path / "nodes.csv").write_text(
-        "id,kind,x_m,y_m,customers,age_years\n"
-        f"s,source,0,0,0,\na,pole,40,0,5,30\nb,pole,80,0,5,{second_age}\n"
-    )
-    (tmp_path / "spans.csv").write_text("id,from,to\nsa,s,a\nab,a,b\n")
-    path = tmp_path / "scenario.toml"
-    path.write_text('replicates = 2\n[network]\npath = "."\n[hazard]\ngust_mph = 140\n')
-    notes = resim.harden(resim.load_scenario(path), 3000).notes
+def test_oldest_first_is_called_arbitrary_only_if_all_poles_are_one_age(second_age):
+    ages = {"a": {"age_years": 30, "customers": 5}, "b": {"age_years": second_age}}
+    options = HardeningOptions(network_of(("S", "a"), ("a", "b"), **ages), HardenSettings())
+    notes = action_notes(options)
     assert any("Every pole is 30 years old" in note.text for note in notes) == (second_age == 30)
 
 

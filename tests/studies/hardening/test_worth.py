@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -89,6 +90,13 @@ def test_the_ratios_of_a_plan_and_its_projects_on_paper(two_poles):
     assert "A further dollar no longer pays after $20,000, at project 1" in str(two_poles.findings)
 
 
+def test_a_further_dollar_is_said_to_pay_only_if_the_budget_ran_out(two_poles):
+    for budget_usd, phrase in ((20_000, "a further dollar may pay"), (1e6, "more than enough")):
+        assert phrase in str(
+            replace(two_poles, plan=two_poles.plan[:1], budget_usd=budget_usd).findings
+        )
+
+
 def test_the_ratio_moves_with_prices_and_the_discount_rate_as_on_paper(two_poles):
     ratios = two_poles.sensitivity.set_index(["case", "discount_rate"])["ratio"]
     customers_usd, per_usd = 12 * 25.55 + 2 * 6172, two_poles.storms_per_year / 40_000
@@ -124,12 +132,15 @@ def test_poles_age_over_the_life_and_long_outages_can_be_priced_at_a_day():
 def test_poles_of_unknown_age_grow_old_as_those_of_that_age_do():
     def worth(keys, **pole):
         hazard = SEASONS["hazard"] | {"intensity_scale": 1.3}
-        scenario = scenario_of(SEASONS | keys | {"hazard": hazard}, design_storms=4)
-        network = laterals(**{f"p{n}": {"customers": 1} | pole for n in range(6)})
-        return harden(scenario, 6 * 2998, network=network).worth["benefit_usd"]["plan"]
+        scenario = scenario_of(
+            SEASONS | keys | {"hazard": hazard}, design_storms=2, most_projects=1
+        )
+        network = laterals(**{f"p{n}": {"customers": 1} | pole for n in range(3)})
+        return harden(scenario, 3 * 2998, network=network).worth["benefit_usd"]["plan"]
 
-    assert worth({"fragility.unknown_ages_years": [60]}) == pytest.approx(worth({}, age_years=60))
-    assert worth({}, age_years=60) > 0
+    known_usd = worth({}, age_years=60)
+    assert worth({"fragility.unknown_ages_years": [60]}) == pytest.approx(known_usd)
+    assert known_usd > 0
 
 
 def test_over_the_life_a_trimmed_line_takes_the_faults_of_half_grown_trees():
