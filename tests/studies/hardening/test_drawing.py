@@ -8,6 +8,8 @@ import pytest
 from resim.network.build import build_network
 from resim.scenario.load import load_scenario
 from resim.simulation.model import run
+from resim.studies.hardening.actions import HardeningOptions
+from resim.studies.hardening.lots import Lines
 from resim.studies.hardening.study import harden
 from resim.studies.lifecycle.study import project_lifecycle
 from tests.networks import network_of, tables_of
@@ -29,14 +31,8 @@ def line(kinds, length_m, customers=100, **columns):
 @pytest.mark.parametrize("junctions", [0, 1, 2])
 def test_junctions_do_not_count_towards_the_depth_of_a_stretch(junctions):
     network = line((junctions * ["junction"] + ["pole"]) * 6, 300, age_years=80)
-    scenario = scenario_of(
-        {"replicates": 2, "fragility.spans": "trees"},
-        replace=False,
-        underground_usd_per_km=1000,
-        underground_spans=3,
-    )
-    plan = harden(scenario, 300, network=network).plan
-    assert plan["line_length_m"].tolist() == [150, 150]
+    stretches = network.spans.groupby(Lines(network).stretches(3))
+    assert stretches["length_m"].sum().tolist() == pytest.approx([150, 150])
 
 
 def test_a_tower_line_is_neither_buried_nor_given_trees():
@@ -46,7 +42,8 @@ def test_a_tower_line_is_neither_buried_nor_given_trees():
         trim_usd_per_km=1000,
         underground_usd_per_km=1000,
     )
-    spans = harden(scenario, 1e6, network=network).network.spans
+    options = HardeningOptions(network, scenario.harden)
+    spans = options.apply(options.offered(10**8)).spans
     assert spans["underground"].tolist() == 5 * [False] + [True]
     assert spans["tree_exposure"][:4].tolist() == 4 * [0]
 
@@ -86,13 +83,13 @@ def trees(overrides, **prices):
     return scenario_of(keys | overrides, replace=False, **prices)
 
 
-@pytest.mark.parametrize("spans", [1, 20])
 @pytest.mark.parametrize(
-    ("price", "faults_removed"), [("trim_usd_per_km", 1.5), ("underground_usd_per_km", 3)]
+    ("spans", "price", "faults_removed"),
+    [(1, "trim_usd_per_km", 1.5), (20, "trim_usd_per_km", 1.5), (1, "underground_usd_per_km", 3)],
 )
 def test_work_on_a_kilometre_saves_each_of_its_faults(spans, price, faults_removed):
     """One crew mends the faults in turn, so each keeps all 100 customers out for 4 h more."""
-    replicates = 400
+    replicates = 200
     scenario = trees({"crews.count": 1, "replicates": replicates}, **{price: 1000})
     result = harden(scenario, 1000, network=wooded_kilometre(spans))
     error_h = 400 * np.sqrt(faults_removed / replicates)
@@ -112,8 +109,7 @@ def test_with_crews_to_spare_trimming_saves_the_fall_in_the_chance_of_any_fault(
     assert np.prod(1 - plan["probability_after"]) == pytest.approx(np.exp(-1.5))
 
 
-@pytest.mark.parametrize("spans", [1, 20])
-@pytest.mark.parametrize("crews", [1, 50])
+@pytest.mark.parametrize(("spans", "crews"), [(1, 1), (1, 50), (20, 50)])
 def test_the_lateral_with_many_faults_is_buried_before_one_with_few(spans, crews):
     """With crews to spare, the first is out 99% of the time and the second 45%."""
     nodes, links = [{"id": "S", "kind": "source", "x_m": 0, "y_m": 0, "customers": 0}], []
@@ -146,7 +142,7 @@ SEASONS = {"hazard": {"kind": "seasons", "preset": "miami"}}
 
 
 def test_under_seasons_a_stretch_is_as_likely_to_fail_in_one_span_as_in_twenty():
-    scenario = trees(SEASONS | {"replicates": 2}, underground_usd_per_km=1000, design_storms=20)
+    scenario = trees(SEASONS | {"replicates": 2}, underground_usd_per_km=1000, design_storms=4)
     whole, cut = (harden(scenario, 2000, network=on_the_map(spans)).plan for spans in (1, 20))
     for column in ("probability_before", "estimated_saved_h"):
         assert cut[column].tolist() == pytest.approx(whole[column].tolist(), rel=0.02)

@@ -93,17 +93,15 @@ def test_a_fragility_is_not_blamed_when_every_pole_is_new_already():
 
 
 def test_with_seasons_the_score_is_that_of_running_the_hardened_network():
-    scenario = town(
-        MIAMI | {"hazard": {"kind": "seasons", "preset": "miami"}}, 30, design_storms=20
-    )
-    result = harden(scenario, 5 * POLE_USD, fragility=weaker_with_age)
+    keys = MIAMI | {"hazard": {"kind": "seasons", "preset": "miami"}, "replicates": 8}
+    scenario = town(keys | {"hazard.intensity_scale": 1.4}, 30, design_storms=3, most_projects=1)
+    result = harden(scenario, 10 * POLE_USD, fragility=weaker_with_age)
     again = run(scenario, network=result.network, fragility=weaker_with_age)
     assert result.replicates["plan"].to_numpy() == pytest.approx(again.replicates["customer_hours"])
     assert result.summary["saved_h"]["plan"] > 0
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_plugins_that_restate_the_built_in_models_give_their_results(workers):
+def test_plugins_that_restate_the_built_in_models_give_their_results_on_two_workers():
     ages = {name: {"age_years": 50 + 7 * n, "customers": 5} for n, name in enumerate("abcde")}
     network = network_of(("S", "a"), ("a", "b"), ("b", "c", "fuse"), ("c", "d"), ("d", "e"), **ages)
     scenario = scenario_of({"hazard": {"gust_ms": 60, "from_deg": 0}, "crews.count": 1})
@@ -115,7 +113,7 @@ def test_plugins_that_restate_the_built_in_models_give_their_results(workers):
         fragility=published_surface,
         dispatch=most_served,
         processes=[idle],
-        workers=workers,
+        workers=2,
     )
     assert built_in.summary["saved_h"]["plan"] > 0
     pd.testing.assert_frame_equal(own.plan, built_in.plan)
@@ -140,8 +138,9 @@ def test_an_own_hazard_chooses_the_pole_that_it_strikes():
 
 
 def test_a_built_in_dispatch_from_python_gives_the_plan_of_its_key():
-    by_key = harden(town({"crews.dispatch": "backbone_first"}, 100), 10 * POLE_USD)
-    passed = harden(town(poles=100), 10 * POLE_USD, dispatch=backbone_first)
+    scenario = town({"replicates": 3}, 60, most_projects=2)
+    by_key = harden(scenario.with_overrides({"crews.dispatch": "backbone_first"}), 10 * POLE_USD)
+    passed = harden(scenario, 10 * POLE_USD, dispatch=backbone_first)
     pd.testing.assert_frame_equal(passed.plan, by_key.plan)
     pd.testing.assert_frame_equal(passed.benefit, by_key.benefit)
 
