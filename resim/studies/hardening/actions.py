@@ -270,7 +270,8 @@ def _refilled(before: Network, nodes: Table, spans: Table, devices: np.ndarray) 
 
 
 def _assets_of(works: pd.DataFrame, *actions: str) -> Ints:
-    return works["asset"].to_numpy(np.int64)[np.isin(works["action"].to_numpy(), actions)]
+    assets: Ints = works["asset"].to_numpy(np.int64)
+    return assets[np.isin(works["action"].to_numpy(), actions)]
 
 
 def _with_cells(table: Table, rows: Ints, **values: object) -> Table:

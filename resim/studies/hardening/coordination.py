@@ -51,4 +51,4 @@ class Protection:
         in_series -= in_series[feeders.head[feeders.of_node]]
         bars_fuse = (in_series >= self.most_fuses) | self.is_other
         takes_fuse = tree.downstream_total(bars_fuse.astype(np.float64)) == 0
-        return np.where(are_fuses, takes_fuse[nodes], in_series[nodes] == 0)
+        return np.asarray(np.where(are_fuses, takes_fuse[nodes], in_series[nodes] == 0))

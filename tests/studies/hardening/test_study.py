@@ -208,7 +208,8 @@ def test_burying_a_lateral_takes_down_its_poles_but_not_the_one_it_leaves():
 
 def test_a_moving_storm():
     storm = {"kind": "parametric", "landfall_lon": -80.1, "landfall_lat": 25.6, "heading_deg": 280}
-    summary = harden(town({"hazard": storm | {"wind_kt": 120}} | MIAMI), 10 * POLE_USD).summary
+    scenario = town({"hazard": storm | {"wind_kt": 120}} | MIAMI, most_projects=2)
+    summary = harden(scenario, 10 * POLE_USD).summary
     assert summary["saved_h_low"]["plan"] > 0
 
 
