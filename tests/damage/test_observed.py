@@ -145,6 +145,14 @@ def test_span_faults_come_as_the_power_law_rises(spans):
     assert stats.kstest(share_by_then, "uniform").pvalue > 0.01
 
 
+def test_a_spans_mean_chance_is_over_every_replicate_of_a_block():
+    damage = damage_of(SPREAD)
+    draws = list(damage.draw(range(3)))
+    chance = np.mean([1 - exp(-levelled(each.faults.model_error)) for each in draws])
+    _, probability = damage.mean_exposure(damage.exposure_sums(draws), 3)
+    assert probability[damage.at_risk] == pytest.approx([chance, chance])
+
+
 def test_poles_fail_as_their_scaled_fragility_rises():
     keys = POLE_CURVE | NO_HAZARD | {"observed.place_factor": 4}
     damage = damage_of(keys, line(40, kind="pole"), hazard=rising_wind())

@@ -66,3 +66,11 @@ def test_screening_changes_expected_failures_by_under_half_a_percent(path):
     is_pole = damage.fragility.assets < damage.nodes
     for kind in (is_pole, ~is_pole):
         assert screened[kind].sum() == pytest.approx(exact[kind].sum(), rel=0.005)
+
+
+def test_a_screened_storm_keeps_the_strongest_gust_by_which_crews_stand_down():
+    damage = damage_of(FORECAST, {"hazard.size_scale": 0.4, "network.synthetic.poles": 4000})
+    for replicate, screened in enumerate(damage.draw(range(3))):
+        exact_ms = exact_exposure(damage, replicate).strongest_ms
+        # Gusts differ by under 1% across most patches.
+        assert screened.exposure.strongest_ms.max() == pytest.approx(exact_ms.max(), rel=0.01)

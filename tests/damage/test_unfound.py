@@ -161,6 +161,18 @@ def test_a_lone_contradiction_is_named_and_outweighed(case):
     assert '"e" on (row 4)' in warnings
 
 
+def test_an_open_device_outweighs_one_later_report_of_power(case):
+    found, warnings = chances(case(reports=timed("b-e,open,1", "e,on,2")))
+    assert found[4] == pytest.approx(1)
+    assert '"e" on' in warnings
+
+
+def test_one_report_against_one_is_taken_for_an_outage(case):
+    found, warnings = chances(case(reports="id,power / c,on / d,off"))
+    assert found[:4] == pytest.approx([UNLISTED / (1 - (1 - UNLISTED) ** 4)] * 4)
+    assert '"c" on' in warnings
+
+
 def test_power_below_a_listed_fault_is_named(case):
     found, warnings = chances(case("id\na", "id,power / e,on"))
     assert found == pytest.approx([1, *[UNLISTED] * 4])
@@ -187,6 +199,16 @@ def test_what_patrols_have_not_seen_holds_all_of_the_damage_that_is_not_found(ca
     found, _ = chances(case(keys={"damage.patrolled": patrolled}))
     assert found == pytest.approx([0, 0, *[(0.2 * 5 / 6) / (1 - 0.2 / 6)] * 3])
     assert chances(case("id,damaged\na,no\nb,no"))[0] == pytest.approx(found)
+
+
+def test_poles_that_were_found_sound_lower_the_severity(case):
+    # c is down, a and b stand, and d and e would each have been found one time in six if down.
+    log_factor = np.linspace(-8, 8, 1601)
+    down = 1 - 0.8 ** np.exp(log_factor)
+    weight = np.exp(-(log_factor**2) / 2) * down * (1 - down) ** 2 * (1 - down / 6) ** 2
+    expected = np.average(down * (5 / 6) / (1 - down / 6), weights=weight)
+    found, _ = chances(case("id,damaged\na,no\nb,no\nc,yes", keys={"damage.severity_spread": 1}))
+    assert found == pytest.approx([0, 0, 1, expected, expected], abs=1e-4)
 
 
 def test_an_outage_gets_a_fault_where_the_fragility_sees_none_unless_all_is_sound(case):

@@ -58,6 +58,38 @@ def test_no_fuel_is_delivered_through_a_flood():
     assert figures(restore(system, faults_of(network, ["a"], [50]), 1, 0))[:2] == [50, 8]
 
 
+def test_wind_holds_up_only_the_delivery_that_is_due_in_it():
+    """Fuel comes at 10 h and lasts until 22 h. The next, due at 20 h, comes at 25 h."""
+    options = {"stand_down": [(15, 25)], "backup": {"refuel_h": 10}}
+    assert figures(run(hospital(backup_h=12), ["a"], [40], **options))[:2] == [50, 3]
+
+
+def test_fuel_that_waited_for_the_water_waits_for_the_wind_too():
+    """It is due at 10 h. The water falls at 12 h, when the wind is unsafe until 20 h."""
+    network = hospital(backup_h=12)
+    lasts_h = np.where(network.asset_ids == "h", 12.0, 0.0)
+    system = replace(system_of(network, backup={"refuel_h": 10}), high_water=HighWater(0, lasts_h))
+    outcome = restore(system, faults_of(network, ["a"], [41]), 1, 0, [(11, 20)])
+    assert figures(outcome)[:2] == [50, 8]
+
+
+def test_no_delivery_charges_a_battery():
+    outcome = run(hospital(backup_kwh=1200), ["a"], [30], backup={"refuel_h": 10})
+    assert figures(outcome) == [30, 18, 3000]
+
+
+def test_a_generator_of_exactly_its_sites_load_carries_it():
+    assert figures(run(hospital(backup_kw=100, backup_h=12), ["a"], [30])) == [30, 18, 3000]
+
+
+def test_a_shops_generator_does_nothing_for_critical_customers():
+    links = [("S", "a", "breaker"), ("a", "shop", None), ("a", "h", None)]
+    network = rated(*links, shop={"load_kw": 10, "backup_h": 12}, h={"load_kw": 1, "priority": 1})
+    outcome = run(network, ["a"], [30])
+    assert integral(outcome, outcome.critical_out) == 30
+    assert integral(outcome, outcome.kw_out) == 30 + 10 * 18
+
+
 def test_a_generator_fails_to_start_as_often_as_it_is_said_to_and_a_battery_never():
     options = {"backup": {"start_failure_probability": 0.2}}
     for backup, expected in (({"backup_h": 99}, 0.2), ({"backup_kwh": 9900}, 0)):

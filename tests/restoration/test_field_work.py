@@ -129,6 +129,16 @@ def test_crews_stand_down_while_the_gust_is_unsafe_anywhere(tmp_path, windy):
     assert times_h(results, "repair") == pytest.approx({"b": 4 + 5})
 
 
+def test_crews_stand_down_by_the_strongest_gust_among_the_poles_that_can_fail(tmp_path):
+    """z can fail too, but hardly ever does. Its gust is unsafe until 4 h, and the mean never is."""
+    nodes = LOOP_NODES.replace("1000,0", "1000,1e-9")
+    rows = [f"{node},0,{30 if node == 'z' else 10}\n{node},8,10\n" for node in "Sabcz"]
+    gusts = "id,time_h,gust_ms\n" + "".join(rows)
+    path = write_case(tmp_path, GUST_TABLE, nodes, LOOP_SPANS, gusts=gusts)
+    results = run_once(path, {"crews.pole_repair_h.sd": 0, "crews.safe_gust_ms": 20})
+    assert times_h(results, "repair") == pytest.approx({"b": 4 + 5})
+
+
 def test_a_gust_barely_above_the_safe_one_stops_work(tmp_path):
     """The gust is above 20 m/s until 1 h and from 3 h to 5 h, so 5 h of work end at 8 h."""
     gusts = "time_h,gust_ms\n0,20.5\n2,19.5\n4,20.5\n6,19.5\n"

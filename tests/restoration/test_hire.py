@@ -1,8 +1,14 @@
 """What calling outside crews costs, against sums done on paper."""
 
+from dataclasses import replace
+
 import pytest
 
 import resim
+from resim.restoration.engine import restore
+from resim.restoration.hire import Hire
+from tests.networks import network_of
+from tests.restoration.cases import faults_of, system_of
 from tests.scenarios import write_worked_case
 
 # The worked case alone: one crew for 9 h at $400, and three poles at $1,500.
@@ -72,3 +78,12 @@ def test_a_stored_price_list_keeps_its_costs_and_is_told_that_aid_is_free(run):
     assert "no effect" not in notes
     usd, _ = run({"count": 500}, PRICES_OF_0_1_0 | {"aid_mobilisation_usd": 10})
     assert usd == ALONE_USD + 5000
+
+
+def test_the_hours_of_a_teams_own_crews_do_not_count_towards_a_minimum_hire():
+    """One crew of three was called, for at least 12 h. It has 5 h on duty, and is owed 7 more."""
+    network = network_of(("S", "a", "breaker"), a=1)
+    system = system_of(network, count=3)
+    hire = Hire(crews=1, mobilisation_usd=0, travel_h=0, minimum_h=12)
+    system = replace(system, teams=(replace(system.teams[0], hire=hire),))
+    assert restore(system, faults_of(network, ["a"]), 1, 0).call_out_usd == 7 * 400

@@ -89,3 +89,18 @@ def test_a_tie_with_one_phase_feeds_only_a_lateral_with_one():
     network = rated(*links, ("S2", "z", "breaker"), ("c", "z", "tie", one), b=10, c=1)
     assert steps(run(network, ["a"], switching={})) == [(0, 11), (1, 10), (5, 0)]
     assert steps(run(network, ["a"], switching={"line_limits": False})) == [(0, 11), (1, 0)]
+
+
+def test_a_lateral_that_is_normally_too_low_does_not_stop_a_backfeed_elsewhere():
+    # w has a drop of 0.2 pu, all on its own span, and feeding c adds nothing to that.
+    links = [("S", "a", "breaker"), ("a", "w", "fuse", {"drop_pct_per_mw": 200})]
+    links += [("a", "b", "fuse"), ("b", "c", "switch"), ("a", "c", "tie")]
+    assert steps(run(rated(*links, w=100, c=30), ["b"], switching={})) == [(0, 30), (1, 0)]
+
+
+@pytest.mark.parametrize(("c_kw", "d_kw"), [(200, 20), (20, 200)])
+def test_a_section_that_does_not_fit_takes_no_room_from_one_that_does(c_kw, d_kw):
+    links = [("S1", "a", "breaker"), ("a", "b", "switch"), ("b", "c", "switch")]
+    links += [("b", "d", "switch"), ("S2", "z", "breaker", {"rating_kw": 100}), ("b", "z", "tie")]
+    network = rated(*links, b=10, c=c_kw, d=d_kw)
+    assert steps(run(network, ["a"], switching={})) == [(0, 230), (1, 200), (5, 0)]

@@ -1,15 +1,18 @@
 """Small networks worked on paper. A pole takes 5 h and a span 4 h, and there is one crew."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from resim.core.errors import InputError
 from resim.damage.faults import Faults
 from resim.network.build import build_network
+from resim.restoration.duty import Roster
 from resim.restoration.engine import restore
 from resim.restoration.strategies.built_in import STRATEGIES
 from tests.networks import network_of, tables_of
-from tests.restoration.cases import customer_hours, run, steps, system_of, when
+from tests.restoration.cases import customer_hours, faults_of, run, steps, system_of, when
 
 
 @pytest.fixture(scope="module")
@@ -278,3 +281,62 @@ def test_crews_that_have_all_gone_are_reported(feeder):
     aid = {"arborists": {"count": 1, "trade": "tree", "arrive_h": 0, "leave_h": 3}}
     with pytest.raises(InputError, match="replicate 4: every tree crew had left with 1 job undone"):
         run(feeder, ["a", "d"], tree_share=1, mutual_aid=aid, shift_h=8, replicate=4)
+
+
+def two_laterals():
+    """Fuses at S protect a and b, 1 and 2 km to the east, and w, 1 km to the west."""
+    ends = {"b": {"customers": 9, "x_m": 2000}, "w": {"customers": 1, "x_m": -1000}}
+    return network_of(("S", "a", "fuse"), ("a", "b"), ("S", "w", "fuse"), spacing_m=1000, **ends)
+
+
+def test_a_patrol_drives_on_from_where_its_walk_ended():
+    """At 1 km/h it is at b after 2 h, back at the fuses after 4 h, and at w after 5 h."""
+    network, patrol = two_laterals(), {"patrols": 1, "speed_kmh": 1}
+    outcome = run(network, ["b", "w"], assessment=patrol, speed_kmh=1, detour=1)
+    assert when(network, outcome, "discover") == [(2, "b"), (5, "w")]
+
+
+def test_a_drive_that_is_cut_short_counts_only_as_far_as_it_went():
+    """A lent crew leaves after 0.5 km. The other drives 1 km to one pole and 2 km to the next."""
+    aid = {"north": {"count": 1, "arrive_h": 0, "leave_h": 0.5}}
+    outcome = run(two_laterals(), ["a", "w"], mutual_aid=aid, speed_kmh=1, detour=1)
+    assert outcome.travel_km == pytest.approx(3.5)
+
+
+def on_rosters(network, failures, *rosters):
+    """Restore some failures with one line crew on each roster."""
+    system = system_of(network)
+    teams = tuple(
+        replace(system.teams[0], roster=roster, members=((f"line {number}", 0),))
+        for number, roster in enumerate(rosters, 1)
+    )
+    return restore(replace(system, teams=teams), faults_of(network, failures), 1, 0)
+
+
+def test_a_crew_is_paid_for_its_shift_if_the_work_ends_while_it_rests(feeder):
+    """One crew works for 2 h and rests. The other is on duty until the repair ends at 5 h."""
+    outcome = on_rosters(feeder, ["d"], Roster(), Roster(shift_h=2, rest_h=22))
+    assert outcome.repaired_h == 5
+    assert outcome.cost_usd == (5 + 2) * 400 + 1500
+
+
+def test_a_half_time_crew_that_leaves_hands_on_the_work_that_is_left(feeder):
+    """It does 2 h of work in 4 h, and a full-time crew does the other 3 h.
+
+    The bound is for a full-time crew from the start, and so is 5 h for the 7 customers.
+    """
+    outcome = on_rosters(feeder, ["d"], Roster(leave_h=4, share=0.5), Roster(start_h=4))
+    assert outcome.repaired_h == 7
+    assert outcome.customer_hours_bound == pytest.approx(5 * 7)
+
+
+@pytest.mark.parametrize(("underground", "repaired_h"), [(False, 2 + 4), (True, 4)])
+def test_no_tree_falls_on_a_cable(underground, repaired_h):
+    nodes = [
+        {"id": "S", "kind": "source", "x_m": 0, "y_m": 0, "customers": 0},
+        {"id": "a", "kind": "pole", "x_m": 50, "y_m": 0, "customers": 1},
+    ]
+    network = build_network(
+        tables_of(nodes, [{"from": "S", "to": "a", "underground": underground}])
+    )
+    assert run(network, ["S-a"], tree_share=1, tree_crews=1).repaired_h == repaired_h

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import resim
+from resim.results.comparison import comparison_table
 from tests.scenarios import write_case, write_worked_case
 
 
@@ -48,3 +49,14 @@ def test_variants_in_which_a_metric_is_always_zero_are_identical(tmp_path):
     scenario = resim.load_scenario(write_worked_case(tmp_path), {"replicates": 4})
     table = resim.compare(scenario, {"crews.count": [1, 2]}, metric="failed_spans").table
     assert table["verdict"].tolist() == ["baseline", "identical"]
+
+
+def test_a_saving_is_a_share_of_the_baseline_and_a_year_has_each_variants_own_storms(tmp_path):
+    """Three crews save 550 of 1,190 customer-hours a storm."""
+    scenario = resim.load_scenario(write_worked_case(tmp_path), {"replicates": 2})
+    comparison = resim.compare(scenario, {"crews.count": [1, 3]})
+    assert "550 (46.2%) lower" in comparison.findings[0]
+    runs = [comparison.replicates[:2], comparison.replicates[2:]]
+    table = comparison_table([{}, {}], runs, [0.5, 0.25], "customer_hours")
+    assert table["annual_customer_hours_mean"].tolist() == [595, 160]
+    assert table["annual_customer_hours_diff"].tolist() == [0, 160 - 595]

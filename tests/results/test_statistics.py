@@ -46,3 +46,13 @@ def test_the_bootstrap_of_a_mean_is_near_the_normal_interval():
     samples = np.tile([0.0, 1.0], 200)[:, None]
     estimate = statistics.bootstrap(samples, lambda means: means[:, 0], np.random.default_rng(0))
     assert estimate == pytest.approx((0.5, 0.451, 0.549), abs=0.01)
+
+
+def test_the_bootstraps_interval_is_of_95_percent_and_not_of_90():
+    # Over 25 seeds an end has a standard error under 0.001. At 90% it would be 0.459.
+    samples = np.tile([0.0, 1.0], 200)[:, None]
+    estimates = [
+        statistics.bootstrap(samples, lambda means: means[:, 0], np.random.default_rng(seed))
+        for seed in range(25)
+    ]
+    assert np.mean(estimates, axis=0) == pytest.approx((0.5, 0.451, 0.549), abs=0.003)

@@ -9,6 +9,8 @@ import pytest
 from scipy import stats
 
 import resim
+from resim.results.tables import customers_cut
+from tests.networks import network_of
 from tests.scenarios import NODES, write_case, write_worked_case
 
 KNOWN_DAMAGE = '[damage]\npath = "damage.csv"\n'
@@ -32,6 +34,20 @@ def test_caidi_is_the_outage_of_those_who_lost_power(tmp_path):
     expected = {"saidi_h": 790 / 200, "saifi": 170 / 200, "caidi_h": 790 / 170}
     assert results.replicates.iloc[0][list(expected)].to_dict() == pytest.approx(expected)
     assert results.summary["mean"][list(expected)].to_dict() == pytest.approx(expected)
+
+
+def test_saidi_is_of_customers_and_the_critical_time_of_critical_ones_whatever_is_counted(tmp_path):
+    """The 70 customers behind c, among whom are the critical ones, wait 1 h, and 100 wait 3 h."""
+    path = write_case(tmp_path, KNOWN_DAMAGE, damage="id,repair_h\ne,3\nc,1\n")
+    keys = {"crews.count": 2, "replicates": 1, "quality": "nodes"}
+    row = resim.run(resim.load_scenario(path, keys)).replicates.iloc[0]
+    assert row["saidi_h"] == pytest.approx(370 / 200)
+    assert row[["critical_restored_h", "restored_h"]].tolist() == [1, 3]
+
+
+def test_an_open_tie_cuts_nobody_off():
+    network = network_of(("S", "a", "fuse"), ("S", "b", "fuse"), ("a", "b", "tie"), a=3, b=4)
+    assert customers_cut(network).tolist() == [7, 3, 4, 3, 4, 0]  # The nodes, and then the spans.
 
 
 def test_each_share_restored_has_its_own_time(tmp_path):
@@ -66,6 +82,13 @@ def test_the_curve_has_students_interval_and_the_replicates_percentiles(one_pole
         students_interval(share), abs=1e-7
     )
     assert row[["p5", "p50", "p95"]].tolist() == pytest.approx(np.percentile(share, (5, 50, 95)))
+
+
+def test_each_band_of_the_curve_is_its_own_percentile_at_every_time(one_pole):
+    is_out = one_pole.replicates[["restored_h"]].to_numpy() > one_pole.curve["time_h"].to_numpy()
+    for percent in (5, 10, 50, 90, 95):
+        expected = np.percentile(np.where(is_out, 0.5, 1.0), percent, axis=0)
+        assert one_pole.curve[f"p{percent}"].to_numpy() == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_node_has_students_interval_and_the_replicates_percentiles(one_pole):

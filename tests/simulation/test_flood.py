@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import resim
+from resim.damage.faults import Faults
+from resim.damage.flood import Flood
 from resim.restoration.strategies.built_in import STRATEGIES
 from tests.restoration.cases import EXACT_TIMES
 
@@ -81,6 +83,24 @@ def test_what_a_flood_alone_breaks(scenario, water, keys, expected):
 def test_a_junction_on_an_overhead_line_is_not_on_the_ground(scenario, tmp_path):
     (tmp_path / "nodes.csv").write_text(NODES.replace("a,pole", "a,junction"))
     assert repairs(scenario({"a": (5, 10)})) == []
+
+
+def test_a_switch_on_cable_is_on_the_ground_though_it_has_no_load(scenario, tmp_path):
+    (tmp_path / "spans.csv").write_text(SPANS.replace("splice,p,,", "splice,p,switch,"))
+    assert repairs(scenario({"splice": (5, 10)})) == [(10 + 4, "splice")]
+
+
+def test_the_water_breaks_again_what_failed_before_it_came():
+    """Asset 1 failed 3 h before the water, and asset 2 as it came."""
+    flood = Flood(np.ones(3), np.ones(3), failed=np.array([1, 2]), repair_h=np.full(2, np.nan))
+    faults = flood.added_to(Faults(np.array([1, 2]), np.array([0.0, 3.0])), arrives_h=3)
+    assert (faults.assets.tolist(), faults.time_h.tolist()) == ([1, 2, 1], [0, 3, 3])
+
+
+def test_water_that_comes_after_the_repair_leaves_the_bound_alone(scenario):
+    case = scenario({"b": (1, 10)}, {"id": ["b"]}, flood={"arrives_h": 50}, replicates=1)
+    row = resim.run(case).replicates.iloc[0]
+    assert row[["customer_hours", "customer_hours_bound"]].tolist() == pytest.approx([100, 100])
 
 
 def test_a_crew_that_had_a_flooded_job_does_other_work(scenario):

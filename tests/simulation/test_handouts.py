@@ -1,6 +1,7 @@
 """The tables that are handed out after a storm, against cases worked on paper."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,10 @@ from scipy import stats
 
 import resim
 from resim import InputError
-from resim.results.areas import network_areas
+from resim.results.areas import area_table, network_areas
 from resim.results.field_work import patrol_table
+from resim.results.promises import time_sentences
+from tests.networks import network_of
 from tests.storm_room import NOW, restored_h, run, said, scenario
 
 # One crew takes these by customers served: B by 2 h, E by 5 h and C by 9 h.
@@ -147,3 +150,48 @@ def test_patrols_go_first_where_most_customers_may_wait_for_each_km(tmp_path):
     table = patrol_table(chance, network, network_areas(network))
     assert table["zone"].tolist() == ["fuse_b", "east", "fuse_c"]
     assert table["unfound_assets"].tolist() == pytest.approx([0.5, 0.1, 1])
+
+
+def test_a_short_lateral_is_patrolled_before_a_long_one_with_more_customers():
+    # With 1 km to get there, a has 30 customers for 10 km, and b has 10 for 2 km.
+    ends = {"a": {"customers": 30, "x_m": 9000}, "b": {"customers": 10, "x_m": -1000}}
+    network = network_of(("S", "a", "fuse"), ("S", "b", "fuse"), **ends)
+    chance = np.where(network.asset_ids.isin(["a", "b"]), 0.5, 0.0)
+    table = patrol_table(chance, network, network_areas(network))
+    assert table["first_node"].tolist() == ["b", "a"]
+
+
+def town_row(customers, restored_h):
+    """Return the times of one area, which has a section for each of these figures."""
+    levels, sections = {"town": np.full(len(customers), "Hill", object)}, np.arange(len(customers))
+    return area_table(levels, sections, np.array(customers), np.array([restored_h], float)).iloc[0]
+
+
+def test_nine_in_ten_is_of_the_customers_who_lost_power():
+    # Of the 50 who are out, 40 are back at 2 h and 46 at 5 h.
+    assert town_row([950, 40, 6, 4], [0, 2, 5, 9])["most_restored_p90_h"] == 5
+
+
+def test_an_area_does_not_wait_for_a_section_in_which_nobody_lives():
+    assert town_row([5, 0], [2, 9])["restored_p90_h"] == 2
+
+
+def test_promises_are_90th_percentiles_and_the_even_chance_is_the_median(morning):
+    results, _ = morning
+    hours = {"restored_p50_h": 7, "restored_p90_h": 9}
+    hours |= {"most_restored_p50_h": 3, "most_restored_p90_h": 5}
+    text = " ".join(time_sentences(replace(results, areas=results.areas.assign(**hours))))
+    assert "back everywhere by Thu 10 Oct 15:00" in text
+    assert "90% of them can be promised it by Thu 10 Oct 11:00" in text
+    assert "As likely as not, all are back by Thu 10 Oct 13:00" in text
+
+
+def test_a_storms_dates_are_those_of_the_replicates_with_an_outage(morning):
+    # Time 0 is 06:00. The three outages have a median peak at 2 h, and are mostly over at 6 h.
+    replicates = pd.DataFrame(
+        [(0, 0, 0)] * 4 + [(0.5, 1, 4), (0.5, 2, 6), (0.5, 3, 11)],
+        columns=["peak_share_out", "peak_h", "restored_90_h"],
+    )
+    text = " ".join(time_sentences(replace(morning[0], areas=None, replicates=replicates)))
+    assert "of the replicates with an outage, outages peak on Thu 10 Oct 08:00" in text
+    assert "are back by Thu 10 Oct 12:00" in text

@@ -116,6 +116,16 @@ def test_a_difference_that_is_seldom_seen_does_not_stop_a_comparison(tmp_path):
     assert "precision was not reached" in warnings(comparison)
 
 
+def test_a_comparison_goes_on_until_its_widest_interval_is_narrow_enough():
+    # Over 400 replicates, differences with an sd of 1 and 100 have intervals 0.2 and 20 wide.
+    noise = np.random.default_rng(0).normal(size=400)
+    baseline, narrow, wide = (DrawnTally(1000 + sd * noise, Rarity()) for sd in (0, 1, 100))
+    baseline.count = narrow.count = wide.count = 400
+    precision = PrecisionSettings(metric="customer_hours", width=5)
+    assert StoppingRule(precision).is_met([baseline, narrow])
+    assert not StoppingRule(precision).is_met([baseline, narrow, wide])
+
+
 def test_a_certain_answer_stops_at_the_least_replicates(tmp_path):
     keys = {"replicates": 1600} | PRECISION
     calm = poles(tmp_path / "calm", [(1000, 0)], keys)

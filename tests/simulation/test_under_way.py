@@ -1,6 +1,7 @@
 """Work under way at time 0, against cases worked on paper."""
 
 import random
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -12,6 +13,10 @@ from resim.readers.crews import read_crews
 from resim.readers.damage import read_damage
 from resim.readers.statuses import status_of
 from resim.restoration.strategies.built_in import STRATEGIES
+from resim.restoration.under_way import UnderWay
+from resim.restoration.workload import draw_workload
+from tests.networks import network_of
+from tests.restoration.cases import faults_of, system_of
 from tests.storm_room import DRIVING, NOW, restored_h, run, said, scenario
 
 
@@ -154,6 +159,18 @@ def test_the_time_left_in_a_job_is_drawn_given_that_it_is_not_done_yet(tmp_path)
     results = run(tmp_path, "id,status,worked_h\nB,in hand,6\n", keys={"replicates": 1000})
     left = stats.truncnorm((6 - 5) / 2.5, float("inf"), loc=5 - 6, scale=2.5)
     assert stats.kstest(results.replicates["restored_h"], left.cdf).pvalue > 0.01
+
+
+def test_a_repair_that_has_begun_is_clear_of_trees_and_dispatch_knows_only_its_median():
+    # It has had 10 h of N(10, 2), so half of such jobs end within 2 × 0.6745 h more.
+    network = network_of(("S", "a", "breaker"), a=1)
+    system = system_of(network, pole_repair_h={"mean": 10, "sd": 2}, tree_share=1, tree_crews=1)
+    worked_h = {system.catalogue.order.item(network.asset_of["a"]): 10.0}
+    system = replace(system, under_way=UnderWay({}, worked_h, frozenset(worked_h), ()))
+    for replicate in range(3):
+        workload = draw_workload(system, faults_of(network, ["a"]), 1, replicate)
+        assert workload.jobs[0].expected_h == pytest.approx(1.349, abs=0.001)
+        assert not workload.clearing_h
 
 
 def test_an_overdue_job_is_not_taken_as_finished(tmp_path):
