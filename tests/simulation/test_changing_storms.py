@@ -30,4 +30,7 @@ def test_a_nodes_peak_gust_is_the_mean_of_its_peaks_in_the_storms(scenario, resu
     nodes = np.arange(len(results.nodes))
     peaks_ms = np.array([storms.wind(each).history(nodes)[0].max(axis=1) for each in range(5)])
     assert np.ptp(peaks_ms[:, 0]) > 1
-    assert results.nodes["peak_gust_ms"].tolist() == pytest.approx(peaks_ms.mean(axis=0))
+    # A node has the gust at the middle of its patch. That is up to 0.4 km away, and the wind falls
+    # by about 1% in a km at 50 km from a storm's centre.
+    found_ms = results.nodes["peak_gust_ms"].tolist()
+    assert found_ms == pytest.approx(peaks_ms.mean(axis=0), rel=0.005)
