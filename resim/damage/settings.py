@@ -105,6 +105,13 @@ class DamageSettings(Settings):
     )
 
 
+_HAS_TRACK = Need(
+    "a storm with a track",
+    lambda situation: (
+        situation.value("hazard.kind") in ("track", "forecast", "parametric", "seasons")
+        and not situation.value("from_python.hazard")
+    ),
+)
 _FITTED_FAULTS = (
     study("run", "compare", "harden", "calibrate", "correlation"),
     HAS_HAZARD,
@@ -157,7 +164,7 @@ class ObservedSettings(Settings):
         "The rise in the logarithm of faults with the share of its wind that the storm has lost.",
         ge=-5,
         le=5,
-        needs=_FITTED_FAULTS,
+        needs=(*_FITTED_FAULTS, _HAS_TRACK),
     )
     canopy_coefficient: float = setting(
         1.1,

@@ -48,7 +48,8 @@ def show(browser, tmp_path):
 
 def test_the_slider_replays_a_case_worked_on_paper(show, tmp_path):
     page = show(resim.run(resim.load_scenario(write_worked_case(tmp_path))))
-    assert "100% of the network's 200 customers" in page.inner_text("h1")
+    assert "within 9.0 hours" in page.inner_text("h1")
+    assert "100% of the network's 200 customers" in page.inner_text("body")
     dark = []
     for position, expected in {
         0: "Hour 0.0: 200 of 200 customers without power. Faults left: 3. Crews on a job: 1.",

@@ -30,7 +30,6 @@ FAULT_LAW = {
     "faults_per_km": 0.9,
     "gust_exponent": 2,
     "most_faults_per_km": 77,
-    "weakening_coefficient": -2,
     "canopy_coefficient": 7,
     "density_exponent": 1,
     "place_factor": 3,
@@ -218,6 +217,7 @@ PROFILE_ACTS = [
     *acts(s.TOWN, "crews", workforce="typical"),
     *acts(s.OBSERVED, "site", canopy=0.1, homes_per_km2=5, hardened=True),
     *acts(s.OBSERVED, "observed", **FAULT_LAW, **WORKFORCE),
+    *acts(s.PARAMETRIC | {"profile": "observed"}, "observed", weakening_coefficient=-2),
     *acts(s.OBSERVED | {"site.hardened": True}, "observed", hardened_factor=0.1),
 ]
 STUDY_ACTS = [
@@ -488,6 +488,7 @@ IDLE = [
     Idle(s.GUST, within("site", canopy=0.1, homes_per_km2=5, hardened=True), '"observed"'),
     Idle(s.GUST, within("observed", **FAULT_LAW), 'fragility.spans = "observed"'),
     Idle(s.GUST, within("observed", **WORKFORCE), 'crews.workforce = "typical"'),
+    Idle(s.OBSERVED, {"observed.weakening_coefficient": -2}, "a storm with a track"),
     Idle(s.OBSERVED, {"observed.hardened_factor": 0.1}, "site.hardened"),
     Idle(s.OBSERVED | {"crews.workforce": "typical"}, {"crews.count": 3}, '"fixed"'),
     Idle(s.OBSERVED | {"crews.count": 3}, within("observed", **WORKFORCE), '"typical"'),
