@@ -108,7 +108,7 @@ def test_defaults_that_belong_to_miami_are_named(town):
     for phrase in (
         "wind is Miami's",
         "rainfall_mm is Miami's",
-        "customer_h is 5",
+        "ICE 2.0's prices",
         "ages are those of",
     ):
         assert phrase in said
