@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from statistics import median
 
+import simpy
+
 import resim
-from benchmarks.bench_replicate import bare_simpy
 from benchmarks.bench_scale import SCENARIOS
 from benchmarks.measure import Figure, best_time_s
 from resim.simulation.model import Simulation, run_replicates
@@ -19,6 +20,21 @@ RUNS = {
     "`seasons.toml`, a new storm in each replicate": ("seasons.toml", 25),
     "A forecast under the observed profile": ("forecast", 25),
 }
+
+
+def bare_simpy(repairs: int, crews: int) -> None:
+    """Crews take jobs from a list, with two timeouts for each."""
+    world, jobs = simpy.Environment(), list(range(repairs))
+
+    def crew() -> Iterator[simpy.Event]:
+        while jobs:
+            job = jobs.pop()
+            yield world.timeout(0.5)
+            yield world.timeout(1.0 + job % 7)
+
+    for _ in range(crews):
+        world.process(crew())
+    world.run()
 
 
 def over_bare_loop(name: str, file: str, target: float) -> Figure:

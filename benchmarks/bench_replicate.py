@@ -1,4 +1,4 @@
-"""A whole replicate of the reference scenario, against bare SimPy and the plain method."""
+"""A whole replicate of the reference scenario, against the plain method."""
 
 import heapq
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-import simpy
 from scipy import linalg, special
 from scipy.spatial import distance_matrix
 
@@ -18,21 +17,6 @@ from resim.simulation.pool import open_pool
 
 REFERENCE = Path(__file__).parent.parent / "scenarios" / "category3.toml"
 PLAIN_REPLICATES = 12
-
-
-def bare_simpy(repairs: int, crews: int) -> None:
-    """Crews take jobs from a list, with two timeouts for each."""
-    world, jobs = simpy.Environment(), list(range(repairs))
-
-    def crew() -> Iterator[simpy.Event]:
-        while jobs:
-            job = jobs.pop()
-            yield world.timeout(0.5)
-            yield world.timeout(1.0 + job % 7)
-
-    for _ in range(crews):
-        world.process(crew())
-    world.run()
 
 
 class PlainMethod:
@@ -90,15 +74,6 @@ def measure() -> Iterator[Figure]:
     with open_pool() as pool:
         (tally,) = run_replicates([model], pool)
         replicate_s = best_time_s(lambda: run_replicates([model], pool), 5) / count
-    repairs = tally.metric("failed_poles").astype(int).tolist()
-    crews = model.scenario.crews.count
-    bare_s = best_time_s(lambda: [bare_simpy(jobs, crews) for jobs in repairs], 5) / count
-    yield Figure(
-        "A reference replicate, over a bare SimPy loop",
-        replicate_s / bare_s,
-        at_most=8,
-        detail=f"{replicate_s * 1e3:.2f} and {bare_s * 1e3:.2f} ms, {np.mean(repairs):.0f} repairs",
-    )
 
     plain, rng = PlainMethod(model), np.random.default_rng(1)
     hours: list[float] = []
