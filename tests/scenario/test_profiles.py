@@ -94,7 +94,9 @@ def test_a_comparison_of_profiles_has_the_run_of_each():
 
 @pytest.mark.parametrize("keys", [{}, {"crews.count": 2, "observed": None}, {"site.canopy": 0.7}])
 def test_a_saved_folder_reruns_the_same_with_no_idle_key(tmp_path, keys):
-    scenario = observed_town().with_overrides(keys)
+    # The town's one gust has no track, so a coefficient of weakening would rightly be called idle.
+    town = observed_town().with_overrides({"observed.weakening_coefficient": None})
+    scenario = town.with_overrides(keys)
     first = resim.run(scenario)
     resim.save_results(first, tmp_path / "first")
     pd.testing.assert_frame_equal(
