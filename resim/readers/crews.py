@@ -13,7 +13,7 @@ from resim.core.frames import TableSource
 from resim.core.limits import MOST_CREWS
 from resim.core.text import listed
 from resim.network.model import Network
-from resim.readers.damage import find_assets
+from resim.readers.asset_ids import find_assets
 from resim.readers.statuses import ASSIGNED, IN_HAND, REPAIRED, status_of
 from resim.readers.tables.cells import UnreadableCellError, as_plain, squashed
 from resim.readers.tables.grid import read_grid

@@ -12,7 +12,7 @@ from resim.core.frames import TableSource
 from resim.core.text import counted
 from resim.core.units import M_PER_KM
 from resim.network.model import Network
-from resim.readers.damage import find_assets
+from resim.readers.asset_ids import find_assets
 from resim.readers.statuses import NO_DAMAGE, REPAIRED, status_of
 from resim.readers.tables.cells import as_plain, parse_flag, squashed
 from resim.readers.tables.grid import read_grid

@@ -10,7 +10,7 @@ from resim.core.arrays import Floats, Ints
 from resim.core.errors import Note, assumed, warning
 from resim.core.geometry import LocalMap
 from resim.network.model import Network
-from resim.readers.damage import look_up
+from resim.readers.asset_ids import look_up
 from resim.readers.tables.cells import as_text
 from resim.readers.tables.grid import Grid
 from resim.readers.tables.headers import Vocabulary

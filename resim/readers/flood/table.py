@@ -15,7 +15,8 @@ from resim.core.geometry import LocalMap
 from resim.core.text import counted, listed
 from resim.damage.flood_settings import DEEPEST_M, M_PER_UNIT
 from resim.network.model import Network
-from resim.readers.damage import DAMAGE_COLUMNS, find_assets
+from resim.readers.asset_ids import find_assets
+from resim.readers.damage import DAMAGE_COLUMNS
 from resim.readers.flood.raster import off_map_error
 from resim.readers.tables.grid import read_grid
 from resim.readers.tables.headers import Vocabulary
