@@ -127,7 +127,7 @@ def fault_times_h(
         return np.asarray(steps[rows, reached.argmax(axis=1, keepdims=True)])
 
     # Faults never fall as gusts rise, so a search in strides, and then within one, finds the step.
-    # It costs a fifth as much as working out every step.
+    # Of n steps, it works out about 2√n.
     last, stride = len(times_h) - 1, isqrt(len(times_h))
     strides = np.append(np.arange(0, last, stride), last)
     stride_end = first_to_reach(np.broadcast_to(strides, (len(level), len(strides))))

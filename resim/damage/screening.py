@@ -1,8 +1,8 @@
 """A quick estimate of a storm's exposure, for runs in which every replicate meets another storm.
 
 The wind is worked out once for each patch of the network, and each pole's fragility only around
-the step that loads it most. Only the few assets whose draws come near that estimate can fail,
-and those are then exposed exactly. So the faults are those of the exact exposure.
+the step that loads it most. The few assets whose draws come near that estimate are then exposed
+exactly. So the faults are those of the exact exposure, unless an estimate misses by its margin.
 """
 
 from dataclasses import dataclass, replace
@@ -105,7 +105,7 @@ class Screen:
 
 
 def near(estimate: Floats) -> Floats:
-    """Return the draws above which assets with these estimated probabilities surely stand."""
+    """Return the draws above which assets with these estimates are taken to stand."""
     return np.minimum(_NEAR_FACTOR * estimate + _NEAR_MARGIN, 1.0)
 
 

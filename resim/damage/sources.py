@@ -213,9 +213,10 @@ class StormDamage:
     def strike(self, exposure: Exposure, replicates: range) -> Iterator[Damage]:
         """Yield the damage of some replicates that meet the same storm."""
         if self.law is None:
+            unscaled = self.under_law(exposure)
             draws = self.sampler.draw(self.seed, replicates, exposure.probability)
             for replicate, (failed, quantile) in zip(replicates, draws, strict=True):
-                yield self._damage(self.under_law(exposure), replicate, failed, quantile, _NO_ERROR)
+                yield self._damage(unscaled, replicate, failed, quantile, _NO_ERROR)
             return
         for replicate, failing in zip(
             replicates, self.sampler.each(self.seed, replicates), strict=True
