@@ -7,20 +7,25 @@ A study's command opens with :func:`opened_study`, calls the study, hands its re
 import itertools
 import json
 import logging
+import os
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from resim.core.errors import SCENARIO, InputError, Note, Problem
 from resim.core.limits import MOST_WORKERS
+from resim.core.text import counted
 
 if TYPE_CHECKING:
+    from resim.output.answer import Answer, Headline
     from resim.scenario.model import Scenario
 
 
@@ -47,7 +52,11 @@ Scheduler = Annotated[
 Resume = Annotated[
     bool, typer.Option("--resume", help="Carry on from where the same command was stopped.")
 ]
+Full = Annotated[
+    bool, typer.Option("--full", help="Also print the full tables and every assumption.")
+]
 
+_WIDEST_PROSE = 100
 _UNWRAPPED_WIDTH = 400  # A table that goes to a file or a pipe keeps each row on one line.
 _FIRST_LINE_S, _MOST_BETWEEN_LINES_S = 10.0, 60.0  # Progress in a log has a line this often.
 
@@ -57,10 +66,88 @@ def print_error(error: Exception) -> None:
     print(error if isinstance(error, InputError) else f"Error: {error}", file=sys.stderr)
 
 
-def print_notes(notes: Iterable[Note]) -> None:
-    """Print assumptions, then warnings."""
-    for note in sorted(notes, key=lambda note: note.level):
-        print(note, file=sys.stderr)
+def print_answer(
+    answer: "Answer",
+    notes: Iterable[Note],
+    full: bool = False,
+    print_tables: Callable[[], None] | None = None,
+) -> None:
+    """Print what a study found, and then its notes.
+
+    Args:
+        full: The command's ``--full``, which adds the answer's details and every assumption.
+        print_tables: Prints the study's full tables. It is called only if ``full`` is set.
+    """
+    _print_prose(answer.subject, sys.stdout, bold=True)
+    print()
+    for sentence in answer.sentences:
+        _print_prose(sentence, sys.stdout)
+    print()
+    if answer.headlines:
+        _print_headlines(answer.headlines)
+        print()
+    for text in filter(None, (answer.basis, *(answer.details if full else ()))):
+        _print_prose(text, sys.stdout)
+    if full and print_tables:
+        print_tables()
+    print_notes(notes, full)
+
+
+def _print_headlines(headlines: Sequence["Headline"]) -> None:
+    label_width = max(len(figure.label) for figure in headlines)
+    value_width = max(len(figure.value) for figure in headlines)
+    for figure in headlines:
+        value = _styled(figure.value.rjust(value_width), sys.stdout, bold=True)
+        interval = f"  ({figure.interval})" if figure.interval else ""
+        print(f"  {figure.label.ljust(label_width)}  {value}{interval}")
+
+
+def print_notes(notes: Iterable[Note], full: bool = True) -> None:
+    """Print assumptions and then warnings, to standard error.
+
+    Args:
+        full: Whether to list several assumptions, or to fold them into one line.
+    """
+    sys.stdout.flush()  # Where both streams go to one file, the results still come first.
+    notes = list(notes)
+    assumptions = [str(note) for note in notes if note.level == "assumed"]
+    if len(assumptions) > 1 and not full:
+        assumptions = [
+            f"Assumed: {len(assumptions)} things that the inputs do not say. "
+            "Add --full to list them."
+        ]
+    for text in assumptions:
+        _print_prose(text, sys.stderr, indent="  ")
+    if warnings := [note for note in notes if note.level == "warning"]:
+        _print_aside("")
+        heading = f"*** {counted(len(warnings), 'warning')} ***"
+        _print_prose(heading, sys.stderr, bold=True, colour="yellow")
+        for note in warnings:
+            _print_prose(str(note), sys.stderr, indent="  ", colour="yellow")
+        _print_aside("")
+
+
+def _print_prose(
+    text: str, stream: TextIO, indent: str = "", bold: bool = False, colour: str | None = None
+) -> None:
+    """Print text, which is wrapped between words on a terminal and is one line anywhere else."""
+    if stream.isatty():
+        width = min(shutil.get_terminal_size().columns - 1, _WIDEST_PROSE)
+        text = textwrap.fill(
+            text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+        )
+    print(_styled(text, stream, bold, colour), file=stream)
+
+
+def _styled(text: str, stream: TextIO, bold: bool = False, colour: str | None = None) -> str:
+    if not (bold or colour) or not stream.isatty() or os.environ.get("NO_COLOR"):
+        return text
+    from rich.console import Console
+
+    console = Console(file=stream, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    with console.capture() as styled:
+        console.print(text, style=f"{'bold' if bold else ''} {colour or ''}".strip(), end="")
+    return styled.get()
 
 
 def print_table(

@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import is_dataclass
 from functools import partial
 from itertools import islice
@@ -13,6 +13,7 @@ from resim.core.limits import MOST_COMPARISONS
 # A cell that a spreadsheet would evaluate, after any quotes that already guard it. A plain
 # negative number is harmless, and is a common id in OpenStreetMap drafts.
 _FORMULA = re.compile(r"'*(?!-\d+(\.\d+)?\Z)[=+\-@\t\r]")
+_SCALES = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"))
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -37,19 +38,51 @@ def percent(share: float) -> str:
     return f"{share:.0%}" if 0.1 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
 
 
-def usd(dollars: float) -> str:
-    """Return a mean cost to three figures, which is more than replicates can vouch for."""
+def amount(value: float, figures: int | None = None) -> str:
+    """Return a number as a person would say it: 0.42, 7.5, 86, 12,300 or 1.2 million.
+
+    Args:
+        figures: How many significant figures to keep, where close values must be told apart.
+    """
+    if not math.isfinite(value):
+        return "n/a"
+    scale, word = next(
+        ((scale, word) for scale, word in _SCALES if abs(value) >= 0.9995 * scale), (1.0, "")
+    )
+    scaled = value / scale
+    rounded = float(f"{scaled:.{figures or (3 if abs(scaled) >= 100 else 2)}g}")
+    digits = f"{rounded:,.12f}".rstrip("0").removesuffix(".")
+    return "0" if digits == "-0" else digits + word
+
+
+def usd(dollars: float, figures: int | None = None) -> str:
+    """Return a cost as $12,300 or $4.1 million, which is all that replicates can vouch for."""
     if math.isnan(dollars):
         return ""
-    whole = round(float(f"{dollars:.3g}"))
-    return f"{'-' if whole < 0 else ''}${abs(whole):,}"
+    text = amount(abs(dollars) if abs(dollars) >= 100 else round(abs(dollars)), figures)
+    return f"{'-' if dollars < 0 and text != '0' else ''}${text}"
 
 
 def duration(hours: float) -> str:
-    """Return a time in hours, or in days if it is long."""
+    """Return a time in hours, in days if it is long, or in minutes if it is short."""
     if hours >= 72:
-        return f"{hours / 24:.1f} days"
-    return f"{hours:.0f} hours" if hours >= 10 else f"{hours:.1f} hours"
+        return f"{hours / 24:.1f} days" if hours < 30 * 24 else f"{hours / 24:,.0f} days"
+    if 0 < hours < 0.95:
+        return counted(max(round(60 * hours), 1), "minute")
+    return f"{hours:.0f} hours" if hours >= 9.95 or hours == 0 else f"{hours:.1f} hours"
+
+
+def from_to(low: float, high: float, show: Callable[[float], str]) -> str:
+    """Return an interval such as "2.9 to 3.5 days", or "" if an end is missing or both read alike.
+
+    Args:
+        show: Turns each end into text. A unit that both ends share is written once.
+    """
+    if math.isnan(low) or math.isnan(high) or show(low) == show(high):
+        return ""
+    number, _, unit = show(low).partition(" ")
+    is_shared = unit and unit == show(high).partition(" ")[2]
+    return f"{number if is_shared else show(low)} to {show(high)}"
 
 
 def did_you_mean(word: str, known: Iterable[str], unknown_count: int = 1) -> str:
