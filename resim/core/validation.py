@@ -150,7 +150,7 @@ class _ChangedKey:
     """A key that is not at its default, or an optional table that holds only defaults.
 
     Attributes:
-        needs: Those of the tables around it and then its own, each with the key that declares it.
+        needs: The needs of the tables around it and then its own, each with the key that has it.
     """
 
     shown: str

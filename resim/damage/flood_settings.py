@@ -7,12 +7,10 @@ from pydantic import Field, field_validator, model_validator
 
 from resim.core.needs import SIMULATES_OUTAGES, Need, Situation, any_of, equals
 from resim.core.settings import InputPath, InputTable, Settings, setting
-from resim.core.units import M_PER_FT
 
 DEEPEST_M = 30.0
 """No flood that a network stands in is deeper. A larger figure is a code or in another unit."""
 
-M_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": M_PER_FT}
 Units = Literal["m", "cm", "mm", "ft"]
 
 _LONGEST_H = 10_000

@@ -15,6 +15,7 @@ from resim.network.runs import LINK_M
 from resim.network.settings import NetworkSettings, option
 
 Point = tuple[float, float]
+WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a model's wire is a stand-in such as "NONE".
 LOW_VOLTAGE_KV = 1.0
 _SUBSTATION_KV = 40.0  # Assumed: feeders run below this, and the lines to substations above it.
 

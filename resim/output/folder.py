@@ -23,7 +23,7 @@ from resim.core.errors import InputError, Problem
 from resim.core.locks import can_write_beside, locked
 from resim.core.text import listed
 from resim.core.version import FORMAT_VERSION, __version__
-from resim.scenario.load import file_hash
+from resim.readers.files import file_hash
 
 SUMMARY = "summary.json"
 

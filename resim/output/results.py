@@ -26,12 +26,12 @@ from resim.output.folder import (
 from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
 from resim.output.report.page import report_html, work_sheets_html
 from resim.output.tables import column_types, read_csv, write_csv
+from resim.readers.files import file_hash
 from resim.results import statistics
 from resim.results.comparison import Comparison
 from resim.results.model import SUMMARY_PERCENTILES, Results
 from resim.results.outlook import Outlook, Range
 from resim.results.promises import time_sentences
-from resim.scenario.load import file_hash
 
 REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")

@@ -1,6 +1,6 @@
 """The utility's own crews, from a table of where each is, its job and its shift."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +12,11 @@ from resim.core.errors import Problem, refuse
 from resim.core.frames import TableSource
 from resim.core.limits import MOST_CREWS
 from resim.core.text import listed
+from resim.core.units import M_PER_DEG, M_PER_KM
 from resim.network.model import Network
 from resim.readers.asset_ids import find_assets
 from resim.readers.statuses import ASSIGNED, IN_HAND, REPAIRED, status_of
-from resim.readers.tables.cells import UnreadableCellError, as_plain, squashed
+from resim.readers.tables.cells import UnreadableCellError, as_plain, by_spelling, squashed
 from resim.readers.tables.grid import read_grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
@@ -23,7 +24,6 @@ from resim.readers.tables.reading import Reading
 FREE, RESTING, AWAY = "free", "resting", "away"
 _SHIFT_TIMES = ("shift_start", "shift_end")
 _LONGEST_H = 10_000
-_KM_PER_DEG = 111.2
 _FAR_KM = 100.0
 
 CREW_COLUMNS = (
@@ -103,10 +103,8 @@ _STATES = {
     RESTING: "resting, rest, on rest, off, off duty, off shift",
     AWAY: "away, unavailable, out of service, released, demobilised, demobilized",
 }
-_TRADE_OF, _STATE_OF = (
-    {squashed(word): meaning for meaning, words in table.items() for word in words.split(", ")}
-    for table in (_TRADES, _STATES)
-)
+_TRADE_OF = by_spelling(_TRADES, ", ")
+_STATE_OF = by_spelling(_STATES, ", ")
 
 
 class CrewRow(NamedTuple):
@@ -138,23 +136,16 @@ def read_crews(
     vocabulary = Vocabulary(CREW_COLUMNS, None, can_map=False)
     grid = read_grid(path, vocabulary)
     reading = Reading(grid, vocabulary, keep_other=False, clock=clock, upcoming=_SHIFT_TIMES)
-    for name in list(reading.unitless):
-        reading.demand_unit(name)
+    reading.demand_units()
     reading.demand_rows()
-    rows = reading.frame.reset_index(drop=True).reindex(columns=[c.name for c in CREW_COLUMNS])
-    trades = np.full(len(rows), np.nan)
-    statuses = trades
-    if "trade" in reading.frame:
-        trades = reading.respell("trade", _trade)
-    if "status" in reading.frame:
-        statuses = reading.respell("status", _status)
+    rows = reading.rows()
     crews = pd.DataFrame(
         {
             "name": rows["crew"],
-            "trade": [each if isinstance(each, str) else "line" for each in trades],
+            "trade": _words(reading, "trade", _trade, blank="line"),
             "place": _assets(rows, "at", network, reading),
             "job": _assets(rows, "job", network, reading),
-            "status": [each if isinstance(each, str) else "" for each in statuses],
+            "status": _words(reading, "status", _status, blank=""),
             **{f"{name}_h": _hours(rows, name, reading, clock) for name in _SHIFT_TIMES},
         }
     )
@@ -166,6 +157,15 @@ def read_crews(
         crews.loc[row, "place"] = node
     refuse(reading.all_problems())
     return [CrewRow(*row) for row in crews.itertuples()], reading.table()
+
+
+def _words(
+    reading: Reading, name: str, parse: Callable[[object], str | None], blank: str
+) -> list[str]:
+    """Return resim's word for each cell of a column, which the table may lack."""
+    if name not in reading.frame:
+        return [blank] * len(reading.frame)
+    return [word if isinstance(word, str) else blank for word in reading.respell(name, parse)]
 
 
 def _trade(cell: object) -> str | None:
@@ -242,7 +242,7 @@ def _nearest_nodes(
             reading.complain("lon", {row: "Only one of lon and lat is given. Enter both."})
             continue
         east_deg = ((node_lon - lon + 180) % 360 - 180) * np.cos(np.radians(lat))
-        distance_km = _KM_PER_DEG * np.hypot(east_deg, node_lat - lat)
+        distance_km = np.hypot(east_deg, node_lat - lat) * M_PER_DEG / M_PER_KM
         if distance_km.min() > _FAR_KM:
             message = (
                 f"This is {distance_km.min():,.0f} km from the network. Check lon and lat, or "

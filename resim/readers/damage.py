@@ -152,10 +152,9 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
     vocabulary = Vocabulary(DAMAGE_COLUMNS, None, can_map=False)
     grid = read_grid(path, vocabulary)
     reading = Reading(grid, vocabulary, keep_other=False, clock=clock)
-    for name in list(reading.unitless):
-        reading.demand_unit(name)
+    reading.demand_units()
     _set_aside_unreadable_work(reading, clock)
-    rows = reading.frame.reset_index(drop=True).reindex(columns=[c.name for c in DAMAGE_COLUMNS])
+    rows = reading.rows()
     rows["status"] = _statuses(rows, reading, clock)
     rows = rows[rows["id"].notna()].astype({"id": object})
     passed_over = rows["status"].isin((NO_DAMAGE, CANCELLED))
@@ -163,10 +162,7 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
         if count := int((rows["status"] == status).sum()):
             text = f"Left out, as {reason}: {counted(count, 'row')} of {reading.name}."
             reading.notes.append(assumed(text))
-    sound = np.empty(0, np.int64)
-    if len(sound_ids := rows.loc[rows["status"] == NO_DAMAGE, "id"]):
-        found, _ = look_up(sound_ids, network)
-        sound = found.drop_duplicates("row", keep=False)["asset"].to_numpy(np.int64)
+    sound = _named_once(rows.loc[rows["status"] == NO_DAMAGE, "id"], network)
     assets = find_assets(rows.loc[~passed_over, "id"], network, reading)
     rows = rows.loc[assets.index].assign(asset=assets.astype(np.int64), row=assets.index)
     repaired, left = rows[rows["status"] == REPAIRED], rows[rows["status"] != REPAIRED]
@@ -180,12 +176,8 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
         left = left.assign(worked_h=_worked_h(left, reading, clock))
     refuse(reading.all_problems(value_problems(reading.table(), DAMAGE_COLUMNS)))
 
-    # Of several rows for one fault, the one that has got furthest speaks first.
-    ranked = left.iloc[np.argsort(-left["status"].map(_PROGRESS.index).to_numpy(), kind="stable")]
-    work = ranked.groupby("asset").first()
+    work = _work_by_fault(left)
     known_h = work["remaining_h"].fillna(work["repair_h"])
-    work["worked_h"] = work["worked_h"].mask(work["remaining_h"].notna(), 0.0)
-    work["crew"] = [name if isinstance(name, str) else "" for name in work["crew"]]
     notes = [*reading.table().notes, *_ambiguity_warnings(reading, grid, vocabulary, network)]
     notes += _list_notes(reading, left, repaired, known_h)
     hours = known_h.to_numpy(np.float64) if known_h.notna().any() else None
@@ -198,6 +190,24 @@ def read_damage(path: TableSource, network: Network, clock: Clock | None = None)
         finished=repaired.groupby("asset")["finished"].max().reindex(mended),
         sound=np.setdiff1d(sound, rows["asset"].to_numpy(np.int64)),
         work=work[["status", "crew", "worked_h", "row"]],
+    )
+
+
+def _named_once(ids: pd.Series, network: Network) -> Ints:
+    """Return the asset of each id that names exactly one, and pass over the other ids."""
+    if ids.empty:
+        return np.empty(0, np.int64)
+    found, _ = look_up(ids, network)
+    return np.asarray(found.drop_duplicates("row", keep=False)["asset"], np.int64)
+
+
+def _work_by_fault(rows: pd.DataFrame) -> pd.DataFrame:
+    """Merge the rows of each fault. Where they differ, the one whose work is furthest on holds."""
+    progress = rows["status"].map(_PROGRESS.index).to_numpy()
+    work = rows.iloc[np.argsort(-progress, kind="stable")].groupby("asset").first()
+    return work.assign(
+        worked_h=work["worked_h"].mask(work["remaining_h"].notna(), 0.0),
+        crew=[name if isinstance(name, str) else "" for name in work["crew"]],
     )
 
 

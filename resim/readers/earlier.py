@@ -1,6 +1,5 @@
 """What an earlier result folder promised, for saying what has slipped since."""
 
-import hashlib
 import json
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from resim.core.clock import Clock
 from resim.core.columns import Column
 from resim.core.errors import InputError, Note, key_problem, warning
 from resim.core.text import listed
+from resim.readers.files import file_hash
 from resim.readers.tables.reading import read_table
 
 _PROMISE = Column(
@@ -53,15 +53,10 @@ def read_earlier(folder: Path) -> tuple[Clock, pd.DataFrame, list[Note]]:
     nodes = nodes.rename(columns={"id": "area"}).assign(level="node")
     promises = pd.concat([areas, nodes], ignore_index=True).drop_duplicates(["level", "area"])
     notes = []
-    if edited := [name for name in _TABLES if _sha256(folder / name) != hashes.get(name)]:
+    if edited := [name for name in _TABLES if file_hash(folder / name) != hashes.get(name)]:
         text = (
             f"In promises.earlier, {listed(edited)} changed after saving. What has slipped is "
             "measured from restored_p90_h as it now stands there."
         )
         notes.append(warning(text))
     return clock, promises, notes
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import hashlib
 import json
 import re
 import zipfile
@@ -79,6 +80,14 @@ def read_bytes(path: TableSource, most_bytes: int = MOST_FILE_BYTES) -> bytes:
         raise unreadable(path, f"The file cannot be read: {error.strerror}.") from None
     message = f"The file is above the limit of {most_bytes / 1024**2:,.4g} MB. Use a smaller one."
     raise unreadable(path, message)
+
+
+def file_hash(path: TableSource) -> str:
+    """Return the SHA-256 of a file, or of the file that a DataFrame is saved as."""
+    if isinstance(path, FrameTable):
+        return path.sha256
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def unzip(path: Path, folder: Path) -> list[Path]:

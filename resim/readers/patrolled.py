@@ -51,7 +51,7 @@ def read_patrolled(path: TableSource, network: Network) -> tuple[Ints, tuple[Not
     """Return every asset of the stretches, each of which runs along the lines between its ends."""
     vocabulary = Vocabulary(PATROLLED_COLUMNS, None)
     reading = Reading(read_grid(path, vocabulary), vocabulary, keep_other=False)
-    rows = reading.frame.reset_index(drop=True).reindex(columns=["id", "to"]).astype(object)
+    rows = reading.rows()[["id", "to"]].astype(object)
     starts = find_assets(rows["id"].dropna(), network, reading)
     ends = find_assets(rows["to"].dropna(), network, reading, "to")
     if "patrolled" in reading.frame:

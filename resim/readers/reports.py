@@ -28,7 +28,14 @@ from resim.readers.report_places import (
     by_position,
     id_column_map,
 )
-from resim.readers.tables.cells import UnreadableCellError, as_plain, as_text, parse_flag, squashed
+from resim.readers.tables.cells import (
+    UnreadableCellError,
+    as_plain,
+    as_text,
+    by_spelling,
+    parse_flag,
+    squashed,
+)
 from resim.readers.tables.grid import Grid, read_grid
 from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.positions import POSITION_COLUMNS, degree_problems
@@ -87,7 +94,7 @@ _WORDS = {
     OPEN: "open opened tripped blown lockout lockedout",
     CLOSED: "closed reclosed",
 }
-_STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
+_STATES = by_spelling(_WORDS)
 _TIME_OF_DAY = re.compile(r"\d\d?(:\d\d|\s*[ap]\.?m)")
 
 
@@ -99,7 +106,7 @@ def read_reports(
 ) -> tuple[Reports, tuple[Note, ...]]:
     """Read reports, and place each by its meter, or else its id, or else its position."""
     reading = _reading(path, REPORT_COLUMNS, network, clock)
-    rows = _rows(reading, REPORT_COLUMNS)
+    rows = _rows(reading)
     notes: list[Note] = []
     of_meter = pd.Series(dtype=np.int64)
     if meters is not None:
@@ -195,9 +202,9 @@ def _with_dates_joined(grid: Grid, vocabulary: Vocabulary) -> Grid:
     return replace(grid, frame=frame.loc[:, others], notes=(*grid.notes, assumed(text)))
 
 
-def _rows(reading: Reading, columns: tuple[Column, ...]) -> pd.DataFrame:
-    rows = reading.frame.reset_index(drop=True).reindex(columns=[each.name for each in columns])
-    return rows.astype({each.name: object for each in columns if each.type == "text"})
+def _rows(reading: Reading) -> pd.DataFrame:
+    texts = [column.name for column in reading.columns if column.type == "text"]
+    return reading.rows().astype(dict.fromkeys(texts, object))
 
 
 def _unreadable_rows(reading: Reading, name: str) -> list[int]:
@@ -206,16 +213,22 @@ def _unreadable_rows(reading: Reading, name: str) -> list[int]:
 
 
 def _state(word: str) -> str | None:
+    """Return the state that a word names, in which a yes is power on; or None."""
+    if state := _STATES.get(squashed(word)):
+        return state
     try:
-        return _STATES.get(squashed(word)) or {1.0: ON, 0.0: OFF, None: None}[parse_flag(word)]
+        has_power = parse_flag(word)
     except UnreadableCellError:
         return None
+    if has_power is None:
+        return None
+    return ON if has_power else OFF
 
 
 def _read_meters(path: TableSource, network: Network, notes: list[Note]) -> pd.Series:
     """Return the asset of each meter, by its name in lower case."""
     reading = _reading(path, METER_COLUMNS, network, None)
-    rows = _rows(reading, METER_COLUMNS)
+    rows = _rows(reading)
     assets = by_id(rows["id"], network)
     assets = np.where(assets == UNPLACED, by_position(rows, reading, network)[0], assets)
     meters = _meter_keys(rows["meter"])

@@ -2,7 +2,7 @@
 
 import re
 
-from resim.readers.tables.cells import as_plain, squashed
+from resim.readers.tables.cells import as_plain, by_spelling, squashed
 
 OPEN, ASSIGNED, IN_HAND, REPAIRED = "open", "assigned", "in hand", "repaired"
 NO_DAMAGE, CANCELLED = "no damage", "cancelled"
@@ -35,9 +35,7 @@ _WORDS = {
     ),
     CANCELLED: "cancelled, canceled, void, voided, duplicate",
 }
-_STATUS_OF = {
-    squashed(word): status for status, words in _WORDS.items() for word in words.split(", ")
-}
+_STATUS_OF = by_spelling(_WORDS, ", ")
 
 
 def status_of(cell: object) -> str | None:

@@ -1,6 +1,5 @@
 """Read a scenario file, and list the files that it names."""
 
-import hashlib
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -11,7 +10,7 @@ from resim.core.errors import SCENARIO, InputError, Problem
 from resim.core.frames import FrameTable, TableSource
 from resim.core.limits import MOST_SCENARIO_BYTES
 from resim.core.settings import dotted
-from resim.readers.files import read_text
+from resim.readers.files import file_hash, read_text
 from resim.scenario.model import Scenario, scenario_from
 
 _QUOTED = re.compile(r'"[^"\n]*"')
@@ -92,14 +91,6 @@ def input_hashes(data: Mapping[str, Any]) -> dict[str, str]:
         else:
             hashes[key] = file_hash(path)
     return hashes
-
-
-def file_hash(path: TableSource) -> str:
-    """Return the SHA-256 of a file, or of the file that a DataFrame is saved as."""
-    if isinstance(path, FrameTable):
-        return path.sha256
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _is_network_table(file: Path) -> bool:

@@ -15,7 +15,7 @@ import resim
 from resim.output import results as output
 from resim.output.folder import claimed, whole_folder
 from resim.output.wind import check_paths
-from resim.scenario.load import file_hash
+from resim.readers.files import file_hash
 from resim.simulation.checkpoint import Checkpoint
 from resim.simulation.hazard import ADDED_COLUMNS
 from resim.studies.correlation import diagnosis as correlation

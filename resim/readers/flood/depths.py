@@ -13,9 +13,9 @@ import numpy as np
 from resim.core.arrays import Bools, Floats
 from resim.core.errors import InputError, Note, Problem, assumed, key_problem, refuse, warning
 from resim.core.text import counted, listed
-from resim.core.units import M_PER_FT
+from resim.core.units import M_PER_FT, M_PER_UNIT
 from resim.damage.flood import Water
-from resim.damage.flood_settings import DEEPEST_M, M_PER_UNIT, FloodSettings, is_raster
+from resim.damage.flood_settings import DEEPEST_M, FloodSettings, is_raster
 from resim.network.model import Network
 from resim.readers.flood.raster import RasterSample, sample_raster
 from resim.readers.flood.table import (
@@ -67,7 +67,10 @@ def read_water(settings: FloodSettings, network: Network) -> Water:
 def _with_spans(
     depth_m: Floats, recedes_h: Floats, network: Network, settings: FloodSettings
 ) -> tuple[Floats, Floats]:
-    """Give a span its deeper end's depth, and the time of the end that is out of reach longer."""
+    """Fill in the spans that have no row of their own.
+
+    Such a span takes the depth of its deeper end, and the time of the end that crews reach last.
+    """
     ends = network.spans[["from_node", "to_node"]].to_numpy(np.int64)
     end_m = np.fmax(depth_m[ends], 0.0)
     end_h = np.where(np.isnan(recedes_h[ends]), settings.recedes_h, recedes_h[ends])

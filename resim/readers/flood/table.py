@@ -13,7 +13,8 @@ from resim.core.errors import Note, Problem, assumed, refuse, unreadable
 from resim.core.frames import TableSource
 from resim.core.geometry import LocalMap
 from resim.core.text import counted, listed
-from resim.damage.flood_settings import DEEPEST_M, M_PER_UNIT
+from resim.core.units import M_PER_UNIT
+from resim.damage.flood_settings import DEEPEST_M
 from resim.network.model import Network
 from resim.readers.asset_ids import find_assets
 from resim.readers.damage import DAMAGE_COLUMNS
@@ -164,7 +165,7 @@ def read_placed_table(
 
 
 def _settle_units(reading: Reading, units: str | None, units_key: str) -> bool:
-    """Give heights with no unit the scenario's, and return whether there were any."""
+    """Apply the scenario's unit to heights that name none, and return whether there were any."""
     bare = [name for name in _HEIGHTS if name in reading.unitless]
     for name in bare:
         if units:

@@ -20,7 +20,7 @@ from resim.network.positions import with_sources_on_map
 from resim.network.settings import NetworkSettings, kind_option, option
 from resim.network.tables import NetworkTables
 from resim.readers.networks import layer_names
-from resim.readers.networks.gis_files import Layer
+from resim.readers.networks.gis_formats import Layer
 from resim.readers.networks.gis_layers import read_layers
 from resim.readers.networks.gis_points import has_towers, read_points, with_kinds
 from resim.readers.networks.layer_names import role_named
@@ -89,7 +89,7 @@ def _tables(
     is_shapefile = path.suffix.lower() == ".shp"
     if not lines and is_shapefile and len(list(path.parent.glob("*.[sS][hH][pP]"))) > 1:
         notes.append(warning(f"Only {path.name} is read. To read every layer, name its folder."))
-    ranked = _joined(sorted(points, key=_claim_to_ids))
+    ranked = _joined(sorted(points, key=_id_precedence))
     drawing = Drawing(joined, ranked, secondary, in_degrees, tuple(notes))
     return drawing_tables(drawing, path, settings)
 
@@ -183,8 +183,11 @@ def _is_high_voltage(layer: Layer) -> np.ndarray:
     return high | layer_names.is_transmission(layer.name)
 
 
-def _claim_to_ids(points: Table) -> int:
-    """Rank poles first and other nodes next: lines, inventories and damage name them by id."""
+def _id_precedence(points: Table) -> int:
+    """Return which layer keeps its ids where layers share some; the lowest does.
+
+    Poles come first and other nodes next, since lines, inventories and damage name them by id.
+    """
     kinds = points.frame["kind"]
     if kinds.isin(("pole", "tower")).any():
         return 0
@@ -196,10 +199,10 @@ def _without_background(layers: list[Layer], notes: list[Note]) -> list[Layer]:
     background = [
         layer
         for layer in layers
-        if layer_names.is_background(layer.called) and not layer.is_asked_for
+        if layer_names.is_background(layer.description) and not layer.is_asked_for
     ]
     needed = [
-        layer for layer in layers if layer.is_line.any() or role_named(layer.called) == "pole"
+        layer for layer in layers if layer.is_line.any() or role_named(layer.description) == "pole"
     ]
     if not background or all(layer in background for layer in needed or layers):
         return layers
@@ -259,18 +262,18 @@ def _line_notes(layers: list[Layer], tables: list[Table], settings: NetworkSetti
         names = listed([layer.name for layer in layers])
         text = f"The lines of {names} are all primary wires."
         notes.append(assumed(f"{text} To choose the layers, use {option('layers')}."))
-    unsaid = [
+    unmarked = [
         layer.name
         for layer, table in zip(layers, tables, strict=True)
         if layer_names.is_cable(layer.name) is None
         and table.frame.reindex(columns=["underground"])["underground"].isna().all()
     ]
-    if unsaid and not (settings.underground or settings.overhead):
+    if unmarked and not (settings.underground or settings.overhead):
         text = (
-            f"Nothing says whether the lines of {listed(unsaid)} are cable, so they are overhead. "
-            f"Name any layer that is with {option('underground')}."
+            f"Nothing says whether the lines of {listed(unmarked)} are cable, so they are "
+            f"overhead. Name any layer that is with {option('underground')}."
         )
-        is_doubtful = len(layers) > 1 and not all(map(layer_names.is_electric, unsaid))
+        is_doubtful = len(layers) > 1 and not all(map(layer_names.is_electric, unmarked))
         notes.append(warning(text) if is_doubtful else assumed(text))
     known = [layer.name for layer in layers]
     for table in tables if settings.underground or settings.overhead else ():

@@ -11,7 +11,8 @@ from resim.core.text import counted, listed
 from resim.core.units import M_PER_FT
 from resim.network.positions import crs_of, to_degrees
 from resim.network.settings import NetworkSettings, option
-from resim.readers.networks.gis_files import Layer, LayerFiles, Unread
+from resim.readers.networks.gis_files import LayerFiles
+from resim.readers.networks.gis_formats import Layer, UnreadLayer
 from resim.readers.networks.layer_names import ROLES
 
 _SAME_PLACE = 1e-6  # In degrees, about 0.1 m: exports round coordinates to six decimals or more.
@@ -43,7 +44,7 @@ def read_layers(path: Path, settings: NetworkSettings) -> tuple[list[Layer], boo
     return distinct, all(in_degrees for _, in_degrees in placed), notes
 
 
-def _chosen(found: list[Unread], path: Path, settings: NetworkSettings) -> list[Layer]:
+def _chosen(found: list[UnreadLayer], path: Path, settings: NetworkSettings) -> list[Layer]:
     """Read the layers that ``layers`` names, or all if it only gives kinds, as "TR=transformer"."""
     names = {layer.name.lower(): layer.name for layer in found}
     wanted, kinds = set(), {}

@@ -15,7 +15,7 @@ from resim.core.text import counted
 from resim.network.drawing import BESIDE_LINES, in_metres
 from resim.network.settings import NetworkSettings, kind_option
 from resim.readers.networks import layer_names, spellings
-from resim.readers.networks.gis_files import Layer
+from resim.readers.networks.gis_formats import Layer
 from resim.readers.networks.layer_names import DEVICES, role_named
 from resim.readers.networks.osm import SUBSTATION_TAGS, feeds_lines
 from resim.readers.networks.rows import node_vocabulary
@@ -63,14 +63,14 @@ def with_kinds(
     notes: list[Note],
 ) -> list[Layer]:
     """Give a kind to each layer of points whose name has none, if its content shows one."""
-    has_poles = any(role_named(layer.called) == "pole" for layer in layers)
+    has_poles = any(role_named(layer.description) == "pole" for layer in layers)
     ends = set(lines.reindex(columns=["from", "to"]).to_numpy(object).ravel())
     settled = []
     # Only one layer can be the poles, and they outnumber all that stands on them.
     for layer in sorted(layers, key=lambda layer: -len(layer.frame)):
         headers = set(map(squashed, layer.frame))
         is_area = (shapely.get_dimensions(layer.geometry) == 2).all()
-        if role_named(layer.called) or is_area or _stated_roles(layer).notna().all():
+        if role_named(layer.description) or is_area or _stated_roles(layer).notna().all():
             settled.append(layer)
             continue
         is_named = layer_names.names_nodes(layer.name)
@@ -117,7 +117,7 @@ def with_kinds(
 
 def has_towers(layer: Layer) -> bool:
     """Return whether a layer's name, or any of its points' own columns, speaks of towers."""
-    return role_named(layer.called) == "tower" or bool((_stated_roles(layer) == "tower").any())
+    return role_named(layer.description) == "tower" or bool((_stated_roles(layer) == "tower").any())
 
 
 def _has_ids(layer: Layer, ends: set[object]) -> bool:
@@ -177,7 +177,7 @@ def _stated_roles(layer: Layer) -> pd.Series:
 
 def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> Table:
     """Return a layer's points as nodes, each with its ``kind`` and any ``device``."""
-    default = role_named(layer.called)
+    default = role_named(layer.description)
     is_area = shapely.get_dimensions(layer.geometry) == 2
     kind = _first_of(layer.frame, _KIND_HEADERS, _role_of)
     role = kind.where(kind.notna(), _role_by_type(layer)).fillna(default or "")
@@ -191,10 +191,10 @@ def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> T
     role = role.mask((role == "") & ~is_area, layer.blank_kind)
     # OpenStreetMap's tags, which exports from it keep, tell a customer's substation from a source.
     tags = layer.frame.loc[role == "source", layer.frame.columns.intersection(SUBSTATION_TAGS)]
-    takers = [row for row, cells in tags.iterrows() if not feeds_lines(cells.dropna().to_dict())]
-    role[takers] = "transformer"
-    if takers:
-        text = f"{counted(len(takers), 'substation')} of {layer.name} take power from the lines"
+    fed = [row for row, cells in tags.iterrows() if not feeds_lines(cells.dropna().to_dict())]
+    role[fed] = "transformer"
+    if fed:
+        text = f"{counted(len(fed), 'substation')} of {layer.name} take power from the lines"
         notes.append(assumed(f"{text}, to judge by their tags, and are not sources."))
     role = role.mask((role == "") & device.notna(), "device")
     known = (
@@ -230,7 +230,9 @@ def read_points(layer: Layer, settings: NetworkSettings, notes: list[Note]) -> T
 
 def _device_by_subtype(layer: Layer, is_device: pd.Series, notes: list[Note]) -> pd.Series:
     """Return the device that a column of subtypes names, at the points marked ``is_device``."""
-    codes = next((c for name, c in _SUBTYPE_CODES.items() if name in squashed(layer.called)), {})
+    codes = next(
+        (c for name, c in _SUBTYPE_CODES.items() if name in squashed(layer.description)), {}
+    )
 
     def parse(cell: str) -> str | None:
         if found := re.fullmatch(r"(\d\d?)(\.0)?", cell):
@@ -253,8 +255,8 @@ def _role_by_type(layer: Layer) -> pd.Series:
     and "Pad" are mountings. But a column that calls some of a layer's poles "pole" tells them
     from other things, and a file named "service" that has poles and substations is a network.
     """
-    roles = set(layer_names.roles_named(layer.called)) - {"source"}
-    is_of_poles = roles == {"pole"} and re.search("pole|poste|poteau", layer.called.lower())
+    roles = set(layer_names.roles_named(layer.description)) - {"source"}
+    is_of_poles = roles == {"pole"} and re.search("pole|poste|poteau", layer.description.lower())
     kinds = _first_of(layer.frame, _TYPE_HEADERS, spellings.kind_of)
     stated = {*kinds.dropna(), *_first_of(layer.frame, _TYPE_HEADERS, squashed).dropna()}
     is_whole_network = roles == {"customer"} and stated >= {"pole", "source"}

@@ -6,10 +6,11 @@ The patterns are matched against the name's words, in lower case and without acc
 
 import re
 
+from resim.network.tables import TRIPPING_DEVICES
 from resim.readers.networks.spellings import is_buried
 from resim.readers.tables.cells import words_of
 
-DEVICES = ("breaker", "recloser", "sectionalizer", "fuse", "switch", "tie")
+DEVICES = (*TRIPPING_DEVICES, "switch", "tie")
 # In French a "poste" is a substation or a transformer, and only the words after it tell which.
 _FRENCH_SOURCE = r"postes? ?(sources?|htb)"
 _FRENCH_TRANSFORMER = r"postes? ?(electriques?|hta|dp\b|de (distribution|transfo))"

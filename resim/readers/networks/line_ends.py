@@ -96,10 +96,9 @@ def end_positions(
     places = places[is_placed(places)]
     if len(places):
         by_node = pd.DataFrame(metres(places)).groupby(places["id"].to_numpy())
-        if len(
-            torn := (by_node.max() - by_node.min()).max(axis=1).loc[lambda m: m > _SAME_PLACE_M]
-        ):
-            text = f"The rows give {listed(torn.index.tolist())} more than one position."
+        spread_m = (by_node.max() - by_node.min()).max(axis=1)
+        if disputed := spread_m.index[spread_m > _SAME_PLACE_M].tolist():
+            text = f"The rows give {listed(disputed)} more than one position."
             notes.append(warning(f"{text} The first is taken."))
     first = places.drop_duplicates("id").set_index("id")
     return first.reindex(columns=position_columns(places)), list(dict.fromkeys(notes))

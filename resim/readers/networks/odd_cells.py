@@ -18,8 +18,9 @@ from resim.readers.tables.reading import Reading
 
 # A problem's place ends in the header only if that is not resim's name for the column.
 _ODD_CELL = re.compile(
-    r"\w+ (\d+), column "
-    r'(length_m|pole_class|age_years|install_year|conductors|conductor_diameter_mm) \("(.*)"\)'
+    r"\w+ (?P<row>\d+), column "
+    r"(?P<name>length_m|pole_class|age_years|install_year|conductors|conductor_diameter_mm) "
+    r'\("(?P<header>.*)"\)'
 )
 
 
@@ -32,7 +33,7 @@ def blank_odd_cells(reading: Reading, columns: Sequence[Column]) -> list[Problem
     odd: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for problem in reading.all_problems(out_of_range):
         if found := _ODD_CELL.fullmatch(problem.place):
-            odd[found[2], found[3]][int(found[1])] = problem.message
+            odd[found["name"], found["header"]][int(found["row"])] = problem.message
     for (name, header), messages in odd.items():
         if name in reading.frame:
             reading.frame.loc[list(messages), name] = np.nan
@@ -49,9 +50,9 @@ def with_ways_to_skip(problems: Sequence[Problem]) -> list[Problem]:
     """Say, at the first odd cell in each column of a list of poles, how to do without it."""
     told, names = [], set()
     for problem in problems:
-        if (found := _ODD_CELL.fullmatch(problem.place)) and found[2] not in names:
-            names.add(found[2])
-            remedy = f"To leave the whole column unread, use --column {found[2]}= with no header."
+        if (found := _ODD_CELL.fullmatch(problem.place)) and (name := found["name"]) not in names:
+            names.add(name)
+            remedy = f"To leave the whole column unread, use --column {name}= with no header."
             problem = replace(problem, message=f"{problem.message} {remedy}")
         told.append(problem)
     return told

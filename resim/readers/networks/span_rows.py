@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -98,6 +99,20 @@ def read_spans(grid: Grid, options: TableOptions) -> Reading:
     return reading
 
 
+class _Construction(NamedTuple):
+    """A column that may tell cable from overhead line.
+
+    Attributes:
+        buried: How many lines it calls cable.
+        describes: Whether its header is one under which lines are usually described.
+    """
+
+    header: str
+    is_cable: np.ndarray
+    buried: int
+    describes: bool
+
+
 def _settle_construction(reading: Reading) -> None:
     """Mark cable by a column that describes the lines, as in "Primary underground" or "Duct"."""
     if "underground" in reading.frame:
@@ -111,13 +126,13 @@ def _settle_construction(reading: Reading) -> None:
             # Under any other header, the cells must sort nearly all the lines into both kinds.
             sorts = buried + aerial >= 0.9 * len(cable) and aerial and (describes or buried)
             if sorts or (describes and buried):
-                found.append((buried > 0, describes, buried, header, cable))
+                found.append(_Construction(header, cable, buried, describes))
     if found:
-        _, describes, buried, header, cable = max(found, key=lambda one: one[:2])
-        reading.put("underground", cable)
-        reading.unused.remove(header)
-        text = f'"{header}" in {reading.name} marks {counted(buried, "line")} as cable.'
-        reading.notes.append(assumed(text) if describes else warning(text))
+        best = max(found, key=lambda column: (column.buried > 0, column.describes))
+        reading.put("underground", best.is_cable)
+        reading.unused.remove(best.header)
+        text = f'"{best.header}" in {reading.name} marks {counted(best.buried, "line")} as cable.'
+        reading.notes.append(assumed(text) if best.describes else warning(text))
 
 
 def _settle_zero_lengths(reading: Reading) -> None:

@@ -1,7 +1,7 @@
 """How inventories and GIS layers spell kinds, devices, materials, sizes and years."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from resim.readers.tables.cells import (
     UnreadableCellError,
     as_plain,
     as_text,
+    by_spelling,
     parse_flag,
     squashed,
     unaccented,
@@ -17,13 +18,7 @@ from resim.readers.tables.cells import (
 )
 from resim.readers.tables.times import SPREADSHEET_EPOCH
 
-
-def _by_spelling(spellings: Mapping[str, str]) -> dict[str, str]:
-    """Return resim's word for each spelling, given the other spellings of each word."""
-    return {word: name for name, words in spellings.items() for word in (name, *words.split())}
-
-
-_KINDS = _by_spelling(
+_KINDS = by_spelling(
     {
         "pole": "poles utilitypole powerpole distributionpole poste apoyo poteau",
         "source": "substation sub station feederhead supply slack swing subestacion subestacao "
@@ -33,7 +28,7 @@ _KINDS = _by_spelling(
         "tower": "pylon lattice latticetower transmissiontower torre pylone",
     }
 )
-_DEVICES = _by_spelling(
+_DEVICES = by_spelling(
     {
         "breaker": "cb bkr brk circuitbreaker feederbreaker disyuntor disjuntor disjoncteur",
         "recloser": "rec recl rcl ocr acr autorecloser reconectador restaurador religador "
@@ -48,7 +43,7 @@ _DEVICES = _by_spelling(
         "switchno normallyopenswitch openpoint",
     }
 )
-_MATERIALS = _by_spelling(
+_MATERIALS = by_spelling(
     {
         "wood": "w wd wooden timber pine syp sp spc cedar redcedar wrc fir df larch spruce "
         "chestnut madera madeira bois",
@@ -62,7 +57,7 @@ _MATERIAL_DETAILS = re.compile(
     r"northern|white|alaska|ponderosa|jack|scots|radiata|lodgepole|"
     r"spun|prestressed|reinforced|tubular|poste|poteau|de|en|armado|arme|tratada|vidrio|vidro"
 )
-_UNDERGROUND = _by_spelling(
+_UNDERGROUND = by_spelling(
     {
         "yes": "ug u underground cable buried urd",
         "no": "oh o overhead aerial ohl",
@@ -77,7 +72,7 @@ _BURIED = re.compile(
 _AERIAL = re.compile(r"over ?head|aerial|aere[oa]|aerien|^(pri|sec)oh|\b(oh|ohl|aer|spacer)\b")
 _OPEN_ABROAD = "abierto abierta aberto aberta ouvert ouverte"
 _CLOSED_ABROAD = "cerrado cerrada fechado fechada ferme fermee"
-_OPEN = _by_spelling(
+_OPEN = by_spelling(
     {
         "yes": "open o normallyopen " + _OPEN_ABROAD,
         "no": "closed close c nc normallyclosed " + _CLOSED_ABROAD,

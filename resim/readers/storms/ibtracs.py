@@ -27,7 +27,7 @@ _TEN_MINUTE_SHARE = 0.93
 _ONE_MINUTE_AGENCIES = ("hurdat_atl", "hurdat_epa", "atcf", "cphc")
 
 
-def _number(name: str, meaning: str, alias: str, highest: float, lowest: float = 0) -> Column:
+def _number(name: str, meaning: str, alias: str, lowest: float, highest: float) -> Column:
     return Column(name, "number", meaning, minimum=lowest, maximum=highest, aliases=(alias,))
 
 
@@ -35,14 +35,15 @@ TRACK_COLUMNS = (
     Column("time_utc", "time", "the time of the fix", required=True, aliases=("iso_time",)),
     Column("lon", "number", "degrees east", required=True, minimum=-360, maximum=540),
     Column("lat", "number", "degrees north", required=True, minimum=-90, maximum=90),
-    _number("wind_kt", "the peak 1-minute wind in knots", "usa_wind", STRONGEST_WIND_KT, -1),
-    _number("pressure_hpa", "the central pressure in hPa", "usa_pres", *PRESSURES_HPA[::-1]),
-    _number("rmax_nmi", "the radius of maximum wind", "usa_rmw", WIDEST_RADIUS_NMI),
+    _number("wind_kt", "the peak 1-minute wind in knots", "usa_wind", -1, STRONGEST_WIND_KT),
+    _number("pressure_hpa", "the central pressure in hPa", "usa_pres", *PRESSURES_HPA),
+    _number("rmax_nmi", "the radius of maximum wind", "usa_rmw", 0, WIDEST_RADIUS_NMI),
     *(
         _number(
             f"{wind}_{quadrant}_nmi",
             f"how far {kt}-kt winds reach",
             f"usa_r{kt}_{quadrant}",
+            0,
             WIDEST_RADIUS_NMI,
         )
         for wind, kt in _WINDS_KT.items()

@@ -66,6 +66,15 @@ def squashed(text: object) -> str:
     return re.sub(r"[\W_]", "", plain.replace("%", "pct").replace("#", "no"))
 
 
+def by_spelling(spellings: Mapping[str, str], separator: str = " ") -> dict[str, str]:
+    """Return resim's word for each :func:`squashed` spelling, given the spellings of each word."""
+    return {
+        squashed(spelling): word
+        for word, others in spellings.items()
+        for spelling in (word, *others.split(separator))
+    }
+
+
 def unaccented(text: str) -> str:
     """Return text in ordinary characters, without the accents that exports often lose."""
     if text.isascii():

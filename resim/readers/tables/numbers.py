@@ -34,7 +34,7 @@ class Numbers:
 
     Attributes:
         has_unit: Whether each cell named its own unit, and so is already in the column's.
-        messages: Why each unreadable row is.
+        messages: What is wrong with each row that cannot be read.
     """
 
     values: Floats

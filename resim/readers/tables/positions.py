@@ -9,6 +9,7 @@ import numpy as np
 from resim.core.arrays import Floats
 from resim.core.columns import Column, Table
 from resim.core.errors import Problem, assumed, key_problem, refuse, warning
+from resim.core.units import M_PER_DEG, M_PER_FT, M_PER_KM
 from resim.network.settings import TableOptions, option
 from resim.network.tables import NODE_COLUMNS
 from resim.readers.tables.cells import squashed
@@ -164,7 +165,7 @@ def _unproject(reading: Reading, name: str) -> None:
         reading.frame[axis].to_numpy() / np.where(reading.unitless.get(axis, False), 1.0, unit_m)
         for axis in ("x_m", "y_m")
     )
-    if crs.is_projected and np.isclose(unit_m, 0.3048, rtol=1e-4):
+    if crs.is_projected and np.isclose(unit_m, M_PER_FT, rtol=1e-4):
         x, y = (_in_same_feet(reading, axis, unit_m, v) for axis, v in (("x_m", x), ("y_m", y)))
     lon, lat = to_degrees.transform(x, y)
     given = np.isfinite(x) & np.isfinite(y)
@@ -186,7 +187,7 @@ def _in_same_feet(reading: Reading, axis: str, unit_m: float, values: Floats) ->
     """Take a header's "ft" for the system's own foot: two parts in a million move a pole."""
     header = reading.headers.get(axis, "").lower()
     in_feet = ("ft" in header or "feet" in header) and "us" not in header
-    return values * unit_m / 0.3048 if in_feet else values
+    return values * unit_m / M_PER_FT if in_feet else values
 
 
 def _check_degrees(reading: Reading, stated: bool) -> None:
@@ -195,8 +196,9 @@ def _check_degrees(reading: Reading, stated: bool) -> None:
     if whole := list(degree_problems(table, reading.headers)):
         reading.problems += whole
     elif len(lon) > 1 and not stated and (spacing := _spacing_deg(lon, lat)) > _WIDEST_SPACING_DEG:
+        spacing_km = spacing * M_PER_DEG / M_PER_KM
         message = (
-            f"As degrees, these positions are typically {spacing * 111:,.0f} km apart. If they are "
+            f"As degrees, these positions are typically {spacing_km:,.0f} km apart. If they are "
             'local coordinates, name the columns x_m and y_m; if not, give xy_units as "deg".'
         )
         for name in ("lon", "lat"):

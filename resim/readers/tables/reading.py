@@ -94,6 +94,10 @@ class Reading:
             notes = [*notes, self.unused_note()]
         return Table(self.frame, self.source, self.row_word, tuple(notes))
 
+    def rows(self) -> pd.DataFrame:
+        """Return the rows counted from 0, with every expected column, blank if it is absent."""
+        return self.frame.reset_index(drop=True).reindex(columns=[c.name for c in self.columns])
+
     def unused_note(self) -> Note:
         """Return a note that lists the columns that were not read."""
         return assumed(f"These columns of {self.name} are not used: {listed(self.unused)}.")
@@ -127,6 +131,11 @@ class Reading:
         """Add a problem for a column whose unit is not known."""
         examples = listed(unit_examples(self._column(name)), "or")
         self.refuse_column(name, f"The header names no unit. Rename it, such as to {examples}.")
+
+    def demand_units(self) -> None:
+        """Add a problem for every column whose unit is not known."""
+        for name in self.unitless:
+            self.demand_unit(name)
 
     def demand_rows(self) -> None:
         """Add a problem if there are no rows."""
@@ -341,8 +350,7 @@ def type_frame(
 
 
 def _checked(reading: Reading, allow_empty: bool) -> Table:
-    for name in list(reading.unitless):
-        reading.demand_unit(name)
+    reading.demand_units()
     if not allow_empty:
         reading.demand_rows()
     table = reading.table()

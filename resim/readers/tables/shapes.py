@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.errors import InputError, Note, Problem, assumed, refuse
+from resim.core.units import M_PER_DEG
 from resim.readers.tables.cells import as_plain, as_text, squashed
 from resim.readers.tables.headers import Vocabulary
 
@@ -21,7 +22,6 @@ _PAIR = re.compile(r"\(?\s*(-?\d{1,2}\.\d+)\s*,\s*(-?\d{1,3}\.\d+)\s*\)?")
 # Open-data portals write latitude first under these headers.
 _PAIR_HEADER = re.compile(r"geopoint(2d)?|lat(itude)?(lon|lng|long|longitude)|(geo)?location")
 _SAMPLE_ROWS = 50
-_M_PER_DEG = 111_000.0
 _WIDEST_DEG = 3.0  # Figures that typically lie farther from their middle are local coordinates.
 
 
@@ -107,7 +107,7 @@ def upright_as_points(geometry: np.ndarray) -> np.ndarray:
     if not np.isfinite(xyz).all():
         return geometry
     heights = pd.Series(xyz[:, 2]).groupby(owner)
-    across = shapely.length(geometry[rows]) * (_M_PER_DEG if _are_degrees(xyz[:, :2]) else 1.0)
+    across = shapely.length(geometry[rows]) * (M_PER_DEG if _are_degrees(xyz[:, :2]) else 1.0)
     if ((heights.max() - heights.min()).to_numpy() > across).mean() < 0.9:
         return geometry
     feet = geometry.copy()

@@ -64,7 +64,7 @@ class Times(NamedTuple):
 
     Attributes:
         utc: Each row's time, as naive UTC.
-        messages: Why each unreadable row is so.
+        messages: What is wrong with each row that cannot be read.
         zoneless: Whether any cell named no zone.
         repeated: The cells in the hour that comes twice as daylight time ends.
     """

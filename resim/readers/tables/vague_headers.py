@@ -13,7 +13,7 @@ from resim.readers.tables.headers import Vocabulary
 from resim.readers.tables.reading import Reading
 
 _MOST_VALUES_TRIED = 1_000
-_SHAPEFILE_LETTERS = 10
+SHAPEFILE_LETTERS = 10  # A shapefile cuts every header to this length.
 _LEAST_FILLED = 0.5
 _LEAST_DISTINCT = 0.1  # A list of attachments repeats each pole's id, but not ten times.
 
@@ -122,7 +122,7 @@ def _mostly(fits: Callable[[object], object], values: list[object]) -> bool:
 
 def _cut_short(header: str, source: str, vocabulary: Vocabulary) -> list[str]:
     """Return the columns whose names a shapefile would cut to this header."""
-    if len(header) != _SHAPEFILE_LETTERS:
+    if len(header) != SHAPEFILE_LETTERS:
         return []
     # Outside a shapefile, "Attachment" is a word of its own.
     if header.lower() == "attachment" and ".shp" not in source.lower():
@@ -134,5 +134,5 @@ def _cut_short(header: str, source: str, vocabulary: Vocabulary) -> list[str]:
     return [
         name
         for written, name in names
-        if header.lower() in (written[:_SHAPEFILE_LETTERS], squashed(written)[:_SHAPEFILE_LETTERS])
+        if header.lower() in (written[:SHAPEFILE_LETTERS], squashed(written)[:SHAPEFILE_LETTERS])
     ]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import shapely
 
-from resim.readers.networks import gis_files
+from resim.readers.networks import gis_formats
 from resim.readers.networks.load import load_network
 from tests.readers.networks.helpers import said
 from tests.readers.networks.test_gis import geojson, refusal
@@ -182,9 +182,9 @@ def test_the_limit_on_features_holds_at_its_edge_and_only_for_layers_asked_for(
     tmp_path, monkeypatch
 ):
     path = geopackage(tmp_path / "town.gpkg")
-    monkeypatch.setattr(gis_files, "MOST_ROWS", 3)
+    monkeypatch.setattr(gis_formats, "MOST_ROWS", 3)
     assert poles(load_network(path, sources="p0")) == 3
-    monkeypatch.setattr(gis_files, "MOST_ROWS", 2)
+    monkeypatch.setattr(gis_formats, "MOST_ROWS", 2)
     assert "over 2 features" in refusal(path, sources="p0")
     assert length_m(load_network(path, sources=WEST, layers="lines")) == pytest.approx(80.2, 1e-3)
     three = geojson(tmp_path / "poles.geojson", *(((46 * n, 0), {}) for n in range(3)))

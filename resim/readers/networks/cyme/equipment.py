@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from resim.core.units import M_PER_IN, M_PER_KM, M_PER_MI
-from resim.network.feeder import has_cable_impedance, named_as_cable
+from resim.network.feeder import WIRE_DIAMETERS_MM, has_cable_impedance, named_as_cable
 from resim.network.feeder_ratings import Electrical, transformer_electrical
 from resim.readers.networks.cyme.export import Export, Row
 
@@ -17,7 +17,6 @@ _CODE_COLUMNS = ("LineCableID", *_PHASE_WIRES)
 # By a file's unit of length. The imperial ones are recalled, and not confirmed by a sample.
 _MM_PER_DIAMETER = {"m": 10.0, "ft": 1000 * M_PER_IN}
 _M_PER_IMPEDANCE_LENGTH = {"m": M_PER_KM, "ft": M_PER_MI}
-_WIRE_DIAMETERS_MM = (2.0, 60.0)
 _FREQUENCY_HZ = 60.0  # Telling cable from overhead line does not hang on 50 or 60.
 
 
@@ -80,20 +79,23 @@ class Equipment:
             ohm / parallel if ohm else None,
         )
 
-    def _per(self, sizes: dict[str, float], row: Row) -> float:
+    def _unit_size(self, sizes: dict[str, float], row: Row) -> float:
+        """Return the size of the unit that a row's file uses, or NaN if it states none."""
         return sizes.get(self._units.get(row.format.source, ""), math.nan)
 
     def _has_cable_impedance(self, entry: Row | None) -> bool:
         if entry is None:
             return False
-        per_km = M_PER_KM / self._per(_M_PER_IMPEDANCE_LENGTH, entry)
+        per_km = M_PER_KM / self._unit_size(_M_PER_IMPEDANCE_LENGTH, entry)
         ohm, microsiemens = (max(entry.optional(of + phase) for phase in "abc") for of in "XB")
         return has_cable_impedance(ohm * per_km, microsiemens * per_km / 1e6, _FREQUENCY_HZ)
 
     def _diameter_mm(self, wires: list[Row]) -> float | None:
-        least, most = _WIRE_DIAMETERS_MM
+        least, most = WIRE_DIAMETERS_MM
         real = (wire for wire in wires if wire.key("ID") != "DEFAULT")
-        sizes = [wire.optional("Diameter") * self._per(_MM_PER_DIAMETER, wire) for wire in real]
+        sizes = [
+            wire.optional("Diameter") * self._unit_size(_MM_PER_DIAMETER, wire) for wire in real
+        ]
         sizes = [size for size in sizes if least <= size <= most]
         return round(fmean(sizes), 2) if sizes else None
 
@@ -113,7 +115,7 @@ class Equipment:
             mutual = max(
                 (ohm(f"MutualResistance{p}", f"MutualReactance{p}") for p in pairs), key=abs
             )
-        length_m = self._per(_M_PER_IMPEDANCE_LENGTH, entry)
+        length_m = self._unit_size(_M_PER_IMPEDANCE_LENGTH, entry)
         return (own - mutual * (len(phases) - 1) / 2) / length_m if length_m > 0 else None
 
     def windings(self, table: str, setting: Row) -> Windings:

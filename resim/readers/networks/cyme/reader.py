@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -26,7 +27,8 @@ from resim.network.feeder_tables import feeder_tables
 from resim.network.settings import NetworkSettings, option
 from resim.network.tables import NetworkTables
 from resim.readers.networks.cyme.equipment import Equipment
-from resim.readers.networks.cyme.export import DEVICES, Export, is_setting, read_export
+from resim.readers.networks.cyme.export import DEVICES, Export, Row, is_setting
+from resim.readers.networks.cyme.files import read_export
 from resim.readers.networks.cyme.loads import add_loads
 from resim.readers.networks.cyme.sections import (
     Nodes,
@@ -36,11 +38,19 @@ from resim.readers.networks.cyme.sections import (
     read_sections,
 )
 
-_Heads = dict[str, tuple[int, float]]
-"""The nodes at which power may enter, each with its standing and its kV, or 0."""
-
+# These are the kinds of node at which power may enter, the surest last.
 _FEEDER_HEAD, _OTHER_HEAD, _SOURCE = range(3)
 _ONE_LEVEL = 1.2  # Voltages within this factor are those of one level.
+
+
+class _Head(NamedTuple):
+    """A node at which power may enter. Its ``kv`` is 0 if the export gives none."""
+
+    standing: int
+    kv: float
+
+
+_Heads = dict[str, _Head]
 
 
 def read_cyme(path: Path, settings: NetworkSettings) -> NetworkTables:
@@ -165,19 +175,20 @@ def _heads(export: Export, nodes: Nodes, equipment: Equipment, buses: set[str]) 
     ):
         for row in export.rows(table):
             if (node := nodes.named(row.text(column))) in buses:
-                station = equipment.find(row.key("SourceID"), "substation")
-                kv = (
-                    row.optional("DesiredVoltage", "Voltage", "NominalVoltage")
-                    or (
-                        station.optional("KVLL")
-                        if station and station.key("ID") != "DEFAULT"
-                        else 0
-                    )
-                    or row.optional("OperatingVoltageA") * math.sqrt(3)
-                )
-                first_standing, first_kv = heads.get(node, (standing, 0.0))
-                heads[node] = (first_standing, first_kv or max(kv, 0.0))
+                first = heads.get(node, _Head(standing, 0.0))
+                heads[node] = first._replace(kv=first.kv or max(_head_kv(row, equipment), 0.0))
     return heads
+
+
+def _head_kv(row: Row, equipment: Equipment) -> float:
+    """Return the voltage of a source's own row, or else that of its substation."""
+    station = equipment.find(row.key("SourceID"), "substation")
+    station_kv = station.optional("KVLL") if station and station.key("ID") != "DEFAULT" else 0.0
+    return (
+        row.optional("DesiredVoltage", "Voltage", "NominalVoltage")
+        or station_kv
+        or row.optional("OperatingVoltageA") * math.sqrt(3)
+    )
 
 
 def _closed_graph(branches: list[Branch]) -> nx.Graph:
@@ -206,7 +217,7 @@ def _set_normal_state(
             for branch in feeder.branches
         ]
 
-    def faults(branches: list[Branch]) -> int:
+    def flaw_count(branches: list[Branch]) -> int:
         graph = _closed_graph(branches)
         groups = list(nx.connected_components(graph))
         loops: int = graph.number_of_edges() - len(graph) + len(groups)
@@ -214,7 +225,7 @@ def _set_normal_state(
         unfed = sum(len(group & loaded) for group in groups if heads.keys().isdisjoint(group))
         return loops + joined + unfed
 
-    best = min(switched(False), switched(True), feeder.branches, key=faults)
+    best = min(switched(False), switched(True), feeder.branches, key=flaw_count)
     changed = [
         new.line for new, old in zip(best, feeder.branches, strict=True) if new.state != old.state
     ]
@@ -232,7 +243,7 @@ def _choose_sources(feeder: Feeder, heads: _Heads) -> None:
     sources = set()
     for group in nx.connected_components(_closed_graph(feeder.branches)):
         own = {bus: heads[bus] for bus in group if bus in heads}
-        top_kv = max((kv for _, kv in own.values()), default=0.0)
+        top_kv = max((head.kv for head in own.values()), default=0.0)
         ranks = {
             bus: (standing == _SOURCE, standing == _SOURCE or kv * _ONE_LEVEL >= top_kv, standing)
             for bus, (standing, kv) in own.items()
@@ -253,7 +264,9 @@ def _set_voltages(feeder: Feeder, parts: dict[str, Part], heads: _Heads) -> None
             kv = _far_kv(kv, *windings.kv[:2])
             if not kv:
                 unrated.append(into.line)
-        if kv := kv or heads.get(bus, (0, 0.0))[1]:
+        if not kv and bus in heads:
+            kv = heads[bus].kv
+        if kv:
             feeder.kv[bus] = kv
     if unrated:
         text = (
@@ -265,6 +278,7 @@ def _set_voltages(feeder: Feeder, parts: dict[str, Part], heads: _Heads) -> None
 
 
 def _far_kv(near_kv: float, primary_kv: float, secondary_kv: float) -> float:
+    """Return the voltage beyond a transformer, whichever of its windings faces the source."""
     if not (near_kv and primary_kv and secondary_kv):
         return secondary_kv
     rated_kv, far_kv = sorted(
@@ -283,5 +297,6 @@ def _rated(branch: Branch, part: Part, kv: dict[str, float]) -> Branch:
         )
     amps = ohm = None
     if wires := part.conductors:
-        amps, ohm = wires.amps, wires.ohm_per_m and wires.ohm_per_m * branch.length_m
+        amps = wires.amps
+        ohm = wires.ohm_per_m * branch.length_m if wires.ohm_per_m else None
     return replace(branch, electrical=line_electrical(high_kv, len(part.phases), amps, ohm))

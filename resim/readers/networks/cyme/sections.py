@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from resim.core.errors import InputError, Problem, refuse
+from resim.core.units import M_PER_UNIT
 from resim.network.feeder import Branch, Point, chosen_as_cable
 from resim.network.settings import NetworkSettings, option
 from resim.readers.networks.cyme.equipment import Conductors, Equipment, Windings
 from resim.readers.networks.cyme.export import DEVICES, Export, Row, is_setting
-from resim.readers.networks.opendss.circuit import M_PER_UNIT
 
 ALL_PHASES = frozenset((1, 2, 3))
 # A part's place along its section. S is the From end, M the middle and L the To end.

@@ -8,21 +8,11 @@ import re
 from dataclasses import dataclass, field
 
 from resim.core.errors import Note, Problem
-from resim.core.units import M_PER_FT, M_PER_IN, M_PER_KM, M_PER_MI
+from resim.core.units import M_PER_UNIT
 from resim.network.feeder import has_cable_impedance, named_as_cable
 
 Point = tuple[float, float]
 
-M_PER_UNIT = {
-    "mi": M_PER_MI,
-    "kft": 1000 * M_PER_FT,
-    "km": M_PER_KM,
-    "m": 1.0,
-    "ft": M_PER_FT,
-    "in": M_PER_IN,
-    "cm": 0.01,
-    "mm": 0.001,
-}
 _UNIT_WORDS = {
     "mile": "mi",
     "kf": "kft",

@@ -104,7 +104,7 @@ def _feeder(name: str, circuit: Circuit, settings: NetworkSettings) -> Feeder:
 
 
 def _impossible_figures(name: str, circuit: Circuit) -> Iterator[Problem]:
-    """The engine takes "nan", "inf" and 1e300 for numbers."""
+    """Yield the figures that no circuit can have. The engine accepts "nan", "inf" and 1e300."""
     figures = [(key, "length", line.length) for key, line in circuit.lines.items()]
     figures += [(f"load.{load.name}", "kW", load.kw) for load in circuit.loads]
     figures += [(e.name, "kV", kv) for e in circuit.elements for kv in e.winding_kv]

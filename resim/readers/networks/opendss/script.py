@@ -93,10 +93,10 @@ class Script:
         self._variables: dict[str, str] = {}
         self._active = ("", "")
         self._remarks: dict[str, dict[str, None]] = {}
-        self._forget()
+        self._start_circuit()
 
-    def _forget(self) -> None:
-        """Start on a new circuit."""
+    def _start_circuit(self) -> None:
+        """Forget all that belongs to the last circuit."""
         self.circuit.coordinates.clear()
         self.circuit.counts_customers = False
         self.line_units: dict[str, str] = {}
@@ -179,15 +179,15 @@ class Script:
             if command == "solve":
                 self.switches.operate()
         elif command:
-            self._other(command, rest)
+            self._other_command(command, rest)
         else:
             hint = did_you_mean(value, self._commands) or "Start a remark with !."
             raise StatementError(f'"{value[:60]}" is not an OpenDSS command. {hint}')
 
-    def _other(self, command: str, words: Words) -> None:
+    def _other_command(self, command: str, words: Words) -> None:
         if command in ("clear", "clearall"):
             self._send("clear")
-            self._forget()
+            self._start_circuit()
         elif command == "?" and words:  # A query makes its object the active one.
             with suppress(StatementError):
                 self._activate(words[0][1].rpartition(".")[0])

@@ -10,8 +10,9 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
-from resim.network.feeder import named_as_cable
-from resim.readers.networks.opendss.circuit import M_PER_UNIT, Construction, unit_written
+from resim.core.units import M_PER_UNIT
+from resim.network.feeder import WIRE_DIAMETERS_MM, named_as_cable
+from resim.readers.networks.opendss.circuit import Construction, unit_written
 from resim.readers.networks.opendss.files import Words, items
 
 WIRE_CLASSES = {"wiredata": "wire", "cndata": "cncable", "tsdata": "tscable"}
@@ -19,7 +20,6 @@ WIRE_CLASSES = {"wiredata": "wire", "cndata": "cncable", "tsdata": "tscable"}
 WIRE_LISTS = ("wires", "cncables", "tscables")
 
 _MOST_CONDUCTORS = 100
-_WIRE_DIAMETERS_MM = (2.0, 60.0)  # Outside these, a wire is a stand-in such as "NONE".
 # All assumed. Insulated wire that hangs higher than the first is aerial cable.
 _LOWEST_AERIAL_M = 4.0
 _HIGHEST_DUCT_M = 2.0
@@ -123,7 +123,7 @@ class Layout:
     def construction(self, diameters_mm: Mapping[str, float]) -> Construction:
         """Return what it says of a line, given the diameter of each bare wire."""
         wires = [self.wires[n] for n in sorted(self.wires)][: self.count or None]
-        least, most = _WIRE_DIAMETERS_MM
+        least, most = WIRE_DIAMETERS_MM
         bare_mm = [diameters_mm.get(name, 0.0) for key, name in wires if key == "wire"]
         sizes = [size for size in bare_mm if least <= size <= most]
         across_m, heights_m = self._metres("x"), self._metres("h")
