@@ -12,11 +12,12 @@ from resim.core.units import H_PER_DAY, S_PER_H
 from resim.scenario.load import load_scenario
 from resim.scenario.tower import TowerSettings
 from resim.studies.towers import fibre_model
-from resim.studies.towers.calibration import load_calibration, load_lattice, worst_window
+from resim.studies.towers.calibration import load_calibration, load_lattice
 from resim.studies.towers.ida import ORIENTATIONS_DEG
 from resim.studies.towers.loads import STEP_S
 from resim.studies.towers.records import INTERVAL_S
 from resim.studies.towers.study import tower
+from resim.studies.towers.windows import worst_window
 
 SCENARIO = Path(__file__).parents[1] / "scenarios/tower.toml"
 RAMP_INTERVALS = 12

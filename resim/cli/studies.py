@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from resim.studies.correlation.diagnosis import CorrelationDiagnostics
     from resim.studies.hardening.result import Hardening
     from resim.studies.lifecycle.result import Lifecycle
-    from resim.studies.towers.calibration import FibreStudy
+    from resim.studies.towers.fibre_study import FibreStudy
     from resim.studies.towers.result import TowerFragility
 
 
@@ -275,7 +275,7 @@ def tower_command(
     resume: Resume = False,
 ) -> None:
     """Work out a transmission tower's fragility curves by incremental dynamic analysis."""
-    from resim.studies.towers.calibration import fibre_study
+    from resim.studies.towers.fibre_study import fibre_study
     from resim.studies.towers.study import tower
 
     if calibrate or validate:

@@ -15,7 +15,7 @@ from scipy import special
 
 from resim.core.arrays import Floats
 from resim.damage.settings import ObservedSettings
-from resim.studies.calibration.records import LEAST_TIMED_PEAK, Record, Runs
+from resim.studies.calibration.records import LEAST_TIMED_PEAK, Record, StormReplicates
 
 # Peaks beyond these say only that few, or nearly all, lost power.
 PEAK_LIMITS = (0.01, 0.95)
@@ -36,7 +36,7 @@ class Departure(NamedTuple):
 
 
 def lasting_departures(
-    law: ObservedSettings, lasting_share: float, storms: Iterable[tuple[Record, Runs]]
+    law: ObservedSettings, lasting_share: float, storms: Iterable[tuple[Record, StormReplicates]]
 ) -> tuple[Departure, Departure]:
     """Return the departures in faults and in faults per crew, given runs made under ``law``."""
     faults = _SCORES * law.place_spread * math.sqrt(lasting_share)
@@ -62,7 +62,7 @@ def _log_likelihood(
     law: ObservedSettings,
     lasting_share: float,
     record: Record,
-    runs: Runs,
+    runs: StormReplicates,
     faults: Floats,
     crews: Floats,
 ) -> Floats:
@@ -93,7 +93,7 @@ def _log_likelihood(
     return np.asarray(special.logsumexp(log_weight[:, np.newaxis] + log_match, axis=2))
 
 
-def _hours_slope(runs: Runs) -> float:
+def _hours_slope(runs: StormReplicates) -> float:
     """Return the power of faults per crew with which the time to restore grows.
 
     It is below 1 where waiting for the wind to drop, or one long repair, takes much of the time.

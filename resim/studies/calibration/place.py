@@ -30,7 +30,7 @@ from resim.studies.calibration.departure import (
 from resim.studies.calibration.readings import readings_to_fit
 from resim.studies.calibration.records import (
     Record,
-    Runs,
+    StormReplicates,
     compared_readings,
     curve_record,
     record_notes,
@@ -59,7 +59,7 @@ def set_up_storms(scenario: Scenario, plugins: Plugins) -> list[Storm]:
     assert settings is not None
     refuse(_scenario_problems(scenario, plugins))
     if not settings.storms:
-        simulation = _simulation(scenario, plugins)
+        simulation = simulation_with(scenario, plugins)
         wind = _wind(simulation)
         record = curve_record(readings_to_fit(settings, wind, scenario.horizon_h), wind)
         name = settings.storm or getattr(scenario.hazard, "storm", None) or "the storm"
@@ -70,7 +70,9 @@ def set_up_storms(scenario: Scenario, plugins: Plugins) -> list[Storm]:
     for name, entry in settings.storms.items():
         try:
             own = scenario.with_overrides(_hazard_keys(entry))
-            simulation = storms[0].simulation.variant(own) if storms else _simulation(own, plugins)
+            simulation = (
+                storms[0].simulation.variant(own) if storms else simulation_with(own, plugins)
+            )
             record = storm_record(name, entry, settings, _wind(simulation), scenario.horizon_h)
         except InputError as error:
             where = f"(This is for calibrate.storms.{name}.)"
@@ -112,7 +114,9 @@ def storm_notes(storms: Sequence[Storm]) -> Iterator[Note]:
         yield assumed("No storm has a time to restore that can be fitted, so the crews' law stays.")
 
 
-def fitted_keys(scenario: Scenario, storms: Sequence[tuple[Record, Runs]]) -> dict[str, float]:
+def fitted_keys(
+    scenario: Scenario, storms: Sequence[tuple[Record, StormReplicates]]
+) -> dict[str, float]:
     """Return the ``[observed]`` keys that follow from some records, and runs of their storms."""
     law = scenario.observed
     assert law is not None
@@ -143,7 +147,7 @@ def fit_place(
         if progress:
             progress(done, 2 * len(storms) * count)
 
-    def run(storm: Storm, simulation: Simulation, replicates: range) -> Runs:
+    def run(storm: Storm, simulation: Simulation, replicates: range) -> StormReplicates:
         return run_storm(simulation.replicator, storm.record, replicates, pool, report)
 
     given = [run(storm, storm.simulation, range(count)) for storm in storms]
@@ -182,7 +186,8 @@ def fit_place(
     )
 
 
-def _simulation(scenario: Scenario, plugins: Plugins) -> Simulation:
+def simulation_with(scenario: Scenario, plugins: Plugins) -> Simulation:
+    """Return the simulation of a scenario with some plug-ins."""
     return Simulation(
         scenario,
         network=plugins.network,
@@ -212,7 +217,9 @@ def _wind(simulation: Simulation) -> Exposure:
     return damage.first
 
 
-def _readings(storms: Sequence[Storm], runs: Sequence[Runs]) -> tuple[pd.DataFrame, np.ndarray]:
+def _readings(
+    storms: Sequence[Storm], runs: Sequence[StormReplicates]
+) -> tuple[pd.DataFrame, np.ndarray]:
     """Return ``Calibration.readings``, and the simulated shares as [replicate, reading]."""
     tables, shares = [], []
     for storm, own in zip(storms, runs, strict=True):
@@ -222,7 +229,7 @@ def _readings(storms: Sequence[Storm], runs: Sequence[Runs]) -> tuple[pd.DataFra
     return pd.concat(tables, ignore_index=True), np.hstack(shares)
 
 
-def _curves(storms: Sequence[Storm], runs: Sequence[Runs]) -> pd.DataFrame:
+def _curves(storms: Sequence[Storm], runs: Sequence[StormReplicates]) -> pd.DataFrame:
     """Return ``Calibration.curve``, which has rows for the storms that have readings."""
     tables = []
     for storm, own in zip(storms, runs, strict=True):
@@ -238,7 +245,7 @@ def _trial(scenario: Scenario, rmse: float) -> dict[str, float]:
     return {"place_factor": law.place_factor, "faults_per_crew": law.faults_per_crew, "rmse": rmse}
 
 
-def _outlier_warnings(storms: Sequence[Storm], runs: Sequence[Runs]) -> Iterator[Note]:
+def _outlier_warnings(storms: Sequence[Storm], runs: Sequence[StormReplicates]) -> Iterator[Note]:
     for storm, own in zip(storms, runs, strict=True):
         record, beyond = storm.record, []
         peaks = np.clip(own.peak_share_out, *PEAK_LIMITS)

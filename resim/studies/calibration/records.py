@@ -57,7 +57,7 @@ class Record:
         return np.concatenate((times_h, np.linspace(0, times_h[-1], _CURVE_TIMES)))
 
 
-class Runs(NamedTuple):
+class StormReplicates(NamedTuple):
     """Replicates of one storm, measured as its record was. Each array has a row for each.
 
     Attributes:
@@ -132,7 +132,7 @@ def run_storm(
     replicates: range,
     pool: Pool,
     report: Callable[[int], None] | None = None,
-) -> Runs:
+) -> StormReplicates:
     """Simulate some replicates of a storm, and measure each as its record was measured.
 
     Args:
@@ -146,10 +146,10 @@ def run_storm(
             report(len(block))
     table = np.concatenate(blocks)
     peak, hours, faults, fault_error, crew_error = table[:, :5].T
-    return Runs(peak, hours, faults, fault_error, crew_error, table[:, 5:])
+    return StormReplicates(peak, hours, faults, fault_error, crew_error, table[:, 5:])
 
 
-def storm_row(name: str, record: Record, runs: Runs) -> dict[str, object]:
+def storm_row(name: str, record: Record, runs: StormReplicates) -> dict[str, object]:
     """Return a row of ``Calibration.storms``: a record beside the percentiles of some runs."""
     row: dict[str, object] = {"storm": name}
     for figure in ("peak_share_out", "hours_to_90"):
@@ -159,7 +159,7 @@ def storm_row(name: str, record: Record, runs: Runs) -> dict[str, object]:
     return row | {"unfinished": record.is_unfinished}
 
 
-def compared_readings(record: Record, runs: Runs) -> tuple[pd.DataFrame, Floats]:
+def compared_readings(record: Record, runs: StormReplicates) -> tuple[pd.DataFrame, Floats]:
     """Return a record's readings, and the replicates' shares then. A lone peak has no time."""
     if record.readings is None:
         table = pd.DataFrame({"time_h": [math.nan], "observed": [record.peak_share_out]})
@@ -181,7 +181,7 @@ def _measure_block(
             crew_error = replicator.typical.law.crew_spread * score
         peak, hours = _peak_and_hours(steps_h, shares, record)
         fault_error = math.log(damage.faults.model_error)
-        curve = _shares_at(times_h, steps_h, shares)
+        curve = shares_at(times_h, steps_h, shares)
         rows.append(np.concatenate(([peak, hours, faults, fault_error, crew_error], curve)))
     return np.array(rows)
 
@@ -193,14 +193,15 @@ def _peak_and_hours(steps_h: Floats, shares: Floats, record: Record) -> tuple[fl
     observed peak, so that a late start or a gap affects both sides alike.
     """
     if record.peak_times_h is None:
-        lasting = _shares_at(steps_h, steps_h, shares)
+        lasting = shares_at(steps_h, steps_h, shares)
         peak, peak_h = lasting.max(), steps_h[lasting.argmax()]
     else:
-        peak, peak_h = _shares_at(record.peak_times_h, steps_h, shares).max(), record.peak_h
+        peak, peak_h = shares_at(record.peak_times_h, steps_h, shares).max(), record.peak_h
     above = np.flatnonzero(shares[:-1] > _LEFT_AT_90 * peak)
     end_h = steps_h[above[-1] + 1] if len(above) else peak_h
     return float(peak), max(float(end_h - peak_h), 0.0)
 
 
-def _shares_at(times_h: Floats, steps_h: Floats, shares: Floats) -> Floats:
+def shares_at(times_h: Floats, steps_h: Floats, shares: Floats) -> Floats:
+    """Return the values at some times of a step function that changes at ``steps_h``."""
     return shares[np.searchsorted(steps_h, times_h, side="right") - 1]

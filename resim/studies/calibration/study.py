@@ -33,8 +33,9 @@ from resim.simulation.pool import Pool, open_pool
 from resim.simulation.replicates import Replicator, map_blocks
 from resim.simulation.stopping import Progress
 from resim.simulation.world import Process
-from resim.studies.calibration.place import fit_place, set_up_storms, storm_notes
+from resim.studies.calibration.place import fit_place, set_up_storms, simulation_with, storm_notes
 from resim.studies.calibration.readings import Readings, readings_to_fit
+from resim.studies.calibration.records import shares_at
 from resim.studies.calibration.result import Calibration, curve_table, rmse_of_mean
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
 
@@ -123,14 +124,7 @@ def _set_up(scenario: Scenario, plugins: Plugins) -> tuple[Simulation, Readings]
     if scenario.crews.workforce == "typical":
         # That workforce would take the place of the count that is fitted.
         keys["crews.workforce"] = "fixed"
-    simulation = Simulation(
-        scenario.with_overrides(keys),
-        network=plugins.network,
-        hazard=plugins.hazard,
-        fragility=plugins.fragility,
-        dispatch=plugins.dispatch,
-        processes=plugins.processes,
-    )
+    simulation = simulation_with(scenario.with_overrides(keys), plugins)
     damage = simulation.replicator.damage
     assert isinstance(damage, StormDamage)
     assert scenario.calibrate is not None
@@ -222,9 +216,8 @@ def _block_shares(
     shares = np.empty((len(replicates), len(times_h)))
     for replicate, damage, row in zip(replicates, damages, shares, strict=True):
         outcome = replicator.restore(damage, replicate)
-        step = np.searchsorted(outcome.times_h, times_h, side="right") - 1
         out = outcome.nodes_out if replicator.basis.counts_nodes else outcome.customers_out
-        row[:] = out[step] / replicator.basis.served
+        row[:] = shares_at(times_h, outcome.times_h, out / replicator.basis.served)
     return shares
 
 

@@ -1,5 +1,6 @@
 """How closely a scenario's failures are correlated, against what its kernel asks."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -127,7 +128,7 @@ def diagnose_correlation(
     extent_m = float(np.hypot(*np.ptp(points_m[at_risk], axis=0)))
     band_m = min(REACH * settings.length_m, max(extent_m, 1)) / _BANDS
     pairs_of = partial(nearby_pairs, settings, sampler.field, points_m, probability, at_risk)
-    size = -(-anchors // _TASKS)
+    size = math.ceil(anchors / _TASKS)
     tasks = [range(anchors)[first : first + size] for first in range(0, anchors, size)]
     totals = []
     with (

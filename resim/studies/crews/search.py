@@ -17,10 +17,10 @@ class Search(NamedTuple):
     """The end of a search.
 
     Attributes:
-        crews: The fewest that are enough, or None if no number is.
+        crews: The fewest crews that are enough, or None if no number is.
         most: A crew for every fault of the worst replicate, beyond which more have nothing to do.
         searched: The replicates on which the number was chosen.
-        fresh: Those on which it was then checked.
+        fresh: The replicates on which it was then checked.
         rejected: The numbers that were chosen earlier, and failed their check.
     """
 
@@ -43,7 +43,7 @@ def search_and_check(trials: Trials, replicates: int) -> Search:
         fresh = range(searched.stop, searched.stop + replicates)
         trials.draw(searched.stop)
         most, allowed = _crew_for_every_fault(trials, searched), goal.misses_allowed(len(searched))
-        crews = fewest_enough(_test(trials, searched, allowed), fewest, most)
+        crews = fewest_enough(_is_enough_on(trials, searched, allowed), fewest, most)
         if crews is None:
             return Search(None, most, searched, range(0), tuple(rejected))
         trials.draw(fresh.stop)
@@ -58,7 +58,7 @@ def crews_to_be_sure(trials: Trials, found: Search) -> int | None:
     allowed = trials.goal.misses_allowed_to_be_sure(len(found.searched))
     if found.crews is None or allowed < 0:
         return None
-    return _by_halving(_test(trials, found.searched, allowed), found.crews, found.most)
+    return _by_halving(_is_enough_on(trials, found.searched, allowed), found.crews, found.most)
 
 
 def fewest_enough(is_enough: Callable[[int], bool], fewest: int, most: int) -> int | None:
@@ -94,7 +94,7 @@ def _by_halving(is_enough: Callable[[int], bool], fewest: int, most: int) -> int
     return count
 
 
-def _test(trials: Trials, replicates: range, misses_allowed: int) -> Callable[[int], bool]:
+def _is_enough_on(trials: Trials, replicates: range, misses_allowed: int) -> Callable[[int], bool]:
     return lambda count: trials.are_enough(count, replicates, misses_allowed)
 
 

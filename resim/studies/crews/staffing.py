@@ -21,7 +21,7 @@ class Staffing:
         aid: The mutual-aid group, or None for the line crews that are there from the start.
         own: How many of those line crews the utility has already. Any more are hired.
         fewest: The least number that can do the work, or that already has jobs.
-        most: The greatest.
+        most: The greatest number that a scenario may have.
         arrive_h: When a mutual-aid group is ready.
     """
 

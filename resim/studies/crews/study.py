@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, assumed, key_problem, warning
 from resim.core.text import counted
 from resim.core.validation import idle_key_notes
@@ -156,14 +157,14 @@ def _cheapest(tables: dict[int, pd.DataFrame]) -> int | None:
     return min(priced, key=priced.__getitem__, default=None)
 
 
-def _total_usd(table: pd.DataFrame) -> Any:
-    return (table["cost_usd"] + table["interruption_usd"]).to_numpy()
+def _total_usd(table: pd.DataFrame) -> Floats:
+    return np.asarray(table["cost_usd"] + table["interruption_usd"])
 
 
 def _row(count: int, goal: Goal, table: pd.DataFrame, is_certain: bool) -> dict[str, float]:
     """Return a row of ``crews.csv``."""
 
-    def mean(values: Any) -> Estimate:
+    def mean(values: Floats) -> Estimate:
         # A mean over only the replicates that were finished would flatter too few crews.
         if np.isnan(values).any():
             return Estimate(np.nan, np.nan, np.nan)

@@ -41,7 +41,7 @@ class Trial(NamedTuple):
 
     Attributes:
         goal_h: The hours from the all-clear until the goal's share is restored.
-        faults: Their number, with any that a user's process added.
+        faults: The number of faults, with any that a user's process added.
     """
 
     goal_h: float
@@ -77,7 +77,7 @@ class Trials:
         faults = sum(len(each.damage.faults.assets) for each in self.drawn)
         wanted = range(len(self.drawn), stop)
         replicator = self._simulation.replicator
-        blocks = map_blocks(self._pool, _keep, [replicator], wanted, _DRAWN_TOGETHER)
+        blocks = map_blocks(self._pool, _with_all_clear, [replicator], wanted, _DRAWN_TOGETHER)
         with closing(blocks):
             for (block,) in blocks:
                 self.drawn += block
@@ -158,7 +158,9 @@ class Trials:
                 yield from block.items()
 
 
-def _keep(replicator: Replicator, replicates: range, damages: Sequence[Damage]) -> list[Drawn]:
+def _with_all_clear(
+    replicator: Replicator, replicates: range, damages: Sequence[Damage]
+) -> list[Drawn]:
     return [
         Drawn(
             replicate,

@@ -143,7 +143,7 @@ class HardeningOptions:
         if works.empty:
             return self.network
         # The same works are asked for at every moment of their life in turn.
-        key = (identity(works), trim_factor)
+        key = (works_key(works), trim_factor)
         if key not in self._latest:
             self._latest.clear()
             self._latest[key] = self._applied(works, trim_factor)
@@ -245,8 +245,8 @@ class HardeningOptions:
         return _with_cells(nodes, rows, pole_class=stronger.astype(object), length_m=length_m)
 
 
-def identity(works: pd.DataFrame) -> frozenset[tuple[str, int]]:
-    """Return what is the same for the same works, in whatever order."""
+def works_key(works: pd.DataFrame) -> frozenset[tuple[str, int]]:
+    """Return a key that is equal for equal sets of works, whatever their order."""
     return frozenset(zip(works["action"].tolist(), works["asset"].tolist(), strict=True))
 
 

@@ -19,7 +19,7 @@ ONLY_HOMES = "Every customer is a home"
 _DISCOUNT_RATES = (0.02, 0.04, 0.07, 0.1)
 
 
-class Costed(NamedTuple):
+class WorksCosts(NamedTuple):
     """Some works, and the ``costs`` that each replicate still has over the life with them."""
 
     works: pd.DataFrame
@@ -37,14 +37,14 @@ class Appraisal:
 
     life: Life
     periods: int
-    none: Costed
+    none: WorksCosts
 
-    def benefit_terms(self, after: Costed, before: Costed | None = None) -> Floats:
+    def benefit_terms(self, after: WorksCosts, before: WorksCosts | None = None) -> Floats:
         """Return the terms of the present value of what some works avoid."""
         saved = (before or self.none).costs - after.costs
         return self.life.present_terms(saved[:, INTERRUPTION] + saved[:, RESTORATION], self.periods)
 
-    def strategies(self, costed: Mapping[str, Costed]) -> pd.DataFrame:
+    def strategies(self, costed: Mapping[str, WorksCosts]) -> pd.DataFrame:
         """Return each strategy's worth, and by how much the plan's net benefit exceeds its own."""
         net = {
             name: self.benefit_terms(each) - self.life.cost_usd(each.works)
@@ -59,7 +59,7 @@ class Appraisal:
         ]
         return pd.DataFrame(rows).set_index("strategy")
 
-    def projects(self, steps: Sequence[Costed]) -> pd.DataFrame:
+    def projects(self, steps: Sequence[WorksCosts]) -> pd.DataFrame:
         """Return what each step of a plan adds to those before it, by its last project."""
         rows = {}
         for before, after in pairwise((self.none, *steps)):
@@ -73,7 +73,7 @@ class Appraisal:
         columns = [*self._worth(self.none, self.none), *_RUNNING_COLUMNS]
         return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=np.float64)
 
-    def sensitivity(self, plan: Costed, saved_today_usd: Floats) -> pd.DataFrame:
+    def sensitivity(self, plan: WorksCosts, saved_today_usd: Floats) -> pd.DataFrame:
         """Return the plan's ratio under other prices, at each of a few discount rates."""
         rows = []
         for rate in sorted({*_DISCOUNT_RATES, self.life.settings.discount_rate}):
@@ -84,7 +84,7 @@ class Appraisal:
                 rows.append({"case": case, "discount_rate": rate} | ratio)
         return pd.DataFrame(rows)
 
-    def _cases(self, plan: Costed, today: Floats) -> Iterator[tuple[str, Floats, int, float]]:
+    def _cases(self, plan: WorksCosts, today: Floats) -> Iterator[tuple[str, Floats, int, float]]:
         """Yield each case's name, savings by replicate, periods, and factor on the works' cost."""
         saved, periods = (self.none.costs - plan.costs).T, self.periods
         customers, utility = saved[INTERRUPTION], saved[RESTORATION]
@@ -97,7 +97,7 @@ class Appraisal:
         yield "The works cost half as much again", customers + utility, periods, 1.5
         yield "Poles never age, and trees never grow back", today, 1, 1
 
-    def _worth(self, after: Costed, before: Costed) -> dict[str, float]:
+    def _worth(self, after: WorksCosts, before: WorksCosts) -> dict[str, float]:
         life, saved = self.life, before.costs - after.costs
         row: dict[str, float] = {}
         for name, column in (("interruption", INTERRUPTION), ("restoration", RESTORATION)):

@@ -9,7 +9,7 @@ import numpy as np
 from resim.core.arrays import Bools, Floats, Ints
 from resim.studies.hardening.coordination import Protection
 from resim.studies.hardening.estimate import CrewsFor, Estimator, StormEstimate
-from resim.studies.hardening.outages import Value
+from resim.studies.hardening.outages import HarmMeasure
 
 # Savings are worked out afresh this many times in a budget, which is fewer where storms are many.
 _ROUNDS, _ROUNDS_OF_MANY_STORMS, _MANY_STORMS = 50, 20, 10
@@ -42,7 +42,7 @@ class Risk:
             crews_for = self.crews_for[storm] if self.crews_for else None
             yield weight, StormEstimate(estimator, faults[storm], self.hold_h[storm], crews_for)
 
-    def totals(self, estimator: Estimator, faults: Floats, values: Sequence[Value]) -> Floats:
+    def totals(self, estimator: Estimator, faults: Floats, values: Sequence[HarmMeasure]) -> Floats:
         """Return the mean storm's harm, measured in each of some values."""
         totals = np.zeros(len(values))
         for weight, estimate in self.estimates(estimator, faults):
@@ -101,7 +101,7 @@ class Choice(NamedTuple):
 
 
 def choose(
-    estimator: Estimator, risk: Risk, value: Value, offers: Offers, budget_cents: int
+    estimator: Estimator, risk: Risk, value: HarmMeasure, offers: Offers, budget_cents: int
 ) -> Choice:
     """Buy offers in rounds, until none is left that is affordable and helps.
 
@@ -145,7 +145,7 @@ class _Purchases:
 
     estimator: Estimator
     risk: Risk
-    value: Value
+    value: HarmMeasure
     offers: Offers
     spent_cents: int = 0
     bought: list[int] = field(default_factory=list)
@@ -314,7 +314,7 @@ class _Parts(NamedTuple):
     """Offers of one action, cut into parts that each lie in one zone.
 
     Attributes:
-        entries: Those of the offers.
+        entries: The entries of those offers.
         of_asset: Each asset's part, or -1.
         offer: Each part's offer.
         zone: Each part's zone.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from resim.core.arrays import Bools, Floats, Ints
 from resim.core.limits import MOST_REPLICATES
-from resim.damage.exposure import Exposure, expose
+from resim.damage.exposure import Exposure, exposure_of
 from resim.damage.observed import ModelError, ScaledExposure
 from resim.damage.sources import StormDamage
 from resim.hazard.wind import Wind
@@ -21,12 +21,12 @@ from resim.restoration.system import System
 from resim.results.prices import InterruptionPrices
 from resim.simulation.model import Simulation
 from resim.simulation.replicates import Replicator
-from resim.studies.hardening.actions import HardeningOptions, identity
+from resim.studies.hardening.actions import HardeningOptions, works_key
 from resim.studies.hardening.choice import Risk
 from resim.studies.hardening.estimate import Estimator
 from resim.studies.hardening.exposures import amended, damage_on, exposure_to
 from resim.studies.hardening.life import TODAY, Moment
-from resim.studies.hardening.outages import Value
+from resim.studies.hardening.outages import HarmMeasure
 
 _SAMPLED_ASSETS = 100  # A storm's harm is judged on about this many assets.
 # The number of design storms times that of assets is kept near the first, which bounds the work.
@@ -44,7 +44,7 @@ class Design:
     """A study's network in its design storms, which are each wind with each error of the law.
 
     Attributes:
-        assets: Those that can fail and cut anybody off. Faults are given for these, in this order.
+        assets: The assets that can fail and cut anybody off. Faults are given in their order.
         exposures: Today's network in each wind.
         weights: Each storm's weight in the mean storm.
     """
@@ -86,8 +86,8 @@ class Design:
 
     def faults_after(self, works: pd.DataFrame, moment: Moment = TODAY) -> Floats:
         """Return the mean faults by storm and asset, at a moment after some works."""
-        # A plan's are asked for both before and after its projects are ranked.
-        if (key := (identity(works), moment)) not in self._latest:
+        # A plan's faults are asked for both before and after its projects are ranked.
+        if (key := (works_key(works), moment)) not in self._latest:
             self._latest.clear()
             self._latest[key] = self._faults_after(works, moment)
         return self._latest[key]
@@ -145,7 +145,7 @@ class Design:
         )
 
     @cached_property
-    def values(self) -> Mapping[str, Value]:
+    def values(self) -> Mapping[str, HarmMeasure]:
         """What each objective measures a storm's harm in."""
         replicator, nodes = self.simulation.replicator, self.simulation.network.nodes
         system, prices = replicator.system, replicator.basis.prices
@@ -155,9 +155,9 @@ class Design:
         kind, free = system.catalogue.kind[self.assets], np.zeros(len(self.assets))
         labour_usd = system.durations.expected_h[kind] * system.crews.costs.crew_usd_per_h
         return {
-            "customer_hours": Value(customers[None], np.atleast_2d, free),
-            "critical_customers": Value(critical[None], np.atleast_2d, free),
-            "dollars": Value(
+            "customer_hours": HarmMeasure(customers[None], np.atleast_2d, free),
+            "critical_customers": HarmMeasure(critical[None], np.atleast_2d, free),
+            "dollars": HarmMeasure(
                 np.array([customers - businesses, businesses]),
                 partial(_class_prices, prices),
                 system.materials_usd[kind] + labour_usd,
@@ -195,24 +195,10 @@ def _design_winds(damage: StormDamage, count: int, errors: int) -> tuple[list[Wi
     Where storms vary, they come from beyond the last replicate that any run can reach. Most do
     little harm, so a few are kept, each with a chance in proportion to its damage.
     """
-    fragility, law = damage.fragility, damage.law
+    fragility = damage.fragility
     if not damage.storms.varies or not len(fragility.assets):
         return [damage.first.wind], np.ones(1)
-    few = slice(None, None, ceil(len(fragility.assets) / _SAMPLED_ASSETS))
-    # The law levels off in strong wind, so without it only the very worst storms would be kept.
-    sample = replace(
-        damage,
-        fragility=replace(fragility, assets=fragility.assets[few]),
-        law=law
-        and replace(
-            law, assets=law.assets[few], applies=law.applies[few], is_span=law.is_span[few]
-        ),
-    )
-    harm = np.empty(count)
-    for storm in range(count):
-        wind = damage.storms.wind(MOST_REPLICATES + storm)
-        exposure = expose(wind, sample.fragility, 0, len(fragility.model_of))
-        harm[storm] = sample.under_law(exposure).exposure.expected_faults.sum()
+    harm = _sampled_faults(damage, count)
     # A storm that spares the sample may not spare the rest, so every storm keeps some chance.
     harm += 0.01 * harm.mean() if harm.any() else 1.0
     affordable = _ASSET_STORMS // (errors * len(fragility.assets))
@@ -222,6 +208,25 @@ def _design_winds(damage: StormDamage, count: int, errors: int) -> tuple[list[Wi
     kept, times = np.unique(by_harm[places], return_counts=True)
     winds = [damage.storms.wind(MOST_REPLICATES + storm) for storm in kept.tolist()]
     return winds, times / (wanted * count * share[kept])
+
+
+def _sampled_faults(damage: StormDamage, count: int) -> Floats:
+    """Return the expected faults on a sample of the assets, in each of ``count`` unused storms."""
+    fragility, law = damage.fragility, damage.law
+    few = slice(None, None, ceil(len(fragility.assets) / _SAMPLED_ASSETS))
+    sample = fragility.assets[few]
+    if law is not None:
+        # The law levels off in strong wind, so without it only the very worst storms would be kept.
+        # The sample is exposed as if it were the whole network, so its assets are numbered afresh.
+        numbers = np.arange(len(sample))
+        law = replace(law, assets=numbers, applies=law.applies[few], is_span=law.is_span[few])
+    faults = np.empty(count)
+    for storm in range(count):
+        exposure = exposure_of(damage.storms.wind(MOST_REPLICATES + storm), fragility, sample)
+        if law is not None:
+            exposure = law.scaled(exposure, ModelError()).exposure
+        faults[storm] = exposure.expected_faults.sum()
+    return faults
 
 
 def _design_errors(damage: StormDamage) -> tuple[list[ModelError], Floats]:

@@ -16,7 +16,7 @@ from scipy.special import gammainc
 from resim.core.arrays import Bools, Floats, Ints
 from resim.network.model import Partition, Tree
 from resim.restoration.strategies.best_ratio import horn_order
-from resim.studies.hardening.outages import Outages, Repairs, Value, live_below
+from resim.studies.hardening.outages import HarmMeasure, Outages, Repairs, live_below
 
 _FINE_STEPS = 256
 _COARSE_STEPS = 40  # Enough for the effects that are worked out offer by offer, or site by site.
@@ -148,11 +148,11 @@ class StormEstimate:
         jobs_waited, self._waits = _jobs_waited(jobs_ahead, self._crews, estimator.repair_cv)
         self._worked_h = jobs_waited * typical_h / self._crews + repair_h
 
-    def total(self, value: Value) -> float:
+    def total(self, value: HarmMeasure) -> float:
         """Return the expected value of the outages and the repairs."""
         return self._fine.total(value) + float(value.per_fault @ self._faults)
 
-    def marginal(self, value: Value) -> Floats:
+    def marginal(self, value: HarmMeasure) -> Floats:
         """Return the derivative of the total by each asset's expected faults."""
         repairs, at_stake = self._fine.repairs, self._fine.at_stake(value)
         assets, chance = self._assets, self._chance

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Bools, Floats
-from resim.damage.exposure import Exposure, expose
+from resim.damage.exposure import Exposure, expose, exposure_of
 from resim.damage.observed import ObservedLaw
 from resim.damage.sources import Damage, StormDamage
 from resim.fragility.model import Fragility
@@ -57,9 +57,9 @@ def amended(exposure: Exposure, old: Fragility, new: Fragility, changed: Bools) 
     faults[spans] = new.expected_span_faults(spans, peak_gust_ms[spans, None])[:, 0]
     probability[spans] = -np.expm1(-faults[spans])
     if len(others):
-        few = expose(exposure.wind, replace(new, assets=others), 0, len(changed))
+        few = exposure_of(exposure.wind, new, others)
         probability[others], faults[others] = few.probability, few.expected_faults
-        peak_gust_ms[others] = few.peak_gust_ms[others]
+        peak_gust_ms[others] = few.peak_gust_ms
     return replace(
         exposure,
         peak_gust_ms=peak_gust_ms,

@@ -1,4 +1,4 @@
-"""Where work can be let: stretches, zones and runs that are bought whole, and devices' sites."""
+"""Divide lines into lots that are bought whole, and find the sites for new devices."""
 
 from dataclasses import dataclass
 from functools import cached_property

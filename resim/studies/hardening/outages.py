@@ -12,7 +12,7 @@ from resim.network.model import Partition, Tree
 
 
 @dataclass(frozen=True, eq=False)
-class Value:
+class HarmMeasure:
     """What a storm's harm is measured in: hours or dollars.
 
     Attributes:
@@ -82,16 +82,16 @@ class Outages:
     zones: Partition
     node: Ints
 
-    def total(self, value: Value) -> float:
+    def total(self, value: HarmMeasure) -> float:
         """Return the expected value of the outages."""
         out = self._customers(value).T @ self._chance_out
         return float((out * self._step_prices(value)).sum())
 
-    def at_stake(self, value: Value) -> Floats:
+    def at_stake(self, value: HarmMeasure) -> Floats:
         """Return, by zone and step, the value that a new fault in the zone would interrupt."""
         return np.asarray(np.exp(self._log_on) * self._hanging_on(value))
 
-    def overlap(self, value: Value, part: Ints, part_zone: Ints, left: Floats) -> Floats:
+    def overlap(self, value: HarmMeasure, part: Ints, part_zone: Ints, left: Floats) -> Floats:
         """Return what work on each of some parts saves beyond the sum for its faults one by one.
 
         Where a zone takes several faults, averting one alone leaves its customers out all the same.
@@ -115,7 +115,7 @@ class Outages:
         gain = np.exp(log_on + together) - np.exp(log_on) * (1 + alone)
         return np.asarray((self._hanging_on(value)[part_zone] * gain).sum(axis=1))
 
-    def device_savings(self, value: Value) -> Floats:
+    def device_savings(self, value: HarmMeasure) -> Floats:
         """Return what a tripping device on the span into each node saves, with the queue as it is.
 
         It spares the rest of the zone, and all that hangs on that, from the faults below it.
@@ -143,17 +143,17 @@ class Outages:
     def _chance_out(self) -> Floats:
         return -np.expm1(self._log_on)
 
-    def _step_prices(self, value: Value) -> Floats:
+    def _step_prices(self, value: HarmMeasure) -> Floats:
         """Return what each step adds to an outage of one customer of each class."""
         ends_h = np.arange(1, self.repairs.step_count + 1, dtype=np.float64) * self.repairs.step_h
         # The first step also bears what even a momentary interruption costs.
         return np.diff(value.price(ends_h), axis=1, prepend=0.0)
 
-    def _customers(self, value: Value) -> Floats:
+    def _customers(self, value: HarmMeasure) -> Floats:
         """Return the customers by zone and class."""
         return np.column_stack([self.zones.total(row) for row in value.customers])
 
-    def _hanging_on(self, value: Value) -> Floats:
+    def _hanging_on(self, value: HarmMeasure) -> Floats:
         """Return, by zone and step, the value that has power in and below a zone that has it."""
         by_zone = self._customers(value) @ self._step_prices(value)
         return live_below(self.zones.parent, self._log_clear, by_zone)

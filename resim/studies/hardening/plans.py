@@ -11,7 +11,7 @@ from resim.studies.hardening.actions import DEVICE_ACTIONS
 from resim.studies.hardening.choice import Offers, Risk, choose
 from resim.studies.hardening.design import Design
 from resim.studies.hardening.life import TODAY, Life, Moment
-from resim.studies.hardening.outages import Value
+from resim.studies.hardening.outages import HarmMeasure
 from resim.studies.hardening.projects import gather
 
 PLAN = "plan"
@@ -19,13 +19,13 @@ MOST_STEPS = 60
 """A plan is valued project by project for this many steps, of which the last takes all the rest."""
 
 
-class Market(NamedTuple):
-    """All that could be bought, as both the plan and the rules of thumb see it.
+class Candidates(NamedTuple):
+    """All the works that could be bought, by the plan or by a rule of thumb.
 
     Attributes:
-        works: Those that can make a difference. The poles and the trimming have ``faults_before``
-            and ``faults_after``, which are means over the design storms.
-        risk: That of the network at ``moment``.
+        works: The works that can make a difference. Those on poles and the trimming have
+            ``faults_before`` and ``faults_after``, which are means over the design storms.
+        risk: The network's risk at ``moment``.
         offers: An offer for each lot.
         lots: Each offer's lot.
         entry_work: Each entry's label in ``works``; -1 for an asset that a burial makes safe.
@@ -42,7 +42,7 @@ class Market(NamedTuple):
     trim_upkeep: float
 
 
-def survey(design: Design, life: Life | None, budget_cents: int) -> Market:
+def find_candidates(design: Design, life: Life | None, budget_cents: int) -> Candidates:
     """Return the works on offer, and the risk that each leaves.
 
     A plan for dollars looks to the whole life of its works, if the storms have a frequency. Any
@@ -95,22 +95,22 @@ def survey(design: Design, life: Life | None, budget_cents: int) -> Market:
         upkeep=entries(trim_upkeep * singles["cents"] / 100 * (singles["action"] == "trim"), 0),
         faults=np.hstack((after, np.zeros((len(after), len(buried)))))[:, order],
     )
-    return Market(works, risk, offers, lots, entries(singles.index, -1), moment, trim_upkeep)
+    return Candidates(works, risk, offers, lots, entries(singles.index, -1), moment, trim_upkeep)
 
 
-def plan_works(design: Design, market: Market, budget_cents: int) -> pd.DataFrame:
+def plan_works(design: Design, candidates: Candidates, budget_cents: int) -> pd.DataFrame:
     """Return the plan's works, best first.
 
     Their ``project`` is numbered from 0 in that order, and ``saved`` is their share of the saving.
     """
-    works, options = market.works, design.options
+    works, options = candidates.works, design.options
     if works.empty:
         return works.assign(project=0, saved=0.0)
     value = design.values[options.settings.objective]
-    choice = choose(design.estimator, market.risk, value, market.offers, budget_cents)
-    saved = pd.Series(choice.saved, market.lots[choice.offers])
+    choice = choose(design.estimator, candidates.risk, value, candidates.offers, budget_cents)
+    saved = pd.Series(choice.saved, candidates.lots[choice.offers])
     is_whole = works["action"].isin(("underground", *DEVICE_ACTIONS))
-    is_kept = is_whole | works.index.isin(market.entry_work[choice.entries])
+    is_kept = is_whole | works.index.isin(candidates.entry_work[choice.entries])
     works = options.without_waste(works[works["lot"].isin(saved.index) & is_kept])
 
     lots = works.groupby("lot")[["cents"]].sum().assign(saved=saved)
@@ -123,11 +123,11 @@ def plan_works(design: Design, market: Market, budget_cents: int) -> pd.DataFram
     works = works.iloc[np.argsort(lots.index.get_indexer(works["lot"]), kind="stable")]
     each = (lots["saved"] / works["lot"].value_counts())[works["lot"]].to_numpy()
     return _reranked(
-        design, market, works.assign(project=works["lot"].map(lots["project"]), saved=each)
+        design, candidates, works.assign(project=works["lot"].map(lots["project"]), saved=each)
     )
 
 
-def _reranked(design: Design, market: Market, works: pd.DataFrame) -> pd.DataFrame:
+def _reranked(design: Design, candidates: Candidates, works: pd.DataFrame) -> pd.DataFrame:
     """Return the works with their projects ranked by what each adds to those above it.
 
     A project's lots were bought at different times, so their savings then are only a first guide.
@@ -135,11 +135,11 @@ def _reranked(design: Design, market: Market, works: pd.DataFrame) -> pd.DataFra
     if not 1 < works["project"].nunique() <= MOST_STEPS:
         return works
     value = design.values[design.options.settings.objective]
-    after = design.faults_after(works, market.moment)
-    saved = _project_savings(design, market.risk, after, works, [value])[:, 0]
+    after = design.faults_after(works, candidates.moment)
+    saved = _project_savings(design, candidates.risk, after, works, [value])[:, 0]
     cents = np.bincount(works["project"], works["cents"])
     trim_usd = np.bincount(works["project"], works["cents"] * (works["action"] == "trim")) / 100
-    worth = (saved - market.trim_upkeep * trim_usd) / np.maximum(cents, 1)
+    worth = (saved - candidates.trim_upkeep * trim_usd) / np.maximum(cents, 1)
     rank = np.argsort(np.argsort(-worth, kind="stable"))
     return works.assign(project=rank[works["project"]]).sort_values("project", kind="stable")
 
@@ -174,7 +174,7 @@ def project_estimates(design: Design, works: pd.DataFrame) -> pd.DataFrame:
 
 
 def _project_savings(
-    design: Design, risk: Risk, after: Floats, works: pd.DataFrame, values: list[Value]
+    design: Design, risk: Risk, after: Floats, works: pd.DataFrame, values: list[HarmMeasure]
 ) -> Floats:
     """Return what each project adds to those above it, in a column for each of some values.
 

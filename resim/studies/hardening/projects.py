@@ -20,7 +20,7 @@ def gather(network: Network, works: pd.DataFrame, most: int) -> pd.Series:
     """Return a number for the project of each lot.
 
     The cheapest project joins the nearest one of its action along the line, for as long as there
-    are more than ``most`` or it is too small to let. No project spans two feeders.
+    are more than ``most`` or it is too small for a contract. No project spans two feeders.
     """
     cents: dict[int, int] = works.groupby("lot")["cents"].sum().to_dict()
     members = {lot: [lot] for lot in cents}

@@ -9,28 +9,33 @@ from resim.core.arrays import Floats, Ints
 from resim.network.protection import lateral_heads
 from resim.studies.hardening.actions import DEVICE_ACTIONS, POLE_ACTIONS
 from resim.studies.hardening.design import Design
-from resim.studies.hardening.plans import Market
+from resim.studies.hardening.plans import Candidates
 from resim.studies.hardening.tables import Funding
 
 _DAY_H = np.array([24.0])
 
 
 def rival_works(
-    design: Design, market: Market, budgets_cents: Sequence[int]
+    design: Design, candidates: Candidates, budgets_cents: Sequence[int]
 ) -> dict[Funding, pd.DataFrame]:
     """Return the works that each rule buys with each budget. Some may find nothing to buy."""
-    options, works = design.options, market.works
+    options, works = design.options, candidates.works
     network, poles = options.network, _poles(works)
     keys = network.asset_keys[poles["asset"]]
     ages = network.nodes["age_years"].to_numpy()[poles["asset"]]
     likeliest = poles.iloc[np.lexsort((keys, -poles["faults_before"]))]
-    wishes = {"oldest_first": poles.iloc[np.lexsort((keys, -ages))], "likeliest_first": likeliest}
-    wishes["worst_zones_first"] = _by_worst_zone(design, market, likeliest) if len(works) else works
+    wish_lists = {
+        "oldest_first": poles.iloc[np.lexsort((keys, -ages))],
+        "likeliest_first": likeliest,
+    }
+    wish_lists["worst_zones_first"] = (
+        _by_worst_zone(design, candidates, likeliest) if len(works) else works
+    )
     if len(trimming := works[works["action"] == "trim"]):  # It is in order along each feeder.
-        wishes["trim_cycle"] = pd.concat([trimming, likeliest])
+        wish_lists["trim_cycle"] = pd.concat([trimming, likeliest])
     return {
-        Funding(name, cents): options.without_waste(_affordable(wished, cents))
-        for name, wished in wishes.items()
+        Funding(name, cents): options.without_waste(_affordable(wish_list, cents))
+        for name, wish_list in wish_lists.items()
         for cents in budgets_cents
     }
 
@@ -51,16 +56,16 @@ def _poles(works: pd.DataFrame) -> pd.DataFrame:
     return poles[poles["action"] == (totals["averted"] / totals["cents"]).idxmax()]
 
 
-def _by_worst_zone(design: Design, market: Market, poles: pd.DataFrame) -> pd.DataFrame:
+def _by_worst_zone(design: Design, candidates: Candidates, poles: pd.DataFrame) -> pd.DataFrame:
     """Return the cheap works of every zone, worst first; then their poles; and then their burial.
 
     The worst zone is the one whose faults are expected to interrupt most of what the plan is for.
     """
-    network, works = design.options.network, market.works
+    network, works = design.options.network, candidates.works
     zones, value = network.zones, design.values[design.options.settings.objective]
     cut_off = network.tree.downstream_total(value.price(_DAY_H)[:, 0] @ value.customers)
     zone_of = zones.of_node[network.asset_nodes]
-    faults = market.risk.weights @ market.risk.faults
+    faults = candidates.risk.weights @ candidates.risk.faults
     harm = np.bincount(zone_of[design.assets], faults, len(zones)) * cut_off[zones.head]
 
     def worst_first(rows: pd.DataFrame) -> pd.DataFrame:
@@ -96,18 +101,18 @@ def _usual_devices(design: Design, works: pd.DataFrame, zone_of: Ints) -> pd.Dat
     return pd.concat([devices[is_fused], devices.loc[reclosers.index]])
 
 
-def _affordable(wished: pd.DataFrame, budget_cents: int) -> pd.DataFrame:
+def _affordable(wish_list: pd.DataFrame, budget_cents: int) -> pd.DataFrame:
     """Buy each lot in turn that the money left allows. A burial takes the place of a trimming."""
     if not budget_cents:
-        return wished[:0]  # Even a span too short to cost a cent is not free.
-    cents, assets = wished["cents"].to_numpy(), wished["asset"].to_numpy()
-    is_device = wished["action"].isin(DEVICE_ACTIONS).to_numpy()
-    starts = np.flatnonzero(np.diff(wished["lot"].to_numpy(np.float64), prepend=np.nan) != 0)
+        return wish_list[:0]  # Even a span too short to cost a cent is not free.
+    cents, assets = wish_list["cents"].to_numpy(), wish_list["asset"].to_numpy()
+    is_device = wish_list["action"].isin(DEVICE_ACTIONS).to_numpy()
+    starts = np.flatnonzero(np.diff(wish_list["lot"].to_numpy(np.float64), prepend=np.nan) != 0)
     row_on: dict[tuple[int, bool], int] = {}  # A span can have a device as well as other work.
-    for first, stop in zip(starts, np.append(starts, len(wished))[1:], strict=True):
+    for first, stop in zip(starts, np.append(starts, len(wish_list))[1:], strict=True):
         rows = {(assets[row], is_device[row]): row for row in range(first, stop)}
         refund = sum(cents[row_on[place]] for place in rows if place in row_on)
         if (further := cents[first:stop].sum() - refund) <= budget_cents:
             budget_cents -= further
             row_on |= rows
-    return wished.iloc[sorted(row_on.values())]
+    return wish_list.iloc[sorted(row_on.values())]

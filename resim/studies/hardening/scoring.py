@@ -36,7 +36,7 @@ class Stage(NamedTuple):
 
     @property
     def key(self) -> frozenset[int]:
-        """The same for the same works, in whatever order."""
+        """A key that is equal for equal sets of works, whatever their order."""
         return frozenset(self.done.index)
 
 
@@ -82,7 +82,7 @@ class Scorer:
         pool: Pool,
         progress: Progress | None,
     ) -> list[Floats]:
-        """Return each stage's dollars, in a row for each replicate. Those take moments in turn."""
+        """Return each stage's dollars by replicate. The replicates take the moments in turn."""
         distinct = _distinct(stages)
         replicators = self._replicators(list(distinct.values()), moments)
         blocks = []

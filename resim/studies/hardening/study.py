@@ -23,10 +23,16 @@ from resim.simulation.stopping import Progress, precision_notes
 from resim.simulation.world import Process
 from resim.studies.hardening import notes, tables
 from resim.studies.hardening.actions import HardeningOptions
-from resim.studies.hardening.appraisal import Appraisal, Costed
+from resim.studies.hardening.appraisal import Appraisal, WorksCosts
 from resim.studies.hardening.design import Design, critical_customers
 from resim.studies.hardening.life import Life
-from resim.studies.hardening.plans import PLAN, plan_works, project_estimates, steps_of, survey
+from resim.studies.hardening.plans import (
+    PLAN,
+    find_candidates,
+    plan_works,
+    project_estimates,
+    steps_of,
+)
 from resim.studies.hardening.result import Hardening
 from resim.studies.hardening.rivals import rival_works
 from resim.studies.hardening.scoring import Scorer, Stage
@@ -58,7 +64,7 @@ def harden(
     Args:
         scenario: A network and a hazard, and optionally an objective and prices in ``[harden]``.
         budget_usd: The most to spend now. Later trims are not paid from it.
-        fragility: That of the poles. A function is given a hardened pole's new age, class and
+        fragility: The poles' fragility. A function is given a hardened pole's new age, class and
             material, and an action helps only if the function reads them.
         dispatch: A strategy for the crews. The score uses it, but the choice cannot.
         processes: Processes to run in every replicate. Likewise, only the score uses them.
@@ -98,13 +104,13 @@ def _harden(
     options = HardeningOptions(base.network, settings)
     life = None if damage.storms_per_year is None else Life(settings, damage.storms_per_year)
     design, scorer = Design.of(base, damage, options), Scorer(base, damage, options)
-    market = survey(design, life, budget_cents)
-    plan = plan_works(design, market, budget_cents)
+    candidates = find_candidates(design, life, budget_cents)
+    plan = plan_works(design, candidates, budget_cents)
 
     steps = range(settings.budget_steps + 1)
     budgets_cents = [budget_cents * step // settings.budget_steps for step in steps]
     funded = {Funding(PLAN, cents): _first_lots(plan, cents) for cents in budgets_cents}
-    funded |= rival_works(design, market, budgets_cents)
+    funded |= rival_works(design, candidates, budgets_cents)
     wholes = {name: works for (name, cents), works in funded.items() if cents == budget_cents}
     stages = [Stage(works, wholes[funding.strategy]) for funding, works in funded.items()]
     passes = 2 if life else 1
@@ -128,7 +134,7 @@ def _harden(
             *base.notes,
             *key_notes("harden", base),
             *notes.action_notes(options),
-            *notes.model_notes(base, market.works),
+            *notes.model_notes(base, candidates.works),
             *notes.new_warnings("After hardening", hardened, base),
             *notes.spending_notes(plan, options, budget_cents),
             *precision_notes(scenario.precision, list(dict.fromkeys(scored))),
@@ -156,7 +162,7 @@ def _appraised(
     stages = [Stage(works, works) for works in wholes.values()]
     stages += [Stage(done, plan) for done in steps_of(plan)]
     costs = scorer.life_costs(stages, moments, replicates, pool, progress)
-    costed = [Costed(stage.done, each) for stage, each in zip(stages, costs, strict=True)]
+    costed = [WorksCosts(stage.done, each) for stage, each in zip(stages, costs, strict=True)]
     strategies = dict(zip(wholes, costed, strict=False))
     none, *steps = costed[len(wholes) :]
     appraisal = Appraisal(life, len(moments), none)

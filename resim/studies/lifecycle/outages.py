@@ -76,7 +76,7 @@ class ReferenceStorms:
 
         Args:
             customers_cut: The customers that each pole's failure cuts off.
-            projection: That of a fleet in which each pole counts once for each of those customers.
+            projection: The fleet's projection, with each pole counted once for each such customer.
         """
         sizes = np.append(0, self.probability @ customers_cut)
         weights = []

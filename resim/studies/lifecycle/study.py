@@ -74,7 +74,7 @@ def project_lifecycle(
     Args:
         scenario: A ``[lifecycle]`` table, and optionally a network and its crews.
         hazard: Refused, because it is one storm. The yearly wind is ``[lifecycle.wind]``.
-        fragility: That of each pole when new, which decay then weakens. It is fitted by a
+        fragility: The fragility of each pole when new, which decay then weakens. It is fitted by a
             lognormal curve, and refused if that cannot stand for it.
         dispatch: A strategy for the crews in the simulated outages. It needs a network.
         processes: Processes to run in the simulated outages. They need a network.

@@ -13,9 +13,9 @@ from scipy.interpolate import PchipInterpolator
 
 from resim.core.arrays import Floats, Ints
 from resim.fragility.fitting import LognormalFit, fit_intervals, fit_moments
+from resim.fragility.statics import HALF_AIR_DENSITY_KG_M3
 from resim.scenario.tower import TurbulenceSettings
 from resim.studies.towers.loads import (
-    HALF_AIR_DENSITY_KG_M3,
     REFERENCE_HEIGHT_M,
     STEP_S,
     Series,

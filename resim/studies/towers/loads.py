@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from resim.core.arrays import Floats
+from resim.fragility.statics import HALF_AIR_DENSITY_KG_M3
 from resim.scenario.tower import TurbulenceSettings
-
-HALF_AIR_DENSITY_KG_M3 = 0.613
 
 Series = NDArray[np.float32]
 """Values at each time step, along the last axis. Single precision halves the time of an IDA."""

@@ -1,6 +1,5 @@
 """Event-based collapse fragility of a transmission tower: Du and Hajjar."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from resim.scenario.model import Scenario
 from resim.scenario.tower import TowerSettings, TurbulenceSettings
 from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.pool import Pool, open_pool
+from resim.simulation.stopping import Progress
 from resim.studies.towers.calibration import load_calibration, load_lattice
 from resim.studies.towers.ida import capacity_bounds_ms, fit_curve, run_ida
 from resim.studies.towers.inputs import all_records, chosen_records, read_ida
@@ -34,7 +34,7 @@ def tower(
     scenario: Scenario,
     *,
     workers: int | None = 1,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
     checkpoint: str | Path | None = None,
 ) -> TowerFragility:
     """Return a fragility curve for each cell and orientation of a scenario's ``[tower]`` table.
@@ -95,7 +95,7 @@ def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
 
 
 def _run_records(
-    settings: TowerSettings, seed: int, pool: Pool, progress: Callable[[int, int], None] | None
+    settings: TowerSettings, seed: int, pool: Pool, progress: Progress | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[Note]]:
     calibration, notes = load_calibration(settings)
     cells, record_notes = chosen_records(settings, seed)

@@ -10,7 +10,7 @@ import pytest
 import resim
 from resim.core.needs import Situation
 from resim.core.validation import idle_key_notes
-from resim.studies.towers.calibration import fibre_study
+from resim.studies.towers.fibre_study import fibre_study
 from resim.studies.towers.inputs import chosen_records
 from resim.studies.towers.records import records_table
 from tests.studies.towers.models import MAST

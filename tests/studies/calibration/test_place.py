@@ -12,7 +12,7 @@ from scipy import stats
 import resim
 from resim.damage.settings import ObservedSettings
 from resim.studies.calibration.departure import lasting_departures
-from resim.studies.calibration.records import Record, Runs
+from resim.studies.calibration.records import Record, StormReplicates
 from tests.hazard.storms import written
 
 LAW = {
@@ -52,7 +52,9 @@ def formula_departures(*records):
     law = ObservedSettings(storm_spread=0, place_spread=1, crew_spread=1, region_exponent=0)
     scores = stats.norm.ppf((np.arange(60) + 0.5) / 60)
     fault, crew = (each.ravel() for each in np.meshgrid(scores, scores))
-    runs = Runs(peak_of(fault), 50 * np.exp(crew), np.exp(fault), fault, crew, np.empty(0))
+    runs = StormReplicates(
+        peak_of(fault), 50 * np.exp(crew), np.exp(fault), fault, crew, np.empty(0)
+    )
     return lasting_departures(law, 0.5, [(record, runs) for record in records])
 
 

@@ -7,7 +7,7 @@ from resim.network.tables import TRIPPING_DEVICES
 from resim.studies.hardening.choice import Offers, Risk, choose
 from resim.studies.hardening.coordination import Protection
 from resim.studies.hardening.estimate import Estimator, StormEstimate, _jobs_waited
-from resim.studies.hardening.outages import Value
+from resim.studies.hardening.outages import HarmMeasure
 from tests.networks import network_of, random_network
 
 
@@ -31,7 +31,7 @@ def estimator_of(network, crews, repair_cv=0.0):
 
 
 def hours(estimator):
-    return Value(estimator.customers[None], np.atleast_2d, np.zeros(len(estimator.node)))
+    return HarmMeasure(estimator.customers[None], np.atleast_2d, np.zeros(len(estimator.node)))
 
 
 def evaluate(estimator, faults, hold_h=0.0):
