@@ -52,6 +52,16 @@ class Clock:
         month = f"{moment:%b %Y}" if year else f"{moment:%b}"
         return f"{moment:%a} {moment.day} {month} {moment:%H:%M %Z}"
 
+    def dates(self, hours: float) -> str:
+        """Return the days from time 0 to so many hours later: "27 to 29 September 2022"."""
+        first, last = self.at(0).date(), self.at(hours).date()
+        end = f"{last.day} {last:%B %Y}"
+        if first.year != last.year:
+            return f"{first.day} {first:%B %Y} to {end}"
+        if first.month != last.month:
+            return f"{first.day} {first:%B} to {end}"
+        return end if first == last else f"{first.day} to {end}"
+
     def stamps(self, hours: ArrayLike) -> np.ndarray:
         """Return times for a table, such as "2024-10-10 14:30-04:00". NaN gives a blank."""
         seconds = np.asarray(hours, np.float64) * 3600 + self.start_utc.second

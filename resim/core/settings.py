@@ -72,6 +72,7 @@ def setting(
     le: float | None = None,
     lt: float | None = None,
     needs: str | Need | tuple[str | Need, ...] = (),
+    decision: bool = False,
 ) -> Any:
     """Declare a scenario key. A default of ``...`` makes it required.
 
@@ -79,9 +80,12 @@ def setting(
         needs: All that must hold for the key to have an effect: the dotted name of a key that must
             be given, or a condition from :mod:`resim.core.needs`. On a table of named entries, they
             apply to each entry.
+        decision: Whether a utility chooses the value, as it does its number of crews. A comparison
+            ranks only such keys, and never the weather or an assumption of the model.
     """
+    extra: dict[str, Any] = {"unit": unit, "decision": decision}
     field: Any = Field(
-        default, description=meaning, json_schema_extra={"unit": unit}, ge=ge, gt=gt, le=le, lt=lt
+        default, description=meaning, json_schema_extra=extra, ge=ge, gt=gt, le=le, lt=lt
     )
     field.metadata.extend(map(as_need, needs if isinstance(needs, tuple) else (needs,)))
     return field
@@ -163,6 +167,12 @@ class Key:
     def needs(self) -> list[Need]:
         """What must hold for it to have an effect, apart from the needs of the tables around it."""
         return [item for item in self.field.metadata if isinstance(item, Need)]
+
+    @property
+    def is_decision(self) -> bool:
+        """Whether a utility chooses its value."""
+        extra = self.field.json_schema_extra
+        return isinstance(extra, dict) and bool(extra.get("decision"))
 
     def matches(self, name: str) -> bool:
         """Whether a dotted name is this key, with anything in the place of NAME."""

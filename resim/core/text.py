@@ -29,13 +29,21 @@ def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 
-def percent(share: float) -> str:
-    """Return a share as a percentage, which reads 0% or 100% only if it is exactly that."""
+def percent(share: float, figures: int | None = None) -> str:
+    """Return a share as a percentage, which reads 0% or 100% only if it is exactly that.
+
+    Args:
+        figures: How many significant figures to keep, where close values must be told apart.
+    """
+    if figures:
+        text = amount(100 * share, figures)
+        return f"over 99.{'9' * (figures - 2)}%" if text == "100" and share < 1 else f"{text}%"
     if 0 < share < 0.001:
         return "under 0.1%"
     if 0.999 < share < 1:
         return "over 99.9%"
-    return f"{share:.0%}" if 0.1 <= share <= 0.99 or share in (0, 1) else f"{share:.1%}"
+    is_near_an_end = 0 < abs(share) < 0.1 or 0.99 < share < 1
+    return f"{share:.1%}".replace(".0%", "%") if is_near_an_end else f"{share:,.0%}"
 
 
 def amount(value: float, figures: int | None = None) -> str:
@@ -59,7 +67,7 @@ def usd(dollars: float, figures: int | None = None) -> str:
     """Return a cost as $12,300 or $4.1 million, which is all that replicates can vouch for."""
     if math.isnan(dollars):
         return ""
-    text = amount(abs(dollars) if abs(dollars) >= 100 else round(abs(dollars)), figures)
+    text = amount(abs(dollars) if abs(dollars) >= 1000 else round(abs(dollars)), figures)
     return f"{'-' if dollars < 0 and text != '0' else ''}${text}"
 
 
@@ -81,7 +89,7 @@ def from_to(low: float, high: float, show: Callable[[float], str]) -> str:
     if math.isnan(low) or math.isnan(high) or show(low) == show(high):
         return ""
     number, _, unit = show(low).partition(" ")
-    is_shared = unit and unit == show(high).partition(" ")[2]
+    is_shared = number[-1].isdigit() and unit and unit == show(high).partition(" ")[2]
     return f"{number if is_shared else show(low)} to {show(high)}"
 
 

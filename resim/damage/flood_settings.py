@@ -139,6 +139,7 @@ class FloodSettings(Settings):
         "The depth at which particular nodes or spans fail, by id: those that are raised or "
         "walled, or any others that water can break.",
         unit="m",
+        decision=True,
     )
     work_depth_m: float = setting(
         0.3,

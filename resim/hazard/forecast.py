@@ -51,6 +51,10 @@ class ForecastStorms:
         return (assumed(text), *self._threat.notes("the network", clock))
 
     @property
+    def name(self) -> str:
+        return f"{self.ensemble.forecast.track.label}, issued {self.clock.say(0, year=True)}"
+
+    @property
     def clock(self) -> Clock:
         """The clock whose time 0 is the advisory's."""
         return Clock(self.ensemble.forecast.issued, self.time_zone)

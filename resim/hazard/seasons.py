@@ -166,6 +166,7 @@ class SeasonStorms:
     settings: SeasonsSettings
     area: Area
     seed: int
+    name = None
     varies = True
     strongest_gust_ms = None
 

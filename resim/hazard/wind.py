@@ -143,6 +143,10 @@ class Storms(Protocol):
     """The storm that each replicate meets."""
 
     @property
+    def name(self) -> str | None:
+        """The name and dates of a real storm or of its forecast; None for any other wind."""
+
+    @property
     def varies(self) -> bool:
         """Whether each replicate meets a different storm."""
 
@@ -167,6 +171,7 @@ class OneStorm:
     """The same wind in every replicate."""
 
     only: Wind
+    name: str | None = None
     varies = False
     rate_per_year = None
     strongest_gust_ms = None

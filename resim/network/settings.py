@@ -116,7 +116,9 @@ class NetworkSettings(TableOptions):
     alternatives = (("path", "synthetic"),)
 
     path: InputTable | None = setting(
-        None, "A folder of tables or GIS layers, or any file that `resim import` takes."
+        None,
+        "A folder of tables or GIS layers, or any file that `resim import` takes.",
+        decision=True,
     )
     synthetic: SyntheticSettings | None = setting(None, "A made-up network, instead of path.")
     transmission: TransmissionSettings | None = setting(

@@ -32,6 +32,7 @@ from resim.results.comparison import Comparison
 from resim.results.model import SUMMARY_PERCENTILES, Results
 from resim.results.outlook import Outlook, Range
 from resim.results.promises import time_sentences
+from resim.scenario.decisions import is_decision
 
 REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")
@@ -136,6 +137,7 @@ def _save_comparison(comparison: Comparison, folder: Path) -> None:
     }
     summary = {
         "varied": comparison.keys,
+        "decisions": comparison.decisions,
         # One column may mix text, numbers and flags, which JSON tells apart and CSV does not.
         "varied_cells": {
             key: comparison.table[key]
@@ -178,6 +180,7 @@ def _run_summary(results: Results) -> dict[str, Any]:
         "replicates": len(results.replicates),
         "metrics": {name: _metric_summary(results, name) for name in results.summary.index},
         "logged_replicates": results.logged,
+        "storm_name": results.storm_name,
         "start_utc": results.start_utc,
         "storms_per_year": results.storms_per_year,
         "notes": note_records(results.notes),
@@ -227,6 +230,7 @@ def _read_run(folder: Path, summary: Mapping[str, Any], scenario: Mapping[str, A
         inputs=summary["inputs"],
         notes=_read_notes(summary),
         logged=summary["logged_replicates"],
+        storm_name=summary.get("storm_name"),
         start_utc=summary["start_utc"],
         storms_per_year=summary["storms_per_year"],
         **{name: _read_table(folder, name, summary) for name in (*_RUN_TABLES, *optional)},
@@ -242,6 +246,8 @@ def _read_comparison(
         table = table.assign(**{key: _numbers_or_text(table[key].tolist()) for key in keys})
     for key, cells in summary.get("varied_cells", {}).items():
         table[key] = pd.Series(cells, dtype=object)
+    # An older folder does not say whether its networks serve the same customers.
+    declared = [key for key in keys if is_decision(key) and not key.startswith("network")]
     return Comparison(
         table=table,
         replicates=_read_table(folder, "replicates", summary),
@@ -251,6 +257,7 @@ def _read_comparison(
         baseline=_read_run(folder / _BASELINE, summary[_BASELINE], scenario),
         notes=_read_notes(summary),
         variants=tuple(summary.get("variants", ())),
+        decisions=tuple(summary.get("decisions", declared)),
     )
 
 

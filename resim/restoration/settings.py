@@ -139,15 +139,20 @@ class TreeClearing(Duration):
 class MutualAid(Settings):
     """A group of crews lent by another utility."""
 
-    count: int = setting(..., "The number of crews in the group", ge=0, le=MOST_CREWS)
-    trade: Trade = setting("line", "The work that they do")
-    arrive_h: float = setting(48.0, "When they are ready at a depot", unit="h", ge=0, le=_LONGEST_H)
+    count: int = setting(
+        ..., "The number of crews in the group", ge=0, le=MOST_CREWS, decision=True
+    )
+    trade: Trade = setting("line", "The work that they do", decision=True)
+    arrive_h: float = setting(
+        48.0, "When they are ready at a depot", unit="h", ge=0, le=_LONGEST_H, decision=True
+    )
     leave_h: float | None = setting(
         None,
         "When they leave, handing back unfinished work; by default they stay",
         unit="h",
         gt=0,
         le=_LONGEST_H,
+        decision=True,
     )
     crew_usd_per_h: float | None = _price(
         None,
@@ -232,13 +237,17 @@ class CrewSettings(Settings):
         ge=1,
         le=MOST_CREWS,
         needs=(equals("crews.workforce", "fixed"), left_out("crews.path")),
+        decision=True,
     )
     path: InputTable | None = setting(
         None,
         "A table of the utility's own crews at time 0, with each one's place, job and shift. It is "
         "for known damage, and replaces the number of crews of each trade that it lists",
+        decision=True,
     )
-    dispatch: StrategyName = setting("most_customers", "How a free crew's next job is chosen")
+    dispatch: StrategyName = setting(
+        "most_customers", "How a free crew's next job is chosen", decision=True
+    )
     pole_repair_h: PoleRepair = setting(
         PoleRepair(), "The time to replace a pole", needs=draws_repair_time("pole")
     )
@@ -285,9 +294,15 @@ class CrewSettings(Settings):
         (),
         "The ids of the nodes that crews start from, in turn; by default the substations",
         needs=to_affect("the time to reach a job", "crews.speed_kmh"),
+        decision=True,
     )
     shift_h: float | None = setting(
-        None, "The length of a shift. Setting it turns shifts on", unit="h", ge=1, le=_LONGEST_H
+        None,
+        "The length of a shift. Setting it turns shifts on",
+        unit="h",
+        ge=1,
+        le=_LONGEST_H,
+        decision=True,
     )
     rest_h: float | None = setting(
         None,
@@ -296,6 +311,7 @@ class CrewSettings(Settings):
         ge=0,
         le=_LONGEST_H,
         needs="crews.shift_h",
+        decision=True,
     )
     mutual_aid: dict[str, MutualAid] = setting(
         {},
@@ -306,6 +322,7 @@ class CrewSettings(Settings):
             _trade_has_work,
             on="outages",
         ),
+        decision=True,
     )
     tree_share: float = setting(
         0.0,
@@ -319,6 +336,7 @@ class CrewSettings(Settings):
         ge=0,
         le=MOST_CREWS,
         needs=to_affect("outages", _TREES_FALL),
+        decision=True,
     )
     tree_clearing_h: TreeClearing = setting(
         TreeClearing(), "The time to clear trees (assumed)", needs=_TREES_FALL
@@ -329,6 +347,7 @@ class CrewSettings(Settings):
         ge=0,
         le=MOST_CREWS,
         needs=can_fail("tower"),
+        decision=True,
     )
     costs: Costs = setting(Costs(), "Prices of crews and materials (assumed)", needs=COUNTS_COSTS)
 
@@ -375,7 +394,7 @@ class CrewSettings(Settings):
 class AssessmentSettings(Settings):
     """Damage assessment. With this table, faults are unknown until a patrol finds them."""
 
-    patrols: int = setting(4, "The number of patrols (assumed)", ge=1, le=MOST_CREWS)
+    patrols: int = setting(4, "The number of patrols (assumed)", ge=1, le=MOST_CREWS, decision=True)
     speed_kmh: float = setting(
         8.0,
         "The length of line that a patrol inspects in an hour (assumed)",
@@ -394,6 +413,7 @@ class SwitchingSettings(Settings):
         unit="h",
         ge=0,
         le=_LONGEST_H,
+        decision=True,
     )
     limit_kw: float | None = setting(
         None,
@@ -434,14 +454,15 @@ class BackupSettings(Settings):
         ge=1,
         le=_LONGEST_H,
         needs=network_has("backup_h", lambda network: (network.nodes["backup_h"] > 0).any()),
+        decision=True,
     )
 
 
 class SparesSettings(Settings):
     """Spare poles. With this table, each failed pole needs one from the yard."""
 
-    poles: int = setting(..., "The spare poles in stock at time 0", ge=0, le=1e9)
-    resupply_poles: int = setting(0, "The poles in each delivery", ge=0, le=1e9)
+    poles: int = setting(..., "The spare poles in stock at time 0", ge=0, le=1e9, decision=True)
+    resupply_poles: int = setting(0, "The poles in each delivery", ge=0, le=1e9, decision=True)
     resupply_h: float = setting(
         24.0,
         "The time to the first delivery, and between deliveries",
@@ -449,4 +470,5 @@ class SparesSettings(Settings):
         gt=0,
         le=_LONGEST_H,
         needs=above_zero("spares.resupply_poles"),
+        decision=True,
     )

@@ -35,6 +35,8 @@ class Comparison:
         notes: What was assumed, and what looks wrong, in any variant.
         variants: What each row ran: its varied ``values``, its ``inputs`` and what came
             ``from_python``.
+        decisions: The varied keys that a utility chooses. Variants are ranked only if they differ
+            in nothing else, since nobody chooses the weather or an assumption of the model.
     """
 
     table: pd.DataFrame
@@ -45,6 +47,7 @@ class Comparison:
     baseline: Results
     notes: tuple[Note, ...]
     variants: tuple[Mapping[str, Any], ...] = ()
+    decisions: tuple[str, ...] = ()
 
     @property
     def findings(self) -> list[str]:

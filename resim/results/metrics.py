@@ -5,7 +5,7 @@ reference page all follow from that.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import pandas as pd
 
 from resim.core.arrays import Floats, Ints
 from resim.core.kernels import kernel
-from resim.core.text import did_you_mean, listed
+from resim.core.text import amount, did_you_mean, listed, percent, usd
 from resim.network.model import Network
 from resim.restoration.outcome import Outcome
 from resim.results.prices import InterruptionPrices
@@ -89,25 +89,35 @@ class Metric:
     higher_is_better: bool = False
     always_shown: bool = False
 
-    def show(self, value: float) -> str:
-        """Return a value to a precision fit for reading."""
+    def show(self, value: float, figures: int | None = None) -> str:
+        """Return a value rounded for people, or to so many significant figures."""
         if math.isnan(value):
             return "n/a"
-        if self.is_share:
-            return f"{value:.4f}"
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        if self.is_share or self.name == "gap_to_bound":
+            return percent(value, figures)
+        return usd(value, figures) if self.name.endswith("_usd") else amount(value, figures)
 
-    def show_interval(self, low: float, high: float) -> str:
+    def show_interval(self, low: float, high: float, figures: int | None = None) -> str:
         """Return an interval for reading."""
-        return "n/a" if math.isnan(low) else f"{self.show(low)} to {self.show(high)}"
+        if math.isnan(low):
+            return "n/a"
+        return f"{self.show(low, figures)} to {self.show(high, figures)}"
+
+    def figures_to_tell_apart(self, values: Iterable[float]) -> int:
+        """Return the fewest significant figures, from three to five, that keep values distinct."""
+        values = list(values)
+        counts = {
+            figures: len({self.show(value, figures) for value in values}) for figures in (3, 4, 5)
+        }
+        return max(counts, key=counts.__getitem__)
 
 
-def _restored(percent: int) -> Metric:
-    peak_over_level = 100 / (100 - percent)
+def _restored(restored_percent: int) -> Metric:
+    peak_over_level = 100 / (100 - restored_percent)
     return Metric(
-        f"restored_{percent}_h",
-        f"Hours to {percent}% restored",
-        f"When the number without power falls for good to {100 - percent}% of its peak.",
+        f"restored_{restored_percent}_h",
+        f"Hours to {restored_percent}% restored",
+        f"When the number without power falls for good to {100 - restored_percent}% of its peak.",
         lambda replicate: replicate.last_above_h(
             replicate.out, replicate.peak_out / peak_over_level
         ),

@@ -46,6 +46,7 @@ class Results:
         work_sheets: After known damage, each crew's jobs at the known faults.
         patrols: The zones that may hide more damage, in the order to patrol them.
         slipped: The promises that are later than in ``promises.earlier``.
+        storm_name: The name and dates of a real storm, or its forecast's advisory.
     """
 
     scenario: Mapping[str, Any]
@@ -64,6 +65,7 @@ class Results:
     work_sheets: pd.DataFrame | None = None
     patrols: pd.DataFrame | None = None
     slipped: pd.DataFrame | None = None
+    storm_name: str | None = None
 
     @cached_property
     def summary(self) -> pd.DataFrame:

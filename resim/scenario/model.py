@@ -212,6 +212,7 @@ class Scenario(Settings):
             SIMULATES_OUTAGES,
             to_affect("outages", _CAN_SWITCH),
         ),
+        decision=True,
     )
     backup: BackupSettings | None = setting(
         None, "Generators may not start, and may be refuelled.", needs=SIMULATES_OUTAGES

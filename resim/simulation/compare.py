@@ -18,6 +18,7 @@ from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike, as_dispatch
 from resim.results.comparison import Comparison, comparison_table
 from resim.results.metrics import check_metric_name
+from resim.scenario.decisions import is_decision
 from resim.scenario.model import Scenario
 from resim.simulation.model import (
     Simulation,
@@ -114,12 +115,34 @@ def compare(
             *precision_notes(first.scenario.precision, tallies),
         ),
         variants=tuple(map(_variant_record, variants, simulations, inputs)),
+        decisions=_decisions(variants, simulations),
     )
 
 
 def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[Scenario]:
     """Return the scenario of each variant that a comparison would run."""
     return [variant.scenario for variant in _variants(scenario, vary, Plugins())]
+
+
+def _decisions(variants: Sequence[_Variant], simulations: Sequence[Simulation]) -> tuple[str, ...]:
+    """Return the varied keys that a utility chooses.
+
+    Another network is a choice only if it serves the same customers, as a hardened copy does.
+    """
+    keys = [
+        key
+        for key in variants[0].shown
+        if is_decision(key, [variant.values.get(key) for variant in variants])
+    ]
+    of_network = [key for key in keys if key.split(".")[0] == "network"]
+    if of_network and len({_customers(each.network) for each in simulations}) > 1:
+        return tuple(key for key in keys if key not in of_network)
+    return tuple(keys)
+
+
+def _customers(network: Network) -> frozenset[tuple[str, float]]:
+    served = network.nodes[network.nodes["customers"] > 0]
+    return frozenset(zip(served["id"], served["customers"], strict=True))
 
 
 def _clock_notes(simulations: Sequence[Simulation]) -> list[Note]:

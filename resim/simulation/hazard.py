@@ -74,7 +74,12 @@ def build_storms(
         return SeasonStorms(climatology, settings, Area.of(lon, lat), seed)
     if isinstance(settings, ForecastSettings):
         return ForecastStorms(load_ensemble(settings, seed), Area.of(lon, lat), time_zone)
-    return OneStorm(passage(load_storm(settings), Area.of(lon, lat)))
+    storm = load_storm(settings)
+    wind = passage(storm, Area.of(lon, lat))
+    if wind.start is None:
+        return OneStorm(wind)
+    dates = Clock(wind.start, time_zone).dates(float(wind.times_h[-1]))
+    return OneStorm(wind, name=f"{storm.track.label}, {dates}")
 
 
 def own_storm(hazard: HazardLike, network: Network, horizon_h: float) -> Storms:

@@ -173,6 +173,7 @@ class Simulation:
         flood = self._stages.flood(scenario, network)
         found = self._stages.damage_list(scenario, network) if scenario.damage else None
         self.scenario, self.plugins, self.network = scenario, plugins, network
+        self.storm_name = self._stages.storm_name(scenario, network, plugins)
         self.replicator = Replicator(
             seed=scenario.seed,
             replicates=scenario.replicates,
@@ -296,6 +297,7 @@ def results_of(
         sites=site_table(network, sites.nodes, tally.site_figures()) if sites else None,
         start_utc=clock.record if (clock := simulation.clock) else None,
         storms_per_year=damage.storms_per_year,
+        storm_name=simulation.storm_name,
     )
     if simulation.handouts:
         results = simulation.handouts.added_to(results, tally.restored_h(), replicator)

@@ -133,6 +133,12 @@ class Stages:
         found = self.damage_list(scenario, network) if scenario.damage else None
         return scenario_flood(scenario, network, water, found)
 
+    def storm_name(self, scenario: Scenario, network: Network, plugins: Plugins) -> str | None:
+        """Return the name and dates of the real storm that a scenario draws damage from, if any."""
+        if scenario.hazard is None or (scenario.damage and scenario.damage.found_share == 1):
+            return None
+        return self._storms(scenario, network, plugins).name
+
     def _storm_damage(self, scenario: Scenario, network: Network, plugins: Plugins) -> StormDamage:
         storms, correlation = self._storms(scenario, network, plugins), scenario.correlation
         if storms.varies and correlation.kind == "event" and correlation.length_m:

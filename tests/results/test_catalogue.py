@@ -10,14 +10,15 @@ from tests.scenarios import town
 @pytest.mark.parametrize(
     ("name", "value", "text"),
     [
-        ("customer_hours", 12.3456, "12.35"),
+        ("customer_hours", 12.3456, "12"),
         ("customer_hours", 1000.0, "1,000"),
-        ("customer_hours", -23_456.7, "-23,457"),
-        ("resilience", 0.5, "0.5000"),
+        ("customer_hours", -23_456.7, "-23,500"),
+        ("resilience", 1.0, "100%"),
+        ("cost_usd", 4_120_000, "$4.1 million"),
         ("caidi_h", float("nan"), "n/a"),
     ],
 )
-def test_a_value_has_four_digits_or_is_a_whole_number_in_thousands(name, value, text):
+def test_a_value_is_rounded_for_people(name, value, text):
     assert METRICS[name].show(value) == text
 
 
