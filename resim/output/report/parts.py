@@ -1,25 +1,47 @@
-"""What every report is made of: templates that escape all text, pictures, and the inputs used."""
+"""What every report is made of: a layout that escapes all text, its scripts, and the inputs used."""
 
 import base64
 import io
+import re
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import PurePath
+from importlib.util import find_spec
+from pathlib import Path, PurePath
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from resim.core.errors import Note
 from resim.core.settings import dotted
 from resim.core.version import __version__
+from resim.output.answer import Answer
 from resim.output.figures.style import PAGE_WIDE_IN, detached_axes, save_figure
+from resim.output.report.packing import PageData
 from resim.simulation.plugins import replacing_argument
+
+REPORT = "report.html"
 
 _PACKAGE = "resim.output.report"
 
 
+def render_report(
+    name: str, answer: Answer, basis: Mapping[str, Any], package: str = _PACKAGE, **content: Any
+) -> str:
+    """Return a report: one HTML page that needs no network.
+
+    Args:
+        name: A template that extends ``layout.html`` and fills its block ``sections``.
+        answer: What the page opens with.
+        basis: What it ends with, from :func:`basis`.
+        package: The package whose ``templates`` folder holds the template.
+        content: What the template shows: text, tables, charts and maps.
+    """
+    return template(name, package).render(basis, answer=answer, **content)
+
+
 def template(name: str, package: str = _PACKAGE) -> jinja2.Template:
-    """Return one of a package's templates, which may include those of the run's report."""
+    """Return one of a package's templates, to render once. It may use the shared templates."""
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(each) for each in (package, _PACKAGE)]),
         autoescape=True,
@@ -28,7 +50,18 @@ def template(name: str, package: str = _PACKAGE) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals |= {"page_data": PageData(), "shipped": _shipped}
     return environment.get_template(name)
+
+
+def _shipped(path: str, package: str = _PACKAGE) -> Markup:
+    """Return a script or a style sheet of an installed package, without importing that package."""
+    spec = find_spec(package)
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(f"Reports need the package {package}. Install resim again.")
+    text = (Path(spec.origin).parent / path).read_text(encoding="utf-8")
+    # A browser's tools would go looking for the source map.
+    return Markup(re.sub(r"\n//# sourceMappingURL=\S+", "", text))
 
 
 def picture(draw: Callable[..., Axes], size_in: tuple[float, float] = PAGE_WIDE_IN) -> str:
