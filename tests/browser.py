@@ -58,10 +58,11 @@ def check_report(browser):
 def opened(browser, path, device=DESKTOP):
     """Yield a report once it is drawn. It must raise no error and ask nothing of the network."""
     address = (path / "report.html" if path.is_dir() else path).resolve().as_uri()
+    allowed = (address, "data:")
     page, trouble = browser.new_page(offline=True, **device), []
     page.on("pageerror", lambda error: trouble.append(error.stack or error.message))
     page.on("console", lambda said: said.type == "error" and trouble.append(said.text))
-    page.on("request", lambda asked: asked.url in address or _is_held(asked) or trouble.append(asked))
+    page.on("request", lambda asked: asked.url.startswith(allowed) or trouble.append(asked))
     try:
         page.goto(address)
         wait_until_drawn(page)
@@ -84,7 +85,3 @@ def check_page(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate(_BLANK_FIGURES) == []
     assert page.query_selector("#injected") is None
-
-
-def _is_held(request):
-    return request.url.startswith("data:")

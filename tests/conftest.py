@@ -12,6 +12,7 @@ import pytest
 
 from resim.cli import console
 from resim.cli.app import main
+from tests.browser import browser, check_report  # noqa: F401  These are fixtures.
 
 gc.set_threshold(100_000)  # As the command line does.
 # However slow the machine, no command starts workers of its own accord or prints its progress.

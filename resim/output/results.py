@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +25,7 @@ from resim.output.folder import (
 )
 from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
 from resim.output.report.page import report_html, work_sheets_html
+from resim.output.report.parts import REPORT
 from resim.output.tables import column_types, read_csv, write_csv
 from resim.readers.files import file_hash
 from resim.results import statistics
@@ -34,7 +35,6 @@ from resim.results.outlook import Outlook, Range
 from resim.results.promises import time_sentences
 from resim.scenario.decisions import is_decision
 
-REPORT = "report.html"
 _RUN_TABLES = ("replicates", "curve", "nodes", "spans", "events")
 _OPTIONAL_TABLES = ("sites", "areas", "work_sheets", "patrols", "slipped")
 # These columns are read as text from an older folder, which does not record their types.
@@ -98,8 +98,13 @@ def load_results(folder: str | Path) -> Results | Comparison:
 
 def rewrite_report(folder: Path) -> Path:
     """Make a result folder's page again from its tables, and return its path."""
+    return replace_report(folder, lambda: report_html(load_results(folder), folder))
+
+
+def replace_report(folder: Path, render: Callable[[], str]) -> Path:
+    """Put a new page in any study's folder, which is held while it is made, and return its path."""
     with claimed(folder):
-        page = report_html(load_results(folder), folder).encode()
+        page = render().encode()
         summary = read_summary(folder)
         summary["files"][REPORT] = hashlib.sha256(page).hexdigest()
         # In this order a kill never leaves a page that the summary would take for a user's edit.

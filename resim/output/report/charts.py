@@ -15,6 +15,9 @@ from resim.core.clock import Clock
 Unit = Literal["number", "percent", "usd", "hours"]
 """How values are written. A "percent" is given as a share, from 0 to 1."""
 
+Colour = int | str | None
+"""A place in the palette, or a colour such as "#999999". None takes the next of the palette."""
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -40,7 +43,7 @@ class Axis:
 
 @dataclass(frozen=True, eq=False)
 class _Series:
-    """What every series has. Without a ``colour``, it takes the next of the palette.
+    """What every series has.
 
     Attributes:
         low: With ``high``, an interval around each value.
@@ -52,7 +55,7 @@ class _Series:
     _: KW_ONLY
     low: ArrayLike | None = None
     high: ArrayLike | None = None
-    colour: str | None = None
+    colour: Colour = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +103,7 @@ class Band:
     x: ArrayLike
     low: ArrayLike
     high: ArrayLike
-    colour: str | None = None
+    colour: Colour = None
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,7 @@ class Rule:
     _: KW_ONLY
     x: float | None = None
     y: float | None = None
-    colour: str | None = None
+    colour: Colour = None
 
 
 Series = Line | Points | Bars | Band | Rule

@@ -52,9 +52,10 @@ function arrange(chart, across) {
   let coloured = 0;
   for (const series of chart.series) {
     if (series.type === "Rule") series.colour ??= INK;
-    if (series.colour) continue;
-    series.dashed ||= coloured >= PALETTE.length && coloured % (2 * PALETTE.length) >= PALETTE.length;
-    series.colour = PALETTE[coloured++ % PALETTE.length];
+    if (typeof series.colour === "string") continue;
+    const place = series.colour ?? coloured++;
+    series.dashed ||= place % (2 * PALETTE.length) >= PALETTE.length; // The colours come round again.
+    series.colour = PALETTE[place % PALETTE.length];
   }
   const bars = chart.series.filter((series) => series.type === "Bars");
   const places = [...new Set(bars.flatMap((series) => [...series[across]]))].sort((a, b) => a - b);
