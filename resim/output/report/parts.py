@@ -1,4 +1,4 @@
-"""What every report is made of: a layout that escapes all text, its scripts, and the inputs used."""
+"""What every report is made of: a layout that escapes all text, scripts, and the inputs used."""
 
 import base64
 import io
