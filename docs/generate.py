@@ -20,12 +20,12 @@ from resim.readers.crews import CREW_COLUMNS
 from resim.readers.damage import DAMAGE_COLUMNS
 from resim.readers.flood.table import FLOOD_COLUMNS, GROUND_COLUMNS
 from resim.readers.fragility import CURVE_COLUMNS, SURFACE_COLUMNS, TOWER_CURVE_COLUMNS
+from resim.readers.outages import OUTAGE_COLUMNS
 from resim.readers.patrolled import PATROLLED_COLUMNS
 from resim.readers.prices import PRICE_COLUMNS
 from resim.readers.reports import METER_COLUMNS, REPORT_COLUMNS
 from resim.readers.storms.gusts import GUST_COLUMNS, SITE_COLUMNS
 from resim.results.metrics import METRICS
-from resim.studies.calibration.readings import OUTAGE_COLUMNS
 from resim.studies.correlation.survey import SURVEY_COLUMNS
 from resim.studies.lifecycle.inputs import CLIMATE_COLUMNS
 from resim.studies.towers.inputs import IDA_COLUMNS, RECORD_COLUMNS

@@ -58,7 +58,7 @@ def climatology(settings):
 
 
 def readings(scenario):
-    from resim.studies.calibration.readings import read_outages
+    from resim.readers.outages import read_outages
 
     return read_outages(scenario.calibrate.path, None, None, None).readings.reset_index(drop=True)
 

@@ -9,7 +9,7 @@ from resim.core.errors import InputError
 from resim.output.tables import write_network_tables
 from resim.readers.damage import read_damage
 from resim.readers.networks.load import load_network
-from resim.studies.calibration.readings import read_outages
+from resim.readers.outages import read_outages
 from tests.networks import network_of
 
 NODES = "id,kind,x_m,y_m\nS,source,0,0\nA,pole,50,0\nB,pole,50,50\nC,pole,0,50\n"

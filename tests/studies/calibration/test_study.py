@@ -7,9 +7,9 @@ import pytest
 import tomli_w
 
 from resim.core.errors import InputError
+from resim.readers.outages import read_outages
 from resim.scenario.load import load_scenario
 from resim.simulation.model import run
-from resim.studies.calibration.readings import read_outages
 from resim.studies.calibration.search import CurveSearch, Trial
 from resim.studies.calibration.study import calibrate
 from tests.hazard.storms import NORTHBOUND, written
