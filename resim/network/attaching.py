@@ -10,21 +10,18 @@ from resim.core.errors import Note, assumed, refuse, warning
 from resim.core.text import counted, listed
 from resim.network.build import MEAN_KW_PER_CUSTOMER, customers_from_load
 from resim.network.draft import Draft, appended
+from resim.network.positions import LEAST_GAP_M
 from resim.network.runs import connected_parts
 from resim.network.settings import option
 from resim.network.tables import NODE_COLUMNS
 
 _AT_NODE_M = 1.0  # A device this near to a node is on its pole.
 
-_EQUALLY_NEAR_M = 0.05
-
 _WEAKEST_FIRST = ("switch", "fuse", "sectionalizer", "recloser", "breaker", "tie")
 
 _DEMAND = ["customers", "business_customers", "load_kw", "priority"]
 
 _BACKUP = ["backup_h", "backup_kwh", "backup_kw"]
-
-_LEAST_REACH_M = 0.05
 
 _LEAST_SHARE_METERED = 0.9  # Assumed: two counts of the same customers differ by less than a tenth.
 
@@ -57,7 +54,7 @@ def put_devices(draft: Draft, devices: pd.DataFrame, shapes: np.ndarray, attach_
     middles = shapely.get_coordinates(shapely.centroid(devices["geometry"].to_numpy()))
     devices = devices.iloc[np.lexsort((*middles.T, -ranks))]
     points, spans = devices["geometry"].to_numpy(), shapely.STRtree(shapes)
-    near, nearest = spans.query_nearest(points, max(attach_m, _EQUALLY_NEAR_M), all_matches=False)
+    near, nearest = spans.query_nearest(points, max(attach_m, LEAST_GAP_M), all_matches=False)
     strays = devices["id"].drop(devices.index[near]).tolist()
     draft = draft.changed(*stray_note(strays, "device", "attach_m", attach_m))
     kinds = devices["device"].to_numpy(object)[near]
@@ -75,7 +72,7 @@ def put_devices(draft: Draft, devices: pd.DataFrame, shapes: np.ndarray, attach_
         choices = [s for s in leaving.get(node, ()) if draft.closed[s]]
         if choices and gaps_m.min() <= _AT_NODE_M + point.distance(shapes[span]):
             offsets_m = shapely.distance(point, shapes[choices])
-            equal = np.array(choices)[offsets_m <= offsets_m.min() + _EQUALLY_NEAR_M]
+            equal = np.array(choices)[offsets_m <= offsets_m.min() + LEAST_GAP_M]
             free = [s for s in equal if column[s] is None] or equal
             pick = min if kind == "fuse" else max
             span = pick(free, key=lambda s: (below_m[s], *draft.xy_m[end[s]]))
@@ -90,7 +87,7 @@ def put_demand(
     demand = points.reindex(columns=_DEMAND).astype(float)
     is_meter = points["kind"] == "customer"
     beside = ~is_node & (points["kind"] != "source")
-    # The network checks only its nodes, by when a negative figure would be hidden in a sum.
+    # These are checked now, because a negative figure would be hidden once it is added to a node's.
     columns = [column for column in NODE_COLUMNS if column.name in _DEMAND]
     refuse(value_problems(Table(points[beside], draft.tables.nodes.source, ""), columns))
     if (backed := beside & (points.reindex(columns=_BACKUP) > 0).any(axis=1)).any():
@@ -144,7 +141,7 @@ def _open_switches(draft: Draft, switches: pd.DataFrame, spans: shapely.STRtree)
     """
     points = switches["geometry"].to_numpy()
     gap_m = spans.query_nearest(points, return_distance=True, all_matches=False)[1]
-    switch, near = spans.query(points, "dwithin", gap_m + _EQUALLY_NEAR_M)
+    switch, near = spans.query(points, "dwithin", gap_m + LEAST_GAP_M)
     route_m = (draft.distance_m[draft.ends].sum(axis=1) + draft.length_m).round(2)
     middles = draft.xy_m[draft.ends].mean(axis=1)
     order = np.lexsort((*middles[near].T, -route_m[near], switch))
@@ -229,7 +226,7 @@ def _put_on_nearest(
     """
     points = shapely.centroid(served["geometry"].to_numpy())
     near, span = shapely.STRtree(shapes).query_nearest(
-        points, max(service_m, _LEAST_REACH_M), all_matches=False
+        points, max(service_m, LEAST_GAP_M), all_matches=False
     )
     ends = draft.ends[span]
     gaps_m = np.linalg.norm(

@@ -1,4 +1,4 @@
-"""Give poles, and positions if they lack them, to a table's branches, as a feeder model's get."""
+"""Put poles along a table of branches between buses, and give the buses positions if need be."""
 
 from dataclasses import replace
 
@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from resim.core.arrays import Ints
 from resim.core.errors import Note, assumed, warning
 from resim.core.text import counted, listed
-from resim.network.checks import structure_problems
+from resim.network.checks import is_lack_of_source, is_sound, structure_problems
+from resim.network.draft import Draft
 from resim.network.feeder import Branch, Feeder
 from resim.network.feeder_layout import find_scale, position_buses
-from resim.network.positions import is_placed, metres, position_columns
+from resim.network.positions import is_placed, metres, position_columns, with_sources_on_map
 from resim.network.settings import NetworkSettings
+from resim.network.sources import add_sources
 from resim.network.tables import NetworkTables
 from resim.network.wiring import place_poles, span_counts
 
@@ -25,8 +28,7 @@ def can_be_laid_out(tables: NetworkTables) -> bool:
     has_only_lengths = len(lengths_m) and not points.notna().any(axis=None)
     if not (placed.all() or has_only_lengths) or not lengths_m.between(0, 1e7).all():
         return False
-    # Only the problem that no node is a source has this place, and an option may yet give one.
-    return all(problem.place == "column kind" for problem in structure_problems(tables))
+    return all(map(is_lack_of_source, structure_problems(tables)))
 
 
 def laid_out(tables: NetworkTables, settings: NetworkSettings) -> NetworkTables:
@@ -68,11 +70,35 @@ def laid_out(tables: NetworkTables, settings: NetworkSettings) -> NetworkTables:
     if (blank := given["length_m"].isna() & given["device"].isna()).any():
         names = listed((spans["from"] + "-" + spans["to"])[blank].tolist())
         notes.append(warning(f"These lines have no length, and only join their ends: {names}."))
-    return NetworkTables(
+    cut = NetworkTables(
         replace(tables.nodes, frame=nodes.round({"x_m": 3, "y_m": 3, "lon": 9, "lat": 9})),
         replace(tables.spans, frame=pieces),
         (*tables.notes, *notes),
     )
+    return _with_devices_upstream(cut, counts, settings) if is_sound(cut) else cut
+
+
+def _with_devices_upstream(
+    tables: NetworkTables, counts: Ints, settings: NetworkSettings
+) -> NetworkTables:
+    """Move the device of each line that is listed against the flow to that line's last span.
+
+    Args:
+        counts: The number of spans that each line was cut into.
+    """
+    draft = Draft(tables)
+    axes = position_columns(draft.nodes)
+    points = draft.nodes[axes].to_numpy(float)
+    sources = with_sources_on_map(settings, points, axes[0] == "lon", (), []).sources
+    distance_m = add_sources(draft, sources).distance_m[draft.ends]
+    last = np.cumsum(counts) - 1
+    first = last - counts + 1
+    has_device = pd.notna(draft.devices[first]) & draft.closed[first]
+    moves = has_device & (distance_m[last, 1] < distance_m[first, 0])
+    if not moves.any():
+        return tables
+    devices = draft.devices[first[moves]]
+    return draft.with_devices(first[moves], None).with_devices(last[moves], devices).tables
 
 
 def _positions(tables: NetworkTables, sources: list[str]) -> tuple[pd.Series, list[Note]]:

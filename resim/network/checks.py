@@ -18,6 +18,7 @@ from resim.network.tables import NODE_COLUMNS, SPAN_COLUMNS, NetworkTables
 _GRID = -1  # A stand-in node that feeds every source, so that two joined sources form a loop.
 _UNFED = -2
 _MOST_LOOPS_TRACED = 100
+_NO_SOURCE = 'No node is a source. Give each substation\'s node the kind "source".'
 
 
 def structure_problems(tables: NetworkTables) -> Iterator[Problem]:
@@ -29,8 +30,7 @@ def structure_problems(tables: NetworkTables) -> Iterator[Problem]:
         return
     yield from _repeated_ids(nodes)
     if "kind" not in nodes.frame or not (nodes.frame["kind"] == "source").any():
-        message = 'No node is a source. Give each substation\'s node the kind "source".'
-        yield Problem(nodes.source, "column kind", message)
+        yield Problem(nodes.source, "column kind", _NO_SOURCE)
     if {"from", "to"} <= set(spans.frame):
         yield from _unknown_ends(spans, nodes)
 
@@ -53,8 +53,12 @@ def is_sound(tables: NetworkTables) -> bool:
 def flaws(tables: NetworkTables) -> list[Problem]:
     """Return the problems in the tables' rows, but not the lack of a source."""
     problems = (*structure_problems(tables), *cell_problems(tables))
-    # Only the problem that no node is a source has this place, without a row.
-    return [problem for problem in problems if problem.place != "column kind"]
+    return [problem for problem in problems if not is_lack_of_source(problem)]
+
+
+def is_lack_of_source(problem: Problem) -> bool:
+    """Return whether a problem is that no node is a source, which an option may yet settle."""
+    return problem.message == _NO_SOURCE
 
 
 def _missing_positions(nodes: Table) -> Iterator[Problem]:

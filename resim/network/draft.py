@@ -14,7 +14,7 @@ from resim.core.geometry import LocalMap
 from resim.network.positions import position_columns
 from resim.network.tables import NetworkTables
 
-_LEAST_M = 1e-3  # Keeps a span of no length in the graph, and its ends in order.
+_LEAST_M = 1e-3  # This is added to each length, as a sparse graph takes 0 for no link.
 
 
 @dataclass(frozen=True, eq=False)

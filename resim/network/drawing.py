@@ -16,9 +16,10 @@ from resim.network.attaching import put_demand, put_devices, span_shapes, stray_
 from resim.network.checks import is_sound
 from resim.network.draft import Draft
 from resim.network.infer import infer_from_poles
-from resim.network.mending import YARD_M, add_sources, link_sources
+from resim.network.positions import LEAST_GAP_M
 from resim.network.secondaries import feeding_points
 from resim.network.settings import NetworkSettings, kind_option, option
+from resim.network.sources import YARD_M, add_sources, link_sources
 from resim.network.tables import NetworkTables
 from resim.network.wiring import wire
 
@@ -120,6 +121,7 @@ def _infer_lines(
 
 
 def _names_its_ends(lines: pd.DataFrame, points: pd.DataFrame) -> bool:
+    """Return whether the lines' ``from`` and ``to`` are ids of the points that they run between."""
     ends = pd.Series(lines.reindex(columns=["from", "to"]).to_numpy(object).ravel())
     poles = points["id"][points["kind"] == "pole"]
     # With many poles that no line names, the lines run between buses and past the poles.
@@ -220,7 +222,7 @@ def _without_secondary(
     places = in_metres(shapely.centroid(points["geometry"].to_numpy(object)), on_map)
     primary = in_metres(drawing.lines["geometry"].to_numpy(), on_map)
     secondary = in_metres(drawing.secondary, on_map)
-    reach_m = max(settings.attach_m, 0.05)
+    reach_m = max(settings.attach_m, LEAST_GAP_M)
     on_primary, on_secondary = (
         np.isin(np.arange(len(places)), shapely.STRtree(lines).query(places, "dwithin", reach_m)[0])
         for lines in (primary, secondary)
@@ -236,7 +238,7 @@ def _without_secondary(
         secondary,
         primary,
         places[kinds == "transformer"],
-        snap_m=max(settings.snap_m, 0.05),
+        snap_m=max(settings.snap_m, LEAST_GAP_M),
         attach_m=settings.attach_m,
         service_m=settings.service_m,
     )
@@ -247,7 +249,7 @@ def _without_secondary(
     geometry[rows] = fed_at
     if count := int((only_on_secondary & (kinds == "pole")).sum()):
         notes.append(assumed(f"Left out, as they carry only secondary: {counted(count, 'pole')}."))
-    # What has demand stays, as a point beside the lines that is no node.
+    # A point with demand is kept. Its new kind stops it from becoming a node.
     points = points.assign(
         geometry=geometry,
         kind=kinds.mask(only_on_secondary, "device"),
@@ -279,8 +281,8 @@ def _connect_sources(
     draft = add_sources(draft, settings.sources, in_yards=_in_yards(draft))
     # The open lines are settled first, because they decide what is upstream on the others.
     draft = draft.with_devices(np.flatnonzero(is_open), "tie")
-    draft = draft.with_devices(np.flatnonzero(is_open & _follows_on(draft, features)), None)
-    return draft.with_devices(np.flatnonzero(~is_open & _follows_on(draft, features)), None)
+    draft = draft.with_devices(np.flatnonzero(is_open & _is_not_first_span(draft, features)), None)
+    return draft.with_devices(np.flatnonzero(~is_open & _is_not_first_span(draft, features)), None)
 
 
 def _in_yards(draft: Draft) -> set[str]:
@@ -290,8 +292,8 @@ def _in_yards(draft: Draft) -> set[str]:
     return set(draft.ids[first[draft.distance_m[first] <= YARD_M]])
 
 
-def _follows_on(draft: Draft, features: np.ndarray) -> Bools:
-    """Mark all the spans of each drawn line but the one that is nearest to a source."""
+def _is_not_first_span(draft: Draft, features: np.ndarray) -> Bools:
+    """Return whether another span of the same drawn line is nearer to a source than each span."""
     ends = draft.ends[: len(features)]
     from_source_m = draft.distance_m[ends].min(axis=1)
     order = np.lexsort((*draft.xy_m[ends].mean(axis=1).T, from_source_m))
@@ -301,6 +303,7 @@ def _follows_on(draft: Draft, features: np.ndarray) -> Bools:
 
 
 def _link_substations(draft: Draft, sources: pd.DataFrame, settings: NetworkSettings) -> Draft:
+    """Join each substation that is on no line to the lines that it feeds, or leave it out."""
     rows = pd.Index(draft.ids).get_indexer(sources["id"])
     loose = ~np.isin(rows, draft.ends)
     if not loose.any():

@@ -69,6 +69,8 @@ def in_parallel(parts: Sequence[Electrical], phase_count: int | None) -> Electri
 
 
 class _Load(Protocol):
+    """What is read here of a ``feeder.Load``, whose module imports this one."""
+
     @property
     def kw(self) -> float: ...
     @property

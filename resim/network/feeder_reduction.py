@@ -30,7 +30,7 @@ _PHASES = (1, 2, 3)
 
 _PREMISES_PER_TRANSFORMER = 1.2  # With more, the model draws each customer's own service.
 
-_LARGEST_PREMISES_KW = 500.0
+_LARGEST_PREMISES_KW = 500.0  # A low-voltage bus with more load is not counted as one customer.
 
 
 def reduce_to_primary(feeder: Feeder) -> None:
@@ -83,6 +83,7 @@ def _merge_parallel_links(feeder: Feeder) -> None:
 
 
 def _merged(bundle: list[Branch]) -> Branch:
+    """Return the one branch that stands for several between the same two buses."""
     if len(bundle) == 1:
         return bundle[0]
     # An open switch beside a closed element is its bypass, and could not feed anything else.

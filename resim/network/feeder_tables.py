@@ -19,7 +19,7 @@ from resim.network.settings import option
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
 from resim.network.wiring import place_poles, span_counts
 
-_YARD_M = 15.0  # Assumed: shorter lines that follow on from a source are inside its substation.
+_YARD_LINE_M = 15.0  # Assumed: shorter lines that lead on from a source are in its substation.
 _WIDEST_YARD_M = 50.0  # Assumed: a feeder drawn in short lines has left its substation by then.
 _HIGHEST_POLE_KV = 72.5  # The top of the 69 kV class. Lines above it are not on distribution poles.
 _FEWEST_POLES_TO_JUDGE = 20
@@ -84,7 +84,7 @@ def _yards(feeder: Feeder) -> set[str]:
         farther_m = reach_m.get(into.start, np.inf) + into.length_m
         if into.from_substation:
             reach_m[bus] = 0.0
-        elif into.length_m < _YARD_M and farther_m <= _WIDEST_YARD_M:
+        elif into.length_m < _YARD_LINE_M and farther_m <= _WIDEST_YARD_M:
             reach_m[bus] = farther_m
     return set(reach_m)
 
@@ -118,7 +118,7 @@ def _overhead_lines(feeder: Feeder, yards: set[str]) -> tuple[set[str], set[str]
         branch
         for branch in feeder.branches
         if not (branch.is_link or branch.underground or branch.state == "disabled")
-        and not (branch.start in yards and branch.end in yards and branch.length_m < _YARD_M)
+        and not (branch.start in yards and branch.end in yards and branch.length_m < _YARD_LINE_M)
     ]
     high = {b.id for b in overhead if feeder.kv.get(b.start, 0) > _HIGHEST_POLE_KV}
     if len(high) == len(overhead):  # OpenDSS's default is 115 kV, which small models keep.

@@ -22,7 +22,7 @@ from resim.core.text import counted, did_you_mean, listed
 from resim.network.checks import trace
 from resim.network.model import Tree
 from resim.network.oddities import LONG_SPAN_M
-from resim.network.positions import is_placed, metres, position_columns
+from resim.network.positions import is_placed, metres, parse_position, position_columns
 from resim.network.protection import lateral_heads
 from resim.network.tables import NODE_COLUMNS, OPTIONAL_NODE_COLUMNS, NetworkTables
 
@@ -36,7 +36,12 @@ _SOURCES = "network.sources"
 
 _SAME_POLE_M = 10.0  # Two surveys of one pole are closer than this, and two poles are not.
 
-_POSITIONS = ("x_m", "y_m", "lon", "lat")
+# Rows of one pole should agree in these columns.
+_DETAILS = [
+    column.name
+    for column in OPTIONAL_NODE_COLUMNS
+    if column.name not in ("x_m", "y_m", "lon", "lat")
+]
 
 
 def infer_from_poles(poles: Table, sources: Sequence[str]) -> NetworkTables:
@@ -94,9 +99,7 @@ def one_row_per_pole(poles: Table) -> Table:
         groups = frame[repeated].groupby(ids[repeated], sort=False)
         text = f"{int(repeated.sum()):,} rows of {file} are {counted(len(groups), 'pole')}"
         notes.append(assumed(f"{text}, as they repeat an id."))
-        for name in (
-            c.name for c in OPTIONAL_NODE_COLUMNS if c.name in frame and c.name not in _POSITIONS
-        ):
+        for name in (name for name in _DETAILS if name in frame):
             distinct = groups[name].nunique()
             if len(disputed := distinct.index[distinct > 1]):
                 text = f"In {file}, the rows of {listed(disputed)} differ in {name}."
@@ -153,7 +156,7 @@ def _with_sources(nodes: Table, sources: Sequence[str]) -> Table:
     added: list[dict[str, object]] = []
     problems = []
     for text in dict.fromkeys(source for source in sources if source not in ids):
-        position = _position(text)
+        position = parse_position(text) or []
         if complaint := _source_complaint(text, position, frame):
             problems.append(key_problem(_SOURCES, complaint))
             continue
@@ -176,17 +179,10 @@ def _with_sources(nodes: Table, sources: Sequence[str]) -> Table:
     return replace(nodes, frame=frame)
 
 
-def _position(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.replace(",", " ").split()]
-    except ValueError:
-        return []
-
-
 def _source_complaint(text: str, position: list[float], frame: pd.DataFrame) -> str:
     pair = position_columns(frame)
     form = "LON,LAT" if pair[0] == "lon" else "X,Y in metres"
-    if len(position) != 2 or not np.isfinite(position).all():
+    if not position:
         hint = did_you_mean(text, frame["id"])
         return f'"{text}" is neither an id nor a position. Enter {form}. {hint}'.strip()
     points = frame[pair].to_numpy()

@@ -3,8 +3,7 @@
 A loop or an island is refused with the option that settles it, or is settled and listed.
 """
 
-import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 
 import networkx as nx
 import numpy as np
@@ -12,13 +11,14 @@ import pandas as pd
 import shapely
 
 from resim.core.arrays import Bools, Floats, Ints
-from resim.core.errors import InputError, Problem, assumed, refuse, warning
-from resim.core.text import counted, did_you_mean, listed
+from resim.core.errors import Problem, assumed, refuse, warning
+from resim.core.text import counted, listed
 from resim.network.build import customers_from_load
 from resim.network.checks import flaws
-from resim.network.draft import Draft, appended
-from resim.network.positions import position_columns
+from resim.network.draft import Draft
+from resim.network.positions import LEAST_GAP_M
 from resim.network.settings import NetworkSettings, option
+from resim.network.sources import add_sources, require_source
 from resim.network.tables import NetworkTables
 
 # All assumed. A lumped load is large and either inside a substation or unlike all the others.
@@ -34,13 +34,15 @@ _MOST_PROBLEMS = 1000
 _WIDEST_GAP_M = 30.0  # A wider gap between lines is not a slip in drawing them.
 _FARTHEST_SERVICE_M = 9_990.0  # Within the most that service_m may be.
 
-YARD_M = 150.0
-"""Assumed: an unfed line that ends this near a substation starts there."""
-_FARTHEST_SOURCE_M = 5_000.0
-
 
 def mend(tables: NetworkTables, settings: NetworkSettings, kind: str) -> NetworkTables:
-    """Apply the options. Unsound tables are returned as they are, for the network to refuse."""
+    """Add sources, make the network radial, and settle its lumped loads and count of customers.
+
+    Tables with faulty rows are returned as they are, for ``build_network`` to refuse.
+
+    Args:
+        kind: The format that the tables were read from.
+    """
     if problems := flaws(tables):
         if settings.sources:  # The network would add that it has no source, which is not so.
             refuse(problems)
@@ -155,7 +157,7 @@ def _gap_hints(draft: Draft) -> dict[int, str]:
         hints[parts[pair]] = (
             f" It is {gaps_m[pair]:.1f} m from a fed line: --snap-m {gaps_m[pair] + 0.1:.1f} "
             "(network.snap_m) closes such gaps."
-            if gaps_m[pair] >= 0.05
+            if gaps_m[pair] >= LEAST_GAP_M
             else " It crosses a fed line: if they are joined there, split one at that point."
         )
     return hints
@@ -194,8 +196,9 @@ def _settle_lumped_loads(draft: Draft, drop: bool) -> Draft:
         if drop:
             return draft.changed(assumed("No load looks lumped, so none is left out."))
         return draft
+    names = listed(draft.ids[lumped].tolist(), most=_MOST_LISTED)
     found = (
-        f"{load_kw[lumped].sum():,.0f} kW at {listed(draft.ids[lumped].tolist(), most=100)}, "
+        f"{load_kw[lumped].sum():,.0f} kW at {names}, "
         f"{load_kw[lumped].sum() / load_kw.sum():.0%} of all load,"
     )
     if not drop:
@@ -250,124 +253,3 @@ def _share_customers(draft: Draft, total: int) -> Draft:
         share = businesses / np.fmax(counts, businesses).clip(lower=1)
         nodes["business_customers"] = (share * customers).round()
     return draft.changed(note, nodes=nodes)
-
-
-def add_sources(draft: Draft, sources: Sequence[str], in_yards: Collection[str] = ()) -> Draft:
-    """Add a source for each "LON,LAT", "X,Y" or node id. A pole stays a pole, fed by cable.
-
-    One that would feed a node ``in_yards`` is the substation that the file has there already.
-    """
-    problems: list[Problem] = []
-    for text in dict.fromkeys(sources):
-        try:
-            draft = _add_source(draft, text.strip(), in_yards)
-        except InputError as error:
-            problems += error.problems
-    refuse(problems)
-    return draft
-
-
-def require_source(draft: Draft) -> None:
-    """Refuse a network with no source, naming the option that gives it one."""
-    if "source" in draft.kinds:
-        return
-    degree = np.bincount(draft.ends.ravel(), minlength=len(draft.ids))
-    end = int(np.argmax(degree == 1))
-    first, second = draft.nodes[position_columns(draft.nodes)].iloc[end]
-    message = (
-        f"No line starts at a substation. Say where power enters with {option('sources')}, as a "
-        f'position or a node\'s id. One line ends at {first:.8g},{second:.8g} ("{draft.ids[end]}").'
-    )
-    raise InputError(Problem(draft.tables.nodes.source, "", message))
-
-
-def link_sources(draft: Draft, rows: Sequence[int], sites: np.ndarray, touch_m: float) -> Draft:
-    """Join sources to the lines that they feed, by cable.
-
-    A source feeds each separate set of lines that comes within ``touch_m`` of its site, and each
-    otherwise unfed one that ends within ``YARD_M`` and at most twice as far as its nearest line.
-
-    Args:
-        draft: The network, with the sources among its nodes.
-        rows: The sources' positions in the table of nodes.
-        sites: Their points or outlines, in the draft's metres.
-        touch_m: The gap that counts as touching.
-    """
-    degree = np.bincount(draft.ends.ravel(), minlength=len(draft.ids))
-    wired = np.flatnonzero((degree > 0) & (draft.kinds != "source"))
-    points = shapely.points(draft.xy_m[wired])
-    site, near = shapely.STRtree(points).query(sites, "dwithin", max(YARD_M, touch_m))
-    gap_m = shapely.distance(sites[site], points[near])
-    reach_m = 2 * pd.Series(gap_m).groupby(site).transform("min").to_numpy() + touch_m
-    fed = set(draft.part[draft.kinds == "source"].tolist())
-    joined = {(row, draft.part[row]) for row in rows}
-    links = []
-    # Lines that touch go first, then the ends of lines, and among those the nearest.
-    for pair in np.lexsort((gap_m, degree[wired[near]] != 1, gap_m > touch_m)):
-        source, node = rows[site[pair]], wired[near[pair]]
-        part = draft.part[node]
-        starts_here = degree[node] == 1 and part not in fed and gap_m[pair] <= reach_m[pair]
-        if (gap_m[pair] <= touch_m or starts_here) and (source, part) not in joined:
-            links.append((source, node))
-            joined.add((source, part))
-            fed.add(part)
-    return _with_cables(draft, links)
-
-
-def _with_cables(draft: Draft, links: list[tuple[int, int]]) -> Draft:
-    if not links:
-        return draft
-    starts, ends = draft.ids[np.array(links).T]
-    cables = pd.DataFrame({"from": starts, "to": ends, "device": "breaker", "underground": 1.0})
-    gap_m = max(math.dist(draft.xy_m[start], draft.xy_m[end]) for start, end in links)
-    text = (
-        f"Power enters at {listed(ends)}, by {counted(len(links), 'cable')} of up to "
-        f"{gap_m:,.0f} m from {listed(list(dict.fromkeys(starts)))}."
-    )
-    return draft.changed(assumed(text), spans=appended(draft.spans, cables))
-
-
-def _add_source(draft: Draft, text: str, in_yards: Collection[str]) -> Draft:
-    columns = position_columns(draft.nodes)
-    named = np.flatnonzero(draft.ids == text)
-    if not len(named):  # OpenDSS puts every name in lower case.
-        named = np.flatnonzero(draft.ids == text.lower())
-    is_fed = len(named) and draft.ids[named[0]] in in_yards and draft.kinds[named[0]] != "source"
-    if len(named) and draft.kinds[named[0]] in ("junction", "source") and not is_fed:
-        kinds = np.where(np.arange(len(draft.ids)) == named[0], "source", draft.kinds)
-        return draft.changed(nodes=draft.nodes.assign(kind=kinds))
-    point = draft.nodes[columns].iloc[named[0]].tolist() if len(named) else _position(draft, text)
-    taken = set(draft.ids)
-    name = next(f"source{n}" for n in range(1, len(taken) + 2) if f"source{n}" not in taken)
-    source = pd.DataFrame(
-        [{"id": name, "kind": "source", **dict(zip(columns, point, strict=True))}]
-    )
-    gap_m = np.hypot(*(draft.xy_m - draft.in_metres(np.array([point]))).T)
-    gap_m[draft.kinds == "source"] = np.inf
-    nearest = int(named[0] if len(named) else np.argmin(gap_m))
-    if not gap_m[nearest] <= _FARTHEST_SOURCE_M:
-        first, second = draft.nodes[columns].iloc[nearest]
-        raise _source_error(
-            draft,
-            f'"{text}" is far from the nearest line, which is at {first:.8g},{second:.8g}. '
-            f"Give {columns[0]} first and then {columns[1]}, within 5 km of a line.",
-        )
-    if draft.ids[nearest] in in_yards:
-        return draft.changed(assumed(f'The source "{text}" is a substation that the file has.'))
-    added = draft.changed(nodes=appended(draft.nodes, source))
-    return _with_cables(added, [(len(draft.ids), nearest)])
-
-
-def _position(draft: Draft, text: str) -> list[float]:
-    try:
-        first, second = map(float, text.strip("()[]").replace(",", " ").split())
-    except ValueError:
-        hint = did_you_mean(text, draft.ids) or "Enter one such as -80.3,25.8."
-        raise _source_error(
-            draft, f'"{text}" is neither a position nor a node\'s id. {hint}'
-        ) from None
-    return [first, second]
-
-
-def _source_error(draft: Draft, message: str) -> InputError:
-    return InputError(Problem(draft.tables.nodes.source, option("sources"), message))

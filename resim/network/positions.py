@@ -8,13 +8,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Bools, Floats
-from resim.core.errors import (
-    InputError,
-    Note,
-    Problem,
-    assumed,
-    unreadable,
-)
+from resim.core.errors import InputError, Note, Problem, assumed, unreadable
 from resim.core.geometry import LocalMap
 from resim.core.units import M_PER_FT
 from resim.network.settings import NetworkSettings, option
@@ -22,6 +16,9 @@ from resim.network.settings import NetworkSettings, option
 if TYPE_CHECKING:
     import pyproj
 
+
+LEAST_GAP_M = 0.05
+"""Exported coordinates are rounded, so things that are closer than this are taken to touch."""
 
 _AREA_MARGIN_DEG = 5.0  # A projection is often used a little beyond its official area.
 
@@ -47,6 +44,15 @@ def metres(nodes: pd.DataFrame) -> Floats:
     if pair == ["x_m", "y_m"]:
         return points
     return np.column_stack(LocalMap.around(*points.T).to_metres(*points.T))
+
+
+def parse_position(text: str) -> list[float] | None:
+    """Return the two numbers of a text such as "-80.3,25.8" or "(5 40)"; None if it is not that."""
+    try:
+        first, second = map(float, text.strip("()[] ").replace(",", " ").split())
+    except ValueError:
+        return None
+    return [first, second] if np.isfinite([first, second]).all() else None
 
 
 def crs_of(name: str, source: str = "") -> "pyproj.CRS":
@@ -110,20 +116,22 @@ def with_sources_on_map(
     points = points[np.isfinite(points).all(axis=1)]
     sources = []
     for text in settings.sources:
-        try:
-            x, y = map(float, text.strip("()[] ").replace(",", " ").split())
-        except ValueError:
+        if (position := parse_position(text)) is None:
             sources.append(text)
             continue
-        readings = {"": np.array([x, y])}
+        # The position is read in each unit that it may be in. The one named "" is as it is given.
+        readings = {"": np.array(position)}
         if not in_degrees and settings.xy_units == "ft":
             readings["feet"] = readings[""] * M_PER_FT
-        elif in_degrees and max(abs(x), abs(y)) > 360:
+        elif in_degrees and np.abs(position).max() > 360:
             for name in dict.fromkeys([*systems, *filter(None, [settings.crs])]):
                 with suppress(InputError):
                     crs = crs_of(name)
-                    readings[crs.name] = to_degrees(np.array([[x, y]]), crs, "")[0]
-        gaps = {k: np.hypot(*(points - v).T).min(initial=np.inf) for k, v in readings.items()}
+                    readings[crs.name] = to_degrees(np.array([position]), crs, "")[0]
+        gaps = {
+            unit: np.hypot(*(points - reading).T).min(initial=np.inf)
+            for unit, reading in readings.items()
+        }
         if nearest := min(gaps, key=gaps.__getitem__):
             notes.append(assumed(f'The source "{text}" is in {nearest}, as the network is.'))
             text = ",".join(f"{value:.12g}" for value in readings[nearest])

@@ -7,6 +7,7 @@ All geometry here is in metres.
 import numpy as np
 import shapely
 
+from resim.network.positions import LEAST_GAP_M
 from resim.network.runs import connected_parts
 
 
@@ -30,13 +31,15 @@ def feeding_points(
     lines, wires = shapely.STRtree(secondary), shapely.STRtree(primary)
     part = connected_parts(len(secondary), lines.query(secondary, "dwithin", snap_m).T)
     (point, line), gap_m = lines.query_nearest(
-        points, max(service_m, 0.05), return_distance=True, all_matches=False
+        points, max(service_m, LEAST_GAP_M), return_distance=True, all_matches=False
     )
     direct_m = wires.query_nearest(points[point], return_distance=True, all_matches=False)[1]
     point, line = point[gap_m <= direct_m], line[gap_m <= direct_m]
 
     # Each row of these is a place where a set of secondaries could be fed.
-    transformer, under = lines.query_nearest(transformers, max(attach_m, 0.05), all_matches=False)
+    transformer, under = lines.query_nearest(
+        transformers, max(attach_m, LEAST_GAP_M), all_matches=False
+    )
     (_, wire), apart_m = wires.query_nearest(secondary, return_distance=True, all_matches=False)
     least_m = np.full(part.max() + 1, np.inf)
     np.minimum.at(least_m, part, apart_m)

@@ -255,7 +255,9 @@ class NetworkSettings(TableOptions):
         """Take a position as [lon, lat] too."""
         if not isinstance(value, list | tuple):
             return value
-        if len(value) == 2 and all(isinstance(item, float) for item in value):
+        # Two whole numbers are two ids, as nodes are often numbered.
+        is_pair = len(value) == 2 and all(isinstance(item, int | float) for item in value)
+        if is_pair and any(isinstance(item, float) for item in value):
             value = [value]
         return [
             ",".join(map(str, item)) if isinstance(item, list | tuple) else item for item in value

@@ -36,7 +36,7 @@ _FIRST_RECLOSER_SPANS = 26
 _RECLOSER_PITCH_SPANS = 36
 _SWITCH_PITCH_SPANS = 12
 _OLDEST_YEARS = 60
-_SOURCE = "the synthetic network"
+_NAME_IN_MESSAGES = "the synthetic network"
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +116,13 @@ def synthetic_tables(
         }
     )
     note = assumed("The network is synthetic: its layout, poles and customers are made up.")
-    return NetworkTables(Table(nodes, _SOURCE, ""), Table(spans, _SOURCE, "span"), (note,))
+    return NetworkTables(
+        Table(nodes, _NAME_IN_MESSAGES, ""), Table(spans, _NAME_IN_MESSAGES, "span"), (note,)
+    )
 
 
 def _plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generator) -> _StreetPlan:
-    """Wire the ``poles`` street points that are cheapest to reach, by ``feeders`` a source."""
+    """Put poles on the street points that are cheapest to reach. Each source has ``feeders``."""
     radius = np.sqrt(poles / _STREET_SHARE / np.pi)
     sites = _source_sites(sources, radius)
     reach = max(1.5 * radius, np.abs(sites).max() + 1)
@@ -131,7 +133,7 @@ def _plan_streets(poles: int, sources: int, feeders: int, rng: np.random.Generat
     start, finish, cost, arterial = _street_links(side, rng)
     for exit_number, step in enumerate((1, -1, side, -side)):
         leaving = np.isin(start, np.minimum(roots, roots + step)) & (finish - start == abs(step))
-        # Next to free, so that every source has a first pole before any has a second.
+        # These cost almost nothing, so that every source has a first pole before any has a second.
         cost[leaving] = 1e-6 * (exit_number + 1) if exit_number < feeders else np.inf
     streets = csr_array((cost, (start.astype(np.int32), finish.astype(np.int32))), (side**2,) * 2)
     distance, fed_by, _ = dijkstra(
@@ -257,9 +259,9 @@ def _poles(trunk: Bools, rng: np.random.Generator) -> pd.DataFrame:
     # Trunks tend to get the stronger classes; the mix over all poles is the published one.
     weakness = rng.normal(size=count) - np.where(trunk, 1.0, 0.0)
     place = np.argsort(np.argsort(weakness))
-    kind = np.searchsorted(np.cumsum(in_stock) / in_stock.sum(), (place + 0.5) / count)
-    log_variance = np.log1p((sd_m / mean_m) ** 2)[kind]
-    length_m = rng.lognormal(np.log(mean_m[kind]) - log_variance / 2, np.sqrt(log_variance))
+    class_index = np.searchsorted(np.cumsum(in_stock) / in_stock.sum(), (place + 0.5) / count)
+    log_variance = np.log1p((sd_m / mean_m) ** 2)[class_index]
+    length_m = rng.lognormal(np.log(mean_m[class_index]) - log_variance / 2, np.sqrt(log_variance))
     length_ft = np.clip(5 * np.round(length_m / M_PER_FT / 5), 25, 125)
 
     has_transformer = rng.random(count) < np.where(trunk, 0.25, 0.45)
@@ -275,7 +277,7 @@ def _poles(trunk: Bools, rng: np.random.Generator) -> pd.DataFrame:
             "load_kw": np.round(customers * rng.gamma(8, MEAN_KW_PER_CUSTOMER / 8, count), 2),
             "priority": priority,
             "material": "wood",
-            "pole_class": np.array(list(POLE_STOCK), dtype=object)[kind],
+            "pole_class": np.array(list(POLE_STOCK), dtype=object)[class_index],
             "length_m": np.round(length_ft * M_PER_FT, 3),
             "age_years": rng.integers(1, _OLDEST_YEARS + 1, count).astype(float),
         }

@@ -214,7 +214,7 @@ def _seat_points(
     return at_joint, pd.DataFrame({"line": line, "along_m": along_m, "point": point})
 
 
-def _corners(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
+def _inner_vertices(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
     """Return the ``line`` and ``along_m`` of inner vertices, at least ``least_gap_m`` apart."""
     rows = []
     for index in np.flatnonzero(shapely.get_num_points(lines) > 2):
@@ -228,6 +228,7 @@ def _corners(lines: np.ndarray, least_gap_m: float) -> pd.DataFrame:
 
 
 def _missing_poles(overhead_m: pd.Series) -> list[Note]:
+    """Warn if much of the overhead line is in spans too long for any pole to hold."""
     bare_m = overhead_m[overhead_m > 2 * LONG_SPAN_M].sum()
     text = (
         f"{bare_m / 1e3:,.1f} of {overhead_m.sum() / 1e3:,.1f} km of overhead line has no pole for "
@@ -256,7 +257,7 @@ def _bends(
     routes: np.ndarray, overhead: np.ndarray, stops: pd.DataFrame, least_gap_m: float
 ) -> pd.DataFrame:
     """Return a new stop at each vertex of an overhead line that is clear of its joints."""
-    bends = _corners(routes, least_gap_m)
+    bends = _inner_vertices(routes, least_gap_m)
     pairs = bends.reset_index().merge(stops, on="line", suffixes=("", "_joint"))
     crowded = pairs["index"][(pairs["along_m"] - pairs["along_m_joint"]).abs() < least_gap_m]
     bends = bends[overhead[bends["line"]] & ~bends.index.isin(crowded)]
@@ -288,6 +289,7 @@ def _pieces(stops: pd.DataFrame, routes: np.ndarray) -> pd.DataFrame:
 def _with_poles(
     nodes: pd.DataFrame, pieces: pd.DataFrame, cable: np.ndarray, span_m: float, source: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the nodes and pieces with a pole at each end of an overhead piece, and along it."""
     overhead = ~cable[pieces["line"]]
     ends = pieces.loc[overhead, ["from", "to"]].to_numpy().ravel()
     kinds = nodes["kind"].mask(nodes["id"].isin(ends) & (nodes["kind"] == "junction"), "pole")

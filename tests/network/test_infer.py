@@ -104,3 +104,9 @@ def test_the_seattle_list_has_its_1991_poles_less_two_with_no_position(data):
     network = build_network(infer_from_poles(read_poles(path, TableOptions()), ["-122.33,47.62"]))
     assert (network.nodes["kind"] == "pole").sum() == 1989
     assert "age_years" not in network.tables.nodes.frame  # Its dates are the attachments'.
+
+
+@pytest.mark.parametrize("source", ["-40,5", "-40 5", "(-40, 5)", " [-40, 5] "])
+def test_a_substations_position_is_written_as_for_any_other_format(source):
+    nodes = inferred(poles_at([(0, 0), (50, 0)]), source).nodes
+    assert nodes.query("kind == 'source'")[["x_m", "y_m"]].to_numpy().tolist() == [[-40, 5]]

@@ -17,8 +17,8 @@ from resim.core.text import counted, listed
 from resim.network.attaching import put_devices, span_shapes
 from resim.network.draft import Draft, appended
 from resim.network.infer import infer_from_poles
-from resim.network.mending import add_sources, link_sources
 from resim.network.settings import NetworkSettings
+from resim.network.sources import add_sources, link_sources
 from resim.network.tables import NetworkTables
 from resim.readers.files import read_text
 from resim.readers.networks.spellings import known_material

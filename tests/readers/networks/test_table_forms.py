@@ -97,6 +97,14 @@ def test_laid_out_lines_keep_their_devices_cable_and_chance_of_failing(tmp_path)
     assert not said(network, "no effect")
 
 
+@pytest.mark.parametrize("source", ["1", "-5,0"])
+@pytest.mark.parametrize("lateral", ["2,3,200,0,400,0", "3,2,400,0,200,0"])
+def test_a_lines_fuse_is_at_its_upstream_end_whichever_way_it_is_listed(tmp_path, lateral, source):
+    filed(tmp_path, net=f"from,to,x1,y1,x2,y2,device\n1,2,0,0,200,0,\n{lateral},fuse")
+    spans = load_network(tmp_path / "net.csv", sources=source, span_m=50, xy_units="m").spans
+    assert spans.query("device == 'fuse'")["from"].tolist() == ["2"]
+
+
 def test_the_unit_of_a_length_may_have_its_own_column(tmp_path):
     filed(tmp_path, net="From,To,Length,Units\n1,2,0.5,kft\n2,3,0.1,km")
     assert length_m(load_network(tmp_path / "net.csv", sources="1")) == pytest.approx(252.4)
