@@ -69,7 +69,7 @@ def class_load_n(pole_class: str) -> float:
 
 
 def class_stock(pole_class: str) -> ClassStock:
-    """Return the lengths in service of a class, or of the nearest that Table 3 describes."""
+    """Return the lengths in service of a class, or of the nearest in Darestani's Table 3."""
     return POLE_STOCK.get(pole_class, POLE_STOCK["1" if pole_class.startswith("H") else "7"])
 
 
@@ -101,9 +101,9 @@ def _least_diameters_m(pole_class: str, length_m: Floats) -> tuple[Floats, Float
     table = _circumferences_in()
     # A class without a column is scaled from the nearest, as strength goes with diameter cubed.
     nearest = "H2" if pole_class.startswith("H") else "7"
-    listed = pole_class if pole_class in table else nearest
-    scale = (class_load_n(pole_class) / class_load_n(listed)) ** (1 / 3)
-    gauge_in = scale * np.interp(length_m / M_PER_FT, table["length_ft"], table[listed])
+    tabulated = pole_class if pole_class in table else nearest
+    scale = (class_load_n(pole_class) / class_load_n(tabulated)) ** (1 / 3)
+    gauge_in = scale * np.interp(length_m / M_PER_FT, table["length_ft"], table[tabulated])
     top_in = np.full_like(gauge_in, _CLASSES[pole_class].top_in)
     return gauge_in * (M_PER_IN / np.pi), top_in * (M_PER_IN / np.pi)
 

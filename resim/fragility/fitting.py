@@ -15,7 +15,7 @@ from resim.core.errors import InputError, Note, Problem, warning
 from resim.core.text import counted
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-# A survey of more than the most rows is rounded to this fraction of β, and like rows are merged.
+# A survey of more than _MOST_ROWS is rounded to steps of β / 200, and equal rows are merged.
 _STEPS_PER_BETA = 200
 _MOST_ROWS = 2_000
 
@@ -104,12 +104,13 @@ def fit_intervals(
 
     count, failures = round(weight.sum()), round(weight[np.isfinite(high)].sum())
     mu, log_beta = centre + scale * best[0], best[1] + math.log(scale)
-    t, units = special.stdtrit(count - 1, 0.975), (scale, 1.0)
-    spreads = t * errors
+    student_t = special.stdtrit(count - 1, 0.975)
+    units = (scale, 1.0)  # These take a change in each parameter back to the data's own units.
+    spreads = student_t * errors
     if not (log_beta < math.log(_WIDEST_BETA) and np.all(spreads * units < 100)):
         _refuse(source, "Failures hardly depend on intensity. Add data over a wider range.")
     # With this fall in log-likelihood, exact capacities give Student's exact interval on μ.
-    drop = count / 2 * math.log1p(t**2 / (count - 1))
+    drop = count / 2 * math.log1p(student_t**2 / (count - 1))
     profiled = likelihood.merged(best[1]) if spreads[1] > _QUADRATIC_SPREAD else None
 
     def interval(parameter: int, log_value: float) -> tuple[float, float]:

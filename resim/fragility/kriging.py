@@ -23,7 +23,7 @@ RANGES = {
     "age_years": (0.0, OLDEST_YEARS),
     "conductor_area_m2": (0.0, 8.0),
 }
-# A polynomial through these values of θ / 90°, Chebyshev's, stands for the model at all angles.
+# These are Chebyshev points of θ / 90°. A polynomial through them gives the model at any angle.
 _ANGLES = (1 - np.cos(np.linspace(0, math.pi, 9))) / 2
 _POLES_AT_ONCE = 500
 

@@ -17,9 +17,10 @@ from resim.core.settings import setting
 from resim.core.text import counted, listed
 from resim.core.validation import PublicSettings, idle_key_notes
 from resim.fragility.kriging import shipped_kriging
+from resim.fragility.materials import ENGINEERED_MATERIALS, plain_name
 from resim.fragility.mechanics import mechanics
 from resim.fragility.model import AveragedModel, FailureModel, Fragility, Group
-from resim.fragility.settings import ENGINEERED_MATERIALS, FragilitySettings, plain_name
+from resim.fragility.settings import FragilitySettings
 from resim.fragility.statics import describe_material
 from resim.fragility.surface import Surface, published_surface
 from resim.fragility.wires import Poles, Wires

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -200,14 +201,30 @@ def regress(matrix: Floats, values: Floats, name: str) -> dict[str, Floats]:
     }
 
 
+class _Draws(NamedTuple):
+    """The random values of each sample of a pole.
+
+    Attributes:
+        load_factor: The product of the load's random factors.
+        strength_z: A standard normal value for the strength.
+        length_z: A standard normal value for the length, where that is unknown.
+        oversize: The pole's place within its class, from 0 to 1.
+    """
+
+    load_factor: Floats
+    strength_z: Floats
+    length_z: Floats
+    oversize: Floats
+
+
 @lru_cache(maxsize=1)
-def _hypercube_draws(samples: int, seed: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the product of the load's factors, two standard normals and a uniform."""
+def _hypercube_draws(samples: int, seed: int) -> _Draws:
+    """Return a Latin hypercube sample. It is cached, as every design of a surface shares it."""
     hypercube = qmc.LatinHypercube(len(LOAD_COVS) + 3, seed=generator(seed, "pole mechanics"))
     *uniforms, oversize = hypercube.random(samples).T
     *load_z, strength_z, length_z = special.ndtri(uniforms)
     factors = np.maximum(1 + np.array(LOAD_COVS)[:, None] * load_z, 1e-9)
-    return factors.prod(axis=0), strength_z, length_z, np.ascontiguousarray(oversize)
+    return _Draws(factors.prod(axis=0), strength_z, length_z, np.ascontiguousarray(oversize))
 
 
 def _poles_at(points: pd.DataFrame, pole_class: str, known_length: bool) -> list[Pole]:

@@ -5,137 +5,29 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from resim.core.needs import (
-    Need,
-    NetworkLike,
-    Situation,
-    any_of,
-    can_fail,
-    equals,
-    network_has,
-    study,
-)
+from resim.core.needs import can_fail
 from resim.core.settings import InputTable, Settings, setting
-from resim.core.text import did_you_mean
 from resim.core.validation import PublicSettings
+from resim.fragility.materials import ENGINEERED_MATERIALS, plain_name
+from resim.fragility.needs import (
+    ASSET_OF_THAT_NAME,
+    BUILT_IN_POLES,
+    CURVE_NOT_REPLACED,
+    MECHANICS,
+    MODELLED_POLE,
+    MODELLED_TOWER,
+    MODELLED_WOOD,
+    NO_SPAN_CURVE,
+    P_DELTA,
+    POLE_OF_THAT_MATERIAL,
+    POLE_WITHOUT_AGE,
+    TREES_FALL,
+)
 
 PublishedName = Literal["panteli_base_tower", "panteli_robust_tower", "lopez_substation"]
-Exposure = Literal["B", "C", "D"]
-ENGINEERED_MATERIALS = ("frp", "steel", "concrete")
+ExposureCategory = Literal["B", "C", "D"]
 OLDEST_YEARS = 100.0
 _Age = Annotated[float, Field(ge=0, le=OLDEST_YEARS)]
-
-
-def _curve_names(situation: Situation) -> set[str]:
-    return {plain_name(name) for name in situation.value("fragility.curves")}
-
-
-def _entry_name(situation: Situation) -> str:
-    """Return NAME, of the key fragility.curves.NAME or fragility.materials.NAME."""
-    return plain_name(situation.key.split(".", 2)[2])
-
-
-def _pole_materials(situation: Situation) -> set[str]:
-    own = map(plain_name, situation.value("fragility.materials"))
-    return {"wood", *ENGINEERED_MATERIALS, *own}
-
-
-def _modelled_materials(situation: Situation) -> set[str]:
-    """Return the materials of the poles that have neither a curve nor a failure_probability."""
-    if situation.network is None:
-        return _pole_materials(situation)
-    curves, nodes = _curve_names(situation), situation.network.nodes
-    if "pole" in curves:
-        return set()
-    modelled = nodes["kind"] == "pole"
-    if situation.study != "harden":  # A pole that is renewed loses its failure_probability.
-        modelled &= nodes["failure_probability"].isna()
-    materials = set(map(plain_name, nodes["material"][modelled].unique()))
-    return (materials | _materials_on_offer(situation)) - curves
-
-
-def _materials_on_offer(situation: Situation) -> set[str]:
-    return {"frp"} if situation.study == "harden" and situation.value("harden.frp_usd") else set()
-
-
-def _names_in_network(situation: Situation) -> set[str]:
-    """Return the materials and the kinds of asset for which a curve could be named."""
-    if situation.network is None:
-        return _curve_names(situation)
-    nodes = situation.network.nodes
-    materials = map(plain_name, nodes["material"].unique())
-    return {*materials, *nodes["kind"].unique(), "span", *_materials_on_offer(situation)}
-
-
-def _nearest_name(situation: Situation) -> str:
-    name, known = _entry_name(situation), _names_in_network(situation)
-    return "" if name in known else did_you_mean(name, known)
-
-
-def _curve_is_not_replaced(situation: Situation) -> bool:
-    """Return whether a named curve has anything left to describe beside ``fragility=``."""
-    if not situation.value("from_python.fragility") or situation.network is None:
-        return True
-    name, nodes = _entry_name(situation), situation.network.nodes
-    others = nodes[nodes["kind"] != "pole"]
-    # A curve for a material that poles have a model of is never meant for other assets.
-    other_materials = set(map(plain_name, others["material"].unique())) - _pole_materials(situation)
-    return name in {*other_materials, *others["kind"].unique(), "span"}
-
-
-def _wood_follows_mechanics(situation: Situation) -> bool:
-    is_mechanics = situation.value("fragility.wood") == "mechanics"
-    return is_mechanics or "wood" not in _modelled_materials(situation)
-
-
-def _has_pole_without_age(network: NetworkLike) -> bool:
-    ages = network.tables.nodes.frame.reindex(columns=["age_years"])["age_years"]
-    return bool((ages.isna().to_numpy() & (network.nodes["kind"] == "pole").to_numpy()).any())
-
-
-def _has_modelled_tower(network: NetworkLike) -> bool:
-    nodes = network.nodes
-    return bool(((nodes["kind"] == "tower") & nodes["failure_probability"].isna()).any())
-
-
-_NO_OWN_FRAGILITY = "a run without fragility= from Python"
-_BUILT_IN_POLES = Need(
-    _NO_OWN_FRAGILITY, lambda situation: not situation.value("from_python.fragility")
-)
-_MODELLED_POLE = Need(
-    "a pole with no curve or failure_probability",
-    lambda situation: bool(_modelled_materials(situation)),
-)
-_MODELLED_WOOD = Need(
-    "a wood pole with no curve or failure_probability",
-    lambda situation: "wood" in _modelled_materials(situation),
-)
-_MECHANICS = Need(
-    'fragility.wood = "mechanics"',
-    _wood_follows_mechanics,
-    on="the wood poles that the surface or the Kriging model covers",
-)
-_POLE_OF_THAT_MATERIAL = Need(
-    "a pole of that material with no curve or failure_probability",
-    lambda situation: _entry_name(situation) in _modelled_materials(situation),
-    hint=_nearest_name,
-)
-_ASSET_OF_THAT_NAME = Need(
-    "a network with a material or kind of that name",
-    lambda situation: _entry_name(situation) in _names_in_network(situation),
-    hint=_nearest_name,
-)
-_CURVE_NOT_REPLACED = Need(_NO_OWN_FRAGILITY, _curve_is_not_replaced, on="poles")
-_P_DELTA = equals("fragility.p_delta", True)
-_MODELLED_TOWER = network_has("a tower that has no failure_probability", _has_modelled_tower)
-_NO_SPAN_CURVE = Need(
-    "fragility.curves.span left out", lambda situation: "span" not in _curve_names(situation)
-)
-_TREES_FALL = (
-    any_of(equals("fragility.spans", "trees"), study("calibrate")),
-    _NO_SPAN_CURVE,
-    can_fail("span"),
-)
 
 
 class CurveSettings(Settings):
@@ -227,7 +119,7 @@ class MaterialSettings(Settings):
         unit="GPa",
         ge=1,
         le=1000,
-        needs=_P_DELTA,
+        needs=P_DELTA,
     )
 
     @model_validator(mode="after")
@@ -259,22 +151,22 @@ class FragilitySettings(PublicSettings):
     wood: Literal["surface", "mechanics", "kriging"] = setting(
         "surface",
         "The model of wood poles: a response surface, mechanics, or its Kriging fit.",
-        needs=(_BUILT_IN_POLES, _MODELLED_WOOD),
+        needs=(BUILT_IN_POLES, MODELLED_WOOD),
     )
     surface: InputTable | None = setting(
         None,
         "A surface made by resim.fragility.derive_surface, instead of the published one.",
-        needs=(_BUILT_IN_POLES, _MODELLED_WOOD),
+        needs=(BUILT_IN_POLES, MODELLED_WOOD),
     )
-    exposure: Exposure = setting(
+    exposure: ExposureCategory = setting(
         "C",
         "For the mechanics, the ASCE 7 terrain: B suburban or wooded, C open, D shoreline.",
-        needs=(_BUILT_IN_POLES, _MODELLED_POLE, _MECHANICS),
+        needs=(BUILT_IN_POLES, MODELLED_POLE, MECHANICS),
     )
     p_delta: bool = setting(
         False,
         "Whether the mechanics amplifies moments for P-delta.",
-        needs=(_BUILT_IN_POLES, _MODELLED_POLE, _MECHANICS),
+        needs=(BUILT_IN_POLES, MODELLED_POLE, MECHANICS),
     )
     axial_load_kn: float = setting(
         2.0,
@@ -282,7 +174,7 @@ class FragilitySettings(PublicSettings):
         unit="kN",
         ge=0,
         le=1000,
-        needs=(_BUILT_IN_POLES, _P_DELTA, _MODELLED_POLE, _MECHANICS),
+        needs=(BUILT_IN_POLES, P_DELTA, MODELLED_POLE, MECHANICS),
     )
     wood_strength_factor: float = setting(
         1.0,
@@ -290,27 +182,27 @@ class FragilitySettings(PublicSettings):
         "0.85 steamed.",
         gt=0,
         le=5,
-        needs=(_BUILT_IN_POLES, _MODELLED_WOOD, _MECHANICS),
+        needs=(BUILT_IN_POLES, MODELLED_WOOD, MECHANICS),
     )
     average_direction: bool = setting(
         False,
         "Whether to average each pole over all wind directions, as where bearings are unknown.",
-        needs=(_BUILT_IN_POLES, _MODELLED_POLE),
+        needs=(BUILT_IN_POLES, MODELLED_POLE),
     )
     unknown_ages_years: tuple[_Age, ...] = setting(
         (),
         "Equally likely ages to average over, for wood poles with none given.",
         unit="years",
         needs=(
-            _BUILT_IN_POLES,
-            _MODELLED_WOOD,
-            network_has("a pole that has no age_years", _has_pole_without_age),
+            BUILT_IN_POLES,
+            MODELLED_WOOD,
+            POLE_WITHOUT_AGE,
         ),
     )
     spans: Literal["none", "trees", "observed"] = setting(
         "none",
         "What brings down spans: nothing, the two keys below, or the law of [observed].",
-        needs=(_NO_SPAN_CURVE, can_fail("span")),
+        needs=(NO_SPAN_CURVE, can_fail("span")),
     )
     span_failures_per_km: float = setting(
         0.4,
@@ -318,33 +210,33 @@ class FragilitySettings(PublicSettings):
         unit="1/km",
         ge=0,
         le=1000,
-        needs=_TREES_FALL,
+        needs=TREES_FALL,
     )
     span_exponent: float = setting(
         5.4,
         "The power of the gust with which span faults grow (fitted).",
         ge=0.1,
         le=30,
-        needs=_TREES_FALL,
+        needs=TREES_FALL,
     )
     materials: dict[str, MaterialSettings] = setting(
         {},
         "Engineered poles by material: changes to frp, steel or concrete, or names of your own.",
-        needs=(_BUILT_IN_POLES, _POLE_OF_THAT_MATERIAL),
+        needs=(BUILT_IN_POLES, POLE_OF_THAT_MATERIAL),
     )
     curves: dict[str, CurveSettings] = setting(
         {},
         "Curves of your own, each named for a material or for a kind of asset: pole, source "
         "(substation), junction, tower, or span (a kilometre of overhead line).",
-        needs=(_ASSET_OF_THAT_NAME, _CURVE_NOT_REPLACED),
+        needs=(ASSET_OF_THAT_NAME, CURVE_NOT_REPLACED),
     )
     tower_curves: InputTable | None = setting(
-        None, "The curves.csv from resim tower, for tower nodes.", needs=_MODELLED_TOWER
+        None, "The curves.csv from resim tower, for tower nodes.", needs=MODELLED_TOWER
     )
     tower_cell: str | None = setting(
         None,
         "The cell of tower_curves for all towers; each takes the nearest unless given.",
-        needs=_MODELLED_TOWER,
+        needs=MODELLED_TOWER,
     )
 
     def changed(self, *keys: str) -> list[str]:
@@ -392,9 +284,3 @@ class FragilitySettings(PublicSettings):
             if self.p_delta and own and material.diameter_mm and material.modulus_gpa is None:
                 raise ValueError(f'P-delta needs the stiffness of "{name}". Give its modulus_gpa.')
         return self
-
-
-def plain_name(name: str) -> str:
-    """Return the form in which materials and kinds of asset are compared."""
-    plain = name.strip().lower()
-    return "source" if plain == "substation" else plain

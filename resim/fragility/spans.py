@@ -15,9 +15,9 @@ from resim.core.units import M_PER_KM
 from resim.fragility.curves import Curve
 
 REFERENCE_GUST_MS = 40.0
-# Assumed. It is where the clock of a moving storm starts, so faults do not pile up at time 0.
+# Assumed: weaker gusts cause no faults. A moving storm's time 0 is when gusts first reach this.
 HARMLESS_GUST_MS = 15.0
-# That of the observed law. Counties whose modelled gusts stay under 15 m/s still lose some power.
+# It is lower in the observed law, as counties with modelled gusts under 15 m/s still lose power.
 OBSERVED_HARMLESS_GUST_MS = 10.0
 # Assumed. A line with a fault every 10 m is wrecked, and a steep law would otherwise have no bound.
 MOST_FAULTS_PER_KM = 100.0

@@ -4,6 +4,7 @@ Moments are means, in N m per (m/s)² of 3-second gust at 10 m over open ground.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,8 @@ from resim.core.arrays import Floats
 from resim.core.text import counted
 from resim.fragility import dimensions
 from resim.fragility.dimensions import Shape
-from resim.fragility.settings import Exposure, FragilitySettings, MaterialSettings, plain_name
+from resim.fragility.materials import ENGINEERED_MATERIALS, plain_name
+from resim.fragility.settings import ExposureCategory, FragilitySettings, MaterialSettings
 
 NEW_WOOD_COV = 0.169
 WOOD_MODULUS_PA = 14.7e9
@@ -25,13 +27,19 @@ LOAD_COVS = (0.11, 0.12, 0.16, 0.08)
 ATTACHMENT_HEIGHT_SHARE = 0.8
 """Assumed: equipment hangs at this share of the pole's height, with a force coefficient of 1."""
 
-# The exponent α and gradient height in m of ASCE 7-16, Table 26.11-1. Those of D are recalled.
-_TERRAIN = {"B": (7.0, 365.76), "C": (9.5, 274.32), "D": (11.5, 213.36)}
-_FLOOR_M = 4.6
 
-# The scatter of strength and the modulus in GPa. FRP's are Kalaga's; the others are assumed.
-_ENGINEERED = {"frp": (0.05, 21.0), "steel": (0.10, 200.0), "concrete": (0.15, 35.0)}
-_TOP_SHARE = 0.6
+class _Terrain(NamedTuple):
+    """The power-law exponent α and the gradient height of ASCE 7-16, Table 26.11-1."""
+
+    alpha: float
+    gradient_m: float
+
+
+# The figures for D are recalled.
+_TERRAIN = {"B": _Terrain(7.0, 365.76), "C": _Terrain(9.5, 274.32), "D": _Terrain(11.5, 213.36)}
+_FLOOR_M = 4.6  # Below this height, Kz stays level.
+
+_TOP_SHARE = 0.6  # Assumed: a section's diameter at the top, over that at the ground line.
 _FIFTH_PERCENTILE_Z = 1.6449
 _LEAST_STRENGTH = 1e-12
 
@@ -85,7 +93,7 @@ def pole_statics(
             wall_m = None if properties.wall_mm is None else properties.wall_mm / 1e3
             modulus_pa = (properties.modulus_gpa or np.nan) * 1e9
             shape, mean_nm = _pole_from_section(properties, wall_m, length_m)
-    left = np.where(measured, np.maximum(remaining_strength, _LEAST_STRENGTH), 1.0)
+    share_left = np.where(measured, np.maximum(remaining_strength, _LEAST_STRENGTH), 1.0)
 
     exposure, height_m = settings.exposure, shape.height_m
     attachment_lever = area_moment(ATTACHMENT_HEIGHT_SHARE * height_m, exposure)
@@ -94,7 +102,7 @@ def pole_statics(
     if settings.p_delta:
         factor = p_delta_factor(shape, modulus_pa, settings.axial_load_kn * 1e3, wall_m)
         on_pole, on_wires = on_pole * factor, on_wires * factor
-    return Statics(on_pole, on_wires, *lognormal_parameters(mean_nm * left, cov))
+    return Statics(on_pole, on_wires, *lognormal_parameters(mean_nm * share_left, cov))
 
 
 def describe_material(name: str, count: int, settings: FragilitySettings) -> str:
@@ -109,7 +117,7 @@ def describe_material(name: str, count: int, settings: FragilitySettings) -> str
 
 
 def section_modulus_m3(diameter_m: ArrayLike, wall_m: float | None = None) -> Floats:
-    """Return that of a solid round section, or of a thin tube: Kalaga's Eqs. A-3 and A-4."""
+    """Return the section modulus of a solid pole or a thin tube: Kalaga's Eqs. A-3 and A-4."""
     diameter_m = np.asarray(diameter_m, np.float64)
     if wall_m is None:
         return np.asarray(np.pi * diameter_m**3 / 32)
@@ -144,13 +152,13 @@ def lognormal_parameters(mean: ArrayLike, cov: ArrayLike) -> tuple[Floats, Float
     return np.log(mean) - variance / 2, np.sqrt(variance)
 
 
-def exposure_coefficient(height_m: ArrayLike, exposure: Exposure = "C") -> Floats:
-    """Return Kz: Eq. 5."""
+def exposure_coefficient(height_m: ArrayLike, exposure: ExposureCategory = "C") -> Floats:
+    """Return Kz, the wind pressure at a height over that at 10 m in the open: Eq. 5."""
     alpha, gradient_m = _TERRAIN[exposure]
     return np.asarray(2.01 * (np.maximum(height_m, _FLOOR_M) / gradient_m) ** (2 / alpha))
 
 
-def area_moment(height_m: ArrayLike, exposure: Exposure = "C") -> Floats:
+def area_moment(height_m: ArrayLike, exposure: ExposureCategory = "C") -> Floats:
     """Return the moment from each m² at one height, with a force coefficient of 1: Eq. 8."""
     pressure = (
         HALF_AIR_DENSITY_KG_M3 * GUST_EFFECT_FACTOR * exposure_coefficient(height_m, exposure)
@@ -158,13 +166,13 @@ def area_moment(height_m: ArrayLike, exposure: Exposure = "C") -> Floats:
     return np.asarray(pressure * np.asarray(height_m))
 
 
-def pole_moment(shape: Shape, exposure: Exposure = "C") -> Floats:
+def pole_moment(shape: Shape, exposure: ExposureCategory = "C") -> Floats:
     """Return the moment from the wind on the pole itself, ∫ f(z) z dz, in closed form.
 
     Eq. 7 as printed omits the lever z. Cf is from the upper row of Table 1, that of strong winds.
     """
     height_m, base_m, top_m = shape.height_m, shape.groundline_diameter_m, shape.top_diameter_m
-    growth = 2 / _TERRAIN[exposure][0]
+    growth = 2 / _TERRAIN[exposure].alpha
     floor_m = np.minimum(height_m, _FLOOR_M)
 
     def integral(power: int) -> Floats:
@@ -198,8 +206,8 @@ def _engineered(name: str, settings: FragilitySettings) -> MaterialSettings:
     """Return a material other than wood, with the user's keys laid over resim's own."""
     given = {plain_name(key): value for key, value in settings.materials.items()}
     material = given.get(name, MaterialSettings())
-    own = dict(zip(("strength_cov", "modulus_gpa"), _ENGINEERED.get(name, ()), strict=False))
-    return material.model_copy(update=own | material.model_dump(exclude_none=True))
+    usual = ENGINEERED_MATERIALS[name]._asdict() if name in ENGINEERED_MATERIALS else {}
+    return material.model_copy(update=usual | material.model_dump(exclude_none=True))
 
 
 def _pole_from_rating(

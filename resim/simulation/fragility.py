@@ -10,8 +10,9 @@ from resim.core.frames import TableSource
 from resim.fragility.assign import UserModels, network_fragility
 from resim.fragility.curves import Curve, TabulatedCurve, stated_curve
 from resim.fragility.fitting import LognormalFit, fit_intervals, fit_moments, fit_observations
+from resim.fragility.materials import plain_name
 from resim.fragility.model import Fragility
-from resim.fragility.settings import FragilitySettings, plain_name
+from resim.fragility.settings import FragilitySettings
 from resim.network.model import Network
 from resim.readers.fragility import read_curve, read_fit_data, read_surface, read_tower_curves
 from resim.scenario.model import Scenario

@@ -10,8 +10,8 @@ from resim.core.arrays import Floats, Ints
 from resim.core.errors import InputError, Note, Problem, assumed, warning
 from resim.core.text import counted
 from resim.fragility.dimensions import Shape, pole_shape
+from resim.fragility.materials import plain_name
 from resim.fragility.mechanics import with_lengths
-from resim.fragility.settings import plain_name
 from resim.fragility.wires import network_poles
 from resim.network.model import Network
 from resim.scenario.lifecycle import FleetSettings
