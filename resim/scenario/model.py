@@ -59,7 +59,7 @@ from resim.scenario.tower import TowerSettings
 
 
 def _calibrates_or_is_fitted(situation: Situation) -> bool:
-    """A fitted scenario keeps ``[calibrate]`` to say where its values came from."""
+    """Return whether ``[calibrate]`` is in use, or records where a fitted scenario came from."""
     spans = situation.value("fragility.spans")
     if spans == "observed" and situation.value("observed.place_factor") != 1:
         return True
@@ -261,7 +261,7 @@ class Scenario(Settings):
 
     @classmethod
     def joins_alternatives(cls, data: Mapping[str, Any], overrides: Mapping[str, Any]) -> bool:
-        """Return whether a hazard stays beside a list of damage, as it does once that has a share.
+        """Return whether ``[hazard]`` and ``[damage]`` both stay, because the list is partial.
 
         :meta private:
         """
@@ -269,18 +269,21 @@ class Scenario(Settings):
         changed = dict(dotted(overrides))
         if "damage.found_share" in changed:
             return changed["damage.found_share"] is not None
-        # A stored scenario has a share of 1 filled in, which says nothing of wanting both.
+        # A stored scenario always has found_share filled in, so a share of 1 is no sign of that.
         has_both = bool(data.get("hazard") and data.get("damage"))
         is_partial = has_both or given.get("damage.found_share", 1) != 1
         return is_partial and "damage" not in overrides
 
     def other_defaults(self) -> Mapping[str, Any]:
-        """Return the profile's defaults, and those of a price list that was stored by 0.1.0.
+        """Return the values, besides the keys' own defaults, that a user did not choose.
+
+        They are the profile's defaults, and the call-out prices of 0 that a scenario stored by
+        0.1.0 is given.
 
         :meta private:
         """
-        free_aid = {f"crews.costs.{key}": 0 for key in CALL_OUT_KEYS}
-        return free_aid | (OBSERVED_DEFAULTS if self.profile == "observed" else {})
+        no_call_out = {f"crews.costs.{key}": 0 for key in CALL_OUT_KEYS}
+        return no_call_out | (OBSERVED_DEFAULTS if self.profile == "observed" else {})
 
     @model_validator(mode="after")
     def _one_cause_of_damage(self) -> Self:

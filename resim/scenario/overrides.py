@@ -51,10 +51,17 @@ def apply_overrides(
         if is_path and not (folder / value).exists() and Path(value).exists():
             value = Path(value).resolve()
         table, last = _table_holding(merged, name, create=True)
-        table[last] = value.item() if hasattr(value, "dtype") else copy.deepcopy(value)
+        table[last] = _plain(value)
         if value is None:
             del table[last]
     return merged
+
+
+def _plain(value: Any) -> Any:
+    """Return a copy of a value, with Python's numbers and lists in place of NumPy's."""
+    if not hasattr(value, "dtype"):
+        return copy.deepcopy(value)
+    return value.item() if value.size == 1 else value.tolist()
 
 
 def _displaced_keys(
@@ -62,7 +69,9 @@ def _displaced_keys(
 ) -> set[str]:
     """Return the keys that setting ``name`` to ``value`` contradicts.
 
-    The alternatives of the table ``joined`` do not contradict each other.
+    Args:
+        joined: A table whose alternatives may stand together this time, as a hazard may stand
+            beside a partial list of damage.
     """
     displaced = set()
     for key in keys:
@@ -71,6 +80,7 @@ def _displaced_keys(
             for group in key.owner.alternatives:
                 if last in group:
                     displaced |= {prefix + dot + other for other in group if other != last}
+    # A change of a table's kind removes the keys that only its other kinds have.
     kinds = {key.owner: key.field.default for key in keys if key.name == name}
     if name.endswith(".kind") and len(kinds) > 1 and value in kinds.values():
         siblings = [key for key in keys if key.owner in kinds]
@@ -106,7 +116,9 @@ def _parse_value(text: str) -> Any:
         value = tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return text.strip()
-    return text.strip() if "#" in text and not isinstance(value, str | dict | list) else value
+    # TOML would read an id such as 12#3 as the number 12 and a comment.
+    is_cut_short = "#" in text and not isinstance(value, str | dict | list)
+    return text.strip() if is_cut_short else value
 
 
 def _is_unfinished(text: str) -> bool:

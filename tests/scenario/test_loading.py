@@ -1,5 +1,6 @@
 import tomllib
 
+import numpy as np
 import pytest
 
 import resim
@@ -94,3 +95,13 @@ def test_a_scenario_saved_with_its_defaults_loads_as_the_same(path, tmp_path):
     assert tomllib.loads(saved)["crews"]["span_repair_h"]["sd"] >= 0
     assert resim.load_scenario(tmp_path / "scenario.toml") == scenario
     assert scenario.with_overrides({}) == scenario
+
+
+def test_an_override_may_be_a_numpy_number_or_array():
+    ages = np.arange(10, 40, 10)
+    scenario = town({"crews.count": np.int64(7), "fragility.unknown_ages_years": ages})
+    assert (scenario.crews.count, scenario.fragility.unknown_ages_years) == (7, (10, 20, 30))
+
+
+def test_a_substation_may_be_at_a_whole_degree():
+    assert town({"network.sources": [-80.3, 26]}).network.sources == ("-80.3,26",)
