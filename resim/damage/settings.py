@@ -26,12 +26,14 @@ class CorrelationSettings(Settings):
 
     kind: Literal["latent", "event"] = setting(
         "latent",
-        "What the kernel is the correlation of: the Gaussian values behind the failures, or the "
-        "failures themselves.",
+        "What is correlated: the Gaussian values behind the failures, or the failures themselves.",
         needs=(_IS_CORRELATED, study("run", "compare", "harden", "calibrate", "correlation")),
     )
     length_m: float = setting(
-        0.0, "The kernel's length scale. 0 makes failures independent.", unit="m", ge=0
+        0.0,
+        "The distance over which correlation fades. 0 makes failures independent.",
+        unit="m",
+        ge=0,
     )
     kernel: Literal["exponential", "matern"] = setting(
         "exponential", "How correlation falls with distance.", needs=_IS_CORRELATED
@@ -97,8 +99,8 @@ class DamageSettings(Settings):
     )
     severity_spread: float = setting(
         1.1,
-        "The standard deviation of the logarithm of the storm's damage about the scenario's, "
-        "before any is seen. At 0 the damage found does not update it.",
+        "How far the storm's real damage may be from the scenario's, as a standard deviation of "
+        "its logarithm. At 0, the damage found does not change what is expected of the rest.",
         ge=0,
         le=3,
         needs=(LIST_IS_PARTIAL, _HAS_NO_OWN_SPREAD),
@@ -142,18 +144,19 @@ class ObservedSettings(Settings):
 
     faults_per_km: float = setting(
         0.72,
-        "Faults on a km of span at gusts of 40 m/s, at the default site and before levelling.",
+        "The mean faults on a km of span in gusts of 40 m/s at the default site, before the rate "
+        "levels off.",
         unit="1/km",
         ge=0,
         le=10,
         needs=_FITTED_FAULTS,
     )
     gust_exponent: float = setting(
-        4.8, "The power of the gust with which faults grow.", ge=0.1, le=12, needs=_FITTED_FAULTS
+        4.8, "Faults grow as the gust to this power.", ge=0.1, le=12, needs=_FITTED_FAULTS
     )
     most_faults_per_km: float = setting(
         10.0,
-        "The rate of span faults at which the law levels off.",
+        "The most faults on a km of span. The rate levels off as it nears this.",
         unit="1/km",
         gt=0,
         le=100,
@@ -161,7 +164,8 @@ class ObservedSettings(Settings):
     )
     weakening_coefficient: float = setting(
         1.6,
-        "The rise in the logarithm of faults with the share of its wind that the storm has lost.",
+        "How much more harm a weakening storm does at the same gust. The logarithm of the faults "
+        "rises by this times the share of its wind that the storm has lost.",
         ge=-5,
         le=5,
         needs=(*_FITTED_FAULTS, _HAS_TRACK),
@@ -175,7 +179,7 @@ class ObservedSettings(Settings):
     )
     density_exponent: float = setting(
         -0.21,
-        "The power of site.homes_per_km2 with which faults grow.",
+        "Faults go as site.homes_per_km2 to this power.",
         ge=-2,
         le=2,
         needs=_FITTED_FAULTS,
@@ -196,49 +200,51 @@ class ObservedSettings(Settings):
     )
     storm_spread: float = setting(
         0.65,
-        "The standard deviation of the logarithm of faults that a whole region shares.",
+        "The part of the fault law's error that a whole region shares in one storm, as a "
+        "standard deviation of the logarithm of the faults.",
         ge=0,
         le=3,
         needs=_FITTED_FAULTS,
     )
     place_spread: float = setting(
         0.89,
-        "The standard deviation of the logarithm of faults from place to place.",
+        "The part of that error that differs from place to place, likewise.",
         ge=0,
         le=3,
         needs=_FITTED_FAULTS,
     )
     faults_per_crew: float = setting(
         70.0,
-        "The faults for each line crew at one fault in a km, on the network and around it.",
+        "The faults that each line crew has to repair, when the network and its region both have "
+        "one fault in a km.",
         ge=1,
         le=10_000,
         needs=_FITTED_CREWS,
     )
     most_faults_per_crew: float = setting(
         120.0,
-        "The faults for each line crew at which that number levels off.",
+        "The most faults for each line crew. Their number levels off as it nears this.",
         ge=1,
         le=1e20,
         needs=_FITTED_CREWS,
     )
     damage_exponent: float = setting(
         0.32,
-        "The power of the network's faults in a km with which faults per crew grow.",
+        "The faults for each crew grow as the network's faults in a km to this power.",
         ge=0,
         le=1,
         needs=_FITTED_CREWS,
     )
     region_exponent: float = setting(
         0.32,
-        "The power of the region's faults in a km with which faults per crew grow.",
+        "The faults for each crew grow as the region's faults in a km to this power.",
         ge=0,
         le=1,
         needs=_FITTED_CREWS,
     )
     crew_spread: float = setting(
         1.1,
-        "The standard deviation of the logarithm of faults per crew.",
+        "The workforce's error, as a standard deviation of the logarithm of the faults per crew.",
         ge=0,
         le=3,
         needs=_FITTED_CREWS,

@@ -109,7 +109,7 @@ class CalibrateSettings(Settings):
     lasting_share: float = setting(
         LASTING_SHARE,
         "The share of the variance in observed.place_spread and observed.crew_spread that lasts "
-        "from storm to storm (fitted to counties' peaks). The more, the further a fit moves.",
+        "from storm to storm (fitted to counties' peaks). A larger share lets a fit move further.",
         gt=0,
         le=0.9,
         needs=Need(

@@ -106,7 +106,7 @@ class HardenSettings(Settings):
     )
     underground_spans: int = setting(
         10,
-        "How many spans deep a stretch is. A stretch goes underground whole, and ends at any "
+        "The length, in spans, of a stretch that is buried as a whole. A stretch ends at any "
         "tripping device.",
         ge=1,
         le=1_000_000,
@@ -169,7 +169,7 @@ class HardenSettings(Settings):
     )
     design_storms: int = setting(
         1000,
-        "The storms drawn to choose the plan, where the hazard varies.",
+        "How many storms are drawn to choose the plan, with seasons or a forecast.",
         ge=1,
         le=100_000,
         needs=any_of(DRAWS_SEASONS, equals("hazard.kind", "forecast")),

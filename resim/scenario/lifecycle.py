@@ -219,11 +219,17 @@ class LifecycleSettings(Settings):
     series: InputTable | None = setting(
         None, "A table of your own yearly climate, which is followed as well as those."
     )
-    fleet: FleetSettings | None = setting(None, "The poles, if there is no network.")
-    decay: DecaySettings = setting({}, "Decay.")
-    wind: AnnualWindSettings = setting({}, "The year's highest gust.")
-    inspection: InspectionSettings = setting({}, "Inspection.")
-    costs: CostSettings = setting({}, "Prices.")
+    fleet: FleetSettings | None = setting(
+        None, "The poles, if there is no network. By default they are 45 ft poles of class 4."
+    )
+    decay: DecaySettings = setting(
+        {}, "How fast wood rots at the ground line in the baseline climate."
+    )
+    wind: AnnualWindSettings = setting(
+        {}, "The Weibull distribution of the year's highest gust; by default Miami's (fitted)."
+    )
+    inspection: InspectionSettings = setting({}, "When poles are inspected and condemned.")
+    costs: CostSettings = setting({}, "Prices; by default those of Salman et al. (2020), Table 2.")
 
     model_config = Settings.model_config | {"validate_default": True}
 

@@ -88,7 +88,7 @@ class TowerSettings(Settings):
     storms: int = setting(300, "Synthetic storms to draw.", ge=3, le=10_000, needs=_DRAWS_STORMS)
     weakest_ms: float = setting(
         20.0,
-        "The least peak 10-minute mean that makes a synthetic storm one of a cell's records.",
+        "A synthetic storm is one of a cell's records if its 10-minute mean wind reaches this.",
         unit="m/s",
         ge=1,
         le=100,
@@ -126,7 +126,7 @@ class TowerSettings(Settings):
     )
     refinements: int = setting(
         3,
-        "Times that the gap between standing and collapse is halved.",
+        "How many more runs close in on the speed of collapse, each halving the gap.",
         ge=0,
         le=10,
         needs=_RUNS_IDA,
