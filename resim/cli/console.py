@@ -93,6 +93,11 @@ def print_answer(
     print_notes(notes, full)
 
 
+def print_paragraph(text: str) -> None:
+    """Print some sentences of a result."""
+    _print_prose(text, sys.stdout)
+
+
 def _print_headlines(headlines: Sequence["Headline"]) -> None:
     label_width = max(len(figure.label) for figure in headlines)
     value_width = max(len(figure.value) for figure in headlines)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from resim.cli.console import (
+    Full,
     Out,
     Overrides,
     Resume,
@@ -14,7 +15,9 @@ from resim.cli.console import (
     Workers,
     opened_scenario,
     opened_study,
+    print_answer,
     print_notes,
+    print_paragraph,
     print_table,
     progress_bar,
 )
@@ -106,6 +109,7 @@ def run_command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
+    full: Full = False,
 ) -> None:
     """Simulate a scenario's damage, outages and restoration."""
     from resim.simulation.model import run
@@ -122,20 +126,26 @@ def run_command(
             checkpoint=study.checkpoint,
         )
         study.save(results)
-    print_notes(results.notes)
-    _print_summary(results)
+    _print_run(results, full)
     print(f"The results are in {out}. Open {out / 'report.html'}.")
 
 
-def _print_summary(results: "Results") -> None:
-    from resim.results.model import annual_sentence, outlook_sentences, summary_table
+def _print_run(results: "Results", full: bool) -> None:
+    from resim.output.run_answer import run_answer
+    from resim.results.model import summary_table
+    from resim.results.outlook import SAMPLING_ONLY
+    from resim.results.sites import sites_shown
 
-    for sentence in outlook_sentences(results):
-        print(sentence)
-    table = summary_table(results)
-    print_table(table.columns, table.itertuples(index=False))
-    if annual := results.annual_customer_hours:
-        print(annual_sentence(annual))
+    def print_tables() -> None:
+        table = summary_table(results)
+        print_table(table.columns, table.itertuples(index=False))
+        if results.outlook:
+            print_paragraph(SAMPLING_ONLY)
+        if results.sites is not None:
+            sites = sites_shown(results.sites)
+            print_table(sites.columns, sites.itertuples(index=False), text_columns=2)
+
+    print_answer(run_answer(results), results.notes, full, print_tables)
 
 
 def compare_command(
@@ -153,6 +163,7 @@ def compare_command(
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
+    full: Full = False,
 ) -> None:
     """Run variants of a scenario on the same random draws, and compare each with the first."""
     from resim.output.provenance import check_output
@@ -176,24 +187,20 @@ def compare_command(
             checkpoint=study.checkpoint,
         )
         study.save(comparison)
-    print_notes(comparison.notes)
-    _print_comparison(comparison)
-    print(f"\nThe results are in {out}. Open {out / 'report.html'}.")
+    _print_comparison(comparison, full)
+    print(f"The results are in {out}. Open {out / 'report.html'}.")
 
 
-def _print_comparison(comparison: "Comparison") -> None:
-    from resim.core.text import counted
-    from resim.results.comparison import variant_table
-    from resim.results.metrics import METRICS
-    from resim.results.outlook import SAMPLING_ONLY
+def _print_comparison(comparison: "Comparison", full: bool) -> None:
+    from resim.output.comparison_answer import comparison_answer, comparison_caption
 
-    table = variant_table(comparison.table, comparison.keys, comparison.metric)
-    replicates = comparison.table["replicates"].max()
-    print(f"{METRICS[comparison.metric].label} in {counted(replicates, 'paired replicate')}")
-    print_table(table.columns, table.itertuples(index=False), text_columns=len(comparison.keys))
-    print("\n".join(comparison.findings))
-    if comparison.baseline.outlook:
-        print(SAMPLING_ONLY)
+    def print_tables() -> None:
+        table = comparison.shown_table
+        print_table(table.columns, table.itertuples(index=False), len(comparison.keys))
+        for text in (comparison_caption(comparison), *comparison.findings):
+            print_paragraph(text)
+
+    print_answer(comparison_answer(comparison), comparison.notes, full, print_tables)
 
 
 def report_command(

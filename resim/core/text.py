@@ -24,8 +24,17 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
     """Return '"a", "b" and "c"', cut short after ``most`` items."""
     words = [f'"{item}"' for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
+    return _joined(words, len(items) - most, last)
+
+
+def joined(phrases: Sequence[str], last: str = "and", most: int = 8) -> str:
+    """Return "a, b and c", which is :func:`listed` without the quotes."""
+    return _joined(list(phrases[:most]), len(phrases) - most, last)
+
+
+def _joined(words: list[str], left_out: int, last: str) -> str:
+    if left_out > 0:
+        words = [*words, f"{left_out:,} more"]
     return f"{', '.join(words[:-1])} {last} {words[-1]}" if len(words) > 1 else "".join(words)
 
 

@@ -1,15 +1,18 @@
 """Variants of a scenario, compared replicate by replicate."""
 
 import html
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Floats
 from resim.core.errors import Note
+from resim.core.text import percent
 from resim.results import statistics
 from resim.results.estimates import metric_estimate, metric_mean, metric_terms
 from resim.results.metrics import METRICS
@@ -51,18 +54,121 @@ class Comparison:
 
     @property
     def findings(self) -> list[str]:
-        """A sentence on how each later variant differs from the first."""
-        first, *others = self.table.to_dict("records")
-        return [_finding(self.metric, row, first) for row in others]
+        """A sentence on how each later variant differs from the first.
+
+        In a grid of both decisions and weather, a later choice is set against the first choice
+        in its own weather.
+        """
+        first_of = {each.label: group[0] for group in peer_groups(self) for each in group[1:]}
+        first, *others = variants_of(self)
+        return [_finding(self.metric, each, first_of.get(each.label, first)) for each in others]
+
+    @property
+    def shown_table(self) -> pd.DataFrame:
+        """The figures of the comparison's metric, as text.
+
+        :meta private:
+        """
+        shown = variant_table(self.table, self.keys, self.metric)
+        groups = peer_groups(self)
+        if all(len(group) == 1 for group in groups):
+            return shown
+        best_in = {}
+        for group in groups:
+            samples = [each.replicates[self.metric].to_numpy(np.float64) for each in group]
+            shares = _best_shares(samples, METRICS[self.metric].higher_is_better)
+            for each, share in zip(group, shares, strict=True):
+                best_in[each.label] = "n/a" if np.isnan(share.value) else percent(share.value)
+        return shown.assign(**{"best in": self.table["variant"].map(best_in)})
 
     def __repr__(self) -> str:
-        table = variant_table(self.table, self.keys, self.metric).to_string(index=False)
+        table = self.shown_table.to_string(index=False)
         return "\n".join((METRICS[self.metric].label, table, *self.findings))
 
     def _repr_html_(self) -> str:
-        table = variant_table(self.table, self.keys, self.metric).to_html(index=False)
+        table = self.shown_table.to_html(index=False)
         findings = "".join(f"<li>{html.escape(text)}</li>" for text in self.findings)
         return f"<strong>{METRICS[self.metric].label}</strong>{table}<ul>{findings}</ul>"
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One row of a comparison, with the figures of the comparison's metric.
+
+    Attributes:
+        choice: Its values of the varied keys that are decisions, as text.
+        conditions: Its values of the other varied keys: the weather and the assumptions.
+        tail: The mean of its worst 5% of replicates, or NaN if there are too few to tell.
+    """
+
+    label: str
+    choice: str
+    conditions: str
+    replicates: pd.DataFrame
+    mean: float
+    tail: float
+
+
+class Contrast(NamedTuple):
+    """How one variant differs from another.
+
+    Attributes:
+        verdict: "higher", "lower", "within noise", "identical" or "unknown".
+    """
+
+    difference: Estimate
+    verdict: str
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether the difference is more than noise."""
+        return self.verdict in ("higher", "lower")
+
+
+def variants_of(comparison: Comparison) -> list[Variant]:
+    """Return a comparison's rows in order."""
+    name, decisions = comparison.metric, comparison.decisions
+    others = [key for key in comparison.keys if key not in decisions]
+    variants, start = [], 0
+    for row in comparison.table.to_dict("records"):
+        label, count = row["variant"], row["replicates"]
+        # Variants whose values would read alike, such as two lambdas, are told apart by a number.
+        number = "".join(re.findall(r" #\d+$", label))
+        variants.append(
+            Variant(
+                label,
+                choice=_assignments(row, decisions) + number if others else label,
+                conditions=_assignments(row, others) if decisions else label,
+                replicates=comparison.replicates[start : start + count],
+                mean=row[f"{name}_mean"],
+                tail=row[f"{name}_cvar"] if count >= statistics.FEWEST_FOR_A_TAIL else np.nan,
+            )
+        )
+        start += count
+    return variants
+
+
+def peer_groups(comparison: Comparison) -> list[list[Variant]]:
+    """Return the variants in groups that differ only in decisions, and so may be ranked."""
+    groups: dict[str, list[Variant]] = {}
+    for variant in variants_of(comparison):
+        groups.setdefault(variant.conditions, []).append(variant)
+    return list(groups.values())
+
+
+def contrast(name: str, variant: Variant, other: Variant) -> Contrast:
+    """Return how a metric differs in one variant from another, replicate by replicate."""
+    difference = metric_difference(name, variant.replicates, other.replicates)
+    mean = metric_estimate(name, variant.replicates).value
+    return Contrast(difference, _verdict(difference, mean))
+
+
+def _assignments(row: Mapping[str, Any], keys: Sequence[str]) -> str:
+    return ", ".join(f"{key}={_cell_text(row[key])}" for key in keys)
+
+
+def _cell_text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def comparison_table(
@@ -95,47 +201,52 @@ def comparison_table(
             row |= metric_mean("customer_hours", values).columns("annual_customer_hours_mean")
             row |= paired_difference(values, yearly[0]).columns("annual_customer_hours_diff")
     for row in rows[1:]:
-        row["verdict"] = _verdict(metric, row)
+        difference = Estimate.from_columns(row, f"{metric}_diff")
+        row["verdict"] = _verdict(difference, row[f"{metric}_mean"])
     return pd.DataFrame(rows)
 
 
 def variant_table(table: pd.DataFrame, keys: Sequence[str], name: str) -> pd.DataFrame:
-    """Return a comparison's figures for one metric as text."""
+    """Return a comparison's figures for one metric as text, without ranking the variants."""
     metric = METRICS[name]
-    shown = table[list(keys)].map(
-        lambda value: f"{value:.10g}" if type(value) is float else str(value)
-    )
-    shown["mean"] = table[f"{name}_mean"].map(metric.show)
+    figures = metric.figures_to_tell_apart(table[f"{name}_mean"])
+    shown = table[list(keys)].map(_cell_text)
+    shown["mean"] = table[f"{name}_mean"].map(partial(metric.show, figures=figures))
     shown["95% interval"] = [
-        metric.show_interval(low, high)
+        metric.show_interval(low, high, figures)
         for low, high in zip(table[f"{name}_mean_low"], table[f"{name}_mean_high"], strict=True)
     ]
-    for header, figure in (("5th", "p5"), ("90th", "p90"), ("95th", "p95"), ("CVaR", "cvar")):
-        shown[header] = table[f"{name}_{figure}"].map(metric.show)
-    best = table[f"{name}_best_share"]
-    return shown.assign(**{"best in": best.map("{:.0%}".format).where(best.notna(), "n/a")})
+    for header, figure in (("5th", "p5"), ("90th", "p90"), ("95th", "p95"), ("worst 5%", "cvar")):
+        shown[header] = table[f"{name}_{figure}"].map(partial(metric.show, figures=figures))
+    return shown
 
 
-def _finding(name: str, row: Mapping[str, Any], first: Mapping[str, Any]) -> str:
-    """Return a sentence on how one row of a comparison differs from the first."""
-    metric = METRICS[name]
-    difference, low, high = Estimate.from_columns(row, f"{name}_diff")
-    subject = f"{metric.label} with {row['variant']}"
-    if row["verdict"] == "unknown":
-        return f"{subject}: too few replicates with a value to tell it from {first['variant']}."
-    if row["verdict"] == "identical":
-        return f"{subject}: the same as with {first['variant']} in every replicate."
-    if row["verdict"] == "within noise":
-        return (
-            f"{subject}: the difference from {first['variant']} is within noise "
-            f"({metric.show(difference)}; 95% interval {metric.show_interval(low, high)})."
+def _finding(name: str, variant: Variant, other: Variant) -> str:
+    """Return a sentence on how one variant differs from another, in the mean and in the tail."""
+    metric, subject = METRICS[name], f"{METRICS[name].label} with {variant.label}"
+    (difference, low, high), verdict = contrast(name, variant, other)
+    show = metric.show_difference
+    if verdict == "unknown":
+        return f"{subject}: too few replicates with a value to tell it from {other.label}."
+    if verdict == "identical":
+        return f"{subject}: the same as with {other.label} in every replicate."
+    if verdict == "within noise":
+        text = (
+            f"{subject}: the difference from {other.label} is within noise "
+            f"({show(difference)}; 95% interval {show(low)} to {show(high)})."
         )
-    base = first[f"{name}_mean"]
-    relative = f" ({abs(difference / base):.1%})" if base else ""
-    return (
-        f"{subject}: {metric.show(abs(difference))}{relative} {row['verdict']} than with "
-        f"{first['variant']}; 95% interval {metric.show_interval(*sorted((abs(low), abs(high))))}."
-    )
+    else:
+        is_relative = other.mean and not metric.is_share
+        relative = f" ({percent(abs(difference / other.mean))})" if is_relative else ""
+        least, most = sorted((abs(low), abs(high)))
+        text = (
+            f"{subject}: {show(abs(difference))}{relative} {verdict} than with {other.label}; "
+            f"95% interval {show(least)} to {show(most)}."
+        )
+    if np.isnan(variant.tail) or np.isnan(other.tail):
+        return text
+    ours, theirs = (metric.show(each.tail, figures=3) for each in (variant, other))
+    return f"{text} In the worst 5% of replicates it is {ours}, against {theirs}."
 
 
 def metric_difference(name: str, replicates: pd.DataFrame, baseline: pd.DataFrame) -> Estimate:
@@ -176,13 +287,12 @@ def _best_shares(samples: Sequence[Floats], higher_is_better: bool) -> list[Esti
     return [Estimate(*row) for row in zip(wins / loss.shape[1], low, high, strict=True)]
 
 
-def _verdict(metric: str, row: Mapping[str, Any]) -> str:
-    difference, low, high = Estimate.from_columns(row, f"{metric}_diff")
-    if np.isnan(low):
+def _verdict(difference: Estimate, mean: float) -> str:
+    if np.isnan(difference.low):
         return "unknown"
-    rounding = 1e-12 * abs(row[f"{metric}_mean"])
-    if max(abs(low), abs(high)) <= rounding:
+    rounding = 1e-12 * abs(mean)
+    if max(abs(difference.low), abs(difference.high)) <= rounding:
         return "identical"
-    if low <= 0 <= high:
+    if difference.low <= 0 <= difference.high:
         return "within noise"
-    return "higher" if difference > 0 else "lower"
+    return "higher" if difference.value > 0 else "lower"

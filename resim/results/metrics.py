@@ -103,11 +103,16 @@ class Metric:
             return "n/a"
         return f"{self.show(low, figures)} to {self.show(high, figures)}"
 
-    def figures_to_tell_apart(self, values: Iterable[float]) -> int:
-        """Return the fewest significant figures, from three to five, that keep values distinct."""
+    def show_difference(self, value: float) -> str:
+        """Return a difference for reading. One between shares is in percentage points."""
+        return f"{amount(100 * value)} points" if self.is_share else self.show(value)
+
+    def figures_to_tell_apart(self, values: Iterable[float], most: int = 5) -> int:
+        """Return the fewest significant figures, from three up, that keep some values distinct."""
         values = list(values)
         counts = {
-            figures: len({self.show(value, figures) for value in values}) for figures in (3, 4, 5)
+            figures: len({self.show(value, figures) for value in values})
+            for figures in range(3, most + 1)
         }
         return max(counts, key=counts.__getitem__)
 

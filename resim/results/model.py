@@ -11,7 +11,7 @@ import pandas as pd
 
 from resim.core.clock import Clock
 from resim.core.errors import Note
-from resim.core.text import counted
+from resim.core.text import amount, counted, from_to
 from resim.results import statistics
 from resim.results.estimates import metric_estimate, metric_mean
 from resim.results.metrics import FAILURE_COUNTS, METRICS
@@ -98,6 +98,14 @@ class Results:
             return None
         return Clock.from_record(self.start_utc, self.scenario.get("time_zone"))
 
+    @property
+    def outages(self) -> pd.DataFrame:
+        """The replicates in which anyone loses power.
+
+        :meta private:
+        """
+        return self.replicates[self.replicates["peak_share_out"] > 0]
+
     @cached_property
     def outlook(self) -> Outlook | None:
         """What may really happen: medians and 10-to-90% ranges that hold the model's own error.
@@ -182,8 +190,10 @@ def summary_table(results: Results) -> pd.DataFrame:
     for name, row in results.summary.iterrows():
         metric = METRICS[name]
         if metric.always_shown or abs(row["mean"]) > 0:
-            cells = {column: metric.show(value) for column, value in row.items()}
-            cells["ci95"] = metric.show_interval(row["ci95_low"], row["ci95_high"])
+            low, high = row["ci95_low"], row["ci95_high"]
+            figures = metric.figures_to_tell_apart((low, high), most=4)
+            cells = {column: metric.show(value, figures) for column, value in row.items()}
+            cells["ci95"] = metric.show_interval(low, high, figures)
             rows.append([metric.label, *(cells[column] for column in headers)])
     first = counted(len(results.replicates), "replicate")
     return pd.DataFrame(rows, columns=[first, *headers.values()])
@@ -191,8 +201,8 @@ def summary_table(results: Results) -> pd.DataFrame:
 
 def annual_sentence(annual: Estimate) -> str:
     """Return a sentence on the expected customer-hours a year."""
-    hours = METRICS["customer_hours"]
+    interval = from_to(annual.low, annual.high, amount)
     return (
-        f"Expect {hours.show(annual.value)} customer-hours a year "
-        f"(95% interval {hours.show_interval(annual.low, annual.high)})."
+        f"Expect {amount(annual.value)} customer-hours without power a year"
+        f"{f' (95% interval {interval})' if interval else ''}."
     )

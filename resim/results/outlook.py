@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from resim.core.text import duration, percent
+from resim.core.text import duration, from_to, percent
 
 SAMPLING_ONLY = (
     "A 95% interval is only the error of sampling: it says how well the replicates have measured "
@@ -30,12 +30,8 @@ class Range(NamedTuple):
         return cls(*values.astype(np.float64).quantile([0.1, 0.5, 0.9]).tolist())
 
     def ends(self, show: Callable[[float], str]) -> str:
-        """Return the range as text, with a unit that both ends share written once."""
-        low, high = show(self.p10), show(self.p90)
-        if low == high:
-            return f"{low} at both ends"
-        number, _, unit = low.partition(" ")
-        return f"{number if unit and high.endswith(unit) else low} to {high}"
+        """Return the range as text."""
+        return from_to(self.p10, self.p90, show) or f"{show(self.p10)} at both ends"
 
 
 @dataclass(frozen=True)
@@ -64,9 +60,14 @@ class Outlook:
         return label if self.outages == self.replicates else f"{label}, if power is lost"
 
     def sentences(self, quality: str) -> list[str]:
-        """Return the outlook in words, for a run that counts "customers" or "nodes"."""
+        """Return the outlook in words, with its caveats."""
+        sampling = [SAMPLING_ONLY] if self.replicates > 1 else []
+        return [*self.findings(quality), *self.caveats(), *sampling]
+
+    def findings(self, quality: str) -> list[str]:
+        """Return the figures in words, for a run that counts "customers" or "nodes"."""
         if self.outages == 0:
-            return [f"No {quality} lose power.", *self.caveats()]
+            return [f"No {quality} lose power."]
         peak, hours = self.peak_share_out, self.peak_to_90_h
         peak_range = f" (10-to-90% range: {peak.ends(percent)})"
         time_range = f" (10-to-90% range: {hours.ends(duration)})"
@@ -81,7 +82,6 @@ class Outlook:
         return [
             f"At the peak, {percent(peak.p50)} of {quality} are without power{peak_range}.",
             f"{subject} have power again {duration(hours.p50)} after the peak{time_range}.",
-            *self.caveats(),
         ]
 
     def caveats(self) -> list[str]:
@@ -94,12 +94,12 @@ class Outlook:
             ]
         each = "Each meets another storm and draws" if self.storms_differ else "Each draws"
         sentences = [
-            f"These are medians of {self.replicates:,} replicates. {each} the model's own "
-            f"error in the {parts}, so the ranges say what may really happen."
+            f"These are medians of {self.replicates:,} replicates, with 10-to-90% ranges. {each} "
+            f"the model's own error in the {parts}, so the ranges say what may really happen."
         ]
         if self.replicates < _FEWEST_FOR_A_RANGE:
             sentences.append("So few replicates place a range only roughly: run 100 or more.")
-        return [*sentences, SAMPLING_ONLY]
+        return sentences
 
 
 def outlook_of(scenario: Mapping[str, Any], replicates: pd.DataFrame) -> Outlook | None:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
+import pandas as pd
 
 from resim.core.text import counted, duration
 from resim.results.areas import NETWORK, NODE
@@ -16,32 +16,48 @@ _FEWEST_FOR_A_PROMISE = 50
 
 def time_sentences(results: "Results") -> list[str]:
     """Return what can be promised after known damage, or a dated storm's times as dates."""
-    if results.areas is not None:
-        return _promise_sentences(results)
-    clock, replicates = results.clock, results.replicates
-    if clock is None:
+    if results.areas is None:
+        return [*time_zero_sentences(results), *date_sentences(results)]
+    promises = promise_sentences(results)
+    return [*promises, *promise_caveats(results)] if promises else []
+
+
+def time_zero_sentences(results: "Results") -> list[str]:
+    """Return a sentence on when time 0 is, if it has a date."""
+    return [f"Time 0 is {results.clock.say(0, year=True)}."] if results.clock else []
+
+
+def date_sentences(results: "Results") -> list[str]:
+    """Return when a dated storm's outages peak and mostly end, at the median and when late."""
+    clock, outages, count = results.clock, results.outages, len(results.replicates)
+    if clock is None or outages.empty:
         return []
-    sentences = [f"Time 0 is {clock.say(0, year=True)}."]
-    outages = replicates[replicates["peak_share_out"] > 0]
-    if len(outages):
-        peak_h = outages["peak_h"].median() if "peak_h" in outages else np.nan
-        likely_h, late_h = outages["restored_90_h"].quantile([0.5, 0.9])
-        peak = "" if np.isnan(peak_h) else f"outages peak on {clock.say(peak_h)} and "
-        subject = "At the median" if len(replicates) > 1 else "In this replicate"
-        if len(outages) < len(replicates):
-            subject = "At the median of the replicates with an outage"
-        sentences.append(
-            f"{subject}, {peak}nine in ten of those cut off are back by {clock.say(likely_h)}."
-        )
-        if len(outages) >= _FEWEST_FOR_A_PROMISE:
-            sentences.append(f"One time in ten, that takes until after {clock.say(late_h)}.")
+    likely_h, late_h = outages["restored_90_h"].quantile([0.5, 0.9])
+    peak = ""
+    if "peak_h" in outages:  # The first release did not record it.
+        peak = f"outages peak on {clock.say(outages['peak_h'].median())} and "
+    subject = "At the median" if count > 1 else "In this replicate"
+    if len(outages) < count:
+        subject = "At the median of the replicates with an outage"
+    sentences = [
+        f"{subject}, {peak}nine in ten of those cut off are back by {clock.say(likely_h)}."
+    ]
+    if len(outages) >= _FEWEST_FOR_A_PROMISE:
+        sentences.append(f"One time in ten, they are not back until after {clock.say(late_h)}.")
     return sentences
 
 
-def _promise_sentences(results: "Results") -> list[str]:
+def whole_network(results: "Results") -> pd.Series:
+    """Return the row of ``areas.csv`` that stands for the whole network."""
     assert results.areas is not None
-    clock, count = results.clock, len(results.replicates)
-    whole = results.areas[results.areas["level"] == NETWORK].iloc[0]
+    return results.areas[results.areas["level"] == NETWORK].iloc[0]
+
+
+def promise_sentences(results: "Results") -> list[str]:
+    """Return what can be promised after known damage; nothing if there is no outage to end."""
+    if results.areas is None:
+        return []
+    clock, whole = results.clock, whole_network(results)
     if whole["restored_p90_h"] == 0:
         return []
 
@@ -63,8 +79,13 @@ def _promise_sentences(results: "Results") -> list[str]:
         sentences.append(_slip_sentence(results))
     if whole["restored_p50_h"] > 0:
         sentences.append(f"As likely as not, all are back {by(whole['restored_p50_h'])}.")
-    sentences.append("A promise is a time that is met in nine replicates out of ten.")
-    if count < _FEWEST_FOR_A_PROMISE:
+    return sentences
+
+
+def promise_caveats(results: "Results") -> list[str]:
+    """Return what a promise is, and whether there are too few replicates to make one."""
+    sentences = ["A promise is a time that is met in nine replicates out of ten."]
+    if (count := len(results.replicates)) < _FEWEST_FOR_A_PROMISE:
         sentences.append(f"With {counted(count, 'replicate')} that is rough: run 200 or more.")
     return sentences
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Floats, Ints
+from resim.core.text import percent
 from resim.network.model import Network
 from resim.restoration.backup import BACKUP_COLUMNS, DARK_H, NEEDED_KWH, OUTAGE_H
 from resim.results.statistics import estimate_columns, half_width, share_interval
@@ -45,19 +46,25 @@ def sites_shown(sites: pd.DataFrame) -> pd.DataFrame:
     """Return the first rows of the table as text, for people to read."""
     rows = [
         {
-            "site": f"{site['name']} ({site['id']})" if site.get("name") else site["id"],
+            "site": site_name(site),
             "backup": _backup_shown(site),
-            "loses the grid": f"{site['outage_probability']:.0%}",
-            "goes dark": f"{site['dark_probability']:.0%}",
+            "loses the grid": percent(site["outage_probability"]),
+            "goes dark": percent(site["dark_probability"]),
             "mean hours dark": f"{site['mean_dark_h']:,.1f}",
             "hours dark, 90th": f"{site['dark_p90_h']:,.1f}",
-            "fuel for 9 storms in 10": (
+            "fuel for 9 replicates in 10": (
                 f"{np.ceil(round(site['fuel_p90_h'], 6)):,.0f} h, {site['fuel_p90_kwh']:,.0f} kWh"
             ),
         }
         for _, site in sites.head(_MOST_ROWS_SHOWN).iterrows()
     ]
     return pd.DataFrame(rows)
+
+
+def site_name(site: pd.Series) -> str:
+    """Return what to call a row of the table: its name, if it has one, and its id."""
+    name = site.get("name")
+    return f"{name} ({site['id']})" if isinstance(name, str) and name else str(site["id"])
 
 
 def _backup_shown(site: pd.Series) -> str:

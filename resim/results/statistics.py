@@ -16,6 +16,8 @@ from resim.core.arrays import Floats
 
 _NORMAL_975 = 1.959963984540054
 TAIL_SHARE = 0.05
+FEWEST_FOR_A_TAIL = 20
+"""With fewer replicates, the worst 5% is less than one of them."""
 
 COCHRAN_FACTOR = 25
 NEGLIGIBLE_FAILURES = 1e-6
@@ -105,18 +107,23 @@ def percentile(values: Floats, percent: float) -> Estimate:
 
 
 def cvar(values: Floats, higher_is_better: bool) -> Estimate:
-    """Return the conditional value at risk: the mean of the worst 5% of replicates.
+    """Return the conditional value at risk: the mean of the worst 5% of replicates."""
+    values = _present(values)
+    if len(values) == 0:
+        return _UNKNOWN
+    tail = mean(cvar_terms(values, higher_is_better))
+    return tail if len(values) >= 2 * FEWEST_FOR_A_TAIL else Estimate(tail.value, np.nan, np.nan)
 
-    By Rockafellar and Uryasev's formula it is the mean of one term per replicate, which gives
-    its large-sample interval.
+
+def cvar_terms(values: Floats, higher_is_better: bool) -> Floats:
+    """Return a term for each replicate, whose mean is the CVaR: Rockafellar and Uryasev's formula.
+
+    The terms' spread gives the CVaR's large-sample interval.
     """
     sign = -1 if higher_is_better else 1
-    loss = sign * _present(values)
-    if len(loss) == 0:
-        return _UNKNOWN
+    loss = sign * values
     threshold = np.quantile(loss, 1 - TAIL_SHARE, method="inverted_cdf")
-    tail = mean(sign * (threshold + np.maximum(loss - threshold, 0) / TAIL_SHARE))
-    return tail if len(loss) * TAIL_SHARE >= 2 else Estimate(tail.value, np.nan, np.nan)
+    return np.asarray(sign * (threshold + np.maximum(loss - threshold, 0) / TAIL_SHARE))
 
 
 def bootstrap(
