@@ -119,7 +119,7 @@ def print_notes(notes: Iterable[Note], full: bool = True) -> None:
     if len(assumptions) > 1 and not full:
         assumptions = [
             f"Assumed: {len(assumptions)} things that the inputs do not say. "
-            "Add --full to list them."
+            "The report lists them, and so does --full."
         ]
     for text in assumptions:
         _print_prose(text, sys.stderr, indent="  ")

@@ -5,12 +5,16 @@ import math
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from resim.cli.console import Out, print_notes
+from resim.cli.console import Out, print_notes, print_paragraph
 from resim.core.errors import InputError, Problem
+from resim.core.text import amount, counted, percent
+
+if TYPE_CHECKING:
+    from resim.simulation.hazard import SiteWinds
 
 # The panels into which ``resim import --help`` groups its flags.
 _ANY = "Any source"
@@ -150,8 +154,9 @@ def import_command(
         check_writable(out, "import", [path, *others])
         network = load_network(path, **options)
         save_imported(network, out, path, options)
+    print_paragraph(f"{network!r}.")
     print_notes(network.notes)
-    print(f"{network!r}.\nWrote nodes.csv and spans.csv in {out}.")
+    print(f"Wrote nodes.csv and spans.csv in {out}.")
 
 
 def wind_command(
@@ -190,7 +195,6 @@ def wind_command(
     ] = False,
 ) -> None:
     """Copy a table of sites, adding each one's peak gust in a storm and its time."""
-    from resim.core.text import counted
     from resim.output.wind import check_paths, save_site_winds, save_storm_map
     from resim.simulation.hazard import forecast_site_winds, site_winds
 
@@ -209,18 +213,27 @@ def wind_command(
     save_site_winds(winds, out)
     if plot:
         save_storm_map(winds, plot)
+    _print_gusts(winds)
     print_notes(winds.notes)
-    peak_ms = winds.sites["peak_gust_ms"]
-    gusts = f"{peak_ms.min():.1f} to {peak_ms.max():.1f} m/s to {counted(len(peak_ms), 'site')}"
+    print(f"Every site's gusts are in {out}.")
+
+
+def _print_gusts(winds: "SiteWinds") -> None:
+    from resim.output.subject import wind_speed
+
+    peak_ms, storm = winds.sites["peak_gust_ms"], winds.storm.track.label
+    lowest, highest = wind_speed(peak_ms.min()), wind_speed(peak_ms.max())
+    speeds = highest if lowest == highest else f"{lowest} to {highest}"
+    gusts = f"peak gusts of {speeds} to {counted(len(peak_ms), 'site')}"
     if winds.ensemble is None:
-        print(f"{winds.storm.track.label} brings peak gusts of {gusts}. They are in {out}.")
+        print_paragraph(f"{storm} brings {gusts}.")
         return
     worst = winds.sites.iloc[winds.sites["gust_p90_ms"].argmax()]
-    print(f"The official track of {winds.storm.track.label} brings peak gusts of {gusts}.")
-    print(
-        f"With the forecast's errors, the most threatened site gets {worst['gust_p50_ms']:.1f} m/s "
-        f"(10-to-90% range: {worst['gust_p10_ms']:.1f} to {worst['gust_p90_ms']:.1f}). Every "
-        f"site's percentiles are in {out}."
+    print_paragraph(f"The official track of {storm} brings {gusts}.")
+    print_paragraph(
+        "With the forecast's errors, the most threatened site gets "
+        f"{wind_speed(worst['gust_p50_ms'])} at the median, and over "
+        f"{wind_speed(worst['gust_p90_ms'])} one time in ten."
     )
 
 
@@ -250,13 +263,13 @@ def length_scale_command(
     fit = estimate_length_scale(
         survey, columns=_column_map(columns or []), crs=crs, xy_units=xy_units, seed=seed
     )
-    print_notes(fit.notes)
-    upwards = "or more" if math.isinf(fit.high_m) else f"to {fit.high_m:,.0f} m"
-    print(f"{fit.failed:,} of {fit.poles:,} poles failed.")
-    print(f"Length scale: {fit.length_m:,.0f} m (95% interval {fit.low_m:,.0f} m {upwards}).")
+    upwards = "or more" if math.isinf(fit.high_m) else f"to {amount(fit.high_m)} m"
+    print(f"Length scale: {amount(fit.length_m)} m (95% interval {amount(fit.low_m)} m {upwards}).")
+    print(f"{fit.failed:,} of {fit.poles:,} poles failed ({percent(fit.failed / fit.poles)}).")
     if fit.low_m == 0:
         print("The survey does not rule out independent failures.")
     print(f'\n[correlation]\nkind = "latent"\nlength_m = {fit.length_m:.0f}')
+    print_notes(fit.notes)
 
 
 def fit_command(
@@ -275,8 +288,8 @@ def fit_command(
     from resim.simulation.fragility import fit_file
 
     fit, notes = fit_file(table, moments)
-    print_notes(notes)
     print(json.dumps(asdict(fit), indent=2, allow_nan=False))
+    print_notes(notes)
 
 
 def _column_map(assignments: list[str]) -> dict[str, str]:

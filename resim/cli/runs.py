@@ -64,6 +64,7 @@ def check_command(
         if map_file is not None and scenario.network is None:
             raise InputError(Problem(SCENARIO, "", "There is no [network] to draw. Drop --map."))
         checked = check(scenario, study_checks())
+    _print_verdict(scenario_file, checked)
     _print_description(checked)
     print_notes(checked.notes)
     ready = f", and ready for: resim {', '.join(checked.studies)}" if checked.studies else ""
@@ -79,6 +80,19 @@ def check_command(
         print(f"The map is in {map_file}.")
 
 
+def _print_verdict(scenario_file: Path, checked: "Checked") -> None:
+    from resim.core.text import counted
+
+    warnings = sum(note.level == "warning" for note in checked.notes)
+    print_paragraph(
+        f"{scenario_file} has no errors. It has {counted(warnings, 'warning')} and "
+        f"{counted(len(checked.oddities), 'oddity', 'oddities')}, and leaves "
+        f"{counted(len(checked.defaults), 'key')} at the default."
+    )
+    if checked.network is not None:
+        print_paragraph(f"{checked.network!r}.")
+
+
 def _print_description(checked: "Checked") -> None:
     if checked.facts:
         print_table(("Network", ""), checked.facts, text_columns=2)
@@ -89,9 +103,9 @@ def _print_description(checked: "Checked") -> None:
     if defaults:
         print_table(("Key left at its default", "Value", "Meaning"), defaults, text_columns=3)
     if checked.network is not None:
-        print("Oddities:" if checked.oddities else "The network has no oddities.", flush=True)
+        print("Oddities:" if checked.oddities else "The network has no oddities.")
         for oddity in checked.oddities:
-            print(f"  {oddity}", flush=True)
+            print(f"  {oddity}")
 
 
 def _as_toml(value: object) -> str:
@@ -205,11 +219,19 @@ def _print_comparison(comparison: "Comparison", full: bool) -> None:
 
 def report_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of run or compare.")],
+    full: Full = False,
 ) -> None:
-    """Make a result folder's report.html again."""
-    from resim.output.results import rewrite_report
+    """Print a result folder's answer, and make its report.html again."""
+    from resim.output.results import REPORT, load_results, rewrite_report
+    from resim.results.model import Results
 
-    print(f"Wrote {rewrite_report(folder)}.")
+    rewrite_report(folder)
+    results = load_results(folder)
+    if isinstance(results, Results):
+        _print_run(results, full)
+    else:
+        _print_comparison(results, full)
+    print(f"Wrote {folder / REPORT}.")
 
 
 def export_command(
@@ -233,5 +255,5 @@ def export_command(
     if not network.on_map:
         text = "The network is in local metres. Give centre_lon and centre_lat to put it on a map."
         notes += (warning(text),)
+    print_paragraph(f"{network}{'' if results is None else ', with results'}, written to {out}.")
     print_notes(notes)
-    print(f"{network}{'' if results is None else ', with results'}, written to {out}.")

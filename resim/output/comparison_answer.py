@@ -178,10 +178,11 @@ class _Wording:
         if np.isnan(best.tail):
             return
         if rival is None:
-            yield (
-                f"In the worst 5% of replicates no choice does better than {best.choice}, "
-                f"with {self.show(best.tail)}."
-            )
+            if len(ranking.leaders) < len(ranking.variants):
+                yield (
+                    f"In the worst 5% of replicates no choice does better than {best.choice}, "
+                    f"with {self.show(best.tail)}."
+                )
             return
         figures = (
             f"{rival.choice} does better in the worst 5% of replicates, with "
@@ -227,6 +228,8 @@ class _Wording:
                 f"With {disputed[0].best.conditions}, {text[0].lower()}{text[1:]}"
                 for text in self.tail(disputed[0])
             )
+        elif len(always) < len(choices) and not np.isnan(ranked[0].best.tail):
+            yield "In the worst 5% of replicates, no other choice does clearly better."
         choice = always[0] if always else choices[0]
         alike = [variant for variant in self.variants if variant.choice == choice]
         if len(alike) > 1:
@@ -245,9 +248,9 @@ class _Wording:
         yield f"The mean of {self.noun} {self._spread(variants)}."
         yield from self._tail_spread()
         if any(key.split(".")[0] == "network" for key in self.condition_keys):
-            yield "None is called the best: only networks with the same customers are ranked."
+            yield "They are not ranked. Networks are ranked only as designs for the same customers."
         else:
-            yield "None is called the best: they differ in weather or assumptions, not in a decision."
+            yield "They are not ranked, because they differ in the weather or an assumption."
 
     def _spread(self, variants: Sequence[Variant]) -> str:
         """Return the end of a sentence on how far the means of some variants lie apart."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,14 +46,18 @@ def run_answer(results: Results) -> Answer:
     else:
         answer = _mean_answer(results)
     if annual := results.annual_customer_hours:
-        answer = replace(answer, question="What do hurricanes cost in outages, year by year?")
-        if annual.value > 0:
-            answer = replace(answer, sentences=(annual_sentence(annual), *answer.sentences))
+        yearly = [annual_sentence(annual)] if annual.value > 0 else []
+        answer = replace(
+            answer,
+            question="How much outage do hurricanes bring in a year?",
+            sentences=(*yearly, *answer.sentences),
+            basis=f"A replicate is one hurricane, and not one year. {answer.basis}",
+        )
     return replace(
         answer,
         sentences=answer.sentences[:_MOST_SENTENCES],
         headlines=(*answer.headlines, *_site_headlines(results)),
-        basis=" ".join((answer.basis, *given_from_python([results.scenario]))),
+        basis=" ".join((answer.basis, *given_from_python([results.scenario]))).strip(),
         details=(*answer.sentences[_MOST_SENTENCES:], *answer.details, *_site_sentences(results)),
     )
 
@@ -85,7 +90,7 @@ def _no_outage_answer(results: Results) -> Answer:
     if _may_cut_power(results):
         chance = float(share_interval(np.zeros(1), count)[1][0])
         sentences.append(
-            f"An outage is still possible: so many replicates put its chance below {percent(chance)}."
+            f"An outage is still possible: its chance may be as high as {percent(chance)}."
             if count > 1
             else "An outage is still possible. Run 100 replicates or more to find its chance."
         )
@@ -152,7 +157,7 @@ def _outlook_answer(results: Results, outlook: Outlook) -> Answer:
 
     quality, outages = results.scenario["quality"], results.outages
     failures = _failures(outages[list(FAILURE_COUNTS)].median())
-    typical = f"A typical outage has {failures} and {_line_crews(results)}."
+    typical = f"The typical damage is {failures}, to be repaired by {_line_crews(results)}."
     costs = Range.of(results.replicates["cost_usd"])
     headlines = (
         *_chance_headlines(results),
@@ -184,8 +189,9 @@ def _mean_answer(results: Results) -> Answer:
         *_total_headlines(results),
     ]
     if not suffix:
-        label = f"Resilience over {duration(results.scenario['horizon_h'])}"
-        headlines.append(_mean_headline("resilience", label, results.replicates, percent))
+        label = f"Resilience over {results.scenario['horizon_h']:,g} hours"
+        show = partial(percent, figures=3)
+        headlines.append(_mean_headline("resilience", label, results.replicates, show))
     basis = (
         f"These are means of {count:,} replicates, each one way that the damage and repairs may "
         "go. Their 95% intervals cover the chance of the draws, not doubt about the models."
@@ -209,21 +215,19 @@ def _mean_sentences(results: Results) -> Iterator[str]:
     customers = counted(int(results.nodes["customers"].sum()), "customer")
     whole = customers if results.scenario["quality"] == "customers" else "nodes"
     peak, last_h = outages[["peak_share_out", "restored_h"]].mean()
-    outcome = (
-        f"leaves {percent(peak)} of the network's {whole} without power, "
-        f"and the last are back after {duration(last_h)}."
-    )
+    dark = f"{percent(peak)} of the network's {whole} without power"
+    back = f"the last are back after {duration(last_h)}"
     if len(outages) == count:
-        yield f"{_cause(results)} {outcome}"
+        yield f"{_cause(results)} leaves {dark}, and {back}."
     else:
         share = f"{len(outages):,} of {count:,} replicates"
-        yield f"{_cause(results)} cuts power in {share}, and then {outcome}"
+        yield f"{_cause(results)} cuts power in {share}: in those it leaves {dark}, and {back}."
     worst_h = results.summary.loc["restored_h", "p95"]
     if count >= FEWEST_FOR_A_TAIL and worst_h > last_h and duration(worst_h) != duration(last_h):
         yield f"In the worst 5% of replicates, restoration takes {duration(worst_h)} or more."
     failures = _failures(outages[list(FAILURE_COUNTS)].mean())
-    opening = "The average outage has" if count > 1 else "The outage has"
-    yield f"{opening} {failures} and {_line_crews(results)}."
+    opening = "In the average outage the damage" if count > 1 else "The damage"
+    yield f"{opening} is {failures}, to be repaired by {_line_crews(results)}."
 
 
 def _time_origin(results: Results) -> Iterator[str]:

@@ -187,8 +187,8 @@ def comparison_table(
         wins = _best_shares(samples, METRICS[name].higher_is_better)
         for row, table, values, won in zip(rows, replicates, samples, wins, strict=True):
             row |= metric_estimate(name, table).columns(f"{name}_mean")
-            for percent in _PERCENTILES:
-                row |= statistics.percentile(values, percent).columns(f"{name}_p{percent}")
+            for level in _PERCENTILES:
+                row |= statistics.percentile(values, level).columns(f"{name}_p{level}")
             row |= statistics.cvar(values, METRICS[name].higher_is_better).columns(f"{name}_cvar")
             row |= metric_difference(name, table, replicates[0]).columns(f"{name}_diff")
             row |= won.columns(f"{name}_best_share")

@@ -13,6 +13,8 @@ def test_init_then_run_then_report(cli, tmp_path, monkeypatch):
     assert done.code == 0
     assert "Warning" not in done.err
     assert "Resilience" in done.out
+    assert "SAIDI" not in done.out
+    assert done.err.count("Assumed:") == 1
     assert {path.name for path in (tmp_path / "results").iterdir()} == {
         "summary.json",
         "replicates.csv",
@@ -28,7 +30,10 @@ def test_init_then_run_then_report(cli, tmp_path, monkeypatch):
     page = tmp_path / "results" / "report.html"
     first = page.read_bytes()
     page.unlink()
-    assert cli("report", "results").code == 0
+    full = cli("report", "results", "--full")
+    assert full.out.startswith(done.out.partition("The results are in")[0])
+    assert "SAIDI" in full.out
+    assert f"Assumed: {full.err.count('Assumed:')} things" in done.err
     assert page.read_bytes() == first
 
 

@@ -55,7 +55,7 @@ def test_a_saving_is_a_share_of_the_baseline_and_a_year_has_each_variants_own_st
     """Three crews save 550 of 1,190 customer-hours a storm."""
     scenario = resim.load_scenario(write_worked_case(tmp_path), {"replicates": 2})
     comparison = resim.compare(scenario, {"crews.count": [1, 3]})
-    assert "550 (46.2%) lower" in comparison.findings[0]
+    assert "550 (46%) lower" in comparison.findings[0]
     runs = [comparison.replicates[:2], comparison.replicates[2:]]
     table = comparison_table([{}, {}], runs, [0.5, 0.25], "customer_hours")
     assert table["annual_customer_hours_mean"].tolist() == [595, 160]

@@ -1,6 +1,7 @@
 """Resilience curves, metrics across variants, and fragility curves."""
 
 from collections.abc import Mapping
+from functools import partial
 from math import ceil
 from typing import Literal
 
@@ -11,14 +12,16 @@ from matplotlib.ticker import MultipleLocator, PercentFormatter, StrMethodFormat
 
 from resim.core.clock import Clock
 from resim.core.errors import ResimError
-from resim.core.text import duration, percent
+from resim.core.text import duration, from_to, percent
 from resim.core.units import H_PER_DAY, MS_PER_MPH
 from resim.fragility.curves import Curve
 from resim.output.figures.style import COLOURS, literal, series_style, styled
+from resim.output.subject import run_subject
 from resim.results.comparison import Comparison
 from resim.results.metrics import METRICS, check_metric_name
 from resim.results.model import Results
 from resim.results.outlook import Outlook
+from resim.results.statistics import FEWEST_FOR_A_TAIL
 
 _MOST_IN_LEGEND = 16
 _MARKERS = ("o", "s", "^", "D")
@@ -28,6 +31,7 @@ _MS_PER_UNIT = {"m/s": 1.0, "mph": MS_PER_MPH}
 _LEAST_SHOWN = 1e-5
 _FEWEST_DATED_DAYS = 3
 _MOST_DATED_STEPS = 6
+_LAST_DATED_SHARE = 0.94  # Any nearer to the end of the axis, a date would run off the picture.
 
 
 def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> Axes:
@@ -39,6 +43,9 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
             _draw_outlook(ax, curve, results.outlook)
         else:
             _draw_band(ax, results)
+        if results.storm_name:
+            title = f"{literal(run_subject(results))}\n{ax.get_title(loc='left')}"
+            ax.set_title(title, loc="left", size=11)
     else:
         run, curve = results.baseline, results.curves
         _draw_variants(ax, results)
@@ -62,9 +69,10 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
 def metric_by_variant(
     comparison: Comparison, metric: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw a metric's mean, its interval and its 5th to 95th percentile against the first key.
+    """Draw a metric's mean, its spread and its tail against the first varied key.
 
-    Each combination of the other varied keys is a series.
+    The mean has its 95% interval, the spread is from the 5th to the 95th percentile, and the tail
+    is the mean of the worst 5% of replicates. Each combination of the other keys is a series.
     """
     metric = check_metric_name(metric or comparison.metric)
     ax, table = styled(ax), comparison.table
@@ -86,6 +94,9 @@ def metric_by_variant(
         ax.vlines(
             x, rows[f"{metric}_p5"], rows[f"{metric}_p95"], colour, lw=7, alpha=0.2, label=band
         )
+        if (rows["replicates"] >= FEWEST_FOR_A_TAIL).all():
+            tail = "Mean of the worst 5%" if index == 0 else ""
+            ax.plot(x, rows[f"{metric}_cvar"], "x", color=colour, label=tail)
         is_numeric = table[key].dtype.kind in "if"  # No line joins values that have no order.
         ax.errorbar(
             x,
@@ -100,7 +111,7 @@ def metric_by_variant(
     ax.set(xlabel=literal(key), ylabel=METRICS[metric].label)
     if others:
         ax.set_ylabel(f"{METRICS[metric].label}: mean, with 95% interval")
-    ax.yaxis.set_major_formatter(_NUMBER)
+    ax.yaxis.set_major_formatter(PercentFormatter(1) if METRICS[metric].is_share else _NUMBER)
     if len(groups) <= _MOST_IN_LEGEND:
         ax.legend(frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return ax
@@ -139,6 +150,8 @@ def _date_ticks(ax: Axes, clock: Clock) -> None:
         return
 
     def label(hours: float, _: float) -> str:
+        if hours > _LAST_DATED_SHARE * ax.get_xlim()[1]:
+            return f"{hours:,.0f}"
         moment = clock.at(hours)
         return f"{hours:,.0f}\n{moment:%a} {moment.day} {moment:%b}"
 
@@ -166,9 +179,11 @@ def _draw_band(ax: Axes, results: Results) -> None:
         ax.plot(curve["time_h"], curve["mean"], color=COLOURS[0], lw=2, label=label)
         ax.plot(curve["time_h"], curve["p50"], color=COLOURS[0], lw=1, ls="--", label="Median")
     mean, low, high = results.summary.loc["resilience", ["mean", "ci95_low", "ci95_high"]]
-    interval = "" if np.isnan(low) else f" (95% interval {low:.4f} to {high:.4f})"
-    horizon_h = results.scenario["horizon_h"]
-    ax.set_title(f"Resilience over {horizon_h:g} h: {mean:.4f}{interval}", loc="left", size=11)
+    show = partial(percent, figures=3)
+    title = f"Resilience over {results.scenario['horizon_h']:g} h: {show(mean)}"
+    if interval := from_to(low, high, show):
+        title += f" (95% interval {interval})"
+    ax.set_title(title, loc="left", size=11)
     # Where restoration is slow, the curve itself runs through the lower right corner.
     is_slow = curve["p5"].iloc[len(curve) // 2 :].min() < 0.3
     ax.legend(frameon=False, loc="best" if is_slow else "lower right")
