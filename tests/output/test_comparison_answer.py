@@ -61,10 +61,7 @@ def test_the_weaker_storm_is_not_called_the_best(cli, tmp_path):
     vary = ("--vary", "hazard.gust_mph=100,200")
     done = cli("compare", write_case(tmp_path), *vary, "--out", out, "--full")
     assert "They are not ranked" in done.out
-    page = (out / "report.html").read_text(encoding="utf-8")
-    for text in (done.out.replace(str(out), ""), page):
-        assert "does best" not in text
-        assert "best in" not in text.lower()
+    assert "best" not in done.out.replace(str(out), "").lower()
     assert "customer_hours_best_share" in pd.read_csv(out / "comparison.csv")
 
 

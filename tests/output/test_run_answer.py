@@ -13,10 +13,10 @@ from resim.output.subject import subject
 from tests.scenarios import ROOT, write_case, write_worked_case
 
 ONE_CREW = "[crews]\ncount = 1\npole_repair_h = { mean = 10, sd = 0 }\n"
-TRACK = """AL992031, ZELDA, 3,
-20310930, 0000,  , HU, 24.0N, 80.0W, 110, 950
-20310930, 1800,  , HU, 26.0N, 80.0W, 110, 950
-20311001, 1200,  , HU, 28.0N, 80.0W, 110, 950
+TRACK = """time_utc,name,lon,lat,wind_kt
+2031-09-30 00:00,Zelda,-80,24,110
+2031-09-30 18:00,Zelda,-80,26,110
+2031-10-01 12:00,Zelda,-80,28,110
 """
 
 
@@ -82,18 +82,18 @@ def test_the_answer_counts_a_failed_source_and_lent_crews(tmp_path):
 
 
 def test_a_storm_is_named_when_its_file_is_gone_and_in_a_folder_that_has_no_name(tmp_path):
-    (tmp_path / "track.txt").write_text(TRACK)
-    tables = 'centre_lon = -80\ncentre_lat = 26.3\n[hazard]\nkind = "track"\npath = "track.txt"\n'
+    (tmp_path / "track.csv").write_text(TRACK)
+    tables = 'centre_lon = -80\ncentre_lat = 26.3\n[hazard]\nkind = "track"\npath = "track.csv"\n'
     results = resim.run(resim.load_scenario(write_case(tmp_path, tables), {"replicates": 2}))
     unnamed = replace(results, storm_name=None)
-    assert run_answer(unnamed).subject == "Zelda 2031 (AL992031), from 30 September 2031"
-    (tmp_path / "track.txt").write_text(TRACK.replace("ZELDA", "OTHER"))
-    assert run_answer(unnamed).subject == "The storm in track.txt, from 30 September 2031"
+    assert run_answer(unnamed).subject == "Zelda 2031, from 30 September 2031"
+    (tmp_path / "track.csv").write_text(TRACK.replace("Zelda", "Other"))
+    assert run_answer(unnamed).subject == "The storm in track.csv, from 30 September 2031"
     resim.save_results(results, tmp_path / "out")
-    (tmp_path / "track.txt").unlink()
+    (tmp_path / "track.csv").unlink()
     shutil.rmtree(tmp_path / "feeder")
     answer = run_answer(resim.load_results(tmp_path / "out"))
-    assert answer.subject == "Zelda 2031 (AL992031), 30 September to 1 October 2031"
+    assert answer.subject == "Zelda 2031, 30 September to 1 October 2031"
 
 
 def test_a_forecast_is_named_with_its_advisory():
