@@ -223,7 +223,7 @@ def _print_gusts(winds: "SiteWinds") -> None:
 
     peak_ms, storm = winds.sites["peak_gust_ms"], winds.storm.track.label
     lowest, highest = wind_speed(peak_ms.min()), wind_speed(peak_ms.max())
-    speeds = highest if lowest == highest else f"{lowest} to {highest}"
+    speeds = highest if lowest == highest else f"between {lowest} and {highest}"
     gusts = f"peak gusts of {speeds} to {counted(len(peak_ms), 'site')}"
     if winds.ensemble is None:
         print_paragraph(f"{storm} brings {gusts}.")

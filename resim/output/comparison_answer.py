@@ -191,7 +191,7 @@ class _Wording:
         if ranking.is_tail_clear:
             yield f"The mean and the tail disagree: {figures}."
         else:
-            yield f"The tail may disagree: {figures}, but that is within noise."
+            yield f"The tail may disagree: {figures}, but that may be noise."
 
     def cost(self, ranking: Ranking) -> Iterator[str]:
         """Yield what the best choice adds to the cost of restoration, or takes off it."""
@@ -218,18 +218,22 @@ class _Wording:
                 f"on {self.noun}{', or as well as any,' if is_tied else ''} for every {conditions}."
             )
         else:
-            winners = [f"{each.best.choice} with {each.best.conditions}" for each in ranked]
+            winners = [
+                f"{each.best.choice} with {each.best.conditions}"
+                for each in ranked
+                if len(each.leaders) < len(each.variants)
+            ]
             yield (
                 f"Which choice does best on {self.noun} depends on {conditions}: "
                 f"{joined(winners, most=_MOST_NAMED)}."
             )
-        if disputed := [ranking for ranking in ranked if ranking.is_tail_clear]:
-            yield from (
-                f"With {disputed[0].best.conditions}, {text[0].lower()}{text[1:]}"
-                for text in self.tail(disputed[0])
-            )
+        disputed = [ranking for ranking in ranked if ranking.best_in_tail]
+        if disputed:
+            clearest = max(disputed, key=lambda ranking: ranking.is_tail_clear)
+            for text in self.tail(clearest):
+                yield f"With {clearest.best.conditions}, {text[0].lower()}{text[1:]}"
         elif len(always) < len(choices) and not np.isnan(ranked[0].best.tail):
-            yield "In the worst 5% of replicates, no other choice does clearly better."
+            yield "In the worst 5% of replicates, no other choice does better."
         choice = always[0] if always else choices[0]
         alike = [variant for variant in self.variants if variant.choice == choice]
         if len(alike) > 1:

@@ -23,7 +23,7 @@ from resim.results.promises import (
     whole_network,
 )
 from resim.results.sites import site_name
-from resim.results.statistics import FEWEST_FOR_A_TAIL, share_interval
+from resim.results.statistics import FEWEST_FOR_A_TAIL, NEGLIGIBLE_FAILURES, share_interval
 
 _FAILURE_NOUNS = {
     "failed_poles": ("failed pole", "failed poles"),
@@ -87,24 +87,27 @@ def _no_outage_answer(results: Results) -> Answer:
     failures = results.replicates[list(FAILURE_COUNTS)].mean()
     if failures.any():
         sentences.append(f"It leaves {_failures(failures)} to repair.")
-    if _may_cut_power(results):
-        chance = float(share_interval(np.zeros(1), count)[1][0])
-        sentences.append(
-            f"An outage is still possible: its chance may be as high as {percent(chance)}."
-            if count > 1
-            else "An outage is still possible. Run 100 replicates or more to find its chance."
-        )
+    chance = _highest_chance_of_outage(results)
+    if chance >= 1:
+        sentences.append("An outage is still possible. Run 100 replicates or more for its chance.")
+    elif chance > NEGLIGIBLE_FAILURES:
+        most = percent(max(chance, 0.001))
+        sentences.append(f"An outage is still possible, with a chance of up to about {most}.")
     return Answer(_outage_question(results), run_subject(results), tuple(sentences))
 
 
-def _may_cut_power(results: Results) -> bool:
-    """Return whether a replicate that was not run could have an outage."""
-    if hazard_kind(results.scenario) in ("forecast", "seasons"):
-        return True
-    return any(
-        ((table["failure_probability"] > 0) & (table["customers_cut"] > 0)).any()
-        for table in (results.nodes, results.spans)
-    )
+def _highest_chance_of_outage(results: Results) -> float:
+    """Return an upper limit on the chance of an outage, when no replicate has had one."""
+    count, scenario = len(results.replicates), results.scenario
+    sampled = float(share_interval(np.zeros(1), count)[1][0]) if count > 1 else 1.0
+    has_processes = "processes" in scenario.get("from_python", {})
+    if has_processes or hazard_kind(scenario) in ("forecast", "seasons"):
+        return sampled
+    # In one given storm, it is at most the sum of the chances of all that could cut power.
+    assets = pd.concat([results.nodes, results.spans])
+    if scenario["quality"] == "customers":
+        assets = assets[assets["customers_cut"] > 0]
+    return min(sampled, float(assets["failure_probability"].sum()))
 
 
 def _promise_answer(results: Results, promises: list[str]) -> Answer:
@@ -226,7 +229,7 @@ def _mean_sentences(results: Results) -> Iterator[str]:
     if count >= FEWEST_FOR_A_TAIL and worst_h > last_h and duration(worst_h) != duration(last_h):
         yield f"In the worst 5% of replicates, restoration takes {duration(worst_h)} or more."
     failures = _failures(outages[list(FAILURE_COUNTS)].mean())
-    opening = "In the average outage the damage" if count > 1 else "The damage"
+    opening = "The average outage's damage" if count > 1 else "The damage"
     yield f"{opening} is {failures}, to be repaired by {_line_crews(results)}."
 
 

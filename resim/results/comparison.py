@@ -1,7 +1,7 @@
 """Variants of a scenario, compared replicate by replicate."""
 
 import html
-import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -129,16 +129,20 @@ def variants_of(comparison: Comparison) -> list[Variant]:
     """Return a comparison's rows in order."""
     name, decisions = comparison.metric, comparison.decisions
     others = [key for key in comparison.keys if key not in decisions]
+    rows = comparison.table.to_dict("records")
+    names = [(_assignments(row, decisions), _assignments(row, others)) for row in rows]
+    alike, seen = Counter(names), Counter[tuple[str, str]]()
     variants, start = [], 0
-    for row in comparison.table.to_dict("records"):
+    for row, (choice, conditions) in zip(rows, names, strict=True):
         label, count = row["variant"], row["replicates"]
-        # Variants whose values would read alike, such as two lambdas, are told apart by a number.
-        number = "".join(re.findall(r" #\d+$", label))
+        seen[choice, conditions] += 1
+        if alike[choice, conditions] > 1:  # Two lambdas, for one, have the same name.
+            choice += f" ({seen[choice, conditions]} of {alike[choice, conditions]})"
         variants.append(
             Variant(
                 label,
-                choice=_assignments(row, decisions) + number if others else label,
-                conditions=_assignments(row, others) if decisions else label,
+                choice=choice if others else label,
+                conditions=conditions if decisions else label,
                 replicates=comparison.replicates[start : start + count],
                 mean=row[f"{name}_mean"],
                 tail=row[f"{name}_cvar"] if count >= statistics.FEWEST_FOR_A_TAIL else np.nan,

@@ -96,9 +96,11 @@ def _slip_sentence(results: "Results") -> str:
     nodes = results.slipped[results.slipped["level"] == NODE]
     if nodes.empty:
         return "No customer's promise has slipped since the earlier estimate."
-    has_customers = nodes["customers"].any()
-    weight = nodes["customers"] if has_customers else nodes["customers"] + 1
-    noun, is_new = "customer" if has_customers else "node", nodes["change"] == "newly out"
+    if nodes["customers"].any():
+        noun, weight = "customer", nodes["customers"]
+    else:
+        noun, weight = "node", pd.Series(1, nodes.index)
+    is_new = nodes["change"] == "newly out"
     parts = []
     if not is_new.all():
         most = duration(nodes["slipped_h"].max())

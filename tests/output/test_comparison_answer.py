@@ -93,6 +93,18 @@ def test_choices_are_ranked_within_each_weather(worked):
     assert "300 (33%) lower than with wind=storm, plan=a" in comparison.findings[2]
 
 
+def test_two_strategies_of_one_name_are_each_followed_through_every_weather(worked):
+    variants = [
+        ({"wind": wind, "plan": "<lambda>"}, STEADY * wind * size)
+        for size in (2, 1)
+        for wind in (1, 3)
+    ]
+    answer = comparison_answer(made_up(worked, ("plan",), *variants))
+    assert (
+        answer.sentences[0] == "plan=<lambda> (2 of 2) does best on customer-hours for every wind."
+    )
+
+
 def test_a_lead_within_noise_is_no_win(worked):
     nearly = STEADY + np.resize([-10.0, 9.9], 200)
     comparison = made_up(worked, ("plan",), ({"plan": "a"}, STEADY), ({"plan": "b"}, nearly))

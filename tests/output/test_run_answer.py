@@ -58,8 +58,11 @@ def test_a_share_is_not_rounded_to_none_or_all(tmp_path, near, far, share):
 
 
 def test_no_outage_is_called_impossible_only_if_nothing_can_fail(tmp_path):
-    """Wilson's upper end for none in 20 is 3.84 / 23.84."""
-    assert "as high as 16%" in run_answer(two_poles(tmp_path, 1e-9)).sentences[1]
+    """Where storms differ only the sample can tell: Wilson's limit for none in 20 is 3.84/23.84."""
+    rare = two_poles(tmp_path, 0.002)
+    assert "up to about 0.2%" in run_answer(rare).sentences[1]
+    seasons = replace(rare, scenario={**rare.scenario, "hazard": {"kind": "seasons"}})
+    assert "up to about 16%" in run_answer(seasons).sentences[1]
     assert run_answer(two_poles(tmp_path, 0)).sentences == (
         "A gust of 100 mph (45 m/s) cuts no customer's power in any of 20 replicates.",
     )

@@ -59,10 +59,14 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
     varied = results.keys if isinstance(results, Comparison) else ()
     counted = "share" if "quality" in varied else run.scenario["quality"]
     ax.set_ylabel(f"{counted.capitalize()} with power")
-    storms_differ = any(key.split(".")[0] == "hazard" for key in varied)
-    ax.set_xlabel("Hours from the start of each storm" if storms_differ else time_label(run))
-    if run.clock and not storms_differ:
-        _date_ticks(ax, run.clock)
+    if any(key.split(".")[0] == "hazard" for key in varied):
+        ax.set_xlabel("Hours from the start of each storm")
+    elif "now" in varied:
+        ax.set_xlabel("Hours from each variant's own time 0")
+    else:
+        ax.set_xlabel(time_label(run))
+        if run.clock:
+            _date_ticks(ax, run.clock)
     return ax
 
 
