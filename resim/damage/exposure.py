@@ -22,6 +22,8 @@ class Exposure:
         expected_faults: Their mean numbers of faults. That is the probability, except for a span
             that can take several.
         strongest_ms: The strongest gust anywhere on the network at each of the wind's times.
+        steps_to_peak: Within so many of those times every asset that may fail has had its peak
+            gust. No span takes a fault after that.
     """
 
     wind: Wind
@@ -29,6 +31,7 @@ class Exposure:
     probability: Floats
     expected_faults: Floats
     strongest_ms: Floats
+    steps_to_peak: int
 
     def unsafe_h(self, safe_gust_ms: float) -> list[tuple[float, float]]:
         """Return the start and end of each spell when the wind is too strong to work in."""
@@ -64,15 +67,24 @@ def expose(wind: Wind, fragility: Fragility, nodes: int, assets: int) -> Exposur
 
 def exposure_of(wind: Wind, fragility: Fragility, assets: Ints) -> Exposure:
     """Return the exposure of some assets that can fail, as if the network had no others."""
-    peak_gust_ms, probability = np.empty((2, len(assets)))
-    strongest_ms = np.zeros(len(wind.times_h))
-    for chunk in point_chunks(len(assets), wind):
-        gust_ms, from_deg = wind.history(assets[chunk])
-        peak_gust_ms[chunk] = gust_ms.max(axis=1)
-        strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
-        probability[chunk] = fragility.probability(assets[chunk], gust_ms, from_deg).max(axis=1)
+    peak_gust_ms, probability = np.zeros((2, len(assets)))
+    strongest_ms, steps_to_peak = np.zeros(len(wind.times_h)), 1
+    is_span = fragility.takes_several_faults(assets)
+    for rows in (np.flatnonzero(~is_span), np.flatnonzero(is_span)):
+        for chunk in point_chunks(len(rows), wind):
+            some = rows[chunk]
+            gust_ms, from_deg = wind.history(assets[some])
+            peak_steps = gust_ms.argmax(axis=1)
+            peak_gust_ms[some] = gust_ms[np.arange(len(some)), peak_steps]
+            strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
+            steps_to_peak = max(steps_to_peak, int(peak_steps.max()) + 1)
+            if not is_span[some[0]]:
+                over_time = fragility.probability(assets[some], gust_ms, from_deg)
+                probability[some] = over_time.max(axis=1)
+    # A span's faults follow from its strongest gust alone.
     expected_faults = fragility.expected_faults(assets, peak_gust_ms, probability)
-    return Exposure(wind, peak_gust_ms, probability, expected_faults, strongest_ms)
+    probability[is_span] = -np.expm1(-expected_faults[is_span])
+    return Exposure(wind, peak_gust_ms, probability, expected_faults, strongest_ms, steps_to_peak)
 
 
 def point_chunks(count: int, wind: Wind) -> Iterator[slice]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import isqrt, nan
+from math import nan
 
 import numpy as np
 
@@ -118,24 +118,20 @@ def fault_times_h(
         times_h: The steps' times, rising.
         level: Each fault's draw, at most what its span's peak gust gives.
     """
-    rows, strongest_ms = np.arange(len(level))[:, None], np.maximum.accumulate(gust_ms, axis=1)
-    level = np.minimum(level[:, None], expected_at(strongest_ms[:, -1:]))
-
-    def first_to_reach(steps: Ints) -> Ints:
-        reached = expected_at(strongest_ms[rows, steps]) >= level
-        reached[:, -1] = True  # Rounding must not carry a level past the peak.
-        return np.asarray(steps[rows, reached.argmax(axis=1, keepdims=True)])
-
-    # Faults never fall as gusts rise, so a search in strides, and then within one, finds the step.
-    # Of n steps, it works out about 2√n.
-    last, stride = len(times_h) - 1, isqrt(len(times_h))
-    strides = np.append(np.arange(0, last, stride), last)
-    stride_end = first_to_reach(np.broadcast_to(strides, (len(level), len(strides))))
-    step = first_to_reach((stride_end + np.arange(1 - stride, 1)).clip(min=0))
-    previous = (step - 1).clip(min=0)
-    before, after = np.hsplit(expected_at(strongest_ms[rows, np.hstack((previous, step))]), 2)
-    early = np.divide(after - level, after - before, out=np.zeros(step.shape), where=after > before)
-    return np.asarray(times_h[step] - early * (times_h[step] - times_h[previous]))[:, 0]
+    rows, strongest_ms = np.arange(len(level)), np.maximum.accumulate(gust_ms, axis=1)
+    step = np.full(len(level), len(times_h) - 1)
+    before = after = expected_at(strongest_ms[:, -1:])[:, 0]
+    level = np.minimum(level, after)  # Rounding must not carry a level past the peak.
+    # Faults never fall as gusts rise, so bisection finds the first step that reaches each level.
+    # It leaves the faults expected by that step in ``after``, and by the step before in ``before``.
+    for power in reversed(range((len(times_h) - 1).bit_length())):
+        earlier = np.maximum(step - 2**power, 0)
+        expected = expected_at(strongest_ms[rows, earlier][:, None])[:, 0]
+        reaches = expected >= level
+        step, after = np.where(reaches, earlier, step), np.where(reaches, expected, after)
+        before = np.where(reaches, before, expected)
+    early = np.divide(after - level, after - before, out=np.zeros(len(step)), where=after > before)
+    return np.asarray(times_h[step] - early * (times_h[step] - times_h[np.maximum(step - 1, 0)]))
 
 
 @kernel

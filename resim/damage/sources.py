@@ -1,6 +1,6 @@
 """Where each replicate's faults come from: a list of known damage, or a storm and fragility."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property, partial
@@ -16,9 +16,9 @@ from resim.damage.exposure import Exposure, expose, point_chunks
 from resim.damage.faults import Faults, fault_times_h, first_crossing_h, span_faults
 from resim.damage.observed import ModelError, ObservedLaw, ScaledExposure
 from resim.damage.sampler import Failing, Sampler
-from resim.damage.screening import Screen, near
+from resim.damage.screening import SMOOTH_MODELS, Screen, near
 from resim.fragility.model import Fragility
-from resim.hazard.wind import MovingWind, Storms, Wind
+from resim.hazard.wind import MovingWind, Storms
 
 _NO_ERROR = ModelError()
 
@@ -77,8 +77,8 @@ class DamageSource(Protocol):
     def draw(self, replicates: range) -> Iterator[Damage]:
         """Yield each replicate's damage, which does not depend on the others that are drawn."""
 
-    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
-        """Return what :meth:`mean_exposure` needs of some replicates, to be added to the rest."""
+    def exposure_terms(self, damage: Damage) -> Floats:
+        """Return what one replicate adds to the sums that :meth:`mean_exposure` takes."""
 
     def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
         """Return every asset's peak gust and probability of failure, averaged over replicates."""
@@ -116,7 +116,7 @@ class KnownDamage:
         for _ in replicates:
             yield Damage(self.faults)
 
-    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+    def exposure_terms(self, damage: Damage) -> Floats:
         return np.empty(0)
 
     def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
@@ -173,15 +173,14 @@ class StormDamage:
     def notes(self) -> tuple[Note, ...]:
         return (*self.storms.notes, *self.fragility.notes, *self.sampler.notes)
 
-    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+    def exposure_terms(self, damage: Damage) -> Floats:
         if not self.varies:
             return np.empty(0)
-        gust_ms, probability = np.zeros((2, len(self.first.peak_gust_ms)))
-        for damage in damages:
-            assert damage.exposure is not None
-            gust_ms += damage.exposure.peak_gust_ms
-            probability[self.at_risk] += damage.exposure.probability
-        return np.stack((gust_ms, probability))
+        assert damage.exposure is not None
+        gust_ms, probability = terms = np.zeros((2, len(self.first.peak_gust_ms)))
+        gust_ms[:] = damage.exposure.peak_gust_ms
+        probability[self.at_risk] = damage.exposure.probability
+        return terms
 
     def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:
         if self.varies:
@@ -225,7 +224,8 @@ class StormDamage:
 
     @cached_property
     def _screen(self) -> Screen:
-        return Screen.of(self.fragility)
+        assert self.storms.area is not None
+        return Screen.of(self.fragility, self.storms.area)
 
     def _error(self, replicate: int) -> ModelError:
         return self.law.error(self.seed, replicate) if self.law else _NO_ERROR
@@ -259,7 +259,7 @@ class StormDamage:
         if scaled.stretch is not None:
             # An asset fails when the wind's own probability, so stretched, reaches its draw.
             reached = -np.expm1(np.log1p(-reached) / scaled.stretch[failed[~several]])
-        times_h = self._failure_times_h(scaled.exposure.wind, once, reached)
+        times_h = self._failure_times_h(scaled.exposure, once, reached)
         if several.any():
             spans, span_times_h = self._span_faults(
                 scaled, replicate, failed[several], quantile[several]
@@ -284,17 +284,28 @@ class StormDamage:
             return assets, times_h
         if scaled.stretch is not None:
             level = level / scaled.stretch[failed[which]]
+        steps = scaled.exposure.steps_to_peak
         for chunk in point_chunks(len(assets), wind):
-            gust_ms, _ = wind.history(assets[chunk])
+            gust_ms = wind.early_gusts_ms(assets[chunk], steps)
             expected_at = partial(self.fragility.expected_span_faults, assets[chunk])
-            times_h[chunk] = fault_times_h(expected_at, gust_ms, wind.times_h, level[chunk])
+            times_h[chunk] = fault_times_h(expected_at, gust_ms, wind.times_h[:steps], level[chunk])
         return assets, times_h
 
-    def _failure_times_h(self, wind: Wind, assets: Ints, quantile: Floats) -> Floats:
-        times_h = np.zeros(len(assets))
+    def _failure_times_h(self, exposure: Exposure, assets: Ints, quantile: Floats) -> Floats:
+        """Return when each of some assets that fail only once does so."""
+        wind, fragility, times_h = exposure.wind, self.fragility, np.zeros(len(assets))
         if not wind.moving:
             return times_h
+        # Most fail by the peak gust, and need no later step. Other models may read the whole storm.
+        is_smooth = all(isinstance(model, SMOOTH_MODELS) for model in fragility.models)
+        steps = exposure.steps_to_peak if is_smooth else len(wind.times_h)
         for chunk in point_chunks(len(assets), wind):
-            over_time = self.fragility.probability(assets[chunk], *wind.history(assets[chunk]))
-            times_h[chunk] = first_crossing_h(over_time, wind.times_h, quantile[chunk])
+            some, draws = assets[chunk], quantile[chunk]
+            gust_ms, from_deg = wind.history(some)
+            chance = np.zeros(gust_ms.shape)
+            chance[:, :steps] = fragility.probability(some, gust_ms[:, :steps], from_deg[:, :steps])
+            if steps < len(wind.times_h) and (stands := chance.max(axis=1) < draws).any():
+                later = np.s_[stands, steps:]
+                chance[later] = fragility.probability(some[stands], gust_ms[later], from_deg[later])
+            times_h[chunk] = first_crossing_h(chance, wind.times_h, draws)
         return times_h

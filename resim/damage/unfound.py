@@ -5,7 +5,7 @@ listed are still independent, and only the reports of who has power tie their zo
 With correlation, the same holds given one more value for each zone.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from math import exp
@@ -130,7 +130,7 @@ class PartlyKnownDamage:
         """The mean number of damaged assets that are not on the list."""
         return float(self.probability[self.unseen.assets].sum())
 
-    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+    def exposure_terms(self, damage: Damage) -> Floats:
         return np.empty(0)
 
     def mean_exposure(self, sums: Floats, replicates: int) -> tuple[Floats, Floats]:

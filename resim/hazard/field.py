@@ -42,14 +42,21 @@ def gusts(vortices: Vortices, places: Floats, table: Floats | None = None) -> tu
 
 
 @kernel
-def swirl_table(vortices: Vortices) -> Floats:
-    """Return each vortex's profile in each quadrant, for :func:`gusts` to look up."""
-    table = np.zeros((len(vortices), _INTERVALS + 2, 4))
+def swirl_table(vortices: Vortices, middle: Floats, within_km: float) -> Floats:
+    """Return each vortex's profile in each quadrant, for :func:`gusts` to look up.
+
+    The table is filled only for places that are within so many km of ``middle``.
+    """
+    table, frame = np.zeros((len(vortices), _INTERVALS + 2, 4)), _frame(middle)
     for step in range(len(vortices)):
         vortex = vortices[step]
-        exponent = vortex["exponent"]
-        for entry in range(_INTERVALS):
-            radius_km = vortex["rmax_km"] * entry / (_INTERVALS - entry)
+        exponent, rmax_km = vortex["exponent"], vortex["rmax_km"]
+        away_km, _, _ = _offset(vortex["x"], vortex["y"], vortex["z"], frame)
+        nearest = int(_table_position(max(away_km - within_km, 0.0), rmax_km))
+        farthest = int(_table_position(away_km + within_km, rmax_km))
+        # A place reads the entry after its own too, and one more each way allows for rounding.
+        for entry in range(max(nearest - 1, 0), min(farthest + 3, _INTERVALS)):
+            radius_km = rmax_km * entry / (_INTERVALS - entry)
             log_ratio = _log_ratio(vortex, radius_km)
             for quadrant in range(4):
                 if quadrant == 0 or exponent[quadrant] > 0 or exponent[quadrant - 1] > 0:
@@ -109,7 +116,7 @@ def _gusts(vortices: Vortices, places: Floats, table: Floats) -> tuple[Floats, F
         frame = _frame(places[point])
         for step in range(steps):
             radius_km[step], east[step], north[step] = _offset(x[step], y[step], z[step], frame)
-            position[step] = _INTERVALS * radius_km[step] / (radius_km[step] + rmax_km[step])
+            position[step] = _table_position(radius_km[step], rmax_km[step])
         if len(table):
             _look_up(table, position, east, north, swirl_ms)
         else:
@@ -123,6 +130,12 @@ def _gusts(vortices: Vortices, places: Floats, table: Floats) -> tuple[Floats, F
             gust_ms[point, step] = _gust_ms(east_ms, north_ms, radius_km[step], gust_factor[step])
             from_deg[point, step] = _bearing_deg(-east_ms, -north_ms)
     return gust_ms, from_deg
+
+
+@kernel
+def _table_position(radius_km: float, rmax_km: float) -> float:
+    """Return where a distance from the centre lies among the entries of :func:`swirl_table`."""
+    return _INTERVALS * radius_km / (radius_km + rmax_km)
 
 
 @kernel

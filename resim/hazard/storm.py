@@ -74,7 +74,7 @@ class Storm:
             recent_wind_ms=np.interp(times_h, *self._recent_winds),
             deficit_hpa=at(deficit_hpa),
             rmax_km=at(rmax_km),
-            radii_km=np.stack(list(map(at, radii_km)), axis=-1).reshape(*lat.shape, -1, 4),
+            radii_km=_between_fixes(times_h, track.times_h, radii_km),
             east_ms=degrees_east * np.cos(np.radians(lat)) * ms_per_degree,
             north_ms=(at(track.lat, after_h) - at(track.lat, before_h)) * ms_per_degree,
         )
@@ -149,10 +149,15 @@ class Storm:
         return times_h[steps:], windows_ms.max(axis=1)
 
     @cached_property
-    def _complete_fixes(self) -> tuple[Floats, Floats, list[Floats]]:
-        """The pressure deficit, rmax and twelve wind radii at every fix, with gaps estimated."""
+    def _complete_fixes(self) -> tuple[Floats, Floats, Floats]:
+        """The pressure deficit, rmax and wind radii at every fix, with gaps estimated."""
         track = self.track
         deficit_hpa = np.maximum(AMBIENT_HPA - track.pressure_hpa, 1.0)
+        radii_km = track.radii_km
+        filled_km = [
+            _filled_fading(track.times_h, one_radius_km, _GALE_MEMORY_H)
+            for one_radius_km in radii_km.reshape(len(radii_km), -1).T
+        ]
         return (
             _filled_from_usual(
                 track.times_h, deficit_hpa, usual_deficit_hpa(track.wind_ms, track.lat)
@@ -160,10 +165,7 @@ class Storm:
             _filled_from_usual(
                 track.times_h, track.rmax_km, usual_rmax_km(track.wind_ms, track.lat)
             ),
-            [
-                _filled_fading(track.times_h, radii_km, _GALE_MEMORY_H)
-                for radii_km in track.radii_km.reshape(len(track.times_h), -1).T
-            ],
+            np.column_stack(filled_km).reshape(radii_km.shape),
         )
 
 
@@ -277,6 +279,14 @@ def along_great_circle(
     north = np.arcsin(np.clip(sin_lat * cos_arc + cos_lat * sin_arc * cos_heading, -1, 1))
     onward = np.arctan2(sin_heading * cos_lat, cos_lat * cos_arc * cos_heading - sin_lat * sin_arc)
     return lon + np.degrees(east), np.degrees(north), onward
+
+
+def _between_fixes(times_h: Floats, fixes_h: Floats, radii_km: Floats) -> Floats:
+    """Interpolate all of a track's radii at once, from [fixes, 3, 4] to [times, 3, 4]."""
+    position = np.interp(times_h, fixes_h, np.arange(len(fixes_h)))
+    before = position.astype(np.int64)
+    change_km = np.diff(radii_km, axis=0, append=radii_km[-1:])
+    return np.asarray(radii_km[before] + (position - before)[..., None, None] * change_km[before])
 
 
 def _filled_from_usual(times_h: Floats, given: Floats, usual: Floats) -> Floats:

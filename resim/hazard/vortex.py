@@ -1,5 +1,6 @@
 """A storm at one instant, reduced to the few numbers from which its wind anywhere follows."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from resim.core.arrays import Floats
+from resim.core.kernels import kernel
 from resim.core.units import M_PER_KM, MS_PER_KT
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.track import RADII_KT, unit_vectors
@@ -37,6 +39,7 @@ _OUTER_EXPONENTS = (0.5, 1.0)
 # A storm that has lately been a major hurricane has the whole gust factor. No station record
 # comes from a storm below the first of these winds, so the factor falls no further there.
 _WEAK_TO_MAJOR_MS = (25.0, 50.0)
+_RADII_MS = np.array(RADII_KT) * MS_PER_KT
 _QUADRANT_BEARINGS = np.radians([45.0, 135.0, 225.0, 315.0])
 
 VORTEX = np.dtype(
@@ -177,34 +180,51 @@ def _fill_from_wind(vortex: Vortices, states: StormStates, correction: LandCorre
     strength = np.clip(states.recent_wind_ms, *_WEAK_TO_MAJOR_MS) / _WEAK_TO_MAJOR_MS[1]
     vortex["gust_factor"] = GUST_PER_MARINE_WIND * strength**correction.weak_storm_exponent
     if states.radii_km.any():
-        _fill_from_radii(vortex, states.radii_km, drift_ms, drift_bearing)
+        radii_km = states.radii_km.reshape(vortex.size, -1, len(_QUADRANT_BEARINGS))
+        _fill_from_radii(vortex.reshape(-1), radii_km.copy())
 
 
-def _fill_from_radii(
-    vortex: Vortices, radii_km: Floats, drift_ms: Floats, drift_bearing: Floats
-) -> None:
+@kernel
+def _fill_from_radii(vortices: Vortices, radii_km: Floats) -> None:
     """Join the peak to each quadrant's radii by power laws, from the strongest wind outwards.
 
     A radius that is 0, or inside the one before it, gets a stretch of no length. One that the
     swirl cannot meet within the limits of the exponent is missed, and the next is aimed at from
     where the swirl then is. So the swirl is continuous and falls outwards whatever the radii are.
     """
-    swirl_bearing = _QUADRANT_BEARINGS - vortex["spin"][..., None] * np.radians(90 + INFLOW_DEG)
-    angle = swirl_bearing - drift_bearing[..., None]
-    along_ms, across_ms = drift_ms[..., None] * np.cos(angle), drift_ms[..., None] * np.sin(angle)
-    # The last radius reached and the swirl there, as ln(r / rmax) and ln(peak / swirl).
-    knot, fall = np.zeros(angle.shape), np.zeros(angle.shape)
-    for stretch, wind in enumerate(reversed(range(radii_km.shape[-2]))):
-        # This is the swirl that, with the drift added as a vector, makes the radius's wind.
-        wind_ms = RADII_KT[wind] * MS_PER_KT
-        swirl_ms = np.maximum(np.sqrt(np.maximum(wind_ms**2 - across_ms**2, 0)) - along_ms, 1.0)
-        reach = radii_km[..., wind, :] / vortex["rmax_km"][..., None]
-        length = np.maximum(np.log(np.maximum(reach, 1.0)) - knot, 0)
-        wanted = np.log(vortex["peak_ms"][..., None] / swirl_ms) - fall
-        exponent = np.clip(wanted / np.maximum(length, 1e-9), *_INNER_EXPONENTS)
-        knot, fall = knot + length, fall + exponent * length
-        vortex["knot"][..., stretch:] = knot[..., None]
-        vortex["inner_exponent"][..., stretch] = exponent
-    # Beyond the last radius the swirl goes on falling at its mean rate so far.
-    outer = np.clip(fall / np.maximum(knot, 1e-9), *_OUTER_EXPONENTS)
-    vortex["exponent"] = np.where(knot > 0, outer, 0.0)
+    winds = radii_km.shape[1]
+    for step in range(len(vortices)):
+        vortex = vortices[step]
+        for quadrant in range(4):
+            along_ms, across_ms = _drift_by_swirl_ms(vortex, quadrant)
+            # The last radius reached and the swirl there, as ln(r / rmax) and ln(peak / swirl).
+            knot, fall = 0.0, 0.0
+            for stretch in range(winds):
+                wind = winds - 1 - stretch
+                reach = radii_km[step, wind, quadrant] / vortex["rmax_km"]
+                length = math.log(reach) - knot if reach > 1 else 0.0
+                if length > 0:
+                    # This is the swirl that, with the drift added to it, makes the radius's wind.
+                    swirl_ms = math.sqrt(max(_RADII_MS[wind] ** 2 - across_ms**2, 0)) - along_ms
+                    wanted = math.log(vortex["peak_ms"] / max(swirl_ms, 1.0)) - fall
+                    exponent = _within(wanted / length, _INNER_EXPONENTS)
+                    vortex["inner_exponent"][quadrant, stretch] = exponent
+                    knot, fall = knot + length, fall + exponent * length
+                for later in range(stretch, len(_RADII_MS)):
+                    vortex["knot"][quadrant, later] = knot
+            if knot > 0:  # Beyond the last radius the swirl goes on falling at its mean rate.
+                vortex["exponent"][quadrant] = _within(fall / knot, _OUTER_EXPONENTS)
+
+
+@kernel
+def _drift_by_swirl_ms(vortex: Any, quadrant: int) -> tuple[float, float]:
+    """Return the drift's parts along and across the swirl in the middle of a quadrant."""
+    bearing = _QUADRANT_BEARINGS[quadrant] - vortex["spin"] * math.radians(90 + INFLOW_DEG)
+    east, north = math.sin(bearing), math.cos(bearing)
+    east_ms, north_ms = vortex["drift_east_ms"], vortex["drift_north_ms"]
+    return east_ms * east + north_ms * north, north_ms * east - east_ms * north
+
+
+@kernel
+def _within(value: float, limits: tuple[float, float]) -> float:
+    return min(max(value, limits[0]), limits[1])

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -85,6 +85,10 @@ class Wind(ABC):
         A point's values do not depend on which others are asked for, so ask in chunks.
         """
 
+    def early_gusts_ms(self, points: Ints, steps: int) -> Floats:
+        """Return the gusts of :meth:`history` at only the first so many times."""
+        return self.history(points)[0][:, :steps]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UniformWind(Wind):
@@ -122,21 +126,22 @@ class MovingWind(Wind):
     @cached_property
     def surroundings(self) -> Surroundings:
         x, y, z = self.area.middle
-        return surroundings(
-            self.storm, *np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-        )
+        lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+        return surroundings(self.storm, lon, lat)
 
     def history(self, points: Ints) -> tuple[Floats, Floats]:
         return gusts(self.vortices, self.area.places[points], self._table)
 
-    def patch_history(self) -> tuple[Floats, Floats, Ints]:
-        """Return the history of each small patch's middle, and the patch of every point."""
-        middles, patch_of = self.area.patches
-        return *gusts(self.vortices, middles, self._table), patch_of
+    def early_gusts_ms(self, points: Ints, steps: int) -> Floats:
+        return gusts(self.vortices[:steps], self.area.places[points], self._table[:steps])[0]
+
+    def patch_history(self, patches: slice) -> tuple[Floats, Floats]:
+        """Return the history at the middle of some of the area's patches."""
+        return gusts(self.vortices, self.area.patches.middles[patches], self._table)
 
     @cached_property
     def _table(self) -> Floats:
-        return swirl_table(self.vortices)
+        return swirl_table(self.vortices, self.area.middle, self.area.radius_km)
 
 
 class Storms(Protocol):
@@ -149,6 +154,10 @@ class Storms(Protocol):
     @property
     def varies(self) -> bool:
         """Whether each replicate meets a different storm."""
+
+    @property
+    def area(self) -> "Area | None":
+        """The network's assets on the globe, if the storms vary."""
 
     @property
     def rate_per_year(self) -> float | None:
@@ -173,6 +182,7 @@ class OneStorm:
     only: Wind
     name: str | None = None
     varies = False
+    area = None
     rate_per_year = None
     strongest_gust_ms = None
 
@@ -203,27 +213,40 @@ class Area:
         """Return the area of points given in degrees."""
         places = unit_vectors(lon, lat)
         side_km = np.ptp(places, axis=0).max() * EARTH_RADIUS_KM / _PROBES_ACROSS
-        probes, probe_of = _clusters(places, max(side_km, _LEAST_PROBE_SPACING_KM))
+        probes, probe_of = _patches(places, max(side_km, _LEAST_PROBE_SPACING_KM))
         slack = np.linalg.norm(places - probes[probe_of], axis=1).max()
         return cls(places, probes, float(slack * EARTH_RADIUS_KM))
 
     @cached_property
     def middle(self) -> Floats:
-        """The mean of the points."""
-        return np.asarray(self.places.mean(axis=0))
+        """The middle of the points."""
+        mean = self.places.mean(axis=0)
+        return np.asarray(mean / np.linalg.norm(mean))
 
     @cached_property
-    def patches(self) -> tuple[Floats, Ints]:
-        """The middles of patches too small for the wind to differ, and each point's patch."""
-        return _clusters(self.places, _PATCH_KM)
+    def radius_km(self) -> float:
+        """The farthest that any point is from the middle."""
+        return float(distances_km(self.places, self.middle[None]).max())
+
+    @cached_property
+    def patches(self) -> "Patches":
+        """The points, gathered in patches that are too small for the wind to differ."""
+        return _patches(self.places, _PATCH_KM)
 
 
-def _clusters(places: Floats, side_km: float) -> tuple[Floats, Ints]:
-    """Return the middle of the points in each cube of a regular grid, and each point's cube."""
+class Patches(NamedTuple):
+    """The middle of each group of nearby points, as a unit vector, and the group of each point."""
+
+    middles: Floats
+    of_point: Ints
+
+
+def _patches(places: Floats, side_km: float) -> Patches:
+    """Return points grouped by the cubes of a regular grid."""
     cubes = ((places - places.min(axis=0)) / (side_km / EARTH_RADIUS_KM)).astype(np.int64)
     cube = np.unique(cubes @ (cubes.max() + 1) ** np.arange(3), return_inverse=True)[1]
     middles = np.stack([np.bincount(cube, axis) for axis in places.T], axis=-1, dtype=float)
-    return middles / np.linalg.norm(middles, axis=1, keepdims=True), cube
+    return Patches(middles / np.linalg.norm(middles, axis=1, keepdims=True), cube)
 
 
 def passage(storm: Storm, area: Area, zero_h: float | None = None) -> Wind:
@@ -273,17 +296,19 @@ def passage(storm: Storm, area: Area, zero_h: float | None = None) -> Wind:
 
 def surroundings(storm: Storm, lon: float, lat: float) -> Surroundings:
     """Return how far a storm has weakened at a place, and its peak gusts in the region around."""
-    # The points lie on a sunflower's spiral, which covers a disc evenly. The first is the middle.
-    turns = np.arange(_REGION_POINTS)
-    offsets_m = (
-        _REGION_KM * M_PER_KM * np.sqrt(turns / _REGION_POINTS) * np.exp(1j * _GOLDEN_ANGLE * turns)
-    )
-    gust_ms, peak_h = storm.peak_gusts(
-        *LocalMap(lon, lat).to_degrees(offsets_m.real, offsets_m.imag)
-    )
+    gust_ms, peak_h = storm.peak_gusts(*_region_around(lon, lat))
     at_peak = storm.states(np.nan_to_num(peak_h[:1]))
     wind_ms, recent_ms = at_peak.wind_ms.item(), at_peak.recent_wind_ms.item()
     return Surroundings(1 - wind_ms / recent_ms if recent_ms > wind_ms else 0.0, gust_ms)
+
+
+@lru_cache(maxsize=1)  # Every storm of a run asks for the same place.
+def _region_around(lon: float, lat: float) -> tuple[Floats, Floats]:
+    """Return the longitudes and latitudes of points that cover a region evenly, middle first."""
+    turns = np.arange(_REGION_POINTS)  # They lie on a sunflower's spiral.
+    radius_m = _REGION_KM * M_PER_KM * np.sqrt(turns / _REGION_POINTS)
+    angle = _GOLDEN_ANGLE * turns
+    return LocalMap(lon, lat).to_degrees(radius_m * np.cos(angle), radius_m * np.sin(angle))
 
 
 def _steps_per_h(

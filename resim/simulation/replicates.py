@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, islice
 from typing import TypeVar
 
 import numpy as np
@@ -102,8 +102,11 @@ class Replicator:
         return system, damage
 
 
-Summarise = Callable[[Replicator, range, Sequence[Damage]], Summary]
-"""Restores the damage of a block of replicates, and returns what a study keeps of them."""
+Summarise = Callable[[Replicator, range, Iterable[Damage]], Summary]
+"""Restores the damage of a block of replicates, and returns what a study keeps of them.
+
+The damage may be drawn only as it is asked for, so it can be gone through only once.
+"""
 
 
 def map_blocks(
@@ -123,27 +126,32 @@ def _run_block(
 ) -> list[Summary]:
     summaries = []
     # Consecutive replicators with the same source of damage draw it once.
-    for source, sharing in groupby(replicators, lambda replicator: replicator.damage):
-        damages = list(source.draw(replicates))
+    for source, group in groupby(replicators, lambda replicator: replicator.damage):
+        sharing = list(group)
+        damages: Iterable[Damage] = source.draw(replicates)
+        # Damage that varies comes with arrays of every asset, so it is kept only to be shared.
+        if len(sharing) > 1 or not source.varies:
+            damages = list(damages)
         summaries += [summarise(replicator, replicates, damages) for replicator in sharing]
     return summaries
 
 
-def measure_block(replicator: Replicator, replicates: range, damages: Sequence[Damage]) -> Block:
+def measure_block(replicator: Replicator, replicates: range, damages: Iterable[Damage]) -> Block:
     """Return the metrics, curves and sums of those of a block's replicates that a run has."""
     replicates = range(replicates.start, min(replicates.stop, replicator.replicates))
-    damages = damages[: len(replicates)]
+    damages = islice(damages, len(replicates))
     sections = len(replicator.system.sections)
     metrics = np.empty((len(replicates), len(METRICS)))
     curves = np.empty((len(replicates), len(replicator.basis.times_h)))
     outage_h, restored_h = np.empty((2, len(replicates), sections))
     failed = [np.empty(0, np.int64)]
-    site_figures = []
+    site_figures, exposure_sums = [], np.zeros(1)
     for row, (replicate, damage) in enumerate(zip(replicates, damages, strict=True)):
         outcome = replicator.restore(damage, replicate)
         metrics[row], curves[row] = measure(replicator.basis, outcome)
         outage_h[row], restored_h[row] = outcome.section_outage_h, outcome.section_restored_h
         failed.append(outcome.failed)
+        exposure_sums = exposure_sums + replicator.damage.exposure_terms(damage)
         figures = outcome.site_figures
         if figures is not None and replicate * figures.shape[1] < MOST_SITE_FIGURES:
             site_figures.append(figures)
@@ -159,6 +167,6 @@ def measure_block(replicator: Replicator, replicates: range, damages: Sequence[D
         failed=np.concatenate(failed),
         outage_sums=np.array([outage_h.sum(axis=0), (outage_h**2).sum(axis=0)]),
         restored_h=restored_h[: max(0, timed_replicates - replicates.start)].copy(),
-        exposure_sums=replicator.damage.exposure_sums(damages),
+        exposure_sums=exposure_sums,
         site_figures=np.array(site_figures),
     )

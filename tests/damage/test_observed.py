@@ -149,7 +149,7 @@ def test_a_spans_mean_chance_is_over_every_replicate_of_a_block():
     damage = damage_of(SPREAD)
     draws = list(damage.draw(range(3)))
     chance = np.mean([1 - exp(-levelled(each.faults.model_error)) for each in draws])
-    _, probability = damage.mean_exposure(damage.exposure_sums(draws), 3)
+    _, probability = damage.mean_exposure(sum(map(damage.exposure_terms, draws)), 3)
     assert probability[damage.at_risk] == pytest.approx([chance, chance])
 
 

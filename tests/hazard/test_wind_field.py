@@ -109,7 +109,9 @@ def test_the_wind_is_smooth_and_falls_outwards_whatever_the_radii():
         assert (np.diff(gust_ms) < 0).all()
         assert np.diff(gust_ms).min() > -0.01 * gust_ms[0]
         vortex = storm.vortices(np.zeros(1))
-        looked_up_ms = gusts(vortex, unit_vectors(lon, lat), swirl_table(vortex))[0][:, 0]
+        places = unit_vectors(lon, lat)
+        table = swirl_table(vortex, places[0], float(np.ptp(distance_km)))
+        looked_up_ms = gusts(vortex, places, table)[0][:, 0]
         assert looked_up_ms == pytest.approx(gust_ms, abs=0.005 * gust_ms[0])
 
 

@@ -125,7 +125,7 @@ def test_a_precision_out_of_reach_is_a_warning():
 
 def test_crews_stand_down_between_the_crossings_of_the_safe_wind():
     wind = UniformWind(gust_ms=0, times_h=np.array([0.0, 2, 4, 6, 8]))
-    exposure = Exposure(wind, *np.empty((3, 0)), np.array([10.0, 30, 10, 10, 50]))
+    exposure = Exposure(wind, *np.empty((3, 0)), np.array([10.0, 30, 10, 10, 50]), 5)
     assert exposure.unsafe_h(20) == [(1, 3), (6.5, 8)]
     assert exposure.unsafe_h(60) == []
 

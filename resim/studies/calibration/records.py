@@ -1,7 +1,7 @@
 """What was observed in one storm, and the same figures from replicates of that storm."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -168,7 +168,7 @@ def compared_readings(record: Record, runs: StormReplicates) -> tuple[pd.DataFra
 
 
 def _measure_block(
-    record: Record, replicator: Replicator, replicates: range, damages: Sequence[Damage]
+    record: Record, replicator: Replicator, replicates: range, damages: Iterable[Damage]
 ) -> Floats:
     rows, basis, times_h = [], replicator.basis, record.times_h
     for replicate, damage in zip(replicates, damages, strict=True):

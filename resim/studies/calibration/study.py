@@ -211,7 +211,7 @@ def _with_trial(simulation: Simulation, trial: Trial) -> Simulation:
 
 
 def _block_shares(
-    times_h: Floats, replicator: Replicator, replicates: range, damages: Sequence[Damage]
+    times_h: Floats, replicator: Replicator, replicates: range, damages: Iterable[Damage]
 ) -> Floats:
     shares = np.empty((len(replicates), len(times_h)))
     for replicate, damage, row in zip(replicates, damages, shares, strict=True):

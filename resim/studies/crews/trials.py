@@ -1,6 +1,6 @@
 """Draw each replicate's damage once, and restore it with any number of crews."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -159,7 +159,7 @@ class Trials:
 
 
 def _with_all_clear(
-    replicator: Replicator, replicates: range, damages: Sequence[Damage]
+    replicator: Replicator, replicates: range, damages: Iterable[Damage]
 ) -> list[Drawn]:
     return [
         Drawn(

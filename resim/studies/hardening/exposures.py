@@ -60,6 +60,7 @@ def amended(exposure: Exposure, old: Fragility, new: Fragility, changed: Bools) 
         few = exposure_of(exposure.wind, new, others)
         probability[others], faults[others] = few.probability, few.expected_faults
         peak_gust_ms[others] = few.peak_gust_ms
+        exposure = replace(exposure, steps_to_peak=max(exposure.steps_to_peak, few.steps_to_peak))
     return replace(
         exposure,
         peak_gust_ms=peak_gust_ms,
@@ -115,7 +116,7 @@ class PartlyHardened(StormDamage):
         for before, after in pairs:
             yield self._mixed(before, after)
 
-    def exposure_sums(self, damages: Sequence[Damage]) -> Floats:
+    def exposure_terms(self, damage: Damage) -> Floats:
         return np.empty(0)
 
     def _mixed(self, before: Damage, after: Damage) -> Damage:

@@ -1,6 +1,6 @@
 """Simulate sets of works, today and over their life, all on the same storms and repair times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, field, fields, replace
@@ -141,7 +141,7 @@ def _distinct(stages: Sequence[Stage]) -> dict[frozenset[int], Stage]:
     return distinct
 
 
-def _costs(replicator: Replicator, replicates: range, damages: Sequence[Damage]) -> Floats:
+def _costs(replicator: Replicator, replicates: range, damages: Iterable[Damage]) -> Floats:
     prices, rows = replicator.basis.prices, []
     for replicate, damage in zip(replicates, damages, strict=True):
         outcome = replicator.restore(damage, replicate)
