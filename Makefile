@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint wheel-test bench docs
 
 demo: $(VENV)/.core
-	$(BIN)/resim run scenarios/category3.toml --out results/category3
+	$(BIN)/resim run scenarios/michael/scenario.toml --out results/michael
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
@@ -22,7 +22,7 @@ bench: $(VENV)/.dev
 docs: $(VENV)/.dev demo
 	$(BIN)/python docs/generate.py
 	$(BIN)/jupyter-execute --inplace notebooks/*.ipynb
-	cp results/category3/curve.png docs/images/curve.png
+	cp results/michael/curve.png docs/images/curve.png
 
 wheel-test:
 	PYTHON=$(PYTHON) bash tests/wheel.sh
