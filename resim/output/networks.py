@@ -18,6 +18,7 @@ _SCENARIO = """\
 #
 # Edit anything here or in feeder/, and see what resim makes of it with: resim check scenario.toml
 
+profile = "paper"          # only poles fail; "observed" adds what real storms do, such as trees
 seed = 1
 replicates = 500
 horizon_h = 120            # resilience is the mean share with power over this time
@@ -32,7 +33,6 @@ from_deg = 0               # where it blows from, clockwise from north
 
 [fragility]
 wood = "surface"           # or "mechanics", "kriging"
-spans = "none"             # "trees" lets trees bring wires down too
 
 [correlation]
 kind = "latent"            # or "event"
