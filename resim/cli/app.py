@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from resim.cli import crews, inputs, runs, studies
+from resim.cli import inputs, runs, studies
 from resim.cli.console import print_error, print_remarks
 from resim.cli.interrupts import stopping_on_interrupt
 from resim.core.errors import ResimError
@@ -25,7 +25,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "correlation": studies.correlation_command,
     "length-scale": inputs.length_scale_command,
     "calibrate": studies.calibrate_command,
-    "crews": crews.crews_command,
+    "crews": studies.crews_command,
     "harden": studies.harden_command,
     "lifecycle": studies.lifecycle_command,
     "tower": studies.tower_command,

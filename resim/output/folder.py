@@ -124,7 +124,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Write ``summary.json`` as strict JSON."""
-    text = json.dumps(_as_json(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(as_json(summary), indent=2, ensure_ascii=False, allow_nan=False)
     replace_file(folder / SUMMARY, text + "\n")
 
 
@@ -186,14 +186,14 @@ def _own_summary(folder: Path) -> dict[str, Any] | None:
     return summary if is_own else None
 
 
-def _as_json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """Return a value with arrays as lists, and with None for NaN and infinity."""
     if isinstance(value, Mapping):
-        return {str(key): _as_json(item) for key, item in value.items()}
+        return {str(key): as_json(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):
-        return [_as_json(item) for item in value]
+        return [as_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

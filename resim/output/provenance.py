@@ -2,20 +2,34 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import tomli_w
 
-from resim.core.errors import Note
+from resim.core.errors import InputError, Note, Problem, warning
 from resim.core.frames import FrameTable, with_frames_replaced
 from resim.core.settings import Key, all_keys, options
-from resim.output.folder import check_writable, whole_folder
+from resim.core.text import listed
+from resim.output.folder import (
+    SUMMARY,
+    as_json,
+    check_writable,
+    claimed,
+    leftovers,
+    read_summary,
+    whole_folder,
+)
+from resim.output.saved import SavedStudy
+from resim.readers.files import file_hash
 from resim.scenario.load import input_hashes, input_paths, read_toml
 from resim.scenario.model import Scenario, scenario_data
+
+if TYPE_CHECKING:  # Workers import this module, and have no use for what reports import.
+    from resim.output.report.study import StudyReport
 
 SCENARIO_FILE = "scenario.toml"
 # resim reads "data\new" in a scenario as a Windows path, so control characters are spelled out.
@@ -35,6 +49,7 @@ def study_folder(
     scenario: Scenario | Mapping[str, Any],
     summary: Mapping[str, Any],
     inputs: Mapping[str, str] | None = None,
+    report: "Callable[[SavedStudy], StudyReport] | None" = None,
 ) -> Iterator[Path]:
     """Yield a scratch folder for a study's files, which becomes ``folder`` if the block succeeds.
 
@@ -46,6 +61,7 @@ def study_folder(
         summary: The study's own part of ``summary.json``.
         inputs: The input files' hashes from before the study. Without them, those of the files
             that are still there are taken now.
+        report: Makes ``report.html`` from the files that the block has written.
     """
     data = scenario_data(scenario) if isinstance(scenario, Scenario) else scenario
     if inputs is None:
@@ -64,12 +80,33 @@ def study_folder(
 
     data, summary = with_frames_replaced(data, keep), with_frames_replaced(summary, keep)
     head = {"seed": data["seed"], "inputs": inputs, "from_python": data.get("from_python", {})}
-    with whole_folder(folder, study, {**head, **summary}, _input_files(data)) as staging:
+    summary = {**head, **summary}
+    with whole_folder(folder, study, summary, _input_files(data)) as staging:
         for name, content in frames.items():
             (staging / name).parent.mkdir(exist_ok=True)
             (staging / name).write_bytes(content)
         (staging / SCENARIO_FILE).write_bytes(scenario_toml(data, folder).encode())
         yield staging
+        if report is not None:
+            report(SavedStudy(staging, as_json(summary), read_scenario_data(staging))).write()
+
+
+def open_saved(folder: Path) -> SavedStudy:
+    """Open any study's folder. One that lacks a table is refused, and an edit draws a warning."""
+    if not (folder / SUMMARY).exists() and leftovers(folder.resolve()):
+        with claimed(folder):  # This puts back results that a killed save had set aside.
+            pass
+    summary = read_summary(folder)
+    needed = [name for name in summary["files"] if name.endswith((".csv", ".json", SCENARIO_FILE))]
+    if missing := [name for name in needed if not (folder / name).is_file()]:
+        message = "is missing, so the results are not whole. Put it back or run them again."
+        raise InputError(*(Problem(str(folder), "", f"{name} {message}") for name in missing))
+    warnings = []
+    if edited := [name for name in needed if file_hash(folder / name) != summary["files"][name]]:
+        text = f"These may not be the results as run: {listed(edited)} changed after saving."
+        warnings.append(warning(text))
+    scenario = read_scenario_data(folder) if SCENARIO_FILE in needed else {}
+    return SavedStudy(folder, summary, scenario, tuple(warnings))
 
 
 def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:

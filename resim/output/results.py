@@ -11,21 +11,19 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from resim.core.errors import InputError, Note, Problem, warning
-from resim.core.text import listed
+from resim.core.errors import InputError, Note, Problem
 from resim.output.figures import curves, storm
 from resim.output.figures.style import PAGE_WIDE_IN, detached_axes, save_figure
 from resim.output.folder import (
-    SUMMARY,
     claimed,
-    leftovers,
     read_summary,
     replace_file,
     write_summary,
 )
-from resim.output.provenance import SCENARIO_FILE, note_records, read_scenario_data, study_folder
+from resim.output.provenance import note_records, open_saved, study_folder
 from resim.output.report.page import report_html, work_sheets_html
 from resim.output.report.parts import REPORT
+from resim.output.saved import not_as_written
 from resim.output.tables import column_types, read_csv, write_csv
 from resim.readers.files import file_hash
 from resim.results import statistics
@@ -75,25 +73,13 @@ def write_result(result: object, folder: Path, inputs: Mapping[str, str] | None)
 
 def load_results(folder: str | Path) -> Results | Comparison:
     """Open the folder of a run or of a comparison."""
-    folder = Path(folder)
-    if not (folder / SUMMARY).exists() and leftovers(folder.resolve()):
-        with claimed(folder):  # This puts back results that a killed save had set aside.
-            pass
-    summary = read_summary(folder)
-    if summary["study"] not in ("run", "compare"):
-        message = f"This is from resim {summary['study']}. Name a folder from run or compare."
+    saved = open_saved(Path(folder))
+    if (study := saved.summary["study"]) not in ("run", "compare"):
+        message = f"This is from resim {study}. Name a folder from run or compare."
         raise InputError(Problem(str(folder), "", message))
-    needed = [name for name in summary["files"] if name.endswith(".csv") or name == SCENARIO_FILE]
-    if missing := [name for name in needed if not (folder / name).is_file()]:
-        message = "is missing, so the results are not whole. Put it back or run them again."
-        raise InputError(*(Problem(str(folder), "", f"{name} {message}") for name in missing))
-    scenario = read_scenario_data(folder)
-    read = _read_run if summary["study"] == "run" else _read_comparison
-    results = read(folder, summary, scenario)
-    if edited := [name for name in needed if file_hash(folder / name) != summary["files"][name]]:
-        text = f"These may not be the results as run: {listed(edited)} changed after saving."
-        return replace(results, notes=(*results.notes, warning(text)))
-    return results
+    read = _read_run if study == "run" else _read_comparison
+    results = read(saved.folder, saved.summary, saved.scenario)
+    return replace(results, notes=saved.notes) if saved.warnings else results
 
 
 def rewrite_report(folder: Path) -> Path:
@@ -284,8 +270,7 @@ def _read_table(
             return read_csv(path, summary["column_types"][name], "float64")
         return read_csv(path, dict.fromkeys((*_TEXT_COLUMNS, *varied), "object"))
     except ValueError as error:
-        message = f"It is not as resim wrote it ({error}). Put the original back or run again."
-        raise InputError(Problem(str(path), "", message)) from None
+        raise not_as_written(path, error) from None
 
 
 def _read_notes(summary: Mapping[str, Any]) -> tuple[Note, ...]:

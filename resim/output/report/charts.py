@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from resim.core.clock import Clock
 
-Unit = Literal["number", "percent", "usd", "hours"]
+Unit = Literal["number", "percent", "usd", "hours", "year"]
 """How values are written. A "percent" is given as a share, from 0 to 1."""
 
 Colour = int | str | None

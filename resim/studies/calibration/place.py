@@ -183,6 +183,7 @@ def fit_place(
             ),
         ),
         storms=pd.DataFrame(rows),
+        storm_name=storms[0].simulation.storm_name if len(storms) == 1 else None,
     )
 
 

@@ -41,6 +41,8 @@ class Calibration:
         storms: Under the observed profile, each storm's observed ``peak_share_out`` and
             ``hours_to_90``, each with the fitted scenario's ``_p10``, ``_p50`` and ``_p90``, and
             whether the restoration was ``unfinished``. Otherwise it is empty.
+        given: The values that the keys of :attr:`fitted` had before the fit.
+        storm_name: The name and dates of a real storm, if the fit is to only one.
     """
 
     scenario: Scenario
@@ -51,6 +53,8 @@ class Calibration:
     start: datetime | None
     notes: tuple[Note, ...]
     storms: pd.DataFrame = field(default_factory=pd.DataFrame)
+    given: Mapping[str, float | str] = field(default_factory=dict)
+    storm_name: str | None = None
 
     @property
     def fitted(self) -> dict[str, float | str]:
@@ -58,16 +62,19 @@ class Calibration:
         return fitted_values(self.scenario, is_of_place=not self.storms.empty)
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the fitted ``scenario.toml``, the curves, the trials and ``calibration.png``.
+        """Write the fitted ``scenario.toml``, the curves, the trials, a figure and the report.
 
         Args:
             folder: Where to write them.
             inputs: The input files' hashes from before the study. By default they are taken now.
         """
         from resim.output.figures.style import detached_axes, save_figure
+        from resim.studies.calibration.report import CalibrationReport
 
         scenario, rmse, start = self.scenario, self.rmse, self.start
         summary = {
+            "storm_name": self.storm_name,
+            "given": self.given,
             "fitted": self.fitted,
             "rmse": rmse.value,
             "rmse_ci95": [rmse.low, rmse.high],
@@ -75,7 +82,9 @@ class Calibration:
             "start_utc": f"{start:%Y-%m-%dT%H:%M:%SZ}" if start else None,
             "notes": note_records(self.notes),
         }
-        with study_folder(Path(folder), "calibrate", scenario, summary, inputs) as staging:
+        with study_folder(
+            Path(folder), "calibrate", scenario, summary, inputs, CalibrationReport
+        ) as staging:
             write_csv(self.readings, staging / "readings.csv")
             write_csv(self.curve, staging / "curve.csv")
             write_csv(self.trials, staging / "trials.csv")

@@ -36,7 +36,7 @@ from resim.simulation.world import Process
 from resim.studies.calibration.place import fit_place, set_up_storms, simulation_with, storm_notes
 from resim.studies.calibration.readings import Readings, readings_to_fit
 from resim.studies.calibration.records import shares_at
-from resim.studies.calibration.result import Calibration, curve_table, rmse_of_mean
+from resim.studies.calibration.result import Calibration, curve_table, fitted_values, rmse_of_mean
 from resim.studies.calibration.search import FAULT_RATES_PER_KM, CurveSearch, Trial
 
 # The paper's rule, utility practice, and the quickest gains first: three shapes of recovery.
@@ -97,7 +97,8 @@ def calibrate(
             search = _fit if strategy_is_given else _fit_best_strategy
             with resuming(simulation.network, **options) as pool:
                 fit = search(simulation, readings, pool, progress)
-    return replace(fit, notes=(*rerun_notes, *fit.notes))
+    given = fitted_values(scenario, is_of_place=not fit.storms.empty)
+    return replace(fit, given=given, notes=(*rerun_notes, *fit.notes))
 
 
 def check_inputs(scenario: Scenario) -> tuple[Note, ...]:
@@ -192,6 +193,7 @@ def _fit(
         trials=pd.DataFrame(search.rmse.keys()).assign(rmse=search.rmse.values()),
         rmse=rmse,
         start=readings.start,
+        storm_name=simulation.storm_name,
         notes=(
             *fitted.notes,
             *key_notes("calibrate", simulation),

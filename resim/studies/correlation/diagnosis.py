@@ -57,6 +57,7 @@ class CorrelationDiagnostics:
         share_capped: Of all the pairs, the share that ask for more than is attainable.
         covariance_error: The summed absolute gap between the reached and attainable covariances of
             failures, as a share of the attainable. Only the kind ``event`` aims to close it.
+        storm_name: The name and dates of a real storm, or its forecast's advisory.
     """
 
     scenario: Scenario
@@ -65,24 +66,29 @@ class CorrelationDiagnostics:
     share_capped: float
     covariance_error: float
     notes: tuple[Note, ...]
+    storm_name: str | None = None
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write ``correlation.csv`` and ``correlation.png``, with the scenario and a summary.
+        """Write ``correlation.csv``, ``correlation.png`` and the report.
 
         Args:
             folder: Where to write them.
             inputs: The input files' hashes from before the study. By default they are taken now.
         """
         from resim.output.figures.style import detached_axes, save_figure
+        from resim.studies.correlation.report import CorrelationReport
 
         summary = {
+            "storm_name": self.storm_name,
             "at_risk": self.at_risk,
             "pairs": self.table["pairs"].sum(),
             "share_capped": self.share_capped,
             "covariance_error": self.covariance_error,
             "notes": note_records(self.notes),
         }
-        with study_folder(Path(folder), "correlation", self.scenario, summary, inputs) as staging:
+        with study_folder(
+            Path(folder), "correlation", self.scenario, summary, inputs, CorrelationReport
+        ) as staging:
             write_csv(self.table, staging / "correlation.csv")
             axes = correlation_by_distance(self, detached_axes())
             save_figure(axes, staging / "correlation.png")
@@ -157,7 +163,9 @@ def diagnose_correlation(
         text = f"The pairs are those of {anchors:,} assets picked at random from {len(at_risk):,}."
         notes.append(assumed(text))
     capped = float(np.average(table["share_capped"], weights=table["pairs"]))
-    return CorrelationDiagnostics(scenario, table, len(at_risk), capped, error, tuple(notes))
+    return CorrelationDiagnostics(
+        scenario, table, len(at_risk), capped, error, tuple(notes), simulation.storm_name
+    )
 
 
 class _Totals(NamedTuple):

@@ -13,11 +13,8 @@ from resim.output.figures.style import COLOURS, literal, styled
 from resim.studies.crews.result import CrewPlan
 
 SIZE_IN = (7.5, 6.5)
-_COSTS = {
-    "cost_usd": ("The utility's", COLOURS[1]),
-    "interruption_usd": ("Customers'", COLOURS[2]),
-    "total_usd": ("Together", COLOURS[6]),
-}
+COSTS = {"cost_usd": "The utility's", "interruption_usd": "Customers'", "total_usd": "Together"}
+_COST_COLOURS = (COLOURS[1], COLOURS[2], COLOURS[6])
 _WIDEST_LINEAR_RANGE = 20  # Customers' costs can dwarf the utility's, which must stay readable.
 
 
@@ -44,6 +41,12 @@ def crews_curve(plan: CrewPlan, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def needs_log_scale(plan: CrewPlan) -> bool:
+    """Return whether a plan's costs differ too much to be read on one linear scale."""
+    costs_usd = plan.table[list(COSTS)]
+    return bool(0 < _WIDEST_LINEAR_RANGE * costs_usd.min().min() < costs_usd.max().max())
+
+
 def _draw_chance(plan: CrewPlan, ax: Axes) -> None:
     table, colour = plan.table, COLOURS[0]
     band = table["chance_low"], table["chance_high"]
@@ -60,16 +63,16 @@ def _draw_chance(plan: CrewPlan, ax: Axes) -> None:
 
 def _draw_costs(plan: CrewPlan, ax: Axes) -> None:
     table = plan.table
-    for name, (label, colour) in _COSTS.items():
+    for (name, label), colour in zip(COSTS.items(), _COST_COLOURS, strict=True):
         band = table[f"{name}_low"], table[f"{name}_high"]
         ax.fill_between(table["crews"], *band, color=colour, alpha=0.12, lw=0)
         ax.plot(table["crews"], table[name], "o-", color=colour, ms=4, label=label)
     if (cheapest := plan.cheapest_crews) is not None:
         total_usd = table.loc[table["crews"] == cheapest, "total_usd"].item()
         ax.plot(cheapest, total_usd, "*", color=COLOURS[4], mec="k", ms=13, label="Cheapest")
-    least, most = table[list(_COSTS)].min().min(), table[list(_COSTS)].max().max()
-    if 0 < _WIDEST_LINEAR_RANGE * least < most:
-        ax.set(yscale="log", ylim=(least / 1.5, most * 1.5))
+    if needs_log_scale(plan):
+        costs_usd = table[list(COSTS)]
+        ax.set(yscale="log", ylim=(costs_usd.min().min() / 1.5, costs_usd.max().max() * 1.5))
         ax.yaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
     else:
         ax.set_ylim(bottom=0)

@@ -6,12 +6,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from resim.core.clock import Clock
 from resim.core.errors import Note
 from resim.core.text import counted, percent, usd
 from resim.output.provenance import note_records, study_folder
+from resim.output.saved import SavedStudy
 from resim.output.tables import write_csv
 from resim.results.statistics import Estimate
 from resim.studies.crews.goal import Goal
@@ -39,6 +41,7 @@ class CrewPlan:
         clock: The date of hour 0, if there is one.
         scenario: The scenario as it was given, with every default filled in.
         notes: What was assumed, and what looks wrong.
+        storm_name: The name and dates of a real storm, or its forecast's advisory.
     """
 
     crews: int | None
@@ -53,6 +56,31 @@ class CrewPlan:
     clock: Clock | None
     scenario: dict[str, Any]
     notes: tuple[Note, ...]
+    storm_name: str | None = None
+
+    @classmethod
+    def read(cls, saved: SavedStudy) -> "CrewPlan":
+        """Return the plan that a folder holds."""
+        summary, fresh_chance, clock = saved.summary, None, None
+        if fresh := summary["fresh_chance"]:
+            fresh_chance = Estimate(fresh["mean"], *np.array(fresh["ci95"], np.float64).tolist())
+        if summary["start_utc"]:
+            clock = Clock.from_record(summary["start_utc"], saved.scenario.get("time_zone"))
+        return cls(
+            crews=summary["crews"],
+            status=summary["status"],
+            crews_to_be_sure=summary["crews_to_be_sure"],
+            fresh_chance=fresh_chance,
+            reasons=tuple(summary["reasons"]),
+            table=saved.table("crews"),
+            replicates=saved.table("replicates"),
+            goal=Goal(**summary["goal"]),
+            staffing=Staffing(**summary["staffing"]),
+            clock=clock,
+            scenario=dict(saved.scenario),
+            notes=saved.notes,
+            storm_name=summary["storm_name"],
+        )
 
     @property
     def cheapest_crews(self) -> int | None:
@@ -63,15 +91,24 @@ class CrewPlan:
     @property
     def answer(self) -> str:
         """The answer in plain words: the decision on the first line, and a line for each detail."""
+        return "\n".join(self.sentences)
+
+    @property
+    def sentences(self) -> tuple[str, ...]:
+        """The lines of :attr:`answer`."""
         decision = self._no_number() if self.crews is None else self._number(self.crews)
-        return "\n".join((*decision, *self._costs(), *self._timing()))
+        return (*decision, *self._costs(), *self._timing())
+
+    def row(self, crews: int) -> pd.Series:
+        """Return the row of ``table`` for a number of crews."""
+        return self.table.set_index("crews").loc[crews]
 
     def __repr__(self) -> str:
         shown = ["crews", "chance", "goal_h", "cost_usd", "interruption_usd", "total_usd"]
         return f"{self.answer}\n{self.table[shown].round(3).to_string(index=False)}"
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the answer, its table, the replicates and the figure.
+        """Write the answer, its table, the replicates, the figure and the report.
 
         The folder appears whole or not at all.
 
@@ -82,6 +119,7 @@ class CrewPlan:
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
         from resim.studies.crews.figures import SIZE_IN, crews_curve
+        from resim.studies.crews.report import CrewsReport
 
         fresh = self.fresh_chance
         summary = {
@@ -89,6 +127,8 @@ class CrewPlan:
             "status": self.status,
             "answer": self.answer,
             "aid": self.staffing.aid,
+            "storm_name": self.storm_name,
+            "staffing": asdict(self.staffing),
             "goal": asdict(self.goal),
             "crews_to_be_sure": self.crews_to_be_sure,
             "cheapest_crews": self.cheapest_crews,
@@ -100,7 +140,9 @@ class CrewPlan:
             "start_utc": self.clock and self.clock.record,
             "notes": note_records(self.notes),
         }
-        with study_folder(Path(folder), "crews", self.scenario, summary, inputs) as new:
+        with study_folder(
+            Path(folder), "crews", self.scenario, summary, inputs, CrewsReport
+        ) as new:
             write_csv(self.table, new / "crews.csv")
             write_csv(self.replicates, new / "replicates.csv")
             save_figure(crews_curve(self, detached_axes(SIZE_IN)), new / "crews.png")
@@ -114,9 +156,6 @@ class CrewPlan:
     @property
     def _wanted(self) -> str:
         return f"{self.goal}, with {100 * self.goal.confidence:g}% confidence"
-
-    def _row(self, crews: int) -> pd.Series:
-        return self.table.set_index("crews").loc[crews]
 
     def _number(self, crews: int) -> Iterator[str]:
         assert self.fresh_chance is not None
@@ -144,7 +183,7 @@ class CrewPlan:
             return  # Nothing is left to chance.
         interval = "" if math.isnan(low) else f" (95% interval {percent(low)} to {percent(high)})"
         yield (
-            f"The goal was met in {goal.say(self._row(crews)['chance'])} of the search's "
+            f"The goal was met in {goal.say(self.row(crews)['chance'])} of the search's "
             f"{counted(len(searched), 'replicate')}, and in {goal.say(chance)} of "
             f"{counted(int(self.replicates['fresh'].sum()), 'fresh one')}{interval}."
         )
@@ -187,7 +226,7 @@ class CrewPlan:
         return f"The chance is too near {confidence}. Raise replicates to {4 * have:,}."
 
     def _costs(self) -> Iterator[str]:
-        if self.crews is not None and not math.isnan((row := self._row(self.crews))["cost_usd"]):
+        if self.crews is not None and not math.isnan((row := self.row(self.crews))["cost_usd"]):
             text = f"The utility can expect to pay {usd(row['cost_usd'])}"
             if row["call_out_usd"]:
                 text += f", of which {usd(row['call_out_usd'])} is the cost of calling crews"
@@ -196,7 +235,7 @@ class CrewPlan:
             yield f"{text}."
         cheapest = self.cheapest_crews
         if cheapest is not None and cheapest != self.crews:
-            row = self._row(cheapest)
+            row = self.row(cheapest)
             yield (
                 f"Counting customers' costs too, the cheapest number in the table is {cheapest:,}: "
                 f"{usd(row['total_usd'])} in all, with a chance of "

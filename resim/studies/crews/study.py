@@ -129,6 +129,7 @@ def plan_crews(
         clock=simulation.clock,
         scenario=scenario_data(given),
         notes=tuple(dict.fromkeys(notes)),
+        storm_name=simulation.storm_name,
     )
 
 

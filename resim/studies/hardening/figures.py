@@ -13,17 +13,24 @@ from resim.core.text import usd
 from resim.core.units import M_PER_KM
 from resim.output.figures.style import COLOURS, literal, series_style, styled
 from resim.studies.hardening.actions import POLE_ACTIONS
-from resim.studies.hardening.findings import NO_RATIO, STRATEGY_LABELS, last_paying, objective_of
+from resim.studies.hardening.findings import (
+    NO_RATIO,
+    STRATEGY_LABELS,
+    WORK_LABELS,
+    last_paying,
+    objective_of,
+    payoff_rows,
+)
 from resim.studies.hardening.result import Hardening
 
 MAP_SIZE_IN = (9.0, 7.0)
-_LINE_WORKS = {"trim": ("Trimmed", COLOURS[2], 1.6), "underground": ("Buried", "0.1", 2.4)}
+_LINE_WORKS = {"trim": (COLOURS[2], 1.6), "underground": ("0.1", 2.4)}
 _POINT_WORKS = {
-    "replace": ("Replaced", COLOURS[0], "o", 10),
-    "upgrade": ("Upgraded", COLOURS[1], "o", 10),
-    "frp": ("Made FRP", COLOURS[3], "o", 10),
-    "fuse": ("Fuses", COLOURS[4], "D", 16),
-    "recloser": ("Reclosers", COLOURS[5], "s", 50),
+    "replace": (COLOURS[0], "o", 10),
+    "upgrade": (COLOURS[1], "o", 10),
+    "frp": (COLOURS[3], "o", 10),
+    "fuse": (COLOURS[4], "D", 16),
+    "recloser": (COLOURS[5], "s", 50),
 }
 _MOST_NUMBERED = 40
 _LABEL_SHARE = 0.03  # About the size of a project's number, over that of the map.
@@ -51,8 +58,7 @@ def payoff_curve(result: Hardening, ax: Axes | None = None) -> Axes:
     if result.worth is None:
         raise InputError(Problem("payoff_curve", "result", NO_RATIO))
     ax = styled(ax)
-    rows = result.plan.filter(like="cumulative_").dropna(subset="cumulative_benefit_usd")
-    rows = pd.concat([pd.DataFrame(0.0, [-1], rows.columns), rows])
+    rows = payoff_rows(result.plan)
     label = "Benefit, with its 95% interval"
     _draw_estimate(ax, rows, "cumulative_cost_usd", "cumulative_benefit_usd", COLOURS[0], label)
     spent_usd, cost_usd = rows["cumulative_cost_usd"], rows["cumulative_life_cost_usd"]
@@ -80,15 +86,16 @@ def plan_map(result: Hardening, ax: Axes | None = None) -> Axes:
     )
     on_pole = works["action"].isin(POLE_ACTIONS).to_numpy()
     places_km = np.where(on_pole[:, None], nodes_km[node], lines_km[span].mean(axis=1))
-    for action, (label, colour, width) in _LINE_WORKS.items():
+    for action, (colour, width) in _LINE_WORKS.items():
         if (rows := (works["action"] == action).to_numpy()).any():
-            text = f"{label} ({works['line_length_m'][rows].sum() / M_PER_KM:,.1f} km)"
+            length_km = works["line_length_m"][rows].sum() / M_PER_KM
+            text = f"{WORK_LABELS[action]} ({length_km:,.1f} km)"
             lines = list(lines_km[span[rows]])
             ax.add_collection(LineCollection(lines, color=colour, lw=width, label=text))
-    for action, (label, colour, marker, size) in _POINT_WORKS.items():
+    for action, (colour, marker, size) in _POINT_WORKS.items():
         if (rows := (works["action"] == action).to_numpy()).any():
             x_km, y_km = places_km[rows].T
-            text, edge = f"{label} ({rows.sum():,})", 0 if marker == "o" else 0.5
+            text, edge = f"{WORK_LABELS[action]} ({rows.sum():,})", 0 if marker == "o" else 0.5
             ax.scatter(
                 x_km, y_km, size, colour, marker=marker, ec="k", lw=edge, label=text, zorder=3
             )

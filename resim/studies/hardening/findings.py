@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from resim.core.text import counted, percent, usd
-from resim.results.metrics import METRICS
+from resim.core.text import amount, counted, from_to, listed, percent, usd
 from resim.results.statistics import Estimate
 from resim.studies.hardening.appraisal import NO_EXTRAPOLATION, ONLY_HOMES
 from resim.studies.hardening.plans import PLAN
-
-if TYPE_CHECKING:
-    from resim.studies.hardening.result import Hardening
 
 STRATEGY_LABELS = {
     PLAN: "The plan",
@@ -22,12 +19,58 @@ STRATEGY_LABELS = {
     "worst_zones_first": "Worst zones first",
     "trim_cycle": "Trimming on a cycle",
 }
+WORK_LABELS = {
+    "replace": "Replaced",
+    "upgrade": "Upgraded",
+    "frp": "Made FRP",
+    "trim": "Trimmed",
+    "underground": "Buried",
+    "fuse": "New fuses",
+    "recloser": "New reclosers",
+}
 NO_RATIO = (
     "There is no benefit-cost ratio, because this hazard does not say how often it comes. For one, "
     'give [hazard] kind = "seasons" with a preset or your own climatology, and put the network on '
     "the map."
 )
-_hours = METRICS["customer_hours"].show
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlanTables:
+    """A hardening study's figures. Savings are means for one storm, unless yearly.
+
+    Attributes:
+        plan: The funded projects, best first. Under seasons, each has its benefit-cost ratio.
+        works: Every pole and span of the projects, with its project's ``rank``.
+        benefit: The simulated saving of each strategy at each of a few budgets, with intervals.
+        replicates: Each replicate's customer-hours with no hardening, and with each strategy at
+            the whole budget.
+        budget_usd: The most that could be spent.
+        scenario: The scenario, with every default filled in.
+        storms_per_year: How often such storms come, if they are drawn from a climatology.
+        worth: Each strategy's yearly savings, present values and ratio; None without seasons.
+        sensitivity: The plan's ratio at other prices and discount rates; None without seasons.
+    """
+
+    plan: pd.DataFrame
+    works: pd.DataFrame
+    benefit: pd.DataFrame
+    replicates: pd.DataFrame
+    budget_usd: float
+    scenario: dict[str, Any]
+    storms_per_year: float | None
+    worth: pd.DataFrame | None = None
+    sensitivity: pd.DataFrame | None = None
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Each strategy's row of ``benefit`` at the whole budget."""
+        return self.benefit.groupby("strategy", sort=False).tail(1).set_index("strategy")
+
+    @property
+    def has_dollars(self) -> bool:
+        """Whether the savings have a price, which those from resim 0.1.0 do not."""
+        return "saved_usd" in self.benefit
 
 
 class Objective(NamedTuple):
@@ -35,7 +78,7 @@ class Objective(NamedTuple):
 
     Attributes:
         saved: The column of ``benefit`` that measures it.
-        lead: That of the plan's lead over a rule.
+        lead: The column of the plan's lead over a rule of thumb.
         estimate: The column of ``plan`` that estimates it.
     """
 
@@ -48,7 +91,7 @@ class Objective(NamedTuple):
 
 OBJECTIVES = {
     "customer_hours": Objective(
-        "customer-hours", "saved_h", "behind_plan_h", "estimated_saved_h", _hours
+        "customer-hours", "saved_h", "behind_plan_h", "estimated_saved_h", amount
     ),
     "dollars": Objective("dollars", "saved_usd", "behind_plan_usd", "estimated_saved_usd", usd),
     "critical_customers": Objective(
@@ -56,12 +99,12 @@ OBJECTIVES = {
         "saved_critical_h",
         "behind_plan_critical_h",
         "estimated_saved_critical_h",
-        _hours,
+        amount,
     ),
 }
 
 
-def objective_of(result: "Hardening") -> Objective:
+def objective_of(result: PlanTables) -> Objective:
     """Return what a result's plan was chosen for."""
     return OBJECTIVES[result.scenario["harden"]["objective"]]
 
@@ -74,7 +117,7 @@ def ratio_text(ratio: float) -> str:
 def interval(row: Any, name: str, show: Callable[[float], str]) -> str:
     """Return the interval of one of a row's figures, or "" if it has none."""
     _, low, high = Estimate.from_columns(row, name)
-    return "" if math.isnan(low) else f"{show(low)} to {show(high)}"
+    return from_to(low, high, show)
 
 
 def with_interval(row: Any, name: str, show: Callable[[float], str], says: str = "") -> str:
@@ -83,7 +126,7 @@ def with_interval(row: Any, name: str, show: Callable[[float], str], says: str =
     return f"{show(row[name])} ({says}{ends})" if ends else show(row[name])
 
 
-def plan_findings(result: "Hardening") -> Iterator[str]:
+def plan_findings(result: PlanTables) -> Iterator[str]:
     """Yield what the plan buys and is worth, the main sentence first."""
     plan, before = result.summary.loc[PLAN], result.benefit.iloc[0]
     buys = f"${plan['spent_usd']:,.0f} buys {counted(len(result.plan), 'project')}"
@@ -102,49 +145,72 @@ def plan_findings(result: "Hardening") -> Iterator[str]:
             f"{usd(worth['life_cost_usd'])} for the works and any later trims."
         )
         yield _last_dollar(result.plan, result.budget_usd)
-    yield (
-        f"Without hardening, the mean of {counted(len(result.replicates), 'replicate')} is "
-        f"{_hours(before['customer_hours'])} customer-hours"
-        + (
-            f" (95% interval {ends})."
-            if (ends := interval(before, "customer_hours", _hours))
-            else "."
-        )
-    )
-    if len(result.plan):
-        yield (
-            f"In the mean storm, new works save {_said(plan, 'saved_h', _hours)} of them, and "
-            f"{_said(plan, 'saved_usd', usd)} of interruptions and restoration."
-        )
+    unhardened = f"{amount(before['customer_hours'])} customer-hours"
+    if result.plan.empty:
+        yield f"Without hardening, the mean storm costs {unhardened}."
+    else:
+        saving = f"the works save {_said(plan, 'saved_h', amount)} of {unhardened}"
+        if result.has_dollars:
+            saving += f", and {usd(plan['saved_usd'])} of interruptions and restoration"
+        yield f"In the mean storm, {saving}."
     if result.storms_per_year is None:
         yield NO_RATIO
     else:
         yield (
             f"At {result.storms_per_year:.3g} storms a year, it saves "
-            f"{_hours(result.storms_per_year * plan['saved_h'])} customer-hours a year at first."
+            f"{amount(result.storms_per_year * plan['saved_h'])} customer-hours a year at first."
         )
 
 
-def rival_findings(result: "Hardening") -> Iterator[str]:
+class _Lead(NamedTuple):
+    """How the plan does against one rule of thumb. A rule that buys nothing has no verdict."""
+
+    rule: str
+    verdict: str | None
+    detail: str
+
+
+def rival_findings(result: PlanTables) -> Iterator[str]:
     """Yield whether the plan beats each rule of thumb, in what it was chosen for."""
+    for rule, verdict, detail in _leads(result):
+        if verdict is None:
+            yield f"{rule} finds nothing to buy, so it is no test of the plan."
+        else:
+            yield f"The plan {verdict} {rule.lower()}: {detail}."
+
+
+def rival_verdict(result: PlanTables) -> str:
+    """Return one sentence on the plan against all the rules of thumb."""
+    rules: dict[str, list[str]] = {}
+    for rule, verdict, _ in _leads(result):
+        if verdict is not None:
+            rules.setdefault(verdict, []).append(rule.lower())
+    if not rules:
+        return "No rule of thumb finds anything to buy, so the plan is compared with none."
+    if list(rules) == ["beats"] and len(rules["beats"]) > 1:
+        return f"The plan beats each of {len(rules['beats'])} rules of thumb with the same budget."
+    clauses = (f"{verdict} {listed(names)}" for verdict, names in rules.items())
+    return f"Of the rules of thumb, the plan {'; it '.join(clauses)}."
+
+
+def _leads(result: PlanTables) -> Iterator[_Lead]:
     objective, table = objective_of(result), result.summary
     measure = f"{objective.noun} saved in the mean storm"
     if result.worth is not None and objective is OBJECTIVES["dollars"]:
         table, measure = result.worth, "net benefit over the life"
     for name, row in table.iloc[1:].iterrows():
-        label = STRATEGY_LABELS[str(name)]
-        if not result.summary["actions"][name]:
-            yield f"{label} finds nothing to buy, so it is no test of the plan."
-            continue
         _, low, high = Estimate.from_columns(dict(row), objective.lead)
         verdict = "beats" if low > 0 else "loses to" if high < 0 else "is not shown to beat"
         if low == high == 0:
             verdict = "does no better than"
-        lead = _said(row, objective.lead, objective.show)
-        yield f"The plan {verdict} {label.lower()}: its lead in {measure} is {lead}."
+        yield _Lead(
+            STRATEGY_LABELS[str(name)],
+            verdict if result.summary["actions"][name] else None,
+            f"its lead in {measure} is {_said(row, objective.lead, objective.show)}",
+        )
 
 
-def strategy_table(result: "Hardening") -> pd.DataFrame:
+def strategy_table(result: PlanTables) -> pd.DataFrame:
     """Return each strategy's figures at the whole budget, as text."""
     objective, rows = objective_of(result), []
     for name, row in result.summary.iterrows():
@@ -163,7 +229,7 @@ def strategy_table(result: "Hardening") -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def project_table(result: "Hardening", most: int) -> pd.DataFrame:
+def project_table(result: PlanTables, most: int) -> pd.DataFrame:
     """Return the first projects as text."""
     objective = objective_of(result)
 
@@ -184,6 +250,12 @@ def project_table(result: "Hardening", most: int) -> pd.DataFrame:
     return pd.DataFrame(map(shown, result.plan.head(most).to_dict("records")))
 
 
+def payoff_rows(plan: pd.DataFrame) -> pd.DataFrame:
+    """Return a plan's running totals of cost and benefit, after a row of zeros labelled -1."""
+    rows = plan.filter(like="cumulative_").dropna(subset="cumulative_benefit_usd")
+    return pd.concat([pd.DataFrame(0.0, [-1], rows.columns), rows])
+
+
 def last_paying(plan: pd.DataFrame) -> int:
     """Return the number of projects, from the top, whose net benefit is greatest. It may be 0."""
     net_usd = plan["cumulative_benefit_usd"] - plan["cumulative_life_cost_usd"]
@@ -202,7 +274,7 @@ def _verdict(ratio: Estimate) -> str:
     return "These replicates do not show whether the plan pays for itself."
 
 
-def _rests_on(result: "Hardening") -> str:
+def _rests_on(result: PlanTables) -> str:
     """Return what becomes of the ratio without the two assumptions that weigh most."""
     assert result.sensitivity is not None
     by_rate = result.sensitivity.set_index(["discount_rate", "case"])["ratio"]

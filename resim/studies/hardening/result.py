@@ -2,56 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from resim.core.arrays import Ints
 from resim.core.errors import Note
 from resim.network.model import Network
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv, write_network_tables
-from resim.studies.hardening.findings import plan_findings, rival_findings
+from resim.studies.hardening.findings import PlanTables, plan_findings, rival_findings
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Hardening:
-    """The results of :func:`resim.harden`. Savings are means for one storm, unless yearly.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Hardening(PlanTables):
+    """The results of :func:`resim.harden`: the tables of :class:`PlanTables`, and these.
 
     Attributes:
-        plan: The funded projects, best first. Under seasons, each has its benefit-cost ratio.
         assets: The network's number for the node or span that each project starts from.
-        benefit: The simulated saving of each strategy at each of a few budgets, with intervals.
-        replicates: Each replicate's customer-hours with no hardening, and with each strategy at
-            the whole budget.
         network: The network once the plan is carried out.
-        budget_usd: The most that could be spent.
-        scenario: The scenario, with every default filled in.
-        storms_per_year: How often such storms come, if they are drawn from a climatology.
         notes: What was assumed, and what looks wrong.
-        works: Every pole and span of the projects, with its project's ``rank``.
-        worth: Each strategy's yearly savings, present values and ratio; None without seasons.
-        sensitivity: The plan's ratio at other prices and discount rates; None without seasons.
+        storm_name: The name and dates of a real storm, or its forecast's advisory.
     """
 
-    plan: pd.DataFrame
     assets: Ints
-    benefit: pd.DataFrame
-    replicates: pd.DataFrame
     network: Network
-    budget_usd: float
-    scenario: dict[str, Any]
-    storms_per_year: float | None
     notes: tuple[Note, ...]
-    works: pd.DataFrame
-    worth: pd.DataFrame | None = None
-    sensitivity: pd.DataFrame | None = None
-
-    @property
-    def summary(self) -> pd.DataFrame:
-        """Each strategy's row of ``benefit`` at the whole budget."""
-        return self.benefit.groupby("strategy", sort=False).tail(1).set_index("strategy")
+    storm_name: str | None = None
 
     @property
     def findings(self) -> list[str]:
@@ -73,9 +49,11 @@ class Hardening:
         """
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
-        from resim.studies.hardening import figures, report
+        from resim.studies.hardening import figures
+        from resim.studies.hardening.report import HardeningReport
 
         summary = {
+            "storm_name": self.storm_name,
             "budget_usd": self.budget_usd,
             "replicates": len(self.replicates),
             "storms_per_year": self.storms_per_year,
@@ -85,7 +63,8 @@ class Hardening:
             "findings": self.findings,
             "notes": note_records(self.notes),
         }
-        with study_folder(Path(folder), "harden", self.scenario, summary, inputs) as new:
+        report = partial(HardeningReport, network=self.network)
+        with study_folder(Path(folder), "harden", self.scenario, summary, inputs, report) as new:
             for name in ("plan", "works", "benefit", "replicates"):
                 write_csv(getattr(self, name), new / f"{name}.csv")
             (new / "network").mkdir()
@@ -98,5 +77,3 @@ class Hardening:
                 write_csv(self.worth.reset_index(), new / "worth.csv")
                 write_csv(self.sensitivity, new / "sensitivity.csv")
                 save_figure(figures.payoff_curve(self, detached_axes()), new / "payoff.png")
-            page = report.report_html(self, inputs or {})
-            (new / "report.html").write_text(page, encoding="utf-8")

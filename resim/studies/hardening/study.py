@@ -139,6 +139,7 @@ def _harden(
             *notes.spending_notes(plan, options, budget_cents),
             *precision_notes(scenario.precision, list(dict.fromkeys(scored))),
         ),
+        storm_name=base.storm_name,
         works=listed.round({"line_length_m": 1}),
     )
     if life is None:

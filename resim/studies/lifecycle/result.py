@@ -45,7 +45,7 @@ class Lifecycle:
         return f"Lifecycle of {self.poles:,} poles\n{shown.to_string(index=False)}"
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the tables and their figures.
+        """Write the tables, their figures and the report.
 
         The folder appears whole or not at all.
 
@@ -56,6 +56,7 @@ class Lifecycle:
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
         from resim.studies.lifecycle import figures
+        from resim.studies.lifecycle.report import LifecycleReport
 
         tables = {name: getattr(self, name) for name in ("years", "policies", "cycles", "gusts")}
         drawings = {
@@ -74,7 +75,9 @@ class Lifecycle:
             "policies": self.policies.to_dict("records"),
             "notes": note_records(self.notes),
         }
-        with study_folder(Path(folder), "lifecycle", self.scenario, summary, inputs) as new:
+        with study_folder(
+            Path(folder), "lifecycle", self.scenario, summary, inputs, LifecycleReport
+        ) as new:
             for name, table in tables.items():
                 write_csv(table, new / f"{name}.csv")
             for name, draw in drawings.items():

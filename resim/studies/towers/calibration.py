@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from pydantic import ValidationError
 
+from resim.core.arrays import Floats
 from resim.core.errors import InputError, Note, Problem, assumed, key_problem, warning
 from resim.readers.files import read_text
 from resim.scenario.tower import LatticeFiles, TowerSettings
@@ -16,7 +18,9 @@ _MOST_CALIBRATION_BYTES = 1024**2
 
 _OWN_TOWER = assumed("The tower is resim's own 138 kV design, which stands for no real line.")
 
-MOST_FAILURE_ERROR = 0.15  # A larger error in the reduced model's failure speed draws a warning.
+# Larger errors of the reduced model than these draw a warning.
+MOST_PEAK_ERROR = 0.10
+MOST_FAILURE_ERROR = 0.15
 
 
 def load_lattice(settings: TowerSettings) -> tuple[Lattice, list[Note]]:
@@ -56,11 +60,19 @@ def read_calibration(path: Path) -> TowerCalibration:
         raise InputError(Problem(str(path), place, f"{first['msg']}. {remedy}")) from None
 
 
+def failure_errors(windows: pd.DataFrame) -> Floats:
+    """Return the reduced model's error in each window, as a share of the fibre model's speed.
+
+    That speed is the geometric middle of those at which the fibre model stood and fell.
+    """
+    speeds = ["fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"]
+    stands_ms, falls_ms, reduced_ms = windows.reindex(columns=speeds).to_numpy().T
+    return np.asarray(reduced_ms / np.sqrt(stands_ms * falls_ms) - 1)
+
+
 def misfit_notes(calibration: TowerCalibration) -> list[Note]:
     """Warn if the reduced model misses even the windows that its ductility was fitted to."""
-    speeds = ["fibre_stands_ms", "fibre_falls_ms", "reduced_falls_ms"]
-    stands_ms, falls_ms, reduced_ms = calibration.windows.reindex(columns=speeds).to_numpy().T
-    errors = np.abs(reduced_ms / np.sqrt(stands_ms * falls_ms) - 1)
+    errors = np.abs(failure_errors(calibration.windows))
     if not (errors > MOST_FAILURE_ERROR).any():
         return []
     return [

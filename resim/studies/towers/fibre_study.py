@@ -23,6 +23,8 @@ from resim.simulation.stopping import Progress
 from resim.studies.towers import fibre_model, reduced_model
 from resim.studies.towers.calibration import (
     MOST_FAILURE_ERROR,
+    MOST_PEAK_ERROR,
+    failure_errors,
     load_calibration,
     load_lattice,
     misfit_notes,
@@ -46,8 +48,6 @@ _BEFORE_YIELD = 0.9  # The share of the yield load at which elastic peaks are co
 _STEADY_PER_MEAN = 1.5  # Roughly; it only sets the speed at which a window's gusts are drawn.
 _DUCTILITIES = np.linspace(1, 5, 81)
 
-MOST_PEAK_ERROR = 0.10  # A larger error in the reduced model's peak displacement draws a warning.
-
 
 @dataclass(frozen=True, eq=False)
 class FibreStudy:
@@ -59,12 +59,14 @@ class FibreStudy:
     notes: tuple[Note, ...]
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write ``calibration.json``, and ``validation.csv`` if there is a validation.
+        """Write ``calibration.json``, the report, and ``validation.csv`` if there is a validation.
 
         Args:
             folder: Where to write them.
             inputs: The input files' hashes from before the study. By default they are taken now.
         """
+        from resim.studies.towers.fibre_report import FibreReport
+
         tower = self.calibration.tower
         summary = {
             "periods_s": tower.periods_s,
@@ -72,7 +74,7 @@ class FibreStudy:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "tower calibration", self.scenario, summary, inputs
+            Path(folder), "tower calibration", self.scenario, summary, inputs, FibreReport
         ) as staging:
             (staging / "calibration.json").write_bytes(self.calibration.to_json().encode())
             if self.validation is not None:
@@ -194,7 +196,8 @@ def _validate(
     for row in pool.map(compare, calibration, yaws_deg):
         rows.append(row)
         progress(len(rows), len(yaws_deg))
-    return pd.DataFrame(rows)
+    windows = pd.DataFrame(rows)
+    return windows.assign(failure_error=failure_errors(windows))
 
 
 def _compare_models(
@@ -217,7 +220,6 @@ def _compare_models(
         "fibre_stands_ms": stands_ms,
         "fibre_falls_ms": falls_ms,
         "reduced_falls_ms": reduced_ms,
-        "failure_error": reduced_ms / np.sqrt(stands_ms * falls_ms) - 1,
     }
 
 

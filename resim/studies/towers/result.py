@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # A plot of fragility curves reaches this many logarithmic deviations to each side of the medians.
-_TAIL_BETAS = 3.5
+TAIL_BETAS = 3.5
 _MOST_CELLS_PLOTTED = 12
 
 
@@ -50,13 +50,14 @@ class TowerFragility:
     notes: tuple[Note, ...]
 
     def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write ``curves.csv``, the tables behind it, and plots of the first few cells.
+        """Write ``curves.csv``, the tables behind it, plots of the first few cells, and the report.
 
         Args:
             folder: Where to write them.
             inputs: The input files' hashes from before the study. By default they are taken now.
         """
         from resim.output.figures.style import detached_axes, save_figure
+        from resim.studies.towers.report import TowerReport
 
         cells = self.curves["cell"].unique().tolist()
         summary = {
@@ -66,7 +67,9 @@ class TowerFragility:
             "runs": len(self.ida),
             "notes": note_records(self.notes),
         }
-        with study_folder(Path(folder), "tower", self.scenario, summary, inputs) as staging:
+        with study_folder(
+            Path(folder), "tower", self.scenario, summary, inputs, TowerReport
+        ) as staging:
             write_csv(self.curves, staging / "curves.csv")
             write_csv(self.capacities, staging / "capacities.csv")
             write_csv(self.ida, staging / "ida.csv")
@@ -92,7 +95,7 @@ def tower_curves(
         f"{row.orientation_deg:g}°": LognormalCurve(row.median_ms, row.beta)
         for row in rows.itertuples()
     }
-    tail = np.exp(_TAIL_BETAS * rows["beta"])
+    tail = np.exp(TAIL_BETAS * rows["beta"])
     ax = fragility_curves(curves, most_gust_ms=(rows["median_ms"] * tail).max(), ax=ax)
     ax.set_xlim(left=(rows["median_ms"] / tail).min())
     ax.set(

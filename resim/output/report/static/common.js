@@ -40,6 +40,7 @@ function written(value, unit, figures = 3, short = false) {
     return (number + 0).toLocaleString("en-US", digits);
   };
   if (unit === "usd") return `${value < 0 ? "-" : ""}$${plain(Math.abs(value))}`;
+  if (unit === "year") return Number.isInteger(value) ? String(value) : "";
   if (unit === "hours") return `${plain(value)} h`;
   if (unit !== "percent") return plain(value);
   if (!short && value > 0 && value < 1e-6) return "under 0.0001%";
