@@ -21,6 +21,7 @@ from resim.cli.console import (
     print_table,
     progress_bar,
 )
+from resim.cli.saved import print_saved, rewrite_study_report
 from resim.cli.studies import study_checks
 
 if TYPE_CHECKING:
@@ -218,13 +219,18 @@ def _print_comparison(comparison: "Comparison", full: bool) -> None:
 
 
 def report_command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of run or compare.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of any study.")],
     full: Full = False,
 ) -> None:
     """Print a result folder's answer, and make its report.html again."""
+    from resim.output.provenance import open_saved
     from resim.output.results import REPORT, load_results, rewrite_report
     from resim.results.model import Results
 
+    if (saved := open_saved(folder)).summary["study"] not in ("run", "compare"):
+        rewrite_study_report(saved)
+        print_saved(folder, full)
+        return
     rewrite_report(folder)
     results = load_results(folder)
     if isinstance(results, Results):

@@ -42,7 +42,7 @@ def rewrite_study_report(saved: "SavedStudy") -> None:
     try:
         replace_report(saved.folder, _report_of(saved).html)
     except (LookupError, ValueError, TypeError, AttributeError) as error:
-        if isinstance(error, InputError) or not saved.warnings:
+        if not saved.warnings:
             raise
         # Edits to the tables have taken away a column, a row or a number that the page needs.
         raise not_as_written(saved.folder, error) from None

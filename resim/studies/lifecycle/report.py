@@ -124,7 +124,8 @@ class LifecycleReport(StudyReport):
         others = self.climates[1:]
         paying = sum(map(self._pays, others))
         if len(others) == 1:
-            yield f"With {self._name(others[0])}, inspection {'pays' if paying else 'does not pay'}."
+            verdict = "pays" if paying else "does not pay"
+            yield f"With {self._name(others[0])}, inspection {verdict}."
         elif others:
             share = {0: "none", len(others): "each"}.get(paying, f"{paying:,}")
             yield f"Inspection pays in {share} of the {len(others):,} other climates."

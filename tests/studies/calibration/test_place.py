@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import resim
 from resim.damage.settings import ObservedSettings
 from resim.studies.calibration.departure import lasting_departures
 from resim.studies.calibration.records import Record, StormReplicates
+from tests.browser import MARKUP
 from tests.hazard.storms import written
 
 LAW = {
@@ -121,7 +123,7 @@ def test_one_storm_moves_the_law_a_little_and_leaves_the_spread(cli, tmp_path):
     assert pd.read_csv(tmp_path / "fit/storms.csv")["hours_to_90"].tolist() == [5000]
 
 
-def test_curves_are_picked_by_name_and_reduced_to_a_peak_and_a_time(tmp_path):
+def test_curves_are_picked_by_name_and_reduced_to_a_peak_and_a_time(check_report, tmp_path):
     rows = {
         # The dip at 10 h does not last, and 0.06 is passed halfway from 30 to 40 h.
         "a": [(0, 0.1), (2, 0.6), (10, 0.0), (12, 0.4), (30, 0.1), (40, 0.02)],
@@ -139,7 +141,14 @@ def test_curves_are_picked_by_name_and_reduced_to_a_peak_and_a_time(tmp_path):
     assert result.storms["peak_share_out_p50"].diff().iat[1] > 0.3
     assert result.readings["storm"].tolist() == ["a"] * 6 + ["b"] * 3
     assert "b: The readings end 20 h after" in texts(result)
-    result.save(tmp_path / "fit")
+    names = {"storm": {"a": MARKUP}}
+    renamed = {
+        name: getattr(result, name).replace(names) for name in ("storms", "curve", "readings")
+    }
+    replace(result, **renamed).save(tmp_path / "fit")
+    shown = check_report(tmp_path / "fit")
+    assert f'The storms "{MARKUP}" and "b"' in shown
+    assert "over 20 hours" in shown
 
 
 def test_own_crews_are_kept():

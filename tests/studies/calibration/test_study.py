@@ -64,7 +64,7 @@ def test_the_search_finds_the_values_behind_a_formula(start):
     assert search.best_from(start) == pytest.approx((1.5, 30), rel=0.06)
 
 
-def test_calibration_recovers_the_values_that_made_a_curve(cli, tmp_path):
+def test_calibration_recovers_the_values_that_made_a_curve(cli, check_report, tmp_path):
     truth = {"fragility": {"spans": "trees", "span_failures_per_km": 3.0}, "crews": {"count": 4}}
     curve = run(load_scenario(SMALL | truth | {"seed": 9, "replicates": 60})).curve[::4]
     # As in real records, the onset and a stretch of the recovery are missing.
@@ -81,6 +81,7 @@ def test_calibration_recovers_the_values_that_made_a_curve(cli, tmp_path):
     assert (fitted.fragility.spans, fitted.crews.count) == ("trees", 4)
     assert json.loads((tmp_path / "fit/summary.json").read_text())["rmse"] < 0.03
     assert (tmp_path / "fit/calibration.png").exists()
+    assert "and 4 line crews" in check_report(tmp_path / "fit")
 
 
 def test_only_a_rule_that_the_scenario_leaves_open_is_changed(tmp_path):

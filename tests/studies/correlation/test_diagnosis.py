@@ -73,7 +73,7 @@ def test_nothing_to_diagnose_is_refused_with_its_cause(length_m, chances, cause)
         diagnose_correlation(scenario_of("latent", length_m), network=line_of(*chances))
 
 
-def test_the_command_writes_the_table_and_the_plot(cli, tmp_path):
+def test_the_command_writes_the_table_the_plot_and_the_report(cli, check_report, tmp_path):
     path, out = tmp_path / "town.toml", tmp_path / "out"
     path.write_text("[network]\nsynthetic = { poles = 300 }\n[hazard]\ngust_mph = 130\n")
     refused = cli("correlation", path, "--out", out)
@@ -88,6 +88,7 @@ def test_the_command_writes_the_table_and_the_plot(cli, tmp_path):
     assert np.allclose(table["asked"], np.exp(-table["distance_m"] / 150), atol=0.005)
     assert json.loads((out / "summary.json").read_text())["pairs"] == table["pairs"].sum()
     assert (out / "correlation.png").read_bytes().startswith(b"\x89PNG")
+    assert f"have a correlation of {table['reached'][0]:.2f}" in check_report(out)
 
 
 def test_an_own_hazard_and_fragility_set_the_probabilities():

@@ -8,8 +8,11 @@ import pytest
 from scipy import stats
 
 import resim
+from resim.output.provenance import open_saved
 from resim.studies.crews.goal import Goal
+from resim.studies.crews.result import CrewPlan
 from resim.studies.crews.search import fewest_enough
+from tests.browser import MARKUP
 from tests.scenarios import ROOT, town, write_case, write_worked_case
 
 AID = {"crews.count": 1, "crews.mutual_aid.north": {"count": 0, "arrive_h": 6}}
@@ -232,13 +235,30 @@ def test_results_are_the_same_on_any_number_of_workers():
 
 
 def test_the_command_saves_its_answer_and_says_when_replicates_are_too_few(cli, tmp_path):
-    done = cli("crews", write_case(tmp_path), "--out", tmp_path / "out")
+    done = cli("crews", write_case(tmp_path), "--out", tmp_path / "out", "--full")
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert (done.code, summary["crews"], summary["status"]) == (0, 1, "too_few_replicates")
     assert "at least 29 replicates, and there are 20" in done.out
     assert "nan" not in done.out
     assert "12 line crews of your own, which is only the default" in done.err
-    assert set(summary["files"]) == {"crews.csv", "crews.png", "replicates.csv", "scenario.toml"}
+    assert set(summary["files"]) == {
+        "crews.csv",
+        "crews.png",
+        "replicates.csv",
+        "report.html",
+        "scenario.toml",
+    }
+
+
+def test_the_report_gives_the_number_to_call_and_keeps_its_name_as_text(check_report, tmp_path):
+    """One crew of its own ends the jobs at 9 h, and a second that is there at once at 6 h."""
+    aid = {"crews": {"count": 1, "mutual_aid": {MARKUP: {"count": 0, "arrive_h": 0}}}}
+    plan = resim.plan_crews(worked(tmp_path, aid), restore=1, within_h=6, aid=MARKUP)
+    plan.save(tmp_path / "out")
+    shown = check_report(tmp_path / "out")
+    assert f'Call 1 line crew from "{MARKUP}" to get 100% of the outage restored' in shown
+    assert "6.0 hours" in shown
+    assert CrewPlan.read(open_saved(tmp_path / "out")).answer == plan.answer
 
 
 @pytest.mark.parametrize(

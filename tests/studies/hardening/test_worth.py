@@ -13,6 +13,7 @@ from resim.network.build import build_network
 from resim.scenario.harden import HardenSettings
 from resim.studies.hardening.life import Life
 from resim.studies.hardening.study import harden
+from tests.browser import MARKUP
 from tests.networks import network_of, tables_of
 from tests.studies.hardening.test_drawing import on_the_map, trees
 from tests.studies.hardening.test_study import risky, scenario_of
@@ -22,7 +23,6 @@ SEASONS = {"hazard": {"kind": "seasons", "preset": "miami"}, "replicates": 10}
 EXACT = {"crews.pole_repair_h": {"mean": 8, "sd": 0}, "crews.safe_gust_ms": 150, "crews.count": 2}
 FREE_CREWS = {"crews.costs.crew_usd_per_h": 0}
 ANNUITY_30_YEARS_AT_4 = 17.2920  # As in any table of compound interest.
-HOSTILE = "<b>$x$"
 
 
 def test_present_values_match_tables_of_compound_interest():
@@ -65,7 +65,7 @@ def laterals(**poles):
 @pytest.fixture(scope="module")
 def two_poles():
     """Both fall in every storm. Each costs $20,000, which only the one with two shops repays."""
-    poles = {HOSTILE: risky(1, 10) | {"business_customers": 2}, "b": risky(1, 4)}
+    poles = {MARKUP: risky(1, 10) | {"business_customers": 2}, "b": risky(1, 4)}
     prices = {"replace_usd": 20_000, "given_probability_factor": 0, "design_storms": 4}
     scenario = scenario_of(SEASONS | EXACT | FREE_CREWS, objective="dollars", **prices)
     return harden(scenario, 40_000, network=laterals(**poles))
@@ -154,12 +154,15 @@ def test_over_the_life_a_trimmed_line_takes_the_faults_of_half_grown_trees():
     assert worth["life_cost_usd"] == 2 * result.plan["cost_usd"].sum()
 
 
-def test_the_report_gives_the_ratios_and_keeps_names_as_text(two_poles, tmp_path):
+def test_the_report_gives_the_ratios_and_keeps_names_as_text(
+    two_poles, cli, check_report, tmp_path
+):
     two_poles.save(tmp_path / "out")
-    page = (tmp_path / "out" / "report.html").read_text()
-    assert page.count("data:image/png") == 3
-    assert HOSTILE not in page
-    assert "Replace 1 pole at &lt;b&gt;$x$" in page
+    saved = (tmp_path / "out" / "report.html").read_bytes()
+    assert cli("report", tmp_path / "out").code == 0
+    assert (tmp_path / "out" / "report.html").read_bytes() == saved
+    page = check_report(tmp_path / "out")
+    assert f"Replace 1 pole at {MARKUP}" in page
     ratio = json.loads((tmp_path / "out" / "summary.json").read_text())["worth"]["plan"]["ratio"]
     assert f"benefit-cost ratio of {ratio:.2f}" in page
     as_homes = two_poles.storms_per_year * ANNUITY_30_YEARS_AT_4 * (14 * 25.55 + 3000) / 40_000

@@ -187,12 +187,14 @@ def test_a_spare_for_each_pole_is_enough_and_so_are_deliveries(spares):
     assert result.outages["failed_poles"].iloc[-1] == 20
 
 
-def test_the_command_writes_a_folder_that_runs_again(cli, tmp_path):
+def test_the_command_writes_a_folder_that_runs_again(cli, check_report, tmp_path):
     scenario, out = tmp_path / "scenario.toml", tmp_path / "out"
     scenario.write_text("replicates = 8\nnetwork.synthetic.poles = 40\nlifecycle.last_year = 2015")
     printed = cli("lifecycle", scenario, "--out", out, "--set", 'lifecycle.climates=["none"]')
     assert printed.code == 0
-    assert "break-even" in printed.out
+    for shown in (printed.out, check_report(out)):
+        assert "40 wood poles, 2010 to 2015" in shown
+        assert "Break-even price of a customer-hour" in shown
     years = pd.read_csv(out / "years.csv")
     assert ",".join(years).startswith("year,climate,policy,failed_share,replaced_share,cost_usd,")
     assert years.iloc[0, :3].tolist() == [2010, "none", "corrective"]

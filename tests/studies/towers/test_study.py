@@ -1,5 +1,6 @@
 import json
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from resim.studies.towers.inputs import chosen_records
 from resim.studies.towers.lattice import read_lattice
 from resim.studies.towers.reduced_model import SHIPPED
 from resim.studies.towers.study import check_inputs, tower
+from tests.browser import MARKUP
 from tests.studies.towers.models import MAST, write_lattice
 
 # Only the core of each storm, to be quick.
@@ -65,7 +67,7 @@ def test_a_truncated_ida_gives_the_median_of_the_full_one(full, tmp_path):
     assert "lower bounds" in cut.notes[0].text
 
 
-def test_the_command_fits_another_solvers_ida_and_labels_it(cli, tmp_path):
+def test_the_command_fits_another_solvers_ida_and_labels_it(cli, check_report, tmp_path):
     rows = [f"=r{i},{g},{top}" for i, falls in enumerate((50, 60, 72)) for g, top in (
         (falls - 20, (falls - 20) ** 2 / 1e4), (falls - 0.001, falls**2 / 1e4), (falls, ""),
     )]  # fmt: skip
@@ -84,6 +86,19 @@ def test_the_command_fits_another_solvers_ida_and_labels_it(cli, tmp_path):
     assert {"fragility.png", "ida.png", "capacities.csv"} < {
         p.name for p in (tmp_path / "out").iterdir()
     }
+    # 60 m/s × exp(-1.645 × 0.271) is 38.4 m/s.
+    shown = check_report(tmp_path / "out")
+    assert "134 mph (60 m/s), and a chance of 1 in 20 at 86 mph (38 m/s)" in shown
+
+
+def test_the_report_of_several_cells_leads_with_the_weakest(full, check_report, tmp_path):
+    weaker = full.ida.assign(cell=MARKUP, gust_ms=full.ida["gust_ms"] / 2)
+    both = pd.concat([full.ida, weaker]).query("orientation_deg == 0")
+    with mock.patch("resim.studies.towers.result._MOST_CELLS_PLOTTED", 0):
+        study(ida=both).save(tmp_path / "out")
+    shown = check_report(tmp_path / "out")
+    assert f"weakest, in {MARKUP} on a line that runs at 0° from north" in shown
+    assert f"({full.curves['median_ms'][0] / 2:.0f} m/s), and a chance of 1 in 20" in shown
 
 
 def test_saved_records_give_the_same_runs_when_read_back(full, tmp_path):
@@ -118,7 +133,7 @@ def test_a_damaged_or_foreign_calibration_is_refused(tmp_path):
     assert "--calibrate" in check_inputs(load_scenario({"tower": {"lattice": lattice}}))[0].text
 
 
-def test_a_users_mast_is_calibrated_and_validated(cli, tmp_path):
+def test_a_users_mast_is_calibrated_and_validated(cli, check_report, tmp_path):
     pytest.importorskip("openseespy.opensees")
     write_lattice(tmp_path)
     files = "".join(f'{name} = "{name}.csv"\n' for name in MAST)
@@ -129,6 +144,7 @@ def test_a_users_mast_is_calibrated_and_validated(cli, tmp_path):
     (window,) = pd.read_csv(tmp_path / "out/validation.csv").itertuples()
     assert abs(window.peak_error) < 0.10
     assert abs(window.failure_error) < 0.15
+    assert "Yes: in 1 fresh window, it misses" in check_report(tmp_path / "out")
     # 0.613 × 8 m² × (0.793 v)² × 3 m reaches the plastic moment, 70.7 kN m, at v = 87.5 m/s.
     pushover = json.loads((tmp_path / "out/calibration.json").read_text())["pushovers"][0]
     assert 87.5 < pushover["collapse_ms"] < 1.1 * 87.5
