@@ -25,7 +25,7 @@ _BLANK_FIGURES = """() => {
   ).some((pixel, _, pixels) => pixel !== pixels[0]);
   return [...document.querySelectorAll("[data-figure]")]
     .filter(figure => figure.checkVisibility() && !canvases(figure).some(isPainted))
-    .map(figure => figure.querySelector("figcaption").textContent);
+    .map(figure => figure.textContent);
 }"""
 
 

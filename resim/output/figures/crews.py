@@ -1,7 +1,6 @@
 """What each crew did, hour by hour."""
 
 import re
-from collections import defaultdict
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,12 +12,12 @@ from resim.output.figures.curves import time_label
 from resim.output.figures.style import COLOURS, literal, styled
 from resim.results.model import Results
 
-_COLOUR_OF = {
+ACTIVITY_COLOURS = {
     "Repairing": COLOURS[0],
     "Clearing trees": COLOURS[2],
     "Patrolling": COLOURS[5],
     "Driving": COLOURS[4],
-    "Resting": "0.85",
+    "Resting": "#d9d9d9",
     "Unsafe wind": COLOURS[3],
 }
 # These events begin a task, interrupt it, or end it.
@@ -37,12 +36,29 @@ class _CrewName(NamedTuple):
     number: int
 
 
-class _Spell(NamedTuple):
+class Spell(NamedTuple):
     """A stretch of time that a crew spends on one activity."""
 
     activity: str
+    row: int
     start_h: float
     end_h: float
+
+
+class Timeline(NamedTuple):
+    """What some of the crews did in one replicate.
+
+    Attributes:
+        crews: The name of the crew in each row.
+        busy_count: How many crews had work, those without a row included.
+        spells: The spells of each activity that has any.
+        last_h: When the last event happened.
+    """
+
+    crews: list[str]
+    busy_count: int
+    spells: dict[str, list[Spell]]
+    last_h: float
 
 
 def crew_timeline(
@@ -60,40 +76,45 @@ def crew_timeline(
     if replicate not in results.logged.values():
         logged = ", ".join(map(str, sorted(set(results.logged.values()))))
         raise ResimError(f"Replicate {replicate} has no events. Choose from {logged}.")
-    events = results.events[results.events["replicate"] == replicate]
-    busy = list(events.loc[events["event"].isin(_BEGINS), "crew"].unique())
-    # The first crew of every group is taken before the second of any.
-    busy.sort(key=lambda name: (_crew_name(name).number, _crew_name(name).group))
-    crews = sorted(busy[:most_crews], key=_crew_name)
-
-    bars = defaultdict(list)
-    for row, crew in enumerate(crews):
-        for spell in _spells(events[events["crew"] == crew]):
-            bars[spell.activity].append((row, spell))
+    crews, busy_count, spells, last_h = crew_spells(results, replicate, most_crews)
     ax = styled(ax)
-    last_h = max([1.0, *events["time_h"].tail(1)])
-    for activity in _COLOUR_OF:
-        if activity in bars:
-            _draw_bars(ax, activity, bars[activity], _NARROW_SHARE * last_h)
+    for activity, own in spells.items():
+        _draw_bars(ax, activity, own, _NARROW_SHARE * last_h)
     ax.set_yticks(range(len(crews)), map(literal, crews), fontsize=9 if len(crews) < 20 else 7)
     ax.grid(False, axis="y")
     ax.set_ylim(max(len(crews), 1) - 0.4, -0.6)
     ax.set_xlim(0, 1.01 * last_h)
     ax.set_xlabel(time_label(results))
-    shown = f"{len(crews)} of {len(busy):,} crews" if len(crews) < len(busy) else "Crews"
+    shown = f"{len(crews)} of {busy_count:,} crews" if len(crews) < busy_count else "Crews"
     ax.set_title(f"{shown} in replicate {replicate}", loc="left")
-    if bars:
+    if spells:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     else:
         ax.text(0.5, 0.5, "No crew had any work.", ha="center", transform=ax.transAxes)
     return ax
 
 
-def _draw_bars(ax: Axes, activity: str, bars: list[tuple[int, _Spell]], narrow_h: float) -> None:
+def crew_spells(results: Results, replicate: int, most_crews: int) -> Timeline:
+    """Return the timeline of a logged replicate, with its rows shared among the groups of crews."""
+    events = results.events[results.events["replicate"] == replicate]
+    busy = list(events.loc[events["event"].isin(_BEGINS), "crew"].unique())
+    # The first crew of every group is taken before the second of any.
+    busy.sort(key=lambda name: (_crew_name(name).number, _crew_name(name).group))
+    crews = sorted(busy[:most_crews], key=_crew_name)
+    by_crew = events.groupby("crew")
+    spells: dict[str, list[Spell]] = {activity: [] for activity in ACTIVITY_COLOURS}
+    for row, crew in enumerate(crews):
+        for spell in _spells(by_crew.get_group(crew), row):
+            spells[spell.activity].append(spell)
+    last_h = max([1.0, *events["time_h"].tail(1)])
+    return Timeline(crews, len(busy), {name: own for name, own in spells.items() if own}, last_h)
+
+
+def _draw_bars(ax: Axes, activity: str, spells: list[Spell], narrow_h: float) -> None:
     """Draw the spells of one activity, each in its crew's row."""
-    colour = _COLOUR_OF[activity]
+    colour = ACTIVITY_COLOURS[activity]
     outlines, edges = [], []
-    for row, (_, start_h, end_h) in bars:
+    for _, row, start_h, end_h in spells:
         low, high = row - _HALF_BAR, row + _HALF_BAR
         outlines.append([(start_h, low), (end_h, low), (end_h, high), (start_h, high)])
         # A white edge parts one job from the next, but would hide a narrow bar altogether.
@@ -107,7 +128,7 @@ def _crew_name(name: str) -> _CrewName:
     return _CrewName(is_outside=" " in found[1], group=found[1], number=int(found[2] or 0))
 
 
-def _spells(events: pd.DataFrame) -> list[_Spell]:
+def _spells(events: pd.DataFrame, row: int) -> list[Spell]:
     """Return one crew's activities, each with its start and end."""
     clears = (events["event"] == "clear").any() or re.search(r"\btree \d+$", events["crew"].iat[0])
     work = "Clearing trees" if clears else "Repairing"
@@ -117,7 +138,7 @@ def _spells(events: pd.DataFrame) -> list[_Spell]:
     since_h = 0.0
     for time_h, event in zip(events["time_h"], events["event"], strict=True):
         if (activity := pause or task) and time_h > since_h:
-            spells.append(_Spell(activity, since_h, time_h))
+            spells.append(Spell(activity, row, since_h, time_h))
         since_h, pause = time_h, _PAUSES.get(event)
         if event in _BEGINS or event in _ENDS:
             task = work if event == "arrive" else _BEGINS.get(event)

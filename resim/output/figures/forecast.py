@@ -17,7 +17,7 @@ from resim.hazard.storm import along_great_circle
 from resim.hazard.track import Track, distances_km, unit_vectors
 from resim.output.figures.style import literal
 
-_MEMBERS_DRAWN = 60
+MEMBERS_DRAWN = 60
 _MOST_MARKERS = 2000
 _MOST_CELLS = 700
 _MARGIN_DEG = 1.5
@@ -33,22 +33,22 @@ def draw_forecast(
     official = ensemble.official.track
     # Near the date line, the places' longitudes may be a whole turn from the track's.
     lon = (lon - official.lon.mean() + 180) % 360 - 180 + official.lon.mean()
-    cone, near = _cone(official), _cone(_until_past(official, lon, lat))
+    outline, near = cone(official), cone(until_past(official, lon, lat))
     _frame(ax, np.append(near[:, 0], lon), np.append(near[:, 1], lat))
     _draw_land(ax)
-    _draw_members(ax, [ensemble.member(number).track for number in range(_MEMBERS_DRAWN)])
-    ax.plot(*cone.T, "--", color="black", lw=1, label="Cone: holds the centre 2 times in 3")
+    _draw_members(ax, [ensemble.member(number).track for number in range(MEMBERS_DRAWN)])
+    ax.plot(*outline.T, "--", color="black", lw=1, label="Cone: holds the centre 2 times in 3")
     ax.plot(official.lon, official.lat, color="black", lw=1.8, label="Official track")
     _label_points(ax, ensemble, Clock(ensemble.forecast.issued, time_zone))
     every = ceil(len(lon) / _MOST_MARKERS)
     # A network is far smaller than the map, so each marker has a rim that makes it stand out.
     ax.scatter(lon[::every], lat[::every], s=70, color="white", lw=0, zorder=5)
     ax.scatter(lon[::every], lat[::every], s=30, color="#007a4d", lw=0, zorder=6, label=subject)
-    ax.set_title(literal(f"{official.label}: {_MEMBERS_DRAWN} members"), loc="left", size=10)
+    ax.set_title(literal(f"{official.label}: {MEMBERS_DRAWN} members"), loc="left", size=10)
     ax.legend(loc="best", fontsize="x-small")
 
 
-def _until_past(track: Track, lon: Floats, lat: Floats) -> Track:
+def until_past(track: Track, lon: Floats, lat: Floats) -> Track:
     """Return a track until a day after it has passed some places. The rest would shrink the map."""
     every = ceil(len(lon) / _MOST_MARKERS)
     places = unit_vectors(lon[::every], lat[::every])
@@ -57,7 +57,7 @@ def _until_past(track: Track, lon: Floats, lat: Floats) -> Track:
     return track.part(slice(int(np.searchsorted(track.times_h, last_h, side="right"))))
 
 
-def _cone(track: Track) -> Floats:
+def cone(track: Track) -> Floats:
     """Return the outline of the area that NHC's circles sweep along a track, as [points, 2]."""
     import shapely  # Every run imports this file, and only a forecast needs shapely.
 

@@ -2,6 +2,7 @@
 
 from math import ceil
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,6 +26,7 @@ from resim.hazard.vortex import centres
 from resim.network.model import Network
 from resim.output.figures.forecast import draw_coast, draw_forecast
 from resim.output.figures.style import COLOURS, literal, styled
+from resim.readers.files import file_hash
 from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
 from resim.scenario.model import Scenario
@@ -40,6 +42,24 @@ _MOST_MARKERS = 20_000
 _MOST_TIME_LABELS = 6
 
 
+class StormFrame(NamedTuple):
+    """The square on the ground that a storm's map shows.
+
+    Attributes:
+        lon: The longitude of its middle, as ``lat`` is the latitude.
+        half_lat: Half of its height, in degrees.
+        stretch: How many degrees of longitude are as long there as one of latitude.
+        turn_deg: What to add to the track's longitudes, which near the date line may be a whole
+            turn from the map's.
+    """
+
+    lon: float
+    lat: float
+    half_lat: float
+    stretch: float
+    turn_deg: float
+
+
 def storm_map(
     subject: Scenario | Results | SiteWinds, network: Network | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -52,7 +72,7 @@ def storm_map(
             site winds.
         network: A network to draw instead of the scenario's.
     """
-    storm, lon, lat = _storm_and_points(subject, network)
+    storm, lon, lat = storm_and_points(subject, network)
     ax = styled(ax)
     label = "Sites" if isinstance(subject, SiteWinds) else "Network"
     if isinstance(storm, Ensemble):
@@ -74,25 +94,16 @@ def _time_zone(subject: Scenario | Results | SiteWinds) -> str:
 def _draw_storm(
     ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str, time_zone: str
 ) -> None:
-    middle = LocalMap.around(lon, lat)
-    lon = (lon - middle.centre_lon + 180) % 360 - 180 + middle.centre_lon
-    # The map is wide enough to hold both the points and the storm's closest approach.
-    survey_h, survey, _ = storm.survey
-    centre = unit_vectors(np.array([middle.centre_lon]), np.array([middle.centre_lat]))
-    away_km = distances_km(centre, centres(survey))[0]
-    reach_km = 1.25 * max(away_km.min(), distances_km(centre, unit_vectors(lon, lat)).max())
-    half_lat = np.clip(reach_km, _LEAST_HALF_WIDTH_KM, _MOST_HALF_WIDTH_KM) / KM_PER_DEGREE
-    stretch = 1 / max(np.cos(np.radians(middle.centre_lat)), 0.1)
-    across = np.linspace(-half_lat, half_lat, _GRID_POINTS)
-    grid_lon, grid_lat = middle.centre_lon + across * stretch, middle.centre_lat + across
+    frame = storm_frame(storm, lon, lat)
+    lon = (lon - frame.lon + 180) % 360 - 180 + frame.lon
+    across = np.linspace(-frame.half_lat, frame.half_lat, _GRID_POINTS)
+    grid_lon, grid_lat = frame.lon + across * frame.stretch, frame.lat + across
 
     _draw_swath(ax, storm, grid_lon, grid_lat)
-    ax.set(xlim=grid_lon[[0, -1]], ylim=grid_lat[[0, -1]], aspect=stretch)
+    ax.set(xlim=grid_lon[[0, -1]], ylim=grid_lat[[0, -1]], aspect=frame.stretch)
     if storm.track.epoch:  # A made-up storm lands where it is told to, whatever the real coast.
         draw_coast(ax, "0.25", 0.7)
-    # Near the date line, the track's longitudes may be a whole turn from the map's.
-    nearest_lon = np.interp(survey_h[away_km.argmin()], storm.track.times_h, storm.track.lon)
-    _draw_track(ax, storm, 360 * np.round((middle.centre_lon - nearest_lon) / 360), time_zone)
+    _draw_track(ax, storm, frame.turn_deg, time_zone)
     every = ceil(len(lon) / _MOST_MARKERS)
     area_pt2 = np.clip(3000 / len(lon), 1, 16)
     ax.scatter(
@@ -109,6 +120,31 @@ def _draw_storm(
     ax.legend(loc="upper left", markerscale=4 / np.sqrt(area_pt2))
 
 
+def storm_frame(storm: Storm, lon: Floats, lat: Floats) -> StormFrame:
+    """Return a frame that holds both some places and the storm's closest approach to them."""
+    middle = LocalMap.around(lon, lat)
+    survey_h, survey, _ = storm.survey
+    centre = unit_vectors(np.array([middle.centre_lon]), np.array([middle.centre_lat]))
+    away_km = distances_km(centre, centres(survey))[0]
+    reach_km = 1.25 * max(away_km.min(), distances_km(centre, unit_vectors(lon, lat)).max())
+    nearest_lon = np.interp(survey_h[away_km.argmin()], storm.track.times_h, storm.track.lon)
+    return StormFrame(
+        lon=middle.centre_lon,
+        lat=middle.centre_lat,
+        half_lat=np.clip(reach_km, _LEAST_HALF_WIDTH_KM, _MOST_HALF_WIDTH_KM) / KM_PER_DEGREE,
+        stretch=1 / max(np.cos(np.radians(middle.centre_lat)), 0.1),
+        turn_deg=360 * np.round((middle.centre_lon - nearest_lon) / 360),
+    )
+
+
+def track_is_as_run(results: Results) -> bool:
+    """Return whether a run's storm has a track, whose file if it has one is unchanged."""
+    if not has_track(results):
+        return False
+    path = results.scenario["hazard"].get("path")
+    return path is None or file_hash(path) == results.inputs.get("hazard.path")
+
+
 def has_track(results: Results) -> bool:
     """Return whether a run's storm has a track that can still be read."""
     if "hazard" in results.scenario.get("from_python", {}):
@@ -119,9 +155,10 @@ def has_track(results: Results) -> bool:
     return bool(hazard.get("kind") == "parametric")
 
 
-def _storm_and_points(
+def storm_and_points(
     subject: Scenario | Results | SiteWinds, network: Network | None
 ) -> tuple[Storm | Ensemble, Floats, Floats]:
+    """Return a subject's storm, and the longitudes and latitudes of its nodes or sites."""
     if isinstance(subject, SiteWinds):
         return subject.ensemble or subject.storm, subject.lon, subject.lat
     settings: HazardSettings | None

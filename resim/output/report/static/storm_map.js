@@ -5,7 +5,7 @@ function drawStormMap(element, data) {
   const map = openMap(element, data.bounds, true);
   const legend = element.querySelector(".legend");
   const frame = element.querySelector(".frame");
-  frame.classList.toggle("sea", data.hasCoast);
+  frame.classList.toggle("sea", data.has_coast);
   map.setMinZoom(map.getZoom() - 1.5);
 
   for (const { label, colour, lon, lat, opacity, width, dashed } of data.shapes) {
