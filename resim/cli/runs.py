@@ -221,18 +221,40 @@ def _print_comparison(comparison: "Comparison", full: bool) -> None:
 def report_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The results of any study.")],
     full: Full = False,
+    observed: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of observed outages, to lay over the curve."),
+    ] = None,
+    county: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its county, if FILE holds several.")
+    ] = None,
+    storm: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Its storm, if the run's dates do not say.")
+    ] = None,
+    customers_served: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="The area's customers, if FILE lacks them."),
+    ] = None,
 ) -> None:
     """Print a result folder's answer, and make its report.html again."""
     from resim.output.provenance import open_saved
-    from resim.output.results import REPORT, load_results, rewrite_report
+    from resim.output.report.observed import read_observed
+    from resim.output.results import REPORT, rewrite_report
     from resim.results.model import Results
 
+    if observed is None and (county or storm or customers_served):
+        message = "--county, --storm and --customers-served describe observed outages."
+        raise typer.BadParameter(f"{message} Add --observed FILE.")
     if (saved := open_saved(folder)).summary["study"] not in ("run", "compare"):
+        if observed:
+            raise typer.BadParameter("--observed is for the results of run or compare.")
         rewrite_study_report(saved)
         print_saved(folder, full)
         return
-    rewrite_report(folder)
-    results = load_results(folder)
+    results = rewrite_report(
+        folder,
+        observed and (lambda run: read_observed(run, observed, storm, county, customers_served)),
+    )
     if isinstance(results, Results):
         _print_run(results, full)
     else:

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.errors import InputError, Note, Problem
+from resim.core.frames import with_frames_replaced
 from resim.output.figures import curves, storm
 from resim.output.figures.style import PAGE_WIDE_IN, detached_axes, save_figure
 from resim.output.folder import (
@@ -20,7 +21,15 @@ from resim.output.folder import (
     replace_file,
     write_summary,
 )
-from resim.output.provenance import note_records, open_saved, study_folder
+from resim.output.provenance import (
+    SCENARIO_FILE,
+    note_records,
+    open_saved,
+    read_scenario_data,
+    scenario_toml,
+    study_folder,
+)
+from resim.output.report.observed import Observed
 from resim.output.report.page import report_html, work_sheets_html
 from resim.output.report.parts import REPORT
 from resim.output.saved import not_as_written
@@ -82,22 +91,39 @@ def load_results(folder: str | Path) -> Results | Comparison:
     return replace(results, notes=saved.notes) if saved.warnings else results
 
 
-def rewrite_report(folder: Path) -> Path:
-    """Make a result folder's page again from its tables, and return its path."""
-    return replace_report(folder, lambda: report_html(load_results(folder), folder))
+def rewrite_report(
+    folder: Path, observe: Callable[[Results], Observed] | None = None
+) -> Results | Comparison:
+    """Make a result folder's page again from its tables, and return the results that it shows.
+
+    Args:
+        observe: Given the run or the first variant, returns outages to lay over the curve. The
+            folder keeps them for its later pages.
+    """
+    with claimed(folder):
+        results, summary = load_results(folder), read_summary(folder)
+        if observe:
+            run = results if isinstance(results, Results) else results.baseline
+            summary["observed"] = asdict(observe(run))
+        observed = Observed(**summary["observed"]) if "observed" in summary else None
+        _replace_page(folder, summary, report_html(results, folder, observed))
+    return results
 
 
 def replace_report(folder: Path, render: Callable[[], str]) -> Path:
     """Put a new page in any study's folder, which is held while it is made, and return its path."""
     with claimed(folder):
-        page = render().encode()
-        summary = read_summary(folder)
-        summary["files"][REPORT] = hashlib.sha256(page).hexdigest()
-        # In this order a kill never leaves a page that the summary would take for a user's edit.
-        (folder / REPORT).unlink(missing_ok=True)
-        write_summary(folder, summary)
-        replace_file(folder / REPORT, page)
+        page = render()
+        _replace_page(folder, read_summary(folder), page)
     return folder / REPORT
+
+
+def _replace_page(folder: Path, summary: dict[str, Any], page: str) -> None:
+    summary["files"][REPORT] = hashlib.sha256(page.encode()).hexdigest()
+    # In this order a kill never leaves a page that the summary would take for a user's edit.
+    (folder / REPORT).unlink(missing_ok=True)
+    write_summary(folder, summary)
+    replace_file(folder / REPORT, page)
 
 
 def _save_run(results: Results, folder: Path) -> None:
@@ -110,17 +136,19 @@ def _save_run(results: Results, folder: Path) -> None:
         if results.storms_per_year is not None:
             ax = curves.exceedance_curve(results, ax=detached_axes(PAGE_WIDE_IN))
             save_figure(ax, new / "exceedance.png")
-        if storm.has_track(results) and _track_is_as_run(results):
+        if storm.track_is_as_run(results):
             ax = storm.storm_map(results, ax=detached_axes(storm.MAP_SIZE_IN))
             save_figure(ax, new / "storm.png")
         if results.work_sheets is not None and len(results.work_sheets):
             (new / "work_sheets.html").write_bytes(work_sheets_html(results).encode())
-        (new / REPORT).write_bytes(report_html(results, new, just_drawn=True).encode())
+        (new / REPORT).write_bytes(report_html(results).encode())
 
 
 def _save_comparison(comparison: Comparison, folder: Path) -> None:
-    """Write a comparison's tables, figures and report, and the tables of its first variant."""
+    """Write a comparison's tables, figures and report, and those of the variants that it kept."""
     baseline = comparison.baseline
+    numbers = {label: row for row, label in enumerate(comparison.table["variant"], 1)}
+    folders = {label: f"variants/{numbers[label]}" for label in comparison.later_runs}
     tables = {
         "comparison": comparison.table,
         "replicates": comparison.replicates,
@@ -141,6 +169,10 @@ def _save_comparison(comparison: Comparison, folder: Path) -> None:
         "notes": note_records(comparison.notes),
         "column_types": {name: column_types(table) for name, table in tables.items()},
         _BASELINE: _run_summary(baseline),
+        "later_runs": {
+            label: {"folder": folders[label], **_run_summary(run)}
+            for label, run in comparison.later_runs.items()
+        },
     }
     with study_folder(folder, "compare", baseline.scenario, summary, baseline.inputs) as new:
         for name, table in tables.items():
@@ -151,13 +183,18 @@ def _save_comparison(comparison: Comparison, folder: Path) -> None:
         save_figure(ax, new / "metric.png")
         (new / _BASELINE).mkdir()
         _write_tables(baseline, new / _BASELINE)
-        (new / REPORT).write_bytes(report_html(comparison, new, just_drawn=True).encode())
+        for label, run in comparison.later_runs.items():
+            _write_later_run(run, folder, new, folders[label])
+        (new / REPORT).write_bytes(report_html(comparison).encode())
 
 
-def _track_is_as_run(results: Results) -> bool:
-    """Return whether the storm's file, if it has one, is unchanged. The map reads it again."""
-    path = results.scenario["hazard"].get("path")
-    return path is None or file_hash(path) == results.inputs.get("hazard.path")
+def _write_later_run(run: Results, folder: Path, new: Path, name: str) -> None:
+    """Write a later variant's tables and scenario into ``new``, which will become ``folder``."""
+    (new / name).mkdir(parents=True)
+    _write_tables(run, new / name)
+    # DataFrames are saved once, for the whole comparison.
+    scenario = with_frames_replaced(run.scenario, lambda frame: f"../../{frame.saved_as}")
+    (new / name / SCENARIO_FILE).write_bytes(scenario_toml(scenario, folder / name).encode())
 
 
 def _run_summary(results: Results) -> dict[str, Any]:
@@ -249,6 +286,12 @@ def _read_comparison(
         notes=_read_notes(summary),
         variants=tuple(summary.get("variants", ())),
         decisions=tuple(summary.get("decisions", declared)),
+        later_runs={
+            label: _read_run(
+                folder / own["folder"], own, read_scenario_data(folder / own["folder"])
+            )
+            for label, own in summary.get("later_runs", {}).items()
+        },
     )
 
 

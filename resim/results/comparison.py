@@ -3,7 +3,7 @@
 import html
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -40,6 +40,7 @@ class Comparison:
             ``from_python``.
         decisions: The varied keys that a utility chooses. Variants are ranked only if they differ
             in nothing else, since nobody chooses the weather or an assumption of the model.
+        later_runs: The full results of the later variants by label, of which :attr:`runs` tells.
     """
 
     table: pd.DataFrame
@@ -51,6 +52,16 @@ class Comparison:
     notes: tuple[Note, ...]
     variants: tuple[Mapping[str, Any], ...] = ()
     decisions: tuple[str, ...] = ()
+    later_runs: Mapping[str, Results] = field(default_factory=dict)
+
+    @property
+    def runs(self) -> dict[str, Results]:
+        """The variants' results in full, by label, beginning with the baseline.
+
+        At most 12 are kept, and fewer on a large network. The variants with the lowest and the
+        highest mean are the first to be kept after the baseline.
+        """
+        return {self.table["variant"].iat[0]: self.baseline, **self.later_runs}
 
     @property
     def findings(self) -> list[str]:

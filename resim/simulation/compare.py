@@ -32,6 +32,9 @@ from resim.simulation.stopping import Progress, precision_notes
 from resim.simulation.world import Process
 
 _DISPATCH = "crews.dispatch"
+# These bound the size of a comparison's folder and of its report, however many variants it has.
+_MOST_RUNS_KEPT = 12
+_MOST_ASSETS_KEPT = 650_000
 
 
 @dataclass(frozen=True)
@@ -95,20 +98,25 @@ def compare(
         (*variant.notes, *run_notes("compare", simulation, tally))
         for variant, (simulation, tally) in zip(variants, runs, strict=True)
     ]
+    table = comparison_table(
+        [{"variant": variant.label, **variant.shown} for variant in variants],
+        replicates,
+        [simulation.replicator.damage.storms_per_year for simulation in simulations],
+        metric,
+    )
+    (_, baseline), *later = (
+        (labels[row], results_of(*runs[row], inputs[row], variants[row].notes))
+        for row in _rows_kept_in_full(table[f"{metric}_mean"], simulations)
+    )
     return Comparison(
-        table=comparison_table(
-            [{"variant": variant.label, **variant.shown} for variant in variants],
-            replicates,
-            [simulation.replicator.damage.storms_per_year for simulation in simulations],
-            metric,
-        ),
+        table=table,
         replicates=_stacked(labels, replicates),
         curves=_stacked(
             labels, [tally.curve(each.replicator.basis.times_h) for each, tally in runs]
         ),
         keys=tuple(vary),
         metric=metric,
-        baseline=results_of(*runs[0], inputs[0], variants[0].notes),
+        baseline=baseline,
         notes=(
             *_merged_notes(labels, notes),
             *_clock_notes(simulations),
@@ -116,12 +124,22 @@ def compare(
         ),
         variants=tuple(map(_variant_record, variants, simulations, inputs)),
         decisions=_decisions(variants, simulations),
+        later_runs=dict(later),
     )
 
 
 def varied_scenarios(scenario: Scenario, vary: Mapping[str, Iterable[Any]]) -> list[Scenario]:
     """Return the scenario of each variant that a comparison would run."""
     return [variant.scenario for variant in _variants(scenario, vary, Plugins())]
+
+
+def _rows_kept_in_full(means: pd.Series, simulations: Sequence[Simulation]) -> list[int]:
+    """Return the first variant, those with the extreme means, and then others while they fit."""
+    assets = max(len(each.network.asset_ids) for each in simulations)
+    count = min(max(_MOST_ASSETS_KEPT // assets, 1), _MOST_RUNS_KEPT)
+    ordered = means.dropna().sort_values(kind="stable").index
+    wanted = dict.fromkeys([0, *ordered[:1], *ordered[-1:], *means.index])
+    return sorted(list(wanted)[:count])
 
 
 def _decisions(variants: Sequence[_Variant], simulations: Sequence[Simulation]) -> tuple[str, ...]:

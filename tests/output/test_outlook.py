@@ -9,8 +9,9 @@ import pytest
 
 import resim
 from resim.core.text import duration
-from resim.output.report import story
+from resim.output.comparison_answer import comparison_answer
 from resim.output.report.page import report_html
+from resim.output.run_answer import run_answer
 from resim.results.outlook import SAMPLING_ONLY, Range, outlook_of
 from tests.scenarios import ROOT, write_case
 
@@ -80,10 +81,10 @@ def test_the_band_is_between_the_10th_and_90th_percentiles(path):
 def test_the_range_claims_only_the_errors_that_were_drawn(path):
     own_crews = resim.run(resim.load_scenario(path, {"crews.count": 2}))
     assert own_crews.outlook.model_error_in == ("faults",)
-    assert "2 line crews" in " ".join(story.run_finding(own_crews))
+    assert "2 line crews" in " ".join(run_answer(own_crews).sentences)
     certain = resim.run(resim.load_scenario(path, NO_SPREAD))
     assert certain.outlook is None
-    assert "full-time line crew" in " ".join(story.run_finding(certain))
+    assert "full-time line crew" in " ".join(run_answer(certain).sentences)
     assert resim.load_results(ROOT / "tests" / "fixtures" / "format_1" / "run").outlook is None
 
 
@@ -93,14 +94,14 @@ def test_one_replicate_and_no_outage_are_not_passed_off_as_a_range(path):
     assert "10-to-90%" not in repr(one)
     calm = resim.run(resim.load_scenario(path, {"hazard.gust_mph": 5}))
     assert repr(calm).startswith("No customers lose power.")
-    assert [figure.value for figure in story.headlines(calm)] == ["0%", "0"]
     for results in (one, calm):
         assert (
-            "nan" not in report_html(replace(results, notes=())).split("<img")[0].split("<body>")[1]
+            "nan"
+            not in report_html(replace(results, notes=())).split("</main>")[0].split("<body>")[1]
         )
 
 
 def test_a_comparison_says_what_its_intervals_hold(cli, path, tmp_path):
     done = cli("compare", path, "--out", tmp_path / "out", "--vary", "site.canopy=0.2,0.6")
     assert SAMPLING_ONLY in done.out
-    assert SAMPLING_ONLY in story.comparison_finding(resim.load_results(tmp_path / "out"))
+    assert SAMPLING_ONLY in comparison_answer(resim.load_results(tmp_path / "out")).basis

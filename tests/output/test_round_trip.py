@@ -54,6 +54,10 @@ def assert_same(loaded, saved):
             assert got[text.columns].map(type).equals(text.map(type))
         elif isinstance(expected, resim.Results):
             assert_same(got, expected)
+        elif name == "later_runs":
+            assert list(got) == list(expected)
+            for label in expected:
+                assert_same(got[label], expected[label])
         else:
             assert got == expected, name
 

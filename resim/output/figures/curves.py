@@ -51,7 +51,7 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
         _draw_variants(ax, results)
     # With the model's error, the slowest few replicates would squeeze the rest against the axis.
     is_outlook = isinstance(results, Results) and results.outlook is not None
-    ax.set_xlim(0, _outlook_end_h(curve) if is_outlook else _last_change_h(curve))
+    ax.set_xlim(0, outlook_end_h(curve) if is_outlook else last_change_h(curve))
     depth = max(1 - curve["p5"].min(), 1 - curve["mean"].min(), 0.01)
     ax.set_ylim(0 if depth > 0.4 else 1 - 1.15 * depth, 1 + 0.02 * depth)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -209,11 +209,11 @@ def _draw_outlook(ax: Axes, curve: pd.DataFrame, outlook: Outlook) -> None:
     ax.legend(frameon=False, loc="best", fontsize="small")
 
 
-def _outlook_end_h(curve: pd.DataFrame) -> float:
+def outlook_end_h(curve: pd.DataFrame) -> float:
     """Return a time, within the horizon, a little after the 10-to-90% range has closed."""
     dark = curve["time_h"][curve["p10"] < 1]
     if dark.empty:
-        return _last_change_h(curve)
+        return last_change_h(curve)
     return float(min(curve["time_h"].max(), 1.1 * dark.max() + curve["time_h"].iat[1]))
 
 
@@ -233,7 +233,7 @@ def _draw_variants(ax: Axes, comparison: Comparison) -> None:
         ax.legend(frameon=False, loc="lower right", fontsize="small")
 
 
-def _last_change_h(curve: pd.DataFrame) -> float:
+def last_change_h(curve: pd.DataFrame) -> float:
     """Return a time, within the horizon, a little after nearly all outages have ended."""
     depth = 1 - curve["mean"].min()
     dark = curve["time_h"][(curve["p5"] < 1) | (curve["mean"] < 1 - depth / 500)]

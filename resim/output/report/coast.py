@@ -25,7 +25,9 @@ def land_rings(box: Box) -> list[Floats]:
 
 def border_lines(box: Box) -> list[Floats]:
     """Return the borders of countries and of their states within a box."""
-    lines = [shapely.LineString(line) for name in ("countries", "states") for line in _shapes(name, box)]
+    lines = [
+        shapely.LineString(line) for name in ("countries", "states") for line in _shapes(name, box)
+    ]
     return [shapely.get_coordinates(line) for line in shapely.get_parts(_clipped(lines, box))]
 
 

@@ -63,7 +63,9 @@ def read_observed(
 
     remarks = [note.text.replace(outages.source, path.name) for note in outages.notes]
     if outside := int((~within).sum()):
-        remarks.append(f"The chart leaves out {counted(outside, 'reading')} outside the run's hours.")
+        remarks.append(
+            f"The chart leaves out {counted(outside, 'reading')} outside the run's hours."
+        )
     time_h, share_out = time_h[within], readings["share_out"].to_numpy()[within]
     remarks += _peak_remarks(results, time_h[share_out.argmax()])
     every = math.ceil(len(time_h) / _MOST_READINGS)

@@ -45,6 +45,7 @@ class PageData:
 
     def _plain(self, value: Any) -> Any:
         """Return a value as JSON can hold it."""
+        value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, np.ndarray | pd.Series | pd.Index):
             return self._array(np.asarray(value))
         if isinstance(value, Clock):
@@ -57,7 +58,6 @@ class PageData:
             return {key: self._plain(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
             return [self._plain(item) for item in value]
-        value = value.item() if isinstance(value, np.generic) else value
         return None if isinstance(value, float) and not np.isfinite(value) else value
 
     def _array(self, values: np.ndarray) -> dict[str, int]:

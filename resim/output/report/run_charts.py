@@ -41,9 +41,7 @@ def power_chart(results: Results, observed: Observed | None = None) -> Chart:
         ]
     # With the model's error, the slowest few replicates would squeeze the rest against the axis.
     end_h = outlook_end_h(curve) if results.outlook else last_change_h(curve)
-    chart = Chart(
-        "", _time_axis(results, end_h), _power_axis(results.scenario["quality"]), series
-    )
+    chart = Chart("", _time_axis(results, end_h), _power_axis(results.scenario["quality"]), series)
     return _with_observed(chart, observed)
 
 

@@ -112,7 +112,9 @@ def storm_map(results: Results) -> StormMap:
     clock = Clock(track.epoch, time_zone) if track.epoch else None
     offset_h = track.epoch.hour + track.epoch.minute / 60 if track.epoch else 0.0
     first_h = np.ceil((track.times_h[0] + offset_h) / _FIX_EVERY_H) * _FIX_EVERY_H - offset_h
-    fixes = _fixes(track, np.arange(first_h, track.times_h[-1], _FIX_EVERY_H), clock, frame.turn_deg)
+    fixes = _fixes(
+        track, np.arange(first_h, track.times_h[-1], _FIX_EVERY_H), clock, frame.turn_deg
+    )
     half_lon = frame.half_lat * frame.stretch
     return StormMap(
         f"{track.label}: peak 3-second gusts over open land",
@@ -144,7 +146,9 @@ def _forecast_map(
         *outlines,
         Shape("", [cone(official)], "#ffffff", opacity=0.45),
         Shape(f"the tracks of the first {count} replicates", members, "#d55e00", 1, 0.45),
-        Shape("the cone, which holds the centre 2 times in 3", [cone(official)], _INK, 1, dashed=True),
+        Shape(
+            "the cone, which holds the centre 2 times in 3", [cone(official)], _INK, 1, dashed=True
+        ),
         Shape("the official track", [_line(official)], _INK, 2.5),
         _network_outline(lon, lat),
     ]
@@ -163,7 +167,10 @@ def _coast(lon: float, lat: float, reach_deg: float) -> tuple[list[Shape], list[
     south, north = max(lat - reach_deg, -_MOST_LAT), min(lat + reach_deg, _MOST_LAT)
     box = (lon - 2 * reach_deg, south, lon + 2 * reach_deg, north)
     rings = coast.land_rings(box)
-    outlines = [Shape("", coast.border_lines(box), "#9aa3ad", 0.8), Shape("", rings, "#55606c", 0.8)]
+    outlines = [
+        Shape("", coast.border_lines(box), "#9aa3ad", 0.8),
+        Shape("", rings, "#55606c", 0.8),
+    ]
     return [Shape("", rings, "#f4f1e8")], outlines
 
 
@@ -180,7 +187,9 @@ def _swath(storm: Storm, lon: Floats, lat: Floats) -> Iterator[Shape]:
     for (low, high), colour in zip(pairwise(levels), _GUST_COLOURS, strict=False):
         areas: Any = contours.filled(low, high)
         rings = [
-            ring for points, starts in zip(*areas, strict=True) for ring in np.split(points, starts[1:-1])
+            ring
+            for points, starts in zip(*areas, strict=True)
+            for ring in np.split(points, starts[1:-1])
         ]
         if rings:
             yield Shape(f"{low} to {high} mph", rings, colour, opacity=0.6)
@@ -221,7 +230,9 @@ def _network_spot(results: Results, lon: Floats, lat: Floats) -> Spot:
         label = "Highest gust, as a mean of the replicates" if is_forecast else "Highest gust"
         facts.append((label, f"{gust_ms / MS_PER_MPH:.0f} mph"))
     middle = (lon.min() + lon.max()) / 2, (lat.min() + lat.max()) / 2
-    return Spot(*middle, "The network", facts, label="the network", colour=_NETWORK_COLOUR, radius=7)
+    return Spot(
+        *middle, "The network", facts, label="the network", colour=_NETWORK_COLOUR, radius=7
+    )
 
 
 def _line(track: Track) -> Floats:

@@ -10,8 +10,9 @@ from resim.output.figures.crews import crew_timeline
 from resim.output.figures.curves import time_label
 from resim.output.figures.storm import storm_map
 from resim.output.figures.style import detached_axes
-from resim.output.report import story
-from resim.output.report.page import map_data, report_html
+from resim.output.report.page import report_html
+from resim.output.report.run_maps import outage_map
+from resim.output.run_answer import run_answer
 from tests.scenarios import ROOT, write_case
 
 SMALL = {"replicates": 2, "horizon_h": 48, "network.synthetic.poles": 30}
@@ -64,7 +65,7 @@ def test_a_folder_names_all_five_plug_ins_and_not_the_storm_that_was_replaced(tm
 def test_the_finding_is_of_the_wind_that_was_passed(tmp_path, tables):
     scenario = resim.load_scenario(write_case(tmp_path, tables), {"replicates": 2})
     results = resim.run(scenario, hazard=steady_wind, fragility=one_in_five)
-    assert story.run_finding(results)[0].startswith("This storm, with gusts of up to 112 mph")
+    assert run_answer(results).sentences[0].startswith("This storm, with gusts of up to 112 mph")
     assert time_label(results) == "Hours from the start of the storm"
 
 
@@ -88,8 +89,8 @@ def test_the_replay_and_the_timeline_follow_a_process_that_mends_and_breaks(tmp_
     tables = '[damage]\npath = "damage.csv"\n[crews]\ncount = 1\n'
     path = write_case(tmp_path, tables, damage="id,repair_h\nb,10\n")
     results = resim.run(resim.load_scenario(path, {"replicates": 1}), processes=[meddle])
-    replay = map_data(results)["replays"]["only"]
-    assert [failure[2:] for failure in replay["failures"]] == [[0, 2], [3, 7]]
-    assert [job[5:] for job in replay["jobs"]] == [[0, 2], [3, 7]]
+    (replay,) = outage_map(results).replays["replicates"]
+    assert [[*replay["faults"][time]] for time in ("failedH", "repairedH")] == [[0, 3], [2, 7]]
+    assert [[*replay["jobs"][time]] for time in ("arrivedH", "finishedH")] == [[0, 3], [2, 7]]
     (bars,) = crew_timeline(results, ax=detached_axes()).collections
     assert [tuple(bar.get_extents().intervalx) for bar in bars.get_paths()] == [(0, 2), (3, 7)]

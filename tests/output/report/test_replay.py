@@ -1,13 +1,12 @@
-"""What the report says and replays, on cases worked on paper."""
+"""What the report replays, on cases worked on paper."""
 
 from dataclasses import replace
 
 import pandas as pd
-import pytest
 
 import resim
-from resim.output.report import story
-from resim.output.report.page import map_data, report_html
+from resim.output.report.page import report_html
+from resim.output.report.run_maps import outage_map
 from tests.scenarios import write_case, write_worked_case
 
 ONE_CREW = "[crews]\ncount = 1\npole_repair_h = { mean = 10, sd = 0 }\n"
@@ -23,48 +22,28 @@ def two_poles(folder, probability, near=100, far=100):
     return resim.run(resim.load_scenario(path))
 
 
-def test_times_to_restore_leave_out_the_replicates_with_no_outage(tmp_path):
+def test_the_replay_opens_on_the_worst_replicate_if_the_median_has_no_outage(tmp_path):
     results = two_poles(tmp_path, 0.25)
     struck = results.replicates["failed_poles"].sum()
     assert 0 < struck < 10
-    finding = story.run_finding(results)
-    assert finding[0].endswith(
-        f"cuts power in {struck} of 20 simulations. It then leaves 50% of the network's 200 "
-        "customers without power, and the last are back after 10 hours."
-    )
-    assert "Nine in ten of those cut off have power again after 10 hours." in finding
-    assert next(iter(map_data(results)["replays"])) == "worst"  # The median has nothing to replay.
-
-
-@pytest.mark.parametrize(
-    ("near", "far", "share"), [(9999, 1, "under 0.1%"), (1, 9999, "over 99.9%"), (0, 5, "100%")]
-)
-def test_a_share_is_not_rounded_to_none_or_all(tmp_path, near, far, share):
-    assert f"leaves {share} of" in story.run_finding(two_poles(tmp_path, 1, near, far))[0]
-
-
-def test_the_finding_counts_a_failed_source_and_lent_crews(tmp_path):
-    aid = "[crews.mutual_aid.north]\ncount = 40\narrive_h = 1\n"
-    path = write_case(tmp_path, KNOWN_DAMAGE + ONE_CREW + aid, damage="id\nS\n")
-    finding = story.run_finding(resim.run(resim.load_scenario(path)))
-    assert "1 failed source or junction and 1 line crew, joined by 40 on loan" in finding[1]
+    assert outage_map(results).replays["replicates"][0]["name"] == "worst"
 
 
 def test_the_replay_shows_a_lent_crew_until_it_hands_its_job_back(tmp_path):
     aid = "[crews.mutual_aid.north]\ncount = 1\narrive_h = 1\nleave_h = 4\n"
     path = write_case(tmp_path, KNOWN_DAMAGE + ONE_CREW + aid, damage="id\nb\nc\n")
-    jobs = map_data(resim.run(resim.load_scenario(path)))["replays"]["median"]["jobs"]
-    assert sorted((job[4], job[6]) for job in jobs) == [(0, 10), (1, 4), (10, 17)]
+    jobs = outage_map(resim.run(resim.load_scenario(path))).replays["replicates"][0]["jobs"]
+    assert sorted(zip(jobs["leftH"], jobs["finishedH"], strict=True)) == [(0, 10), (1, 4), (10, 17)]
 
 
 def test_the_replay_shows_each_of_an_assets_faults(tmp_path):
     results = resim.run(resim.load_scenario(write_worked_case(tmp_path), {"replicates": 1}))
     again = results.events.assign(time_h=results.events["time_h"] + 20)
     twice = replace(results, events=pd.concat([results.events, again], ignore_index=True))
-    replay = map_data(twice)["replays"]["only"]
-    spells = sorted((failed_h, repaired_h) for _, _, failed_h, repaired_h in replay["failures"])
+    (replay,) = outage_map(twice).replays["replicates"]
+    spells = sorted(zip(replay["faults"]["failedH"], replay["faults"]["repairedH"], strict=True))
     assert spells == [(0, 2), (0, 5), (0, 9), (20, 22), (20, 25), (20, 29)]
-    assert len(replay["jobs"]) == 6
+    assert len(replay["jobs"]["asset"]) == 6
 
 
 def test_the_page_opens_with_what_was_given_from_python(tmp_path):
