@@ -11,8 +11,8 @@ MARKUP = "</script><b id=injected>$$x^$$</b>"
 """A name to give to anything of the user's. A report must show it as it is written."""
 
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-# A wide table scrolls inside its own box, and a map's canvas is cut off by its frame.
-_OFF_SCREEN = """width => [...document.querySelectorAll("body *:not(.scroll *, .canvas *)")]
+# A map's canvas is larger than its frame, which cuts it off.
+_OFF_SCREEN = """width => [...document.querySelectorAll("body *:not(.canvas *)")]
   .filter(element => element.checkVisibility())
   .filter(element => (({ left, right }) => left < -1 || right > width + 1)(
     element.getBoundingClientRect()))

@@ -130,7 +130,7 @@ def test_a_saved_folder_keeps_its_dates_and_map_when_the_advisory_is_gone(cli, t
     assert cli("report", out).code == 0
     page = (out / "report.html").read_text()
     assert "Time 0 is Sun 30 Aug 2020 11:00 EDT" in page
-    assert '<section id="forecast">' in page
+    assert "the picture that was saved with the run" in page
 
 
 def test_the_map_has_the_members_the_cone_the_coast_and_the_network(results):

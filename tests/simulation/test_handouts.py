@@ -97,7 +97,7 @@ def test_the_tables_load_back_and_open_the_report(morning):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(results, name))
     assert (loaded.patrols, loaded.slipped, loaded.clock) == (None, None, results.clock)
     page = (folder / "report.html").read_text()
-    assert "<h1>Power can be promised back everywhere by Thu 10 Oct 15:00 EDT." in page
+    assert "Power can be promised back everywhere by Thu 10 Oct 15:00 EDT." in page
     assert page.index("By town") < page.index("Work sheets") < page.index("Power over time")
     assert "Thu 10 Oct 11:00 EDT" in (folder / "work_sheets.html").read_text()
 

@@ -64,7 +64,9 @@ class PageData:
         if values.dtype.kind in "OU":
             key = "text", json.dumps([*map(str, values)], separators=(",", ":")).encode()
         else:
-            key = "numbers", values.astype("<f4").tobytes()
+            numbers = values.astype("<f4")
+            numbers[np.isnan(numbers)] = np.nan  # There are many NaNs, and a saved table keeps one.
+            key = "numbers", numbers.tobytes()
         return {"array": self._arrays.setdefault(key, len(self._arrays))}
 
 

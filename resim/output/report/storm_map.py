@@ -160,14 +160,17 @@ def _forecast_map(
 
 
 def _coast(lon: float, lat: float, reach_deg: float) -> tuple[list[Shape], list[Shape]]:
-    """Return the land around a place, and then the shores and borders to draw on top."""
+    """Return the land around a place, and then the water, borders and shores to draw on top."""
     from resim.output.report import coast  # It imports shapely, which most runs never need.
 
     reach_deg = float(np.clip(reach_deg, _LEAST_COAST_DEG, 40))
     south, north = max(lat - reach_deg, -_MOST_LAT), min(lat + reach_deg, _MOST_LAT)
     box = (lon - 2 * reach_deg, south, lon + 2 * reach_deg, north)
     rings = coast.land_rings(box)
+    west, _, east, _ = box
+    sea = [np.array([(west, south), (east, south), (east, north), (west, north)]), *rings]
     outlines = [
+        Shape("", sea, "#b4d6ee", opacity=0.55),  # This pales whatever is drawn over the water.
         Shape("", coast.border_lines(box), "#9aa3ad", 0.8),
         Shape("", rings, "#55606c", 0.8),
     ]
@@ -178,13 +181,14 @@ def _swath(storm: Storm, lon: Floats, lat: Floats) -> Iterator[Shape]:
     """Yield the bands of peak gust, in round steps down from the highest."""
     peak_ms = storm.peak_gusts(*(axis.ravel() for axis in np.meshgrid(lon, lat)))[0]
     peak_mph = peak_ms.reshape(len(lat), len(lon)) / MS_PER_MPH
-    # The weakest two fifths of the range are left clear, so that the land shows.
+    # The weakest winds are left clear, so that the land shows.
     least_step = 0.6 * peak_mph.max() / len(_GUST_COLOURS)
     step = next((each for each in _GUST_STEPS_MPH if each >= least_step), _GUST_STEPS_MPH[-1])
     top = ceil(peak_mph.max() / step)
     levels = step * np.arange(max(top - len(_GUST_COLOURS), ceil(0.3 * top), 1), top + 1)
     contours = contourpy.contour_generator(lon, lat, peak_mph, fill_type="OuterOffset")
-    for (low, high), colour in zip(pairwise(levels), _GUST_COLOURS, strict=False):
+    shades = np.linspace(0, len(_GUST_COLOURS) - 1, max(len(levels) - 1, 0)).round().astype(int)
+    for (low, high), shade in zip(pairwise(levels), shades, strict=True):
         areas: Any = contours.filled(low, high)
         rings = [
             ring
@@ -192,7 +196,7 @@ def _swath(storm: Storm, lon: Floats, lat: Floats) -> Iterator[Shape]:
             for ring in np.split(points, starts[1:-1])
         ]
         if rings:
-            yield Shape(f"{low} to {high} mph", rings, colour, opacity=0.6)
+            yield Shape(f"{low} to {high} mph", rings, _GUST_COLOURS[shade], opacity=0.7)
 
 
 def _fixes(

@@ -28,7 +28,7 @@ function setTicks(drawn, axis, range, frame, isVertical) {
     // Bokeh's own way to run a function needs `eval`, which the page forbids.
     drawn.formatter = Object.assign(new Bokeh.BasicTickFormatter(), { doFormat: (ticks) => ticks.map(format) });
   };
-  const mostTicks = isVertical ? 6 : Math.max(3, Math.min(9, Math.floor(frame.clientWidth / 95)));
+  const mostTicks = isVertical ? 6 : Math.max(4, Math.min(10, Math.floor(frame.clientWidth / 90)));
   drawn.setv({ minor_tick_line_color: null, major_tick_line_color: "#b6bec8", axis_line_color: "#b6bec8" });
   drawn.setv({ major_label_text_font: "system-ui, sans-serif", major_label_text_font_size: "12px" });
   if (axis.categories.length) {

@@ -66,7 +66,7 @@ function shadingOf(fact) {
     const [least, most] = extent(values.filter((value) => value >= start && value < (edges[index] ?? Infinity)));
     if (least === most) return show(least);
     if (!index) return edges.length ? `under ${show(edges[0])}` : `${show(least)} to ${show(most)}`;
-    return `${show(start)} to ${edges[index] === undefined ? written(most, unit, 3) : show(edges[index])}`;
+    return `${show(start).replace(/ h$/, "")} to ${edges[index] === undefined ? written(most, unit, 3) : show(edges[index])}`;
   });
   const classes = Uint8Array.from(values, (value) => starts.findLastIndex((start) => value >= start) + 1);
   return { colours: [NO_VALUE, ...colours], labels, classOf: (asset) => classes[asset] };

@@ -10,12 +10,12 @@ class Replay {
     this.isDark = new Uint8Array(extent(this.sections)[1] + 1);
     const classOf = (asset) => (asset < this.sections.length ? 1 + this.isDark[this.sections[asset]] : 0);
     this.shading = { colours: [NO_VALUE, REPLAY_COLOUR.lit, REPLAY_COLOUR.dark], classOf };
-    this.choice = dropDown("The replicate to replay", this.replicates.map(({ label }) => label), () => this.goTo(this.peakH()));
+    this.choice = dropDown("The replicate to replay", this.replicates.map(({ label }) => label), () => this.goTo(this.openingH()));
     this.slider = make("input", { type: "range", min: 0, max: SLIDER_STEPS, ariaLabel: "Time" });
     this.slider.oninput = () => this.goTo(this.endH() * (this.slider.value / SLIDER_STEPS));
     this.button = make("button", { type: "button", className: "play", onclick: () => this.play(!this.timer) }, "Play");
     element.querySelector(".controls").append(this.choice, make("span", { className: "player" }, this.button, this.slider));
-    this.setTime(this.peakH());
+    this.setTime(this.openingH());
   }
 
   get shown() {
@@ -26,9 +26,12 @@ class Replay {
     return Math.fround(this.shown.endH);
   }
 
-  peakH() {
+  // At the peak of a strong storm all is dark, so the map opens when about half are back.
+  openingH() {
     const { timeH, customers } = this.shown.out;
-    return timeH[customers.indexOf(extent(customers)[1])] ?? 0;
+    const most = extent(customers)[1];
+    const last = customers.findLastIndex((out) => out > most / 2);
+    return timeH[customers[last + 1] > 0 ? last + 1 : last] ?? 0;
   }
 
   legend() {

@@ -29,11 +29,11 @@ function drawStormMap(element, data) {
     const taken = [];
     for (const { marker, tag } of spots.filter((spot) => spot.tag)) {
       const at = map.latLngToContainerPoint(marker.getLatLng());
-      const isInside = at.x > 50 && at.x < frame.clientWidth - 130 && at.y > 12 && at.y < frame.clientHeight - 12;
+      const isInside = at.x > 20 && at.x < frame.clientWidth - 20 && at.y > 12 && at.y < frame.clientHeight - 12;
       marker.unbindTooltip();
       if (!isInside || taken.some((other) => Math.abs(other.x - at.x) < 150 && Math.abs(other.y - at.y) < 50)) continue;
       taken.push(at);
-      marker.bindTooltip(make("span", {}, tag), { permanent: true, direction: "right", className: "tag" });
+      marker.bindTooltip(make("span", {}, tag), { permanent: true, direction: at.x < frame.clientWidth - 145 ? "right" : "left", className: "tag" });
     }
   };
   map.on("moveend", writeTimes);
