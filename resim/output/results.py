@@ -34,7 +34,6 @@ from resim.output.report.page import report_html, work_sheets_html
 from resim.output.report.parts import REPORT
 from resim.output.saved import not_as_written
 from resim.output.tables import column_types, read_csv, write_csv
-from resim.readers.files import file_hash
 from resim.results import statistics
 from resim.results.comparison import Comparison
 from resim.results.model import SUMMARY_PERCENTILES, Results

@@ -1,22 +1,19 @@
 """What every report is made of: a layout that escapes all text, scripts, and the inputs used."""
 
 import base64
-import io
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from importlib.util import find_spec
 from pathlib import Path, PurePath
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
-from matplotlib.axes import Axes
 
 from resim.core.errors import Note
 from resim.core.settings import dotted
 from resim.core.version import __version__
 from resim.output.answer import Answer
-from resim.output.figures.style import PAGE_WIDE_IN, detached_axes, save_figure
 from resim.output.report.packing import PageData
 from resim.simulation.plugins import replacing_argument
 
@@ -64,13 +61,6 @@ def _shipped(path: str, package: str = _PACKAGE) -> Markup:
     return Markup(re.sub(r"\n//# sourceMappingURL=\S+", "", text))
 
 
-def picture(draw: Callable[..., Axes], size_in: tuple[float, float] = PAGE_WIDE_IN) -> str:
-    """Return a figure as the address of an image that is held in the page."""
-    image = io.BytesIO()
-    save_figure(draw(ax=detached_axes(size_in)), image)
-    return embedded(image.getvalue())
-
-
 def embedded(png: bytes) -> str:
     """Return an address that holds an image itself."""
     return "data:image/png;base64," + base64.b64encode(png).decode()
@@ -79,7 +69,7 @@ def embedded(png: bytes) -> str:
 def basis(
     scenario: Mapping[str, Any], inputs: Mapping[str, str], notes: Iterable[Note]
 ) -> dict[str, Any]:
-    """Return what ``basis.html`` shows, without any key or file that Python replaced."""
+    """Return what a report ends with, without any key or file that Python replaced."""
     passed = scenario.get("from_python", {})
     values = dict(dotted(scenario))
     used = [key for key in values if not replacing_argument(key, passed)]
