@@ -81,7 +81,8 @@ def check_page(page):
     """Check that all is drawn and on the screen, and that no user's text became markup."""
     wait_until_drawn(page)
     width = page.viewport_size["width"]
-    assert page.evaluate(_OFF_SCREEN, width) == []
+    off_screen, blank = page.evaluate(_OFF_SCREEN, width), page.evaluate(_BLANK_FIGURES)
+    assert not off_screen, off_screen
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.evaluate(_BLANK_FIGURES) == []
+    assert not blank, blank
     assert page.query_selector("#injected") is None

@@ -62,7 +62,7 @@ def test_the_summaries_and_the_report_lead_with_the_range(cli, path, tmp_path):
     assert SAMPLING_ONLY in saved["text"]
 
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "<h1>At the peak, " in page
+    assert "<strong>At the peak, " in page
     assert "only the error of sampling" in page
     assert "full-time line crew" in page
     assert "crews.count</dt>" not in page

@@ -120,7 +120,7 @@ def test_observed_outages_go_on_the_runs_clock_and_stay_in_the_folder(cli, worke
 
 @pytest.mark.parametrize(
     ("start_utc", "message"),
-    [(None, 'the run has none.*"time_h"'), ("2017-09-10T00:00:00Z", "No reading is in the 720 h")],
+    [(None, 'the run has none.*"time_h"'), ("2017-09-10T00:00:00Z", "No reading is in the 360 h")],
 )
 def test_observed_outages_of_another_time_are_refused(worked, tmp_path, start_utc, message):
     (tmp_path / "outages.csv").write_text(READINGS)

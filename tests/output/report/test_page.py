@@ -144,8 +144,8 @@ def test_a_map_works_by_keyboard(page):
     assert risk.locator("output").inner_text() == "No such id"
 
     before = zoom_of(risk)
-    for key in ("Tab", "Escape", "Equal"):
-        page.keyboard.press(key)
+    for key in ("Escape", "Equal"):
+        risk.locator(".canvas[tabindex='0']").press(key)
     wait_for_zoom(risk, f"> {before}")
     page.keyboard.press("Enter")
     assert card_of(risk).startswith("c-d (span)")

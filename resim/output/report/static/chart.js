@@ -181,6 +181,7 @@ function addReader(frame, view, chart, along, across) {
   frame.addEventListener("pointermove", (event) => (event.buttons ? show() : point(event)));
   frame.addEventListener("pointerup", point);
   frame.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && show());
+  addEventListener("resize", () => show());
   frame.addEventListener("focusout", () => show());
   frame.addEventListener("keydown", (event) => {
     if (event.key === "Escape") show();

@@ -16,6 +16,11 @@ function openMap(element, bounds, onEarth) {
   });
   const showAll = () => map.fitBounds(bounds, { padding: [24, 24], maxZoom: onEarth ? 18 : 1, animate: false });
   showAll();
+  // A map that showed everything still does after a phone is turned.
+  let wholeZoom = map.getZoom();
+  map.on("resize", () => {
+    if (map.getZoom() === wholeZoom && map.getContainer().offsetWidth) wholeZoom = showAll().getZoom();
+  });
   L.control.scale().addTo(map);
   const reset = Object.assign(make("a", { href: "#", role: "button", title: "Show all", ariaLabel: "Show all" }, "↺"), {
     onclick: (event) => (L.DomEvent.stop(event), showAll()),
@@ -33,7 +38,7 @@ function openMap(element, bounds, onEarth) {
 function onPointing(map, describe) {
   map.on("mousemove", (event) => event.originalEvent.buttons || describe(event.containerPoint, IS_TOUCH ? 28 : 12));
   map.on("click", (event) => describe(event.containerPoint, IS_TOUCH ? 28 : 12));
-  map.on("mouseout movestart zoomstart", () => describe(null));
+  map.on("mouseout movestart zoomstart resize", () => describe(null));
   map.on("keydown", ({ originalEvent: { key, target } }) => {
     if (key === "Enter" && target === map.getContainer()) describe(map.getSize().divideBy(2), Infinity);
     if (key === "Escape") describe(null);
