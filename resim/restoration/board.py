@@ -8,7 +8,7 @@ from simpy.events import ProcessGenerator
 from resim.core.errors import ResimError
 from resim.core.text import counted
 from resim.restoration.jobs import Crew, Job
-from resim.restoration.outcome import Log
+from resim.restoration.log import Log
 from resim.restoration.settings import SparesSettings
 from resim.restoration.strategies.dispatch import Briefing, Dispatch
 from resim.restoration.water import JobsUnderWater

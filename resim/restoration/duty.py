@@ -2,13 +2,13 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import count, pairwise
 from math import inf
 from typing import NamedTuple
 
-from simpy import Environment, Event
+from simpy import Environment, Event, Timeout
 
-from resim.restoration.outcome import Log
+from resim.restoration.log import Log
 
 _INSTANT_H = 1e-6  # Times closer than this are the same time, so rounding cannot stall a crew.
 
@@ -79,11 +79,13 @@ class Roster:
 
 
 class Duty:
-    """A roster in one replicate. Its generators are steps of a SimPy process: ``yield from`` them.
+    """A roster in one replicate, which all the crews of a team share.
+
+    Every break is known in advance, so a piece of work is one timeout however many it spans.
 
     Attributes:
         called_h: When the first shift may begin, and pay with it.
-        unbroken: Whether nothing will interrupt work again, so that a plain timeout will do.
+        unbroken: Whether no break will ever stop work again.
     """
 
     def __init__(
@@ -103,8 +105,10 @@ class Duty:
     def call_at(self, time_h: float) -> None:
         """Set when the crews are called out. They must not have begun work."""
         self.called_h = max(time_h, self.roster.start_h)
-        self._breaks = self.roster.breaks(time_h, self._stand_down)
-        self._break = next(self._breaks)
+        self._unlisted = self.roster.breaks(time_h, self._stand_down)
+        self._break = next(self._unlisted)  # The first that had not ended at the last look.
+        self._listed = [self._break]
+        self._breaks_over = 0
         self.unbroken = self._break.start_h == inf
 
     def is_off(self) -> bool:
@@ -113,46 +117,87 @@ class Duty:
         # Until the break that is known has begun, there is no other to look up.
         return self._break.start_h <= soon_h and self._next_break().start_h <= soon_h
 
-    def has_time_for(self, hours: float) -> bool:
-        """Return whether work begun now would end before the next break."""
-        return self.unbroken or self.env.now + hours <= self._break.start_h
-
     def wait(self, name: str) -> Generator[Event, None, bool]:
         """Wait until work may go on. Return False if it never will, because the crew has left."""
         while self.is_off():
-            _, end_h, reason = self._next_break()
+            _, end_h, reason = self._break
             if reason == "leave":
                 return False
-            if self._log and name:
+            if self._log:
                 self._log.note(reason, name)
             yield self.env.timeout(end_h - self.env.now)
-            if self._log and name and not self.is_off():
+            if self._log and not self.is_off():
                 self._log.note("resume", name)
         return True
 
-    def spend(self, hours: float, name: str = "") -> Generator[Event, None, float]:
-        """Work for some hours, around any breaks. Return those left undone if the crew leaves."""
-        while hours > 0:
-            if self.is_off() and not (yield from self.wait(name)):
-                break
-            free_h = self._break.start_h - self.env.now
-            stint_h = hours if hours <= free_h + _INSTANT_H else free_h
-            yield self.env.timeout(stint_h)
-            hours -= stint_h
-        return hours
+    def work(self, hours: float, name: str) -> Timeout:
+        """Return the timeout for some hours of work. Its value is False if the crew leaves first.
+
+        The breaks on the way are logged ahead. Whoever interrupts the work must cancel those.
+        """
+        takes_h = hours if self.unbroken else self.time_for(hours)
+        if self._log:
+            self._log_breaks(self._log, name, until_h=self.env.now + takes_h)
+        if takes_h == inf:
+            return Timeout(self.env, max(self.roster.leave_h - self.env.now, 0.0), False)
+        return Timeout(self.env, takes_h, True)
+
+    def time_for(self, hours: float) -> float:
+        """Return how long some hours of work take from now; infinite if the crew leaves first."""
+        if self.unbroken or not hours:
+            return hours
+        clock_h = now_h = self.env.now
+        done_h = now_h + hours
+        if done_h <= self._break.start_h or done_h <= self._next_break().start_h:
+            return hours
+        for start_h, end_h, _ in self._breaks_from(self._breaks_over):
+            free_h = start_h - clock_h
+            if free_h > _INSTANT_H:
+                if hours <= free_h + _INSTANT_H:
+                    break
+                hours -= free_h
+            clock_h = end_h
+        return clock_h + hours - now_h
 
     def hours_until(self, time_h: float) -> float:
         """Return the hours for which one crew was on duty up to a time."""
         if min(time_h, self.roster.leave_h) <= self.called_h:
             return 0.0
-        breaks = self.roster.breaks(self.called_h, self._stand_down)
-        begun = takewhile(lambda pause: pause.start_h < time_h, breaks)
-        off_h = sum(min(pause.end_h, time_h) - pause.start_h for pause in begun)
+        off_h = 0.0
+        for start_h, end_h, _ in self._breaks_from(0):
+            if start_h >= time_h:
+                break
+            off_h += min(end_h, time_h) - start_h
         return max(time_h - self.called_h - off_h, 0.0)
+
+    def hours_since(self, time_h: float) -> float:
+        """Return the hours for which one crew has been on duty since a time."""
+        return self.hours_until(self.env.now) - self.hours_until(time_h)
 
     def _next_break(self) -> Break:
         """Return the break in progress, or else the next."""
         while self._break.end_h <= self.env.now + _INSTANT_H:
-            self._break = next(self._breaks)
+            self._breaks_over += 1
+            self._break = next(self._breaks_from(self._breaks_over))
             self.unbroken = self._break.start_h == inf
         return self._break
+
+    def _breaks_from(self, first: int) -> Iterator[Break]:
+        """Yield the breaks from one on. Shifts have no end, so each is listed when first needed."""
+        for number in count(first):
+            if number == len(self._listed):
+                self._listed.append(next(self._unlisted))
+            yield self._listed[number]
+            if self._listed[number].reason == "leave":
+                return
+
+    def _log_breaks(self, log: Log, name: str, until_h: float) -> None:
+        """Log ahead the breaks that a crew will take between now and a time."""
+        self._next_break()
+        for pause, following in pairwise(self._breaks_from(self._breaks_over)):
+            start_h = max(pause.start_h, self.env.now)
+            if start_h + _INSTANT_H >= until_h:
+                return
+            log.ahead(start_h, pause.reason, name)
+            if following.start_h > pause.end_h + _INSTANT_H:
+                log.ahead(pause.end_h, "resume", name)

@@ -1,7 +1,6 @@
 """One replicate in SimPy: the storm's faults, and how they come to be repaired."""
 
 import gc
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,17 +16,17 @@ from resim.core.errors import InputError, ResimError, key_problem
 from resim.damage.faults import Faults
 from resim.restoration.backup import Backup
 from resim.restoration.board import BoardWithSpares
-from resim.restoration.duty import Duty, Roster
 from resim.restoration.grid import Grid
-from resim.restoration.jobs import POLE, TOWER, Crew, Job
+from resim.restoration.jobs import POLE, TOWER, Job
 from resim.restoration.layout import CRITICAL, CUSTOMERS, KW, NODES
-from resim.restoration.outcome import Event, Log, Outcome, outage_curves
+from resim.restoration.log import Log
+from resim.restoration.operators import Operators
+from resim.restoration.outcome import Event, Outcome, outage_curves
 from resim.restoration.patrols import Assessment
-from resim.restoration.strategies.best_ratio import customer_hours_bound
 from resim.restoration.switching import SwitchedGrid
 from resim.restoration.system import CLEARING, System
 from resim.restoration.workforce import CalledTeam, Workforce
-from resim.restoration.workload import Workload, draw_workload
+from resim.restoration.workload import Workload, draw_workload, lower_bound
 
 
 def restore(
@@ -101,7 +100,9 @@ class Restoration:
         layout, ties = system.layout, system.ties
         self.grid = SwitchedGrid(env, layout, ties) if ties else Grid(env, layout)
         self.log = Log(self.grid) if log else None
-        self.workforce = Workforce(env, system, seed, replicate, stand_down, self.log, self._done)
+        self.workforce = Workforce(
+            env, system, seed, replicate, stand_down, self.log, self._cleared, self._repaired
+        )
         self.unrepaired = 0
         self.struck: list[tuple[float, Job]] = []
         self.down: dict[int, list[Job]] = {}
@@ -123,7 +124,10 @@ class Restoration:
         if system.patrol_routes:
             routes = system.patrol_routes
             self._assessment = Assessment(self.grid, routes, system.roads, self._report, self.log)
-        self._operators = Duty(env, Roster(), stand_down, None) if system.switching else None
+        self._operators = None
+        if system.switching and isinstance(self.grid, SwitchedGrid):
+            delay_h = system.switching.delay_h
+            self._operators = Operators(self.grid, delay_h, stand_down, self._after_operation)
         self._awaiting_trees: dict[int, Job] = {}
         self._trades_called: set[str] = set()
         self.last_repair_h = 0.0
@@ -205,17 +209,20 @@ class Restoration:
             changes, demand = self._backup.with_own_supply(changes, demand)
         times_h, out, outage_h, restored_h, interruptions = outage_curves(changes, demand)
         out[:, -1] = 0.0  # Sums of kW leave rounding errors.
-        repair_duty_h = 0.0
+        repair_duty_h, crew_hours = 0.0, workforce.driving_h + workforce.working_h
+        travel_km = workforce.driving_h * system.roads.speed_kmh if system.roads else 0.0
         call_out_usd = workforce.call_out_usd(self.last_repair_h)
-        cost_usd = call_out_usd + workforce.travel_km * system.crews.costs.travel_usd_per_km
+        cost_usd = call_out_usd + travel_km * system.crews.costs.travel_usd_per_km
         for group in workforce.groups:
             duty_h = workforce.duty_h(group, self.last_repair_h)
             cost_usd += duty_h * group.team.usd_per_h
             if group.team.trade != "patrol":
                 repair_duty_h += duty_h
-        failed = self._workload.assets
         if self._intervened:
-            failed = np.array([job.asset for _, job in self.struck], np.int64)
+            failed, bound = np.array([job.asset for _, job in self.struck], np.int64), nan
+        else:
+            teams = [group.team for group in workforce.groups]
+            failed, bound = self._workload.assets, lower_bound(system, self._workload, teams)
         return Outcome(
             failed=failed,
             times_h=times_h,
@@ -227,11 +234,11 @@ class Restoration:
             section_restored_h=restored_h[:sections],
             interruptions=interruptions,
             repaired_h=self.last_repair_h,
-            crew_hours=workforce.crew_hours,
-            crew_use=min(workforce.crew_hours / repair_duty_h, 1.0) if repair_duty_h > 0 else 0.0,
-            travel_km=workforce.travel_km,
+            crew_hours=crew_hours,
+            crew_use=min(crew_hours / repair_duty_h, 1.0) if repair_duty_h > 0 else 0.0,
+            travel_km=travel_km,
             cost_usd=cost_usd + float(system.materials_usd[system.catalogue.kind[failed]].sum()),
-            customer_hours_bound=self._bound(),
+            customer_hours_bound=bound,
             events=self.events,
             site_figures=system.sites.figures(outage_h, self._backup) if system.sites else None,
             fault_error=self._fault_error,
@@ -282,20 +289,17 @@ class Restoration:
 
     def _storm(self) -> ProcessGenerator:
         """Break each asset at its time."""
-        env, workload = self.env, self._workload
-        times_h, stop = workload.time_h.tolist(), 0
-        while stop < len(times_h):
-            first, time_h = stop, times_h[stop]
-            stop = bisect_right(times_h, time_h, first)
+        env = self.env
+        for time_h, together in self._workload.by_time():
             if (wait_h := time_h - env.now) > 0:
                 yield env.timeout(wait_h)
-            jobs = workload.jobs[first:stop]
-            if self._intervened:
-                # A node that a process has brought down cannot fall again while it lies there.
-                standing = [job for job in jobs if job.kind == "span" or job.asset not in self.down]
-                self.unrepaired -= len(jobs) - len(standing)
-                jobs = standing
-            self._strike(jobs)
+            self._strike(self._still_standing(together) if self._intervened else together)
+
+    def _still_standing(self, jobs: list[Job]) -> list[Job]:
+        """Drop the faults at nodes that a process has brought down, which cannot fall again."""
+        standing = [job for job in jobs if job.kind == "span" or job.asset not in self.down]
+        self.unrepaired -= len(jobs) - len(standing)
+        return standing
 
     def _strike(self, jobs: list[Job]) -> None:
         """Break some assets now, and open the devices that protect them."""
@@ -318,8 +322,8 @@ class Restoration:
         if self._backup:
             self._backup.update()
         if assessment:
-            for job in jobs:
-                assessment.review(job.zone)
+            for zone in {job.zone for job in jobs}:
+                assessment.review(zone)
 
     def _report(self, job: Job) -> None:
         """Make a fault known to dispatchers and operators."""
@@ -337,19 +341,17 @@ class Restoration:
             workforce.give(offered)
         else:
             workforce.boards[trade].offer(offered)
-        if self.system.switching:
-            self.env.process(self._switch(job, newly_found=True))
+        if self._operators:
+            self._operators.call(job, isolate=True)
 
-    def _done(self, trade: str, job: Job, crew: Crew) -> None:
-        """Put an asset back in service, or pass it from a tree crew to the line crews."""
-        if trade != "tree":
-            self._repaired(job, crew.name)
-            return
+    def _cleared(self, job: Job, crew_name: str) -> None:
+        """Pass a job from a tree crew to the line crews."""
         if self.log:
-            self.log.job("clear", job, crew.name)
+            self.log.job("clear", job, crew_name)
         self.workforce.boards["line"].offer(self._awaiting_trees.pop(job.order))
 
     def _repaired(self, job: Job, crew_name: str) -> None:
+        """Put an asset back in service."""
         self.unrepaired -= 1
         self.last_repair_h = float(self.env.now)
         self.grid.mend(job)
@@ -363,29 +365,14 @@ class Restoration:
             self._after_operation(job)
         if self.log:
             self._events_to_last_repair = len(self.log.events)
-        if self.system.switching:
-            self.env.process(self._switch(job, newly_found=False))
-
-    def _switch(self, job: Job | None, newly_found: bool) -> ProcessGenerator:
-        """After the delay, isolate a fault that was found, and close the ties that can help."""
-        assert self.system.switching
-        assert isinstance(self.grid, SwitchedGrid)
-        assert self._operators
-        delay_h = self.system.switching.delay_h
-        if delay_h and self._operators.unbroken:
-            yield self.env.timeout(delay_h)
-        else:
-            yield from self._operators.spend(delay_h)
-        if job and newly_found:
-            self.grid.isolate(job)
-        self.grid.close_ties()
-        self._after_operation(job)
+        if self._operators:
+            self._operators.call(job)
 
     def _generator_changed(self) -> None:
         """Log the end of an island, and have operators look for another way to feed it."""
-        if self.system.switching:
+        if self._operators:
             self._after_operation(None)
-            self.env.process(self._switch(None, newly_found=False))
+            self._operators.call(None)
 
     def _after_operation(self, job: Job | None) -> None:
         """Log what a repair or switching changed, and see whether the zone needs a patrol."""
@@ -395,23 +382,3 @@ class Restoration:
             self.log.supply("open", job)
         if job and self._assessment:
             self._assessment.review(job.zone)
-
-    def _bound(self) -> float:
-        """Return the fewest customer-hours possible, or NaN where the bound does not hold."""
-        system, workload = self.system, self._workload
-        spread_out = bool(workload.jobs) and workload.time_h[0] < workload.time_h[-1]
-        if system.switching or spread_out or self._intervened:
-            return nan
-        teams = [group.team for group in self.workforce.groups]
-        repairers = [team for team in teams if team.trade in ("line", "tower")]
-        sections = system.catalogue.section[workload.assets]
-        hours = workload.repair_h / max(team.roster.share for team in repairers)
-        tree = system.sections.end, system.layout.customers_below
-        crews = sum(len(team.members) for team in repairers)
-        bound = customer_hours_bound(sections, hours, crews, *tree)
-        if system.high_water and workload.jobs:
-            # Water only delays work, so that bound stands. So does the one for a crew at every
-            # job, which waits there for the water to fall.
-            wait_h = system.high_water.wait_h(workload.assets, workload.time_h.item(0))
-            bound = max(bound, customer_hours_bound(sections, wait_h + hours, len(hours), *tree))
-        return bound

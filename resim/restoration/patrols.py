@@ -19,10 +19,11 @@ from resim.restoration.duty import Duty
 from resim.restoration.grid import Grid
 from resim.restoration.jobs import Crew, Job
 from resim.restoration.layout import Layout
-from resim.restoration.outcome import Log
+from resim.restoration.log import Log
 from resim.restoration.travel import Roads, feeding_length_m, short_of_node_m
 
 _ROUNDING_H = 1e-9
+_UPSTREAM_FIRST = attrgetter("order")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +90,13 @@ class Assessment:
         self._stops: defaultdict[int, list[Job]] = defaultdict(list)
         self._suspects: list[tuple[float, int]] = []
         self._in_hand: set[int] = set()  # The zones that await a patrol, or have one.
-        self._walking: dict[int, Process | None] = {}  # The patrol that is walking each zone.
+        self._walking: dict[int, Process | None] = {}  # The patrol that has set out for each zone.
         grid.on_blocked = self.review
 
     def expect(self, faults: Sequence[Job]) -> None:
         """Note faults, even those still to come, as places where a patrol might see something."""
         for job in faults:
-            insort(self._stops[job.zone], job, key=attrgetter("order"))
+            insort(self._stops[job.zone], job, key=_UPSTREAM_FIRST)
             if walking := self._walking.pop(job.zone, None):
                 walking.interrupt()
 
@@ -127,7 +128,7 @@ class Assessment:
 
     def patrol(self, patrol: Crew, duty: Duty) -> ProcessGenerator:
         """Inspect suspect zones, those with the most customers out first."""
-        log = self._log
+        log, roads, routes = self._log, self._roads, self._routes
         while True:
             if duty.is_off():
                 self._idle.call()
@@ -138,10 +139,11 @@ class Assessment:
             _, zone = heappop(self._suspects)
             if log:
                 log.device("patrol", zone, patrol.name)
-            if self._roads:
-                distance_km = self._roads.between_km(patrol.asset, self._routes.first_node[zone])
-                yield from duty.spend(distance_km / self._roads.speed_kmh, patrol.name)
-            yield from self._walk(zone, patrol, duty)
+            drive_h = 0.0
+            if roads:
+                drive_h = roads.between_km(patrol.asset, routes.first_node[zone]) / roads.speed_kmh
+            yield from self._walk(zone, patrol, duty, drive_h)
+            patrol.asset = routes.last_node[zone]
             if log:
                 log.device("patrolled", zone, patrol.name)
             self._in_hand.remove(zone)
@@ -149,34 +151,39 @@ class Assessment:
 
     def _suspect(self, zone: int) -> tuple[float, int]:
         """Return a zone's entry in the heap of suspects, which has the most customers first."""
-        return -self._grid.layout.customers_below[zone], zone
+        return -self._grid.layout.customers_below.item(zone), zone
 
-    def _walk(self, zone: int, patrol: Crew, duty: Duty) -> ProcessGenerator:
-        """Report each of a zone's faults that has happened by the time that it is passed."""
+    def _walk(self, zone: int, patrol: Crew, duty: Duty, drive_h: float) -> ProcessGenerator:
+        """Drive to a zone and walk it, reporting each fault that is there when it is passed."""
         env, reach_h = self._grid.env, self._routes.reach_h.item
-        ahead, walked_h = self._stops[zone], 0.0
+        ahead = self._stops[zone].copy()
+        walked_h = -drive_h  # The drive is part of the way to the first stop.
         while True:
             self._walking[zone] = env.active_process
             try:
                 for job in ahead:
-                    since_h = env.now
-                    yield from duty.spend(max(reach_h(job.asset) - walked_h, 0.0), patrol.name)
-                    walked_h = reach_h(job.asset)
+                    since_h, stop_h = env.now, reach_h(job.asset)
+                    if stop_h > walked_h:
+                        yield duty.work(stop_h - walked_h, patrol.name)
+                    walked_h = stop_h
                     self._look_at(job, patrol)
-                since_h = env.now
-                yield from duty.spend(max(self._routes.walk_h[zone] - walked_h, 0.0), patrol.name)
+                since_h, stop_h = env.now, self._routes.walk_h[zone]
+                if stop_h > walked_h:
+                    yield duty.work(stop_h - walked_h, patrol.name)
                 break
             except Interrupt:  # A process has broken something here, which may lie ahead.
-                walked_h += duty.hours_until(env.now) - duty.hours_until(since_h)
+                if self._log:
+                    self._log.cancel_ahead(patrol.name)
+                walked_h += duty.hours_since(since_h)
                 passed_h = walked_h - _ROUNDING_H
                 ahead = [job for job in self._stops[zone] if reach_h(job.asset) >= passed_h]
         del self._walking[zone]
-        patrol.asset = self._routes.last_node[zone]
 
     def _look_at(self, job: Job, patrol: Crew) -> None:
         """Report a fault, if it has happened and nobody has found it."""
         if job in self._hidden[job.zone]:
             self._hidden[job.zone].remove(job)
+            self._stops[job.zone].remove(job)
             if self._log:
                 self._log.job("discover", job, patrol.name)
             self._report(job)

@@ -1,7 +1,7 @@
 """Isolating damage, and feeding healthy sections from ties and generators."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -23,6 +23,7 @@ class Ties:
         by_asset: Each tie, by its asset.
         by_section: The ties of each section.
         neighbours: The sections that each could exchange power with, while its ties are sound.
+        across_switches: The sections that each meets at a switch, and so in its own zone.
         ends: Both ends of each section's ties, section by section.
         first_end: Where each section's part of ``ends`` begins, and then the length of that list.
         limits: What the lines can carry, if that is known.
@@ -31,6 +32,7 @@ class Ties:
     by_asset: dict[int, Tie]
     by_section: list[list[Tie]]
     neighbours: list[list[int]]
+    across_switches: list[list[int]]
     ends: list[int]
     first_end: list[int]
     limits: LineLimits | None
@@ -46,6 +48,10 @@ class Ties:
             by_asset={tie.asset: tie for tie in ties},
             by_section=by_section,
             neighbours=[_neighbours(layout, *each) for each in enumerate(by_section)],
+            across_switches=[
+                [other for other in beside if layout.zone[other] == zone]
+                for beside, zone in zip(layout.beside, layout.zone, strict=True)
+            ],
             ends=[end for own in by_section for tie in own for end in tie.ends],
             first_end=[0, *accumulate(2 * len(own) for own in by_section)],
             limits=limits,
@@ -105,16 +111,14 @@ class SwitchedGrid(Grid):
 
     def isolate(self, job: Job) -> None:
         """Open the switches around a fault's section, unless it has been repaired already."""
-        if job.order not in self._unrepaired or len(self._block_of[job.section].sections) == 1:
+        if job.order not in self._unrepaired:
             return
         block = self._block_of[job.section]
-        rest = block.sections - {job.section}
+        if len(block.sections) == 1:
+            return
         parts = [frozenset([job.section])]
-        for section in sorted(rest):
-            if self._faults_in[section] and not any(section in part for part in parts):
-                parts.append(
-                    _reachable(section, lambda at: rest.intersection(self.layout.beside[at]))
-                )
+        if block.faults > self._faults_in[job.section]:
+            parts += self._damaged_parts(block.sections - parts[0])
         self._replace_block(block, parts)
 
     def mend(self, job: Job) -> None:
@@ -193,25 +197,31 @@ class SwitchedGrid(Grid):
     def closed_ties(self) -> set[int]:
         return {backfeed.through.tie.asset for backfeed in self._backfeeds.values()}
 
+    def _damaged_parts(self, sections: frozenset[int]) -> Iterator[frozenset[int]]:
+        """Yield the connected parts of some sections that hold faults."""
+        beside, seen = self.layout.beside, set[int]()
+        for section in sorted(sections):
+            if self._faults_in[section] and section not in seen:
+                part = _reachable(section, lambda at: sections.intersection(beside[at]))
+                seen |= part
+                yield part
+
     def _replace_block(self, old: _Block | None, new: list[frozenset[int]]) -> None:
-        """Put some dead blocks in the place of another. Either may be missing, but not both."""
-        changed = old.sections if old else frozenset()
-        for section in changed:
-            del self._block_of[section]
-        blocks = []
+        """Make one new dead block, or put some parts of an old one, or none, in its place."""
+        changed, block_of = old.sections if old else new[0], self._block_of
+        if old:
+            for section in changed:
+                del block_of[section]
         for sections in new:
             # Sections are numbered depth first, so the least in a block is the one at its top.
-            block = _Block(sections, min(sections), faults=0)
-            blocks.append(block)
+            block = _Block(sections, min(sections), 0)
             for section in sections:
-                self._block_of[section] = block
+                block_of[section] = block
                 block.faults += self._faults_in[section]
-        for block in blocks:
             self._hold(block.top)
         if old:
             self._release(old.top)
-        changed = changed.union(*new)
-        top = (old or blocks[0]).top
+        top = (old or block).top
         to_check = [*changed]
         # Behind an open device, no section has gained or lost its own source.
         reaches_source = self.is_offered_power(top)
@@ -353,13 +363,12 @@ class SwitchedGrid(Grid):
         ]
 
     def _joined_by_closed_switches(self, section: int) -> list[int]:
-        zone = self.layout.zone
-        # The device between two sections is at the head of the lower, whose number is the greater.
-        return [
-            other
-            for other in self.layout.beside[section]
-            if zone[other] == zone[section] and not self.is_open(max(section, other))
-        ]
+        """Return the neighbours that a fault in a healthy section would reach."""
+        joined = [at for at in self._ties.across_switches[section] if at not in self._block_of]
+        if self._backfeeds:  # A switch is open between sections that have different supplies.
+            through = self._tie_feeding(section)
+            return [at for at in joined if self._tie_feeding(at) == through]
+        return joined
 
 
 def _neighbours(layout: Layout, section: int, ties: list[Tie]) -> list[int]:

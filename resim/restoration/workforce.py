@@ -2,18 +2,18 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
-from simpy import Environment, Event, Interrupt, Process
+from simpy import Environment, Interrupt, Process
 from simpy.events import ProcessGenerator
 
 from resim.core.text import counted
 from resim.restoration.board import Board, BoardWithSpares
 from resim.restoration.duty import Duty
 from resim.restoration.jobs import Crew, Job
-from resim.restoration.outcome import Log
+from resim.restoration.log import Log
 from resim.restoration.strategies.dispatch import Briefing
 from resim.restoration.system import System, Team
 from resim.restoration.water import JobsUnderWater
@@ -30,11 +30,16 @@ class CalledTeam(NamedTuple):
 class Workforce:
     """Crews that take jobs from their trade's board, drive to them and do them.
 
+    Args:
+        on_cleared: Called with a job and a tree crew's name when the trees are off it.
+        on_repaired: Called with a job and a crew's name when it is repaired.
+
     Attributes:
         hours_left: For each trade, the work left in each job, by the job's ``order``.
         present: For each trade, the crews that have arrived and not left.
         withdrawn_h: When each crew that was withdrawn went, by its name.
-        crew_hours: The hours that crews have spent driving and working.
+        driving_h: The hours that crews have spent driving.
+        working_h: The hours that they have spent at jobs.
         claims: The crew that has each job from before time 0, until :meth:`give` hands it over.
     """
 
@@ -46,7 +51,8 @@ class Workforce:
         replicate: int,
         stand_down: Sequence[tuple[float, float]],
         log: Log | None,
-        on_done: Callable[[str, Job, Crew], None],
+        on_cleared: Callable[[Job, str], None],
+        on_repaired: Callable[[Job, str], None],
     ) -> None:
         self.groups: list[CalledTeam] = []
         self.boards: dict[str, Board] = {}
@@ -54,11 +60,11 @@ class Workforce:
         repair_h: dict[int, float] = {}  # A tower is the same work for line and tower crews.
         self.hours_left = {"line": repair_h, "tower": repair_h, "tree": {}}
         self.withdrawn_h: dict[str, float] = {}
-        self.crew_hours = self.travel_km = 0.0
+        self.driving_h = self.working_h = 0.0
         self._env, self._system, self._log = env, system, log
         self._seed, self._replicate = seed, replicate
         self._stand_down = stand_down
-        self._on_done = on_done
+        self._on_done = {"tree": on_cleared, "line": on_repaired, "tower": on_repaired}
         self._teams = system.teams
         self._called_h = inf
         self._processes: dict[Crew, Process] = {}
@@ -266,9 +272,12 @@ class Workforce:
 
     def _work(self, crew: Crew, trade: str, duty: Duty) -> ProcessGenerator:
         """Take one job after another, until it is time to leave."""
-        board, hours_left = self.boards[trade], self.hours_left[trade]
-        env, share = self._env, duty.roster.share
-        is_plain = not (self._system.roads or self._log or self._under_water)
+        board, hours_left, on_done = (
+            self.boards[trade],
+            self.hours_left[trade],
+            self._on_done[trade],
+        )
+        env, share, roads = self._env, duty.roster.share, self._system.roads
         own_jobs = self._own_jobs.get(crew.name)
         while crew.name not in self.withdrawn_h:
             try:
@@ -282,23 +291,31 @@ class Workforce:
                     continue
             except Interrupt:
                 break
-            if is_plain and duty.has_time_for((work_h := hours_left[job.order]) / share):
-                # This is _do with no driving, break, flood or log, and so nothing to interrupt it.
-                # Saving its generators for each job makes a plain run measurably faster.
-                crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
-                crew.dispatched_h = env.now
-                yield env.timeout(work_h / share)
-                self.crew_hours += work_h
-                done = True
-            else:
-                done = yield from self._do(job, crew, duty, hours_left)
+            origin, work_h = crew.asset, hours_left[job.order]
+            drive_h = roads.between_km(origin, job.asset) / roads.speed_kmh if roads else 0.0
+            crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
+            crew.dispatched_h = env.now
+            if self._log:
+                self._log.job("dispatch", job, crew.name)
+                self._log.ahead(env.now + duty.time_for(drive_h / share), "arrive", crew.name, job)
+            try:
+                done = yield duty.work((drive_h + work_h) / share, crew.name)
+            except Interrupt:
+                done = False
+            if not done:
+                driven_h, worked_h = self._stop_short(crew, duty, origin, drive_h, work_h)
+                hours_left[job.order] -= worked_h
+                done = driven_h == drive_h and worked_h == work_h
+                drive_h, work_h = driven_h, worked_h
+            self.driving_h += drive_h
+            self.working_h += work_h
             if crew.job is None:  # The job was cancelled.
                 continue
             crew.job = None
             if not done:
                 board.offer(job)
                 return
-            self._on_done(trade, job, crew)
+            on_done(job, crew.name)
         board.call()
 
     def _next_own(self, crew: Crew, board: Board) -> Job | None:
@@ -312,44 +329,20 @@ class Workforce:
             board.offer(job)
         return board.take(crew)
 
-    def _do(
-        self, job: Job, crew: Crew, duty: Duty, hours_left: dict[int, float]
-    ) -> Generator[Event, None, bool]:
-        """Drive to a job and work at it. Return whether it was finished."""
-        roads, log = self._system.roads, self._log
-        origin, crew.dispatched_h = crew.asset, self._env.now
-        origin_x_m, origin_y_m = crew.x_m, crew.y_m
-        crew.asset, crew.x_m, crew.y_m = job.asset, job.x_m, job.y_m
-        if log:
-            log.job("dispatch", job, crew.name)
-        if roads and (drive_h := roads.between_km(origin, job.asset) / roads.speed_kmh):
-            undriven_h = yield from self._spend(drive_h, crew, duty)
-            self.travel_km += (drive_h - undriven_h) * roads.speed_kmh
-            if crew.job is None and undriven_h > drive_h / 2:
-                # A crew is always at an asset, so one that is recalled is put at the nearer end.
-                crew.asset, crew.x_m, crew.y_m = origin, origin_x_m, origin_y_m
-            if undriven_h or crew.job is None or crew.name in self.withdrawn_h:
-                return False
-        if log:
-            log.job("arrive", job, crew.name)
-        hours_left[job.order] = yield from self._spend(hours_left[job.order], crew, duty)
-        return not hours_left[job.order]
-
-    def _spend(self, hours: float, crew: Crew, duty: Duty) -> Generator[Event, None, float]:
-        """Work for some hours. Return those left undone if the crew leaves or is called off."""
-        since_h, undone_h, share = self._env.now, 0.0, duty.roster.share
-        try:
-            if duty.has_time_for(hours / share):
-                yield self._env.timeout(hours / share)
-            else:
-                undone_h = share * (yield from duty.spend(hours / share, crew.name))
-        except Interrupt:
-            worked_h = duty.hours_until(self._env.now) - duty.hours_until(since_h)
-            undone_h = max(hours - share * worked_h, 0.0)
-        self.crew_hours += hours - undone_h
-        return undone_h
+    def _stop_short(
+        self, crew: Crew, duty: Duty, origin: int, drive_h: float, work_h: float
+    ) -> tuple[float, float]:
+        """Return how much of its drive and its work a crew did before it left or was called off."""
+        spent_h = duty.roster.share * duty.hours_since(crew.dispatched_h)
+        if crew.job is None and spent_h < drive_h / 2:
+            # A crew is always at an asset, so one that is recalled is put at the nearer end.
+            back = self._system.catalogue.crew_at(crew.name, origin)
+            crew.asset, crew.x_m, crew.y_m = back.asset, back.x_m, back.y_m
+        return min(spent_h, drive_h), min(max(spent_h - drive_h, 0.0), work_h)
 
     def _interrupt(self, crew: Crew) -> None:
+        if self._log:
+            self._log.cancel_ahead(crew.name)
         if self._processes[crew].is_alive:
             self._processes[crew].interrupt()
 

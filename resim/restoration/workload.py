@@ -1,6 +1,9 @@
-"""One replicate's faults as work to be done."""
+"""One replicate's faults as work to be done, and the least outage that the work allows."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from math import nan
 
 import numpy as np
 
@@ -8,7 +11,8 @@ from resim.core.arrays import Floats, Ints
 from resim.core.streams import stream_key, uniforms
 from resim.damage.faults import Faults, count_earlier, fault_keys
 from resim.restoration.jobs import Job
-from resim.restoration.system import CLEARING, System
+from resim.restoration.strategies.best_ratio import customer_hours_bound
+from resim.restoration.system import CLEARING, System, Team
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,13 @@ class Workload:
     time_h: Floats
     repair_h: Floats
     clearing_h: dict[int, float]
+
+    def by_time(self) -> Iterator[tuple[float, list[Job]]]:
+        """Return each time at which something fails, with the jobs that arise then."""
+        firsts = np.flatnonzero(self.time_h[1:] > self.time_h[:-1]) + 1
+        bounds = [0, *firsts.tolist(), len(self.jobs)] if self.jobs else []
+        groups = [self.jobs[first:stop] for first, stop in pairwise(bounds)]
+        return zip(self.time_h[bounds[:-1]].tolist(), groups, strict=True)
 
 
 def draw_workload(
@@ -78,3 +89,22 @@ def draw_workload(
                 expected_h[row] = durations.hours_left(kinds[row], worked_h, 0.5)
     jobs = catalogue.jobs(assets, earlier, expected_h, sd_h)
     return Workload(jobs, assets, orders, kinds, faults.time_h[sequence], repair_h, clearing_h)
+
+
+def lower_bound(system: System, workload: Workload, teams: Sequence[Team]) -> float:
+    """Return the fewest customer-hours possible, or NaN where the bound does not hold."""
+    spread_out = bool(workload.jobs) and workload.time_h[0] < workload.time_h[-1]
+    if system.switching or spread_out:
+        return nan
+    repairers = [team for team in teams if team.trade in ("line", "tower")]
+    sections = system.catalogue.section[workload.assets]
+    hours = workload.repair_h / max(team.roster.share for team in repairers)
+    tree = system.sections.end, system.layout.customers_below
+    crews = sum(len(team.members) for team in repairers)
+    bound = customer_hours_bound(sections, hours, crews, *tree)
+    if system.high_water and workload.jobs:
+        # Water only delays work, so that bound stands. So does the one for a crew at every
+        # job, which waits there for the water to fall.
+        wait_h = system.high_water.wait_h(workload.assets, workload.time_h.item(0))
+        bound = max(bound, customer_hours_bound(sections, wait_h + hours, len(hours), *tree))
+    return bound

@@ -10,6 +10,7 @@ import pytest
 from resim.damage.faults import Faults
 from resim.network.build import build_network
 from resim.restoration.engine import Restoration, restore
+from resim.restoration.operators import Operators
 from tests.networks import network_of, random_network, tables_of
 from tests.restoration.cases import customer_hours, run, steps, system_of, when
 
@@ -214,18 +215,18 @@ def meshed_network(number):
 @pytest.fixture
 def operations(monkeypatch):
     """Return a function that runs a random case, and yields the state after each operation."""
-    switching, repaired, finished = Restoration._switch, Restoration._repaired, set()
+    switch, repaired, finished = Operators._switch, Restoration._repaired, set()
 
-    def noted_repair(world, job, crew):
+    def noted_repair(restoration, job, crew):
         finished.add(job.order)
-        repaired(world, job, crew)
+        repaired(restoration, job, crew)
 
-    def noted_switching(world, job, newly_found):
-        yield from switching(world, job, newly_found)
-        isolates = newly_found and job.order not in finished
-        world.log.note("switched", asset=job.asset if isolates else -1)
+    def noted_switch(operators, job, isolate):
+        switch(operators, job, isolate)
+        log = operators._on_switched.__self__.log
+        log.note("switched", asset=job.asset if isolate and job.order not in finished else -1)
 
-    monkeypatch.setattr(Restoration, "_switch", noted_switching)
+    monkeypatch.setattr(Operators, "_switch", noted_switch)
     monkeypatch.setattr(Restoration, "_repaired", noted_repair)
 
     def replay(seed, limit_kw):

@@ -6,9 +6,8 @@ customer-hours is therefore the problem 1|outtree|ΣwC, which Horn (1972) solves
 
 import heapq
 from collections import defaultdict
+from functools import partial
 from heapq import heappop, heappush
-from itertools import count
-from operator import attrgetter
 
 import numpy as np
 
@@ -19,6 +18,8 @@ from resim.restoration.layout import Layout
 from resim.restoration.strategies.dispatch import Briefing
 
 _NO_TIME_H = 1e-12  # It stands in for 0 h, by which customers cannot be divided.
+_SECTION, _HOURS, _ORDER, _RATE = range(4)  # The columns of a table of jobs.
+_FIRST_ROWS = 32
 
 
 @kernel
@@ -125,35 +126,77 @@ def customer_hours_bound(
 
 
 @kernel
-def _ranked(
-    sections: Ints, expected_h: Floats, end: Ints, customers_below: Floats
-) -> tuple[Ints, Floats]:
-    """Return jobs in Horn's order, and their rates. Those of one stage keep their own order."""
-    stage_of, above, customers = damaged_tree(sections, end, customers_below)
-    hours, turn = np.zeros(len(above)), np.empty(len(above), np.int64)
-    for job, stage in enumerate(stage_of):
-        hours[stage] += expected_h[job]
-    order, rate = horn_order(above, customers, hours)
-    for place, stage in enumerate(order):
-        turn[stage] = place
-    ranked = np.argsort(turn[stage_of], kind="mergesort")
-    return ranked, rate[stage_of[ranked]]
-
-
-def plan(jobs: list[Job], layout: Layout) -> list[tuple[float, Job]]:
-    """Return jobs in Horn's order, each with its group's customers per expected hour.
+def _rank(jobs: Floats, end: Ints, customers_below: Floats) -> None:
+    """Fill in the rate of each row of a table of jobs, and sort it so that the first job is last.
 
     Within a section the longest job comes first, so that several crews finish it sooner.
     """
-    if len(jobs) == 1:  # This is common where patrols find the faults one by one.
-        (job,) = jobs
-        return [(job.customers_cut / max(job.expected_h, _NO_TIME_H), job)]
-    jobs = sorted(jobs, key=attrgetter("order"))
-    jobs.sort(key=attrgetter("expected_h"), reverse=True)
-    sections = np.array([job.section for job in jobs], np.int64)
-    expected_h = np.array([job.expected_h for job in jobs], np.float64)
-    ranked, rates = _ranked(sections, expected_h, layout.sections.end, layout.customers_below)
-    return list(zip(rates.tolist(), [jobs[place] for place in ranked.tolist()], strict=True))
+    stage_of, above, customers = damaged_tree(
+        jobs[:, _SECTION].astype(np.int64), end, customers_below
+    )
+    hours, turn = np.zeros(len(above)), np.empty(len(above), np.int64)
+    for job, stage in enumerate(stage_of):
+        hours[stage] += jobs[job, _HOURS]
+    order, rate = horn_order(above, customers, hours)
+    for place, stage in enumerate(order):
+        turn[stage] = place
+    queue = [
+        (turn[stage], -jobs[job, _HOURS], jobs[job, _ORDER], job)
+        for job, stage in enumerate(stage_of)
+    ]
+    heapq.heapify(queue)
+    given = jobs.copy()
+    for row in range(len(jobs) - 1, -1, -1):
+        job = heapq.heappop(queue)[3]
+        for column in (_SECTION, _HOURS, _ORDER):
+            jobs[row, column] = given[job, column]
+        jobs[row, _RATE] = rate[stage_of[job]]
+
+
+class Plan:
+    """Jobs in Horn's order, which is worked out again only when asked for after a job is added.
+
+    They are kept as a table too, so that a new job costs one row and not a copy of all the others.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._tree = layout.sections.end, layout.customers_below
+        self._jobs: dict[float, Job] = {}  # By their order.
+        self._table = np.empty((_FIRST_ROWS, 4))
+        self._is_ranked = True
+
+    def __len__(self) -> int:
+        return len(self._jobs)
+
+    def add(self, job: Job) -> None:
+        """Add a job."""
+        row = len(self._jobs)
+        if row == len(self._table):
+            self._table = np.vstack((self._table, self._table))
+        rate_alone = job.customers_cut / max(job.expected_h, _NO_TIME_H)
+        self._table[row] = job.section, job.expected_h, job.order, rate_alone
+        self._jobs[job.order] = job
+        self._is_ranked = row == 0
+
+    def next_rate(self) -> float:
+        """Return the customers per expected hour of the group that the next job belongs to."""
+        count = len(self._jobs)
+        if not self._is_ranked:
+            _rank(self._table[:count], *self._tree)
+            self._is_ranked = True
+        return self._table.item(count - 1, _RATE)
+
+    def pop(self) -> Job:
+        """Remove and return the job whose rate :meth:`next_rate` last gave."""
+        return self._jobs.pop(self._table.item(len(self._jobs) - 1, _ORDER))
+
+
+def plan(jobs: list[Job], layout: Layout) -> list[tuple[float, Job]]:
+    """Return jobs in Horn's order, each with its group's customers per expected hour."""
+    table = np.array([(job.section, job.expected_h, job.order, 0.0) for job in jobs])
+    _rank(table, layout.sections.end, layout.customers_below)
+    by_order = {job.order: job for job in jobs}
+    return [(rate, by_order[order]) for order, rate in table[::-1, _ORDER:].tolist()]
 
 
 class BestRatio:
@@ -165,32 +208,28 @@ class BestRatio:
     """
 
     def __init__(self, briefing: Briefing) -> None:
-        self._layout = briefing.layout
-        self._plans: dict[int, list[tuple[float, Job]]] = {}  # By source, with the next job last.
-        self._new: defaultdict[int, list[Job]] = defaultdict(list)
-        # A heap of each plan's next job. Entries of plans that were replaced are passed over.
-        self._heads: list[tuple[float, int, int, list[tuple[float, Job]]]] = []
-        self._serial = count()
+        self._source = briefing.layout.source
+        self._plans = defaultdict[int, Plan](partial(Plan, briefing.layout))
+        self._changed: set[int] = set()  # The sources whose plans have another next job.
+        self._rates: dict[int, float] = {}  # That of each source's next job, if it has one.
+        self._heads: list[tuple[float, int]] = []  # A heap of the rates, with some out of date.
 
     def add(self, job: Job) -> None:
-        self._new[self._layout.source[job.section]].append(job)
+        source = self._source[job.section]
+        self._plans[source].add(job)
+        self._changed.add(source)
 
     def take(self, crew: Crew) -> Job:
-        while self._new:
-            self._replan(*self._new.popitem())
+        while self._changed:
+            source = self._changed.pop()
+            self._rates[source] = rate = self._plans[source].next_rate()
+            heappush(self._heads, (-rate, source))
         while True:
-            _, source, _, steps = heappop(self._heads)
-            if steps is self._plans[source]:
-                _, job = steps.pop()
-                self._queue(source)
-                return job
-
-    def _replan(self, source: int, jobs: list[Job]) -> None:
-        jobs += [job for _, job in self._plans.get(source, ())]
-        self._plans[source] = plan(jobs, self._layout)[::-1]
-        self._queue(source)
-
-    def _queue(self, source: int) -> None:
-        if steps := self._plans[source]:
-            rate, _ = steps[-1]
-            heappush(self._heads, (-rate, source, next(self._serial), steps))
+            minus_rate, source = heappop(self._heads)
+            if self._rates.get(source) == -minus_rate:
+                break
+        del self._rates[source]
+        plan = self._plans[source]
+        if len(plan) > 1:
+            self._changed.add(source)
+        return plan.pop()
