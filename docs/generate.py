@@ -50,7 +50,7 @@ TABLES = {
         "Who has power, `damage.reports`": REPORT_COLUMNS,
         "Meters, `damage.meters`": METER_COLUMNS,
         "Patrolled stretches, `damage.patrolled`": PATROLLED_COLUMNS,
-        "Observed outages, `calibrate.path`": OUTAGE_COLUMNS,
+        "Observed outages, `calibrate.path` or `resim report --observed`": OUTAGE_COLUMNS,
         "Surveyed poles, `resim length-scale`": SURVEY_COLUMNS,
     },
     "Wind, water, fragility and prices": {
@@ -208,6 +208,11 @@ def keys() -> Iterator[str]:
         "there is no gap. **`resim crews` counts as `resim run`** here, except that it does not "
         "use `horizon_h` or `[precision]`."
     )
+    yield paragraph(
+        "A key marked *a decision* is one that a utility chooses. A comparison ranks variants that "
+        "differ only in those, and never the weather or an assumption. `network.path` counts as "
+        "one only if the networks serve the same customers."
+    )
     top = {key.name: key for key in own_keys(resim.Scenario)}
     placed = {name for names in KEY_SECTIONS.values() for name in names}
     general = [name for name in top if name not in placed]
@@ -278,6 +283,8 @@ def key_row(key: Key) -> Row:
         takes = ["list of tables" if "list" in takes else "table"]
     takes += bound_words(key)
     meaning = (key.field.description or "").removesuffix(".") + "."
+    if key.is_decision:
+        takes.append("*a decision*")
     if unit := (key.field.json_schema_extra or {}).get("unit"):
         takes.insert(0, unit)
     return f"`{key.name}`", shown, ", ".join(takes), meaning, "; ".join(map(need_text, key.needs))
