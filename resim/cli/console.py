@@ -1,32 +1,24 @@
-"""What commands share: their options, what they print, and how they open and save.
+"""What commands share: their options, and how they print."""
 
-A study's command opens with :func:`opened_study`, calls the study, hands its result to
-:meth:`OpenStudy.save`, and prints.
-"""
-
-import itertools
-import json
 import logging
 import os
 import shutil
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from resim.core.errors import SCENARIO, InputError, Note, Problem
+from resim.core.errors import InputError, Note
 from resim.core.limits import MOST_WORKERS
 from resim.core.text import counted
 
 if TYPE_CHECKING:
     from resim.output.answer import Answer, Headline
-    from resim.scenario.model import Scenario
 
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario's TOML file.")]
@@ -124,12 +116,12 @@ def print_notes(notes: Iterable[Note], full: bool = True) -> None:
     for text in assumptions:
         _print_prose(text, sys.stderr, indent="  ")
     if warnings := [note for note in notes if note.level == "warning"]:
-        _print_aside("")
+        print_aside("")
         heading = f"*** {counted(len(warnings), 'warning')} ***"
         _print_prose(heading, sys.stderr, bold=True, colour="yellow")
         for note in warnings:
             _print_prose(str(note), sys.stderr, indent="  ", colour="yellow")
-        _print_aside("")
+        print_aside("")
 
 
 def _print_prose(
@@ -202,7 +194,7 @@ def _progress_lines(label: str) -> Callable[[int, int], None]:
     def report(done: int, total: int) -> None:
         nonlocal due_s
         if (spent_s := time.monotonic() - started_s) >= due_s:
-            _print_aside(f"{label}: {done:,} of {total:,}, after {spent_s:,.0f} s.")
+            print_aside(f"{label}: {done:,} of {total:,}, after {spent_s:,.0f} s.")
             due_s = spent_s + min(spent_s, _MOST_BETWEEN_LINES_S)
 
     return report
@@ -213,7 +205,7 @@ def print_remarks() -> None:
 
     class Remarks(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            _print_aside(record.getMessage())  # A progress bar replaces sys.stderr while it shows.
+            print_aside(record.getMessage())  # A progress bar replaces sys.stderr while it shows.
 
     log = logging.getLogger("resim")
     log.addHandler(Remarks())
@@ -221,144 +213,6 @@ def print_remarks() -> None:
     log.propagate = False
 
 
-@contextmanager
-def opened_scenario(path: Path, overrides: Sequence[str] | None) -> Iterator["Scenario"]:
-    """Yield a scenario with ``--set`` applied, and name its file in any problem with its keys."""
-    from resim.scenario.load import load_scenario
-    from resim.scenario.overrides import parse_assignments
-
-    if path.is_dir() and not (path / "scenario.toml").is_file():
-        raise InputError(Problem(str(path), "", _not_a_scenario(path)))
-    try:
-        yield load_scenario(path, parse_assignments(overrides or ()))
-    except InputError as error:
-        named = (
-            Problem(str(path), problem.place, problem.message)
-            if problem.source == SCENARIO
-            else problem
-            for problem in error.problems
-        )
-        raise InputError(*named) from None
-
-
-@dataclass(frozen=True)
-class OpenStudy:
-    """A command's scenario, and the folder that it holds.
-
-    Attributes:
-        checkpoint: The file of finished work.
-        inputs: The hashes of the input files as the command found them. A run and a comparison
-            take their own.
-    """
-
-    scenario: "Scenario"
-    out: Path
-    checkpoint: Path
-    inputs: Mapping[str, str] | None
-
-    def save(self, result: object) -> None:
-        """Write a result's folder. If it is refused by now, keep the work and say where it is."""
-        from resim.output.folder import FolderRefusedError
-        from resim.output.results import write_result
-
-        try:
-            write_result(result, self.out, self.inputs)
-        except FolderRefusedError as refusal:
-            if self.inputs is None:
-                remedy = (
-                    f"The finished replicates are kept in {self.checkpoint.name}. Move away "
-                    "what is in the way, and add --resume to the same command."
-                )
-            else:
-                spare = _unused_name_beside(self.out)
-                write_result(result, spare, self.inputs)
-                self.checkpoint.unlink(missing_ok=True)
-                remedy = f"The results are in {spare} instead."
-            raise InputError(Problem(str(self.out), "", f"{refusal.reason} {remedy}")) from None
-
-
-@contextmanager
-def opened_study(
-    name: str,
-    scenario_file: Path,
-    overrides: Sequence[str] | None,
-    out: Path,
-    resume: bool = False,
-) -> Iterator[OpenStudy]:
-    """Yield a study's scenario, having first refused a folder that is busy or cannot be replaced.
-
-    Args:
-        name: The study, as its folder's summary names it.
-        resume: The command's ``--resume``.
-    """
-    from resim.output.folder import claimed
-    from resim.output.provenance import check_output
-    from resim.scenario.load import input_hashes
-    from resim.scenario.model import scenario_data
-
-    with claimed(out), opened_scenario(scenario_file, overrides) as scenario:
-        check_output(out, name, scenario)
-        inputs = None if name in ("run", "compare") else input_hashes(scenario_data(scenario))
-        with _checkpoint_beside(out, resume) as checkpoint:
-            yield OpenStudy(scenario, out, checkpoint, inputs)
-
-
-@contextmanager
-def _checkpoint_beside(out: Path, resume: bool) -> Iterator[Path]:
-    """Yield the checkpoint file for a result folder, and remove it once the block succeeds."""
-    from resim.simulation.checkpoint import require_checkpoint
-
-    folder = out.resolve()
-    path = folder.with_name(f"{folder.name}.checkpoint")
-    # A stopped run is only set aside until a fresh one has a checkpoint of its own, so that a
-    # command that fails on its input costs nothing.
-    aside = folder.with_name(f".{folder.name}.checkpoint")
-
-    def restore_or_drop_aside() -> None:
-        if aside.exists() and not path.exists():
-            aside.rename(path)
-        aside.unlink(missing_ok=True)
-
-    restore_or_drop_aside()
-    if path.exists() and not resume:
-        require_checkpoint(path)
-        path.rename(aside)
-        _print_aside(
-            "Starting afresh, without the run that was stopped. --resume carries such a run on."
-        )
-    elif resume and not path.exists():
-        _print_aside("There is no stopped run to resume, so this one starts from the beginning.")
-    try:
-        yield path
-    except BaseException as error:
-        if path.exists() and not isinstance(error, InputError):
-            _print_aside("Stopped. Finished work is kept: add --resume to the same command.")
-        raise
-    finally:
-        restore_or_drop_aside()
-    path.unlink(missing_ok=True)
-
-
-def _not_a_scenario(folder: Path) -> str:
-    """Return what to do when a folder, most often a network's, is given for a scenario."""
-    wanted = "This command takes a scenario, which is a TOML file, and this is a folder."
-    names = sorted(file.name for file in folder.glob("*.toml"))
-    if names:
-        return f"{wanted} Name one of its files, such as {folder / names[0]}."
-    network = json.dumps(folder.resolve().as_posix(), ensure_ascii=False)
-    return (
-        f"{wanted} If it holds a network, save these lines as scenario.toml and name that file:\n"
-        f"    [network]\n    path = {network}\n    [hazard]\n    gust_mph = 120\n"
-        "  For a whole example, run: resim init demo"
-    )
-
-
-def _unused_name_beside(out: Path) -> Path:
-    folder = out.resolve()
-    names = (folder.with_name(f"{folder.name}-{number}") for number in itertools.count(2))
-    return next(name for name in names if not name.exists())
-
-
-def _print_aside(text: str) -> None:
+def print_aside(text: str) -> None:
     """Print a remark to standard error, where it does not mix with the results."""
     print(text, file=sys.stderr)

@@ -13,14 +13,13 @@ from resim.cli.console import (
     ScenarioFile,
     Scheduler,
     Workers,
-    opened_scenario,
-    opened_study,
     print_answer,
     print_notes,
     print_paragraph,
     print_table,
     progress_bar,
 )
+from resim.cli.opening import opened_scenario, opened_study
 from resim.cli.saved import print_saved, rewrite_study_report
 from resim.cli.studies import study_checks
 

@@ -12,9 +12,9 @@ from resim.cli.console import (
     ScenarioFile,
     Scheduler,
     Workers,
-    opened_study,
     progress_bar,
 )
+from resim.cli.opening import opened_study
 from resim.cli.saved import print_saved
 
 if TYPE_CHECKING:

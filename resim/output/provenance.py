@@ -25,7 +25,7 @@ from resim.output.folder import (
 )
 from resim.output.saved import SavedStudy
 from resim.readers.files import file_hash
-from resim.scenario.load import input_hashes, input_paths, read_toml
+from resim.scenario.load import input_paths, read_toml
 from resim.scenario.model import Scenario, scenario_data
 
 if TYPE_CHECKING:  # Workers import this module, and have no use for what reports import.
@@ -48,7 +48,7 @@ def study_folder(
     study: str,
     scenario: Scenario | Mapping[str, Any],
     summary: Mapping[str, Any],
-    inputs: Mapping[str, str] | None = None,
+    inputs: Mapping[str, str],
     report: "Callable[[SavedStudy], StudyReport] | None" = None,
 ) -> Iterator[Path]:
     """Yield a scratch folder for a study's files, which becomes ``folder`` if the block succeeds.
@@ -59,19 +59,10 @@ def study_folder(
     Args:
         study: The command that makes such a folder, such as "harden".
         summary: The study's own part of ``summary.json``.
-        inputs: The input files' hashes from before the study. Without them, those of the files
-            that are still there are taken now.
+        inputs: The input files' hashes from before the study.
         report: Makes ``report.html`` from the files that the block has written.
     """
     data = scenario_data(scenario) if isinstance(scenario, Scenario) else scenario
-    if inputs is None:
-        inputs = input_hashes(
-            {
-                key: path
-                for key, path in input_paths(data)
-                if isinstance(path, FrameTable) or path.exists()
-            }
-        )
     frames: dict[str, bytes] = {}
 
     def keep(frame: FrameTable) -> str:

@@ -52,7 +52,7 @@ _BASELINE = "baseline"
 class _StudyResult(Protocol):
     """The result of a study, which writes its own files inside ``study_folder``."""
 
-    def save(self, folder: Path, inputs: Mapping[str, str] | None, /) -> None: ...
+    def save(self, folder: Path, /) -> None: ...
 
 
 def save_results(results: object, folder: str | Path) -> None:
@@ -61,22 +61,14 @@ def save_results(results: object, folder: str | Path) -> None:
     The folder appears whole or not at all. One that holds anything but resim's own, unchanged
     results is refused.
     """
-    write_result(results, Path(folder), inputs=None)
-
-
-def write_result(result: object, folder: Path, inputs: Mapping[str, str] | None) -> None:
-    """Save a result, with its input files' hashes if they were taken before the study began.
-
-    A run and a comparison carry their own hashes.
-    """
-    if isinstance(result, Results):
-        _save_run(result, folder)
-    elif isinstance(result, Comparison):
-        _save_comparison(result, folder)
-    elif isinstance(result, _StudyResult):
-        result.save(folder, inputs)
+    if isinstance(results, Results):
+        _save_run(results, Path(folder))
+    elif isinstance(results, Comparison):
+        _save_comparison(results, Path(folder))
+    elif isinstance(results, _StudyResult):
+        results.save(Path(folder))
     else:
-        raise TypeError(f"A {type(result).__name__} is not the result of a study with a folder.")
+        raise TypeError(f"A {type(results).__name__} is not the result of a study with a folder.")
 
 
 def load_results(folder: str | Path) -> Results | Comparison:

@@ -11,7 +11,7 @@ from resim.core.frames import FrameTable, TableSource
 from resim.core.limits import MOST_SCENARIO_BYTES
 from resim.core.settings import dotted
 from resim.readers.files import file_hash, read_text
-from resim.scenario.model import Scenario, scenario_from
+from resim.scenario.model import Scenario, scenario_data, scenario_from
 
 _QUOTED = re.compile(r'"[^"\n]*"')
 # A drive or a folder name, then a single backslash: in double quotes TOML would read an escape.
@@ -79,6 +79,14 @@ def _syntax_problem(path: Path, text: str, complaint: str) -> Problem:
 def input_paths(data: Mapping[str, Any]) -> Iterator[tuple[str, TableSource]]:
     """Yield each path in a scenario's data, or the DataFrame in its place, with its dotted key."""
     return ((key, value) for key, value in dotted(data) if isinstance(value, Path | FrameTable))
+
+
+def scenario_hashes(scenario: Scenario) -> dict[str, str]:
+    """Return the hashes of a scenario's files, which a study takes once, before its work.
+
+    They serve both its checkpoint and its folder, so an edit during the work changes neither.
+    """
+    return input_hashes(scenario_data(scenario))
 
 
 def input_hashes(data: Mapping[str, Any]) -> dict[str, str]:

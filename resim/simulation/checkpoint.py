@@ -25,7 +25,6 @@ from resim.core.settings import dotted
 from resim.core.text import listed
 from resim.core.version import __version__
 from resim.network.model import Network
-from resim.scenario.load import input_hashes
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.packing import from_bytes, nearly_equal, to_bytes
 from resim.simulation.pool import Pool
@@ -68,6 +67,7 @@ def checkpointed_study(
     path: str | Path | None,
     study: str,
     scenario: Scenario,
+    inputs: Mapping[str, str],
     network: Network | None = None,
     **options: object,
 ) -> Iterator[Pool]:
@@ -75,11 +75,11 @@ def checkpointed_study(
 
     Args:
         study: The study's command.
+        inputs: The hashes of the scenario's files.
         options: Its own arguments, such as a budget.
     """
-    inputs = input_hashes(scenario_data(scenario)) if path else {}
     if path and network is not None:
-        inputs["network"] = network.sha256
+        inputs = {**inputs, "network": network.sha256}
     with checkpointed(pool, path, [scenario], [inputs], {"the study": study, **options}) as kept:
         yield kept
 

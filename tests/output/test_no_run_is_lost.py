@@ -16,6 +16,7 @@ from resim.output import results as output
 from resim.output.folder import claimed, whole_folder
 from resim.output.wind import check_paths
 from resim.readers.files import file_hash
+from resim.scenario import load
 from resim.simulation.checkpoint import Checkpoint
 from resim.simulation.hazard import ADDED_COLUMNS
 from resim.studies.correlation import diagnosis as correlation
@@ -78,21 +79,25 @@ def test_a_folder_refused_at_the_end_keeps_its_checkpoint(cli, tmp_path, monkeyp
     assert resim.load_results(out).replicates["customer_hours"].iat[0] == 1190
 
 
-def test_any_other_study_is_saved_beside_a_refused_folder(cli, tmp_path, monkeypatch):
+def test_any_other_study_keeps_its_checkpoint_too(cli, tmp_path, monkeypatch):
+    out = tmp_path / "out"
+    command = ["correlation", write_case(tmp_path, CORRELATED), "--out", out]
+    before_each_call(monkeypatch, Checkpoint, "append", lambda: leave_a_note(out))
+    assert "add --resume" in cli(*command).err
+    (out / "notes.txt").unlink()
+    monkeypatch.setattr(Checkpoint, "append", lambda *_: pytest.fail("A task ran again."))
+    assert cli(*command, "--resume").code == 0
+
+
+def test_a_study_hashes_its_inputs_once_and_before_its_work(cli, tmp_path, monkeypatch):
     scenario, out = write_case(tmp_path, CORRELATED), tmp_path / "out"
     spans = tmp_path / "feeder" / "spans.csv"
-    as_read = file_hash(spans)
-
-    def meddle():
-        leave_a_note(out)
-        spans.unlink(missing_ok=True)
-
-    before_each_call(monkeypatch, correlation, "nearby_pairs", meddle)
-    done = cli("correlation", scenario, "--out", out)
-    assert done.code == 2
-    assert "out-2 instead" in done.err
-    assert names(out) == ["notes.txt"]
-    summary = json.loads((tmp_path / "out-2" / "summary.json").read_bytes())
+    as_read, hashed = file_hash(spans), []
+    monkeypatch.setattr(load, "file_hash", lambda path: hashed.append(path) or file_hash(path))
+    before_each_call(monkeypatch, correlation, "nearby_pairs", lambda: spans.write_text("edited"))
+    assert cli("correlation", scenario, "--out", out).code == 0
+    assert hashed.count(spans) == 1
+    summary = json.loads((out / "summary.json").read_bytes())
     assert summary["inputs"]["network.path/spans.csv"] == as_read
 
 

@@ -43,6 +43,7 @@ class Calibration:
             whether the restoration was ``unfinished``. Otherwise it is empty.
         given: The values that the keys of :attr:`fitted` had before the fit.
         storm_name: The name and dates of a real storm, if the fit is to only one.
+        inputs: The SHA-256 of each input file by key, as the study found it.
     """
 
     scenario: Scenario
@@ -55,19 +56,15 @@ class Calibration:
     storms: pd.DataFrame = field(default_factory=pd.DataFrame)
     given: Mapping[str, float | str] = field(default_factory=dict)
     storm_name: str | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def fitted(self) -> dict[str, float | str]:
         """The keys that this kind of calibration fits, with their values in ``scenario``."""
         return fitted_values(self.scenario, is_of_place=not self.storms.empty)
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write the fitted ``scenario.toml``, the curves, the trials, a figure and the report.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
-        """
+    def save(self, folder: str | Path) -> None:
+        """Write the fitted ``scenario.toml``, the curves, the trials, a figure and the report."""
         from resim.output.figures.style import detached_axes, save_figure
         from resim.studies.calibration.report import CalibrationReport
 
@@ -83,7 +80,7 @@ class Calibration:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "calibrate", scenario, summary, inputs, CalibrationReport
+            Path(folder), "calibrate", scenario, summary, self.inputs, CalibrationReport
         ) as staging:
             write_csv(self.readings, staging / "readings.csv")
             write_csv(self.curve, staging / "curve.csv")

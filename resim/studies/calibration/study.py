@@ -25,6 +25,7 @@ from resim.damage.sources import Damage, StormDamage
 from resim.fragility.spans import HARMLESS_GUST_MS, exposed_km
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario
 from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation, key_notes
@@ -85,7 +86,8 @@ def calibrate(
     strategy_is_given = dispatch is not None or "dispatch" in scenario.crews.model_fields_set
     with open_pool(workers, scheduler) as opened:  # Workers start up during the set-up.
         refuse(_scenario_problems(scenario, plugins))
-        resuming = partial(checkpointed_study, opened, checkpoint, "calibrate", scenario)
+        inputs = scenario_hashes(scenario)
+        resuming = partial(checkpointed_study, opened, checkpoint, "calibrate", scenario, inputs)
         if scenario.fragility.spans == "observed":
             storms = set_up_storms(scenario, plugins)
             with resuming(storms[0].simulation.network) as pool:
@@ -98,7 +100,7 @@ def calibrate(
             with resuming(simulation.network, **options) as pool:
                 fit = search(simulation, readings, pool, progress)
     given = fitted_values(scenario, is_of_place=not fit.storms.empty)
-    return replace(fit, given=given, notes=(*rerun_notes, *fit.notes))
+    return replace(fit, given=given, inputs=inputs, notes=(*rerun_notes, *fit.notes))
 
 
 def check_inputs(scenario: Scenario) -> tuple[Note, ...]:

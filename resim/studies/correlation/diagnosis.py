@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,6 +20,7 @@ from resim.damage.sources import StormDamage
 from resim.network.model import Network
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario
 from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation
@@ -58,6 +59,7 @@ class CorrelationDiagnostics:
         covariance_error: The summed absolute gap between the reached and attainable covariances of
             failures, as a share of the attainable. Only the kind ``event`` aims to close it.
         storm_name: The name and dates of a real storm, or its forecast's advisory.
+        inputs: The SHA-256 of each input file by key, as the study found it.
     """
 
     scenario: Scenario
@@ -67,14 +69,10 @@ class CorrelationDiagnostics:
     covariance_error: float
     notes: tuple[Note, ...]
     storm_name: str | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write ``correlation.csv``, ``correlation.png`` and the report.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
-        """
+    def save(self, folder: str | Path) -> None:
+        """Write ``correlation.csv``, ``correlation.png`` and the report."""
         from resim.output.figures.style import detached_axes, save_figure
         from resim.studies.correlation.report import CorrelationReport
 
@@ -87,7 +85,7 @@ class CorrelationDiagnostics:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "correlation", self.scenario, summary, inputs, CorrelationReport
+            Path(folder), "correlation", self.scenario, summary, self.inputs, CorrelationReport
         ) as staging:
             write_csv(self.table, staging / "correlation.csv")
             axes = correlation_by_distance(self, detached_axes())
@@ -115,6 +113,7 @@ def diagnose_correlation(
     if settings.length_m == 0:
         message = "0 makes failures independent. Enter a length scale above 0, such as 152.4."
         raise InputError(key_problem("correlation.length_m", message))
+    inputs = scenario_hashes(scenario)
     simulation = Simulation(scenario, network=network, hazard=hazard, fragility=fragility)
     scenario, rerun_notes = simulation.plugins.recorded_in(scenario)
     network, damage = simulation.network, simulation.replicator.damage
@@ -139,7 +138,7 @@ def diagnose_correlation(
     totals = []
     with (
         open_pool() as opened,
-        checkpointed_study(opened, checkpoint, "correlation", scenario, network) as pool,
+        checkpointed_study(opened, checkpoint, "correlation", scenario, inputs, network) as pool,
     ):
         for total in pool.map(partial(_band_totals, band_m), pairs_of, tasks):
             totals.append(total)
@@ -164,7 +163,7 @@ def diagnose_correlation(
         notes.append(assumed(text))
     capped = float(np.average(table["share_capped"], weights=table["pairs"]))
     return CorrelationDiagnostics(
-        scenario, table, len(at_risk), capped, error, tuple(notes), simulation.storm_name
+        scenario, table, len(at_risk), capped, error, tuple(notes), simulation.storm_name, inputs
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -42,6 +42,7 @@ class CrewPlan:
         scenario: The scenario as it was given, with every default filled in.
         notes: What was assumed, and what looks wrong.
         storm_name: The name and dates of a real storm, or its forecast's advisory.
+        inputs: The SHA-256 of each input file by key, as the study found it.
     """
 
     crews: int | None
@@ -57,6 +58,7 @@ class CrewPlan:
     scenario: dict[str, Any]
     notes: tuple[Note, ...]
     storm_name: str | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, saved: SavedStudy) -> "CrewPlan":
@@ -80,6 +82,7 @@ class CrewPlan:
             scenario=dict(saved.scenario),
             notes=saved.notes,
             storm_name=summary["storm_name"],
+            inputs=summary["inputs"],
         )
 
     @property
@@ -107,14 +110,10 @@ class CrewPlan:
         shown = ["crews", "chance", "goal_h", "cost_usd", "interruption_usd", "total_usd"]
         return f"{self.answer}\n{self.table[shown].round(3).to_string(index=False)}"
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+    def save(self, folder: str | Path) -> None:
         """Write the answer, its table, the replicates, the figure and the report.
 
         The folder appears whole or not at all.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
         """
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
@@ -141,7 +140,7 @@ class CrewPlan:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "crews", self.scenario, summary, inputs, CrewsReport
+            Path(folder), "crews", self.scenario, summary, self.inputs, CrewsReport
         ) as new:
             write_csv(self.table, new / "crews.csv")
             write_csv(self.replicates, new / "replicates.csv")

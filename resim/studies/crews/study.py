@@ -19,6 +19,7 @@ from resim.restoration.strategies.dispatch import DispatchLike
 from resim.results import statistics
 from resim.results.estimates import metric_mean
 from resim.results.statistics import Estimate
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation
@@ -77,6 +78,7 @@ def plan_crews(
         )
         raise InputError(key_problem("replicates", message))
 
+    inputs = scenario_hashes(scenario)
     with open_pool(workers, scheduler) as pool, ExitStack() as stack:
         simulation = Simulation(
             to_search,
@@ -92,7 +94,9 @@ def plan_crews(
         options = {"restore": restore, "within_h": within_h, "confidence": confidence, "aid": aid}
         given = simulation.scenario.model_copy(update={"crews": scenario.crews})
         pool = stack.enter_context(
-            checkpointed_study(pool, checkpoint, "crews", given, simulation.network, **options)
+            checkpointed_study(
+                pool, checkpoint, "crews", given, inputs, simulation.network, **options
+            )
         )
         trials = Trials(simulation, staffing, goal, pool, progress)
         found = search_and_check(trials, scenario.replicates)
@@ -130,6 +134,7 @@ def plan_crews(
         scenario=scenario_data(given),
         notes=tuple(dict.fromkeys(notes)),
         storm_name=simulation.storm_name,
+        inputs=inputs,
     )
 
 

@@ -1,7 +1,7 @@
 """The result of a hardening study, and the folder that it saves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -22,12 +22,14 @@ class Hardening(PlanTables):
         network: The network once the plan is carried out.
         notes: What was assumed, and what looks wrong.
         storm_name: The name and dates of a real storm, or its forecast's advisory.
+        inputs: The SHA-256 of each input file by key, as the study found it.
     """
 
     assets: Ints
     network: Network
     notes: tuple[Note, ...]
     storm_name: str | None = None
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def findings(self) -> list[str]:
@@ -38,14 +40,10 @@ class Hardening(PlanTables):
         shown = ["actions", "spent_usd", "saved_h", "saved_h_low", "saved_h_high", "saved_share"]
         return f"Hardening with ${self.budget_usd:,.0f}\n{self.summary[shown]}"
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+    def save(self, folder: str | Path) -> None:
         """Write the plan, its benefit, the hardened network, the figures and the report.
 
         The folder appears whole or not at all.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
         """
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
@@ -64,7 +62,9 @@ class Hardening(PlanTables):
             "notes": note_records(self.notes),
         }
         report = partial(HardeningReport, network=self.network)
-        with study_folder(Path(folder), "harden", self.scenario, summary, inputs, report) as new:
+        with study_folder(
+            Path(folder), "harden", self.scenario, summary, self.inputs, report
+        ) as new:
             for name in ("plan", "works", "benefit", "replicates"):
                 write_csv(getattr(self, name), new / f"{name}.csv")
             (new / "network").mkdir()

@@ -14,6 +14,7 @@ from resim.damage.sources import StormDamage
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.harden import HardenSettings
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.checkpoint import checkpointed_study
 from resim.simulation.model import Simulation, key_notes
@@ -84,10 +85,11 @@ def harden(
             dispatch=dispatch,
             processes=processes,
         )
+        inputs = scenario_hashes(base.scenario)
         with checkpointed_study(
-            pool, checkpoint, "harden", base.scenario, base.network, budget=budget_cents
+            pool, checkpoint, "harden", base.scenario, inputs, base.network, budget=budget_cents
         ) as resuming:
-            return _harden(base, budget_cents, resuming, progress)
+            return replace(_harden(base, budget_cents, resuming, progress), inputs=inputs)
 
 
 def _harden(

@@ -1,7 +1,7 @@
 """The result of a life-cycle study, and the folder that it saves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ class Lifecycle:
         weibull: The ``shape`` and ``scale_ms`` of the year's highest gust.
         scenario: The scenario, with every default filled in.
         notes: What was assumed, and what looks wrong.
+        inputs: The SHA-256 of each input file by key, as the study found it.
     """
 
     years: pd.DataFrame
@@ -38,20 +39,17 @@ class Lifecycle:
     weibull: dict[str, float]
     scenario: dict[str, Any]
     notes: tuple[Note, ...]
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         interval_ends = [name for name in self.policies if name.endswith(("_low", "_high"))]
         shown = self.policies.drop(columns=interval_ends)
         return f"Lifecycle of {self.poles:,} poles\n{shown.to_string(index=False)}"
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
+    def save(self, folder: str | Path) -> None:
         """Write the tables, their figures and the report.
 
         The folder appears whole or not at all.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
         """
         # Matplotlib is slow to import, and workers never draw.
         from resim.output.figures.style import detached_axes, save_figure
@@ -76,7 +74,7 @@ class Lifecycle:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "lifecycle", self.scenario, summary, inputs, LifecycleReport
+            Path(folder), "lifecycle", self.scenario, summary, self.inputs, LifecycleReport
         ) as new:
             for name, table in tables.items():
                 write_csv(table, new / f"{name}.csv")

@@ -18,6 +18,7 @@ from resim.hazard.seasons import Weibull
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike
 from resim.scenario.lifecycle import InspectionSettings, LifecycleSettings
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario, scenario_data
 from resim.simulation.check import lifecycle_situation
 from resim.simulation.checkpoint import checkpointed_study
@@ -84,6 +85,7 @@ def project_lifecycle(
     plugins = Plugins(network, hazard, fragility, dispatch, processes)
     refuse(_plugin_problems(plugins, has_network=bool(network or scenario.network)))
     scenario, rerun_notes = plugins.recorded_in(scenario)
+    inputs = scenario_hashes(scenario)
     settings = scenario.lifecycle or LifecycleSettings.model_validate({})
     if network is None and scenario.network is not None:
         network = scenario_network(scenario)
@@ -107,7 +109,7 @@ def project_lifecycle(
         storms = ReferenceStorms.of(fleet)
         with (
             open_pool(workers, scheduler) as opened,
-            checkpointed_study(opened, checkpoint, "lifecycle", scenario, network) as pool,
+            checkpointed_study(opened, checkpoint, "lifecycle", scenario, inputs, network) as pool,
         ):
             outages = simulate_outages(scenario, plugins, network, nodes, storms, pool, progress)
         notes += outages.notes
@@ -155,6 +157,7 @@ def project_lifecycle(
         weibull=asdict(wind),
         scenario=scenario_data(scenario.model_copy(update={"lifecycle": filled})),
         notes=tuple(dict.fromkeys(notes)),
+        inputs=inputs,
     )
 
 

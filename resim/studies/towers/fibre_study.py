@@ -1,7 +1,7 @@
 """Fit a tower's reduced model to its fibre model, and compare the two on fresh windows of wind."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from resim.core.streams import generator
 from resim.core.validation import idle_key_notes
 from resim.output.provenance import note_records, study_folder
 from resim.output.tables import write_csv
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario
 from resim.scenario.tower import TowerSettings, TurbulenceSettings
 from resim.simulation.checkpoint import checkpointed_study
@@ -57,14 +58,10 @@ class FibreStudy:
     calibration: TowerCalibration
     validation: pd.DataFrame | None
     notes: tuple[Note, ...]
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write ``calibration.json``, the report, and ``validation.csv`` if there is a validation.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
-        """
+    def save(self, folder: str | Path) -> None:
+        """Write ``calibration.json``, the report, and any ``validation.csv``."""
         from resim.studies.towers.fibre_report import FibreReport
 
         tower = self.calibration.tower
@@ -74,7 +71,7 @@ class FibreStudy:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "tower calibration", self.scenario, summary, inputs, FibreReport
+            Path(folder), "tower calibration", self.scenario, summary, self.inputs, FibreReport
         ) as staging:
             (staging / "calibration.json").write_bytes(self.calibration.to_json().encode())
             if self.validation is not None:
@@ -100,11 +97,12 @@ def fibre_study(
         checkpoint: A file to keep finished analyses in, and to carry on from if it exists.
     """
     settings, report = scenario.tower or TowerSettings(), progress or (lambda done, total: None)
+    inputs = scenario_hashes(scenario)
     lattice, notes = load_lattice(settings)
     options = {"calibrate": calibrate, "validate": validate}
     with (
         open_pool(workers) as opened,
-        checkpointed_study(opened, checkpoint, "tower", scenario, None, **options) as pool,
+        checkpointed_study(opened, checkpoint, "tower", scenario, inputs, None, **options) as pool,
     ):
         if calibrate:
             calibration = _calibrate(lattice, settings.calibration_yaws_deg, pool, report)
@@ -128,7 +126,7 @@ def fibre_study(
     if validate:
         asked.append(Situation("tower --validate"))
     notes += idle_key_notes(scenario, *asked)
-    return FibreStudy(scenario, calibration, validation, tuple(notes))
+    return FibreStudy(scenario, calibration, validation, tuple(notes), inputs)
 
 
 def _calibrate(

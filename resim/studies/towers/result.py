@@ -1,7 +1,7 @@
 """A tower study's result: its figures and its folders."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -38,6 +38,7 @@ class TowerFragility:
             ``upper_ms``, which is NaN if it never collapsed.
         ida: A row for each run: ``gust_ms``, ``top_m`` and ``outcome``.
         records: The 10-minute winds that were scaled; None for an IDA that was read in.
+        inputs: The SHA-256 of each input file by key, as the study found it.
     """
 
     scenario: Scenario
@@ -48,14 +49,10 @@ class TowerFragility:
     ida: pd.DataFrame
     records: pd.DataFrame | None
     notes: tuple[Note, ...]
+    inputs: Mapping[str, str] = field(default_factory=dict)
 
-    def save(self, folder: str | Path, inputs: Mapping[str, str] | None = None) -> None:
-        """Write ``curves.csv``, the tables behind it, plots of the first few cells, and the report.
-
-        Args:
-            folder: Where to write them.
-            inputs: The input files' hashes from before the study. By default they are taken now.
-        """
+    def save(self, folder: str | Path) -> None:
+        """Write ``curves.csv``, the tables behind it, plots of the first cells, and the report."""
         from resim.output.figures.style import detached_axes, save_figure
         from resim.studies.towers.report import TowerReport
 
@@ -68,7 +65,7 @@ class TowerFragility:
             "notes": note_records(self.notes),
         }
         with study_folder(
-            Path(folder), "tower", self.scenario, summary, inputs, TowerReport
+            Path(folder), "tower", self.scenario, summary, self.inputs, TowerReport
         ) as staging:
             write_csv(self.curves, staging / "curves.csv")
             write_csv(self.capacities, staging / "capacities.csv")

@@ -12,6 +12,7 @@ from resim.core.needs import Situation
 from resim.core.streams import generator
 from resim.core.text import counted
 from resim.core.validation import idle_key_notes
+from resim.scenario.load import scenario_hashes
 from resim.scenario.model import Scenario
 from resim.scenario.tower import TowerSettings, TurbulenceSettings
 from resim.simulation.checkpoint import checkpointed_study
@@ -45,6 +46,7 @@ def tower(
         checkpoint: A file to keep finished records in, and to carry on from if it exists.
     """
     settings = scenario.tower or TowerSettings()
+    inputs = scenario_hashes(scenario)
     if settings.ida:
         model, records = "external", None
         ida, notes = read_ida(settings.ida)
@@ -52,7 +54,7 @@ def tower(
         model = "reduced-order"
         with (
             open_pool(workers) as opened,
-            checkpointed_study(opened, checkpoint, "tower", scenario) as pool,
+            checkpointed_study(opened, checkpoint, "tower", scenario, inputs) as pool,
         ):
             ida, records, notes = _run_records(settings, scenario.seed, pool, progress)
     capacities = pd.DataFrame(
@@ -75,6 +77,7 @@ def tower(
         ida=ida,
         records=records,
         notes=(*notes, *idle_key_notes(scenario, Situation("tower"))),
+        inputs=inputs,
     )
 
 
