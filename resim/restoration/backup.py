@@ -17,7 +17,7 @@ from resim.core.text import listed
 from resim.network.model import Network
 from resim.restoration.grid import LOST, REGAINED, Grid
 from resim.restoration.layout import CRITICAL, KW, Layout, Tie
-from resim.restoration.settings import BackupSettings
+from resim.restoration.options import BackupSettings
 from resim.restoration.switching import SwitchedGrid
 from resim.restoration.water import HighWater
 

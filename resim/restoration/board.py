@@ -1,4 +1,4 @@
-"""Where the crews of one trade get their jobs, and their spare poles."""
+"""The board from which the crews of one trade take their jobs, and the stock of spare poles."""
 
 from collections import deque
 
@@ -9,7 +9,7 @@ from resim.core.errors import ResimError
 from resim.core.text import counted
 from resim.restoration.jobs import Crew, Job
 from resim.restoration.log import Log
-from resim.restoration.settings import SparesSettings
+from resim.restoration.options import SparesSettings
 from resim.restoration.strategies.dispatch import Briefing, Dispatch
 from resim.restoration.water import JobsUnderWater
 

@@ -10,7 +10,7 @@ from resim.restoration.switching import SwitchedGrid
 
 
 class Operators:
-    """They keep no shifts and are never all busy, but they wait for a safe wind.
+    """Switching operators, who keep no shifts and are never all busy, but wait for a safe wind.
 
     Args:
         delay_h: The hours of work before each operation. With 0, switching is automatic.

@@ -25,17 +25,14 @@ from resim.restoration.jobs import (
 )
 from resim.restoration.layout import Layout, build_layout, find_ties
 from resim.restoration.line_limits import build_line_limits, limit_notes
-from resim.restoration.patrols import PatrolRoutes, plan_routes
-from resim.restoration.settings import (
-    CALL_OUT_KEYS,
+from resim.restoration.options import (
     AssessmentSettings,
     BackupSettings,
-    Costs,
-    CrewSettings,
     SparesSettings,
     SwitchingSettings,
-    TowerRepair,
 )
+from resim.restoration.patrols import PatrolRoutes, plan_routes
+from resim.restoration.settings import CALL_OUT_KEYS, Costs, CrewSettings, TowerRepair
 from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.strategies.dispatch import Dispatch, DispatchLike, as_dispatch
 from resim.restoration.switching import Ties

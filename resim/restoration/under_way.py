@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Claim(NamedTuple):
-    """A crew's hold on a job, which it does in its ``turn`` before any that dispatch chooses."""
+    """A job that a crew already has. It does them in ``turn``, before it is dispatched."""
 
     crew: str
     trade: str

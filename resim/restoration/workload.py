@@ -37,7 +37,7 @@ class Workload:
     clearing_h: dict[int, float]
 
     def by_time(self) -> Iterator[tuple[float, list[Job]]]:
-        """Return each time at which something fails, with the jobs that arise then."""
+        """Return each time at which something fails, in order, with the jobs that arise then."""
         firsts = np.flatnonzero(self.time_h[1:] > self.time_h[:-1]) + 1
         bounds = [0, *firsts.tolist(), len(self.jobs)] if self.jobs else []
         groups = [self.jobs[first:stop] for first, stop in pairwise(bounds)]

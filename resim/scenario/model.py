@@ -39,14 +39,13 @@ from resim.damage.settings import (
 from resim.fragility.settings import FragilitySettings
 from resim.hazard.settings import HazardSettings
 from resim.network.settings import NetworkSettings
-from resim.restoration.settings import (
-    CALL_OUT_KEYS,
+from resim.restoration.options import (
     AssessmentSettings,
     BackupSettings,
-    CrewSettings,
     SparesSettings,
     SwitchingSettings,
 )
+from resim.restoration.settings import CALL_OUT_KEYS, CrewSettings
 from resim.results.metrics import check_metric_name
 from resim.scenario.calibrate import CalibrateSettings
 from resim.scenario.harden import HardenSettings

@@ -4,13 +4,13 @@ import numpy as np
 
 from resim.damage.faults import Faults
 from resim.restoration.engine import restore
-from resim.restoration.settings import (
+from resim.restoration.options import (
     AssessmentSettings,
     BackupSettings,
-    CrewSettings,
     SparesSettings,
     SwitchingSettings,
 )
+from resim.restoration.settings import CrewSettings
 from resim.restoration.system import build_system
 
 EXACT_TIMES = {

@@ -211,7 +211,7 @@ class BestRatio:
         self._source = briefing.layout.source
         self._plans = defaultdict[int, Plan](partial(Plan, briefing.layout))
         self._changed: set[int] = set()  # The sources whose plans have another next job.
-        self._rates: dict[int, float] = {}  # That of each source's next job, if it has one.
+        self._rates: dict[int, float] = {}  # The rate of each source's next job, if it has one.
         self._heads: list[tuple[float, int]] = []  # A heap of the rates, with some out of date.
 
     def add(self, job: Job) -> None:
@@ -229,7 +229,6 @@ class BestRatio:
             if self._rates.get(source) == -minus_rate:
                 break
         del self._rates[source]
-        plan = self._plans[source]
-        if len(plan) > 1:
+        if len(self._plans[source]) > 1:
             self._changed.add(source)
-        return plan.pop()
+        return self._plans[source].pop()
