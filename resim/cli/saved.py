@@ -61,5 +61,5 @@ def _print_tables(report: "StudyReport") -> None:
     for table in report.tables():
         rows = table.rows
         print_table(tuple(rows.columns), rows.itertuples(index=False), table.text_columns)
-        if table.note:
-            print(table.note)
+        for sentence in filter(None, (*table.findings, table.note)):
+            print(sentence)

@@ -26,11 +26,13 @@ class Table:
     Attributes:
         text_columns: How many of the first columns hold words, and not figures.
         note: What a reader needs to know to read it.
+        findings: Sentences on what it shows.
     """
 
     rows: pd.DataFrame
     text_columns: int = 1
     note: str = ""
+    findings: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)

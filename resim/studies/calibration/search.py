@@ -21,6 +21,7 @@ _MOST_SCALING = 6.0
 _FIRST_STEP = math.log(1.5)
 _LAST_STEP = 0.04
 _MOST_ROUNDS = 24
+_FLAT_SHARE = 0.01  # A misfit that is worse by less than this share is taken to be no worse.
 # A move is the direction of the fault rate and that of the crews. Raising both together deepens
 # the curve and keeps its length.
 _MOVES = ((1, 1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
@@ -66,6 +67,8 @@ class CurveSearch:
             best = self._best()
             self._try([self._moved(best, step, *move) for move in _MOVES])
             if self._best() == best:
+                self._try_far_fewer_crews(best)
+            if self._best() == best:
                 step /= 2
             if step < _LAST_STEP:
                 break
@@ -82,6 +85,17 @@ class CurveSearch:
         for trial, curve in zip(fresh, self.simulate(fresh), strict=True):
             self._curves[trial] = curve
             self.rmse[trial] = float(np.sqrt(np.mean((curve - self.observed) ** 2)))
+
+    def _try_far_fewer_crews(self, trial: Trial) -> None:
+        """Halve a trial's crews for as long as that makes its misfit no worse.
+
+        If the simulated outage is over between two readings, a few crews more or fewer change no
+        reading, and small steps would never find the number that does.
+        """
+        most_rmse = (1 + _FLAT_SHARE) * self.rmse[trial]
+        while trial.crews > 1 and self.rmse[trial] <= most_rmse:
+            trial = trial._replace(crews=trial.crews // 2)
+            self._try([trial])
 
     def _in_proportion(self, trial: Trial) -> Trial:
         """Return a better guess: faults set the curve's depth, and faults per crew its length."""

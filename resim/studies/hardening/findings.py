@@ -239,9 +239,10 @@ def project_table(result: PlanTables, most: int) -> pd.DataFrame:
         if result.worth is None:
             saving = objective.show(row[objective.estimate])
             return cells | {f"{objective.noun} saved (estimate)": saving}
+        life_usd = row["life_cost_usd"]
         yearly = row["yearly_interruption_saved_usd"] + row["yearly_restoration_saved_usd"]
         return cells | {
-            "life cost": usd(row["life_cost_usd"]),
+            "life cost": "" if math.isnan(life_usd) else f"${life_usd:,.0f}",
             "saved a year": usd(yearly),
             "benefit": usd(row["benefit_usd"]),
             "ratio": with_interval(row, "ratio", ratio_text),

@@ -153,9 +153,10 @@ def _project_table(result: PlanTables) -> Table:
 
 
 def _strategy_table(result: PlanTables) -> Table:
-    paired = "The rules have the same budget and prices, and meet the same storms."
-    note = " ".join((*findings.rival_findings(result), paired))
-    return Table(findings.strategy_table(result), note=note)
+    note = "The rules have the same budget and prices, and meet the same storms."
+    return Table(
+        findings.strategy_table(result), note=note, findings=[*findings.rival_findings(result)]
+    )
 
 
 def _sensitivity_table(sensitivity: pd.DataFrame) -> Table:

@@ -50,6 +50,8 @@ class LifecycleReport(StudyReport):
         first, years = self.climates[0], self.years["year"]
         without, inspected = self._choices(first)
         verdict = "pays" if self._pays(first) else "does not pay"
+        if not self.has_outages:
+            verdict += " in poles alone, with outages left out"
         sentences = (
             f"With {self._name(first)}, inspecting {_every(inspected)} {verdict}: it costs "
             f"{_cost(inspected)} over {counted(years.nunique(), 'year')}, against "
@@ -127,7 +129,9 @@ class LifecycleReport(StudyReport):
             verdict = "pays" if paying else "does not pay"
             yield f"With {self._name(others[0])}, inspection {verdict}."
         elif others:
-            share = {0: "none", len(others): "each"}.get(paying, f"{paying:,}")
+            share = {0: "neither" if len(others) == 2 else "none", len(others): "each"}.get(
+                paying, f"{paying:,}"
+            )
             yield f"Inspection pays in {share} of the {len(others):,} other climates."
 
     def _headlines(self, without: pd.Series, inspected: pd.Series) -> Iterator[Headline]:
@@ -273,7 +277,7 @@ def _policy_label(row: Any) -> str:
 
 
 def _share(share: float) -> str:
-    return f"{amount(100 * share)}%"
+    return f"{share:.1%}" if 0.00995 <= share < 0.0995 else f"{amount(100 * share)}%"
 
 
 def _dollars(dollars: float) -> str:

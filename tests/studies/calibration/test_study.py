@@ -64,6 +64,18 @@ def test_the_search_finds_the_values_behind_a_formula(start):
     assert search.best_from(start) == pytest.approx((1.5, 30), rel=0.06)
 
 
+def test_the_search_crosses_a_range_of_crews_that_no_reading_tells_apart():
+    """With three crews or more, the outage is over before the second of these sparse readings."""
+    times_h = np.array([0.0, 100, 200])
+
+    def curve(trial):
+        faults_left = np.maximum(trial.span_failures_per_km - trial.crews * times_h / 300, 0)
+        return 1 - np.exp(-faults_left)
+
+    search = CurveSearch(lambda trials: list(map(curve, trials)), curve(Trial(1, 1)), 1000)
+    assert search.best_from(Trial(1, 200)) == pytest.approx((1, 1), rel=0.06)
+
+
 def test_calibration_recovers_the_values_that_made_a_curve(cli, check_report, tmp_path):
     truth = {"fragility": {"spans": "trees", "span_failures_per_km": 3.0}, "crews": {"count": 4}}
     curve = run(load_scenario(SMALL | truth | {"seed": 9, "replicates": 60})).curve[::4]
