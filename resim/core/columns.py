@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from resim.core.arrays import Bools
 from resim.core.errors import Note, Problem
 from resim.core.text import listed
 
@@ -80,21 +81,24 @@ def value_problems(table: Table, columns: Sequence[Column]) -> Iterator[Problem]
             yield Problem(table.source, "", message)
 
 
-def _checks(values: pd.Series, column: Column) -> Iterator[tuple[pd.Series, str]]:
+def _checks(values: pd.Series, column: Column) -> Iterator[tuple[Bools, str]]:
+    """Yield, for each way in which a value can be wrong, the rows that are and what to say."""
     remedy = f"Enter {column.meaning}."
+    filled = pd.notna(values.to_numpy())
     if column.required:
-        yield values.isna(), f"is blank. {remedy}"
+        yield ~filled, f"is blank. {remedy}"
     if column.choices:
         choices = listed(column.choices, "or", most=20)
-        yield values.notna() & ~values.isin(column.choices), f"is unknown. Use {choices}."
+        yield filled & ~values.isin(column.choices).to_numpy(), f"is unknown. Use {choices}."
     if column.type in ("number", "integer"):
-        finite = np.isfinite(values)
+        figures = values.to_numpy(np.float64)
+        finite = np.isfinite(figures)
         too_low = "negative" if column.minimum == 0 else f"below {column.minimum:,.10g}"
-        yield values.notna() & ~finite, f"is not a finite number. {remedy}"
-        yield finite & (values < column.minimum), f"is {too_low}. {remedy}"
-        yield finite & (values > column.maximum), f"is above {column.maximum:,.10g}. {remedy}"
+        yield filled & ~finite, f"is not a finite number. {remedy}"
+        yield finite & (figures < column.minimum), f"is {too_low}. {remedy}"
+        yield finite & (figures > column.maximum), f"is above {column.maximum:,.10g}. {remedy}"
         if column.type == "integer":
-            yield finite & (values != values.round()), f"is not a whole number. {remedy}"
+            yield finite & (figures != figures.round()), f"is not a whole number. {remedy}"
 
 
 def _shown(value: object) -> str:

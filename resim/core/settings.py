@@ -3,6 +3,7 @@
 import types
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Union, get_args, get_origin
 
@@ -152,7 +153,7 @@ class Key:
         """Its name within its own table."""
         return self.name.rpartition(".")[2]
 
-    @property
+    @cached_property
     def tables(self) -> list[type[Settings]]:
         """The settings classes that its value, or each item of its value, may be."""
         inner = [part for kind in self.types for item in get_args(kind) for part in options(item)]
@@ -195,10 +196,13 @@ def all_keys(table: type[Settings], prefix: str = "") -> Iterator[Key]:
             yield from all_keys(inner, f"{key.name}.NAME." if key.is_named else f"{key.name}.")
 
 
-def own_keys(table: type[Settings], prefix: str = "") -> Iterator[Key]:
-    """Yield the keys of one table."""
-    for name, field in table.model_fields.items():
-        yield Key(prefix + (field.alias or name), table, field, tuple(options(field.annotation)))
+@lru_cache(maxsize=1024)
+def own_keys(table: type[Settings], prefix: str = "") -> tuple[Key, ...]:
+    """Return the keys of one table."""
+    return tuple(
+        Key(prefix + (field.alias or name), table, field, tuple(options(field.annotation)))
+        for name, field in table.model_fields.items()
+    )
 
 
 def dotted(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:

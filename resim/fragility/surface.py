@@ -1,10 +1,12 @@
 """Response surfaces for wood poles: Darestani and Shafieezadeh (2019), Eqs. 17 to 19."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,14 +90,14 @@ class Surface:
         given = {name: poles[column] for name, column in COLUMN_OF.items()}
         bounds = {name: np.full((2, len(poles)), np.nan) for name in COLUMN_OF}
         coefficients = np.zeros((len(poles), 2, 3))
-        for (model, pole_class), rows in self.table.groupby(["model", "pole_class"]):
+        for (model, pole_class), rows in _rows_by_surface(self.table).items():
             if pole_class not in classes:
                 continue
             members = np.flatnonzero(
                 (codes == classes.get_loc(pole_class)) & (blank == (model == UNCERTAIN))
             )
             variables = {"theta": np.full(len(members), 90.0)}
-            for row in rows[rows["term"].isin(COLUMN_OF)].itertuples():
+            for row in (row for row in rows if row.term in COLUMN_OF):
                 variables[row.term] = given[row.term][members].clip(row.minimum, row.maximum)
                 bounds[row.term][:, members] = [[row.minimum], [row.maximum]]
             coefficients[members] = _polynomials(rows, variables)
@@ -165,6 +167,14 @@ def _harmless_gust_ms(coefficients: Floats) -> float:
     return math.exp(least + NEVER_Z * _LEAST_SIGMA)
 
 
+def _rows_by_surface(table: pd.DataFrame) -> dict[tuple[str, str], list[Any]]:
+    """Return a table's rows for each model and class."""
+    rows = defaultdict(list)
+    for row in table.itertuples():
+        rows[row.model, row.pole_class].append(row)
+    return rows
+
+
 def _variables_of(term: str) -> list[str]:
     """Return the variables whose product a term is."""
     if term.endswith("^2"):
@@ -172,10 +182,10 @@ def _variables_of(term: str) -> list[str]:
     return [] if term == "1" else term.split("*")
 
 
-def _polynomials(rows: pd.DataFrame, variables: Mapping[str, Floats]) -> Floats:
+def _polynomials(rows: list[Any], variables: Mapping[str, Floats]) -> Floats:
     """Collect the terms of one class by their power of θ."""
     coefficients = np.zeros((3, 2, len(variables["theta"])))
-    for row in rows.itertuples():
+    for row in rows:
         power = _variables_of(row.term).count("theta")
         coefficients[power] += np.outer((row.mu, row.sigma), term_values(row.term, variables))
     return coefficients.T

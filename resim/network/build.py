@@ -74,11 +74,12 @@ def build_network(tables: NetworkTables, centre: LocalMap | None = None) -> Netw
 
 def with_columns(frame: pd.DataFrame, columns: Sequence[Column]) -> pd.DataFrame:
     """Return a copy numbered from 0 with every declared column, blank where it was absent."""
-    whole = frame.reset_index(drop=True)
+    whole = dict(frame.reset_index(drop=True).items())
     for column in columns:
-        values = whole.get(column.name, pd.Series(np.nan, whole.index))
-        whole[column.name] = values.astype(object if column.type == "text" else np.float64)
-    return whole
+        kind = object if column.type == "text" else np.float64
+        values = whole.get(column.name, np.full(len(frame), np.nan))
+        whole[column.name] = pd.Series(np.asarray(values, kind), dtype=kind)
+    return pd.DataFrame(whole)
 
 
 def customers_from_load(load_kw: pd.Series) -> pd.Series:
@@ -138,9 +139,11 @@ def _fill(
 ) -> list[Note]:
     """Fill one column's blanks within ``rows``, and count those where the value ``matters``."""
     column = next(column for column in columns if column.name == name)
-    blank = frame[name].isna() & rows
-    count = int((blank & matters).sum())
-    frame.loc[blank, name] = column.default
+    blank = frame[name].isna().to_numpy() & np.asarray(rows)
+    if not blank.any():
+        return []
+    count = int((blank & matters.to_numpy()).sum())
+    frame[name] = frame[name].mask(blank, column.default)
     shown = "no" if column.type == "flag" else column.default
     return [assumed(f"{name} is {shown} for {counted(count, noun)} left blank.")] if count else []
 

@@ -27,8 +27,11 @@ _SOUTHMOST_DEG = -60.0  # Only Antarctica lies beyond.
 
 def position_columns(nodes: pd.DataFrame) -> list[str]:
     """Return the pair of columns that places the nodes: the fuller, and degrees if they tie."""
-    pairs = [["lon", "lat"], ["x_m", "y_m"]]
-    return max(pairs, key=lambda pair: nodes.reindex(columns=pair).notna().sum().sum())
+
+    def filled(pair: list[str]) -> int:
+        return sum(nodes[axis].count() for axis in pair if axis in nodes)
+
+    return max((["lon", "lat"], ["x_m", "y_m"]), key=filled)
 
 
 def is_placed(nodes: pd.DataFrame) -> Bools:

@@ -6,6 +6,7 @@ import pytest
 
 import resim
 from resim.core.settings import all_keys
+from resim.simulation.stages import Stages
 from tests.scenario.keys.cases import ACTS, IDLE, NEVER_ACT
 from tests.scenario.keys.files import write_files
 from tests.scenario.keys.setups import outcome_of
@@ -19,6 +20,10 @@ def _among_the_files(tmp_path_factory):
     write_files(folder)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
+        # The cases share their set-up as a comparison's variants do. That is quicker, and a key
+        # that the stages fail to tell apart then shows as one that changes nothing.
+        built = {}
+        patch.setattr(Stages, "__init__", lambda stages: setattr(stages, "_built", built))
         yield
 
 

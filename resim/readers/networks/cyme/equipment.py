@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from resim.core.units import M_PER_IN, M_PER_KM, M_PER_MI
-from resim.network.feeder import WIRE_DIAMETERS_MM, has_cable_impedance, named_as_cable
+from resim.network.cable import WIRE_DIAMETERS_MM, has_cable_impedance, named_as_cable
 from resim.network.feeder_ratings import Electrical, transformer_electrical
 from resim.readers.networks.cyme.export import Export, Row
 

@@ -11,6 +11,7 @@ import networkx as nx
 
 from resim.core.errors import Note, assumed, refuse, warning
 from resim.core.text import counted, listed
+from resim.network.cable import named_as_cable
 from resim.network.feeder import (
     LOW_VOLTAGE_KV,
     Branch,
@@ -18,7 +19,6 @@ from resim.network.feeder import (
     cable_notes,
     chosen_as_cable,
     feeds_feeders,
-    named_as_cable,
 )
 from resim.network.feeder_layout import find_scale
 from resim.network.feeder_ratings import line_electrical

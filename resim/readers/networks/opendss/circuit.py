@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from resim.core.errors import Note, Problem
 from resim.core.units import M_PER_UNIT
-from resim.network.feeder import has_cable_impedance, named_as_cable
+from resim.network.cable import has_cable_impedance, named_as_cable
 
 Point = tuple[float, float]
 

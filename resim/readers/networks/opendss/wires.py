@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from resim.core.units import M_PER_UNIT
-from resim.network.feeder import WIRE_DIAMETERS_MM, named_as_cable
+from resim.network.cable import WIRE_DIAMETERS_MM, named_as_cable
 from resim.readers.networks.opendss.circuit import Construction, unit_written
 from resim.readers.networks.opendss.files import Words, items
 
