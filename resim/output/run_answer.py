@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resim.core.text import amount, counted, duration, from_to, percent, usd
+from resim.core.text import amount, counted, duration, from_to, joined, percent, usd
 from resim.output.answer import Answer, Headline
 from resim.output.subject import hazard_kind, run_subject, wind_speed
 from resim.results.estimates import metric_estimate
@@ -160,7 +160,7 @@ def _outlook_answer(results: Results, outlook: Outlook) -> Answer:
 
     quality, outages = results.scenario["quality"], results.outages
     failures = _failures(outages[list(FAILURE_COUNTS)].median())
-    typical = f"The typical damage is {failures}, to be repaired by {_line_crews(results)}."
+    typical = f"A typical outage leaves {failures} to be repaired by {_line_crews(results)}."
     costs = Range.of(results.replicates["cost_usd"])
     headlines = (
         *_chance_headlines(results),
@@ -229,8 +229,8 @@ def _mean_sentences(results: Results) -> Iterator[str]:
     if count >= FEWEST_FOR_A_TAIL and worst_h > last_h and duration(worst_h) != duration(last_h):
         yield f"In the worst 5% of replicates, restoration takes {duration(worst_h)} or more."
     failures = _failures(outages[list(FAILURE_COUNTS)].mean())
-    opening = "The average outage's damage" if count > 1 else "The damage"
-    yield f"{opening} is {failures}, to be repaired by {_line_crews(results)}."
+    opening = "On average, an outage leaves" if count > 1 else "It leaves"
+    yield f"{opening} {failures} to be repaired by {_line_crews(results)}."
 
 
 def _time_origin(results: Results) -> Iterator[str]:
@@ -315,7 +315,7 @@ def _failures(counts: Mapping[str, Any]) -> str:
         if (count := counts[metric]) >= 0.05:
             shown = f"{count:,.0f}" if count >= 10 else f"{round(count, 1):g}"
             parts.append(f"{shown} {one if shown == '1' else several}")
-    return ", ".join(parts) or "few failures"
+    return joined(parts) or "few failures"
 
 
 def _line_crews(results: Results) -> str:

@@ -80,7 +80,7 @@ class Comparison:
 
         :meta private:
         """
-        shown = variant_table(self.table, self.keys, self.metric)
+        shown = _variant_table(self.table, self.keys, self.metric)
         groups = peer_groups(self)
         if all(len(group) == 1 for group in groups):
             return shown
@@ -221,7 +221,7 @@ def comparison_table(
     return pd.DataFrame(rows)
 
 
-def variant_table(table: pd.DataFrame, keys: Sequence[str], name: str) -> pd.DataFrame:
+def _variant_table(table: pd.DataFrame, keys: Sequence[str], name: str) -> pd.DataFrame:
     """Return a comparison's figures for one metric as text, without ranking the variants."""
     metric = METRICS[name]
     figures = metric.figures_to_tell_apart(table[f"{name}_mean"])

@@ -62,6 +62,9 @@ def test_the_weaker_storm_is_not_called_the_best(cli, tmp_path):
     done = cli("compare", write_case(tmp_path), *vary, "--out", out, "--full")
     assert "They are not ranked" in done.out
     assert "best" not in done.out.replace(str(out), "").lower()
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "They are not ranked" in page
+    assert "does best" not in page
     assert "customer_hours_best_share" in pd.read_csv(out / "comparison.csv")
 
 

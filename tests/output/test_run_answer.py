@@ -81,7 +81,7 @@ def test_the_answer_counts_a_failed_source_and_lent_crews(tmp_path):
     tables = f'[damage]\npath = "damage.csv"\n{ONE_CREW}[crews.mutual_aid.north]\ncount = 40\n'
     results = resim.run(resim.load_scenario(write_case(tmp_path, tables, damage="id\nS\n")))
     said = " ".join(run_answer(results).details)
-    assert "1 failed source or junction, to be repaired by 1 line crew, joined by 40 on" in said
+    assert "1 failed source or junction to be repaired by 1 line crew, joined by 40 on" in said
 
 
 def test_a_storm_is_named_when_its_file_is_gone_and_in_a_folder_that_has_no_name(tmp_path):
