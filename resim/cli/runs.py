@@ -147,14 +147,11 @@ def run_command(
 def _print_run(results: "Results", full: bool) -> None:
     from resim.output.run_answer import run_answer
     from resim.results.model import summary_table
-    from resim.results.outlook import SAMPLING_ONLY
     from resim.results.sites import sites_shown
 
     def print_tables() -> None:
         table = summary_table(results)
         print_table(table.columns, table.itertuples(index=False))
-        if results.outlook:
-            print_paragraph(SAMPLING_ONLY)
         if results.sites is not None:
             sites = sites_shown(results.sites)
             print_table(sites.columns, sites.itertuples(index=False), text_columns=2)

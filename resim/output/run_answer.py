@@ -14,7 +14,7 @@ from resim.output.subject import hazard_kind, run_subject, wind_speed
 from resim.results.estimates import metric_estimate
 from resim.results.metrics import FAILURE_COUNTS, METRICS
 from resim.results.model import Results, annual_sentence
-from resim.results.outlook import Outlook, Range
+from resim.results.outlook import SAMPLING_ONLY, Outlook, Range
 from resim.results.promises import (
     date_sentences,
     promise_caveats,
@@ -53,12 +53,15 @@ def run_answer(results: Results) -> Answer:
             sentences=(*yearly, *answer.sentences),
             basis=f"A replicate is one hurricane, and not one year. {answer.basis}",
         )
+    details = [*answer.sentences[_MOST_SENTENCES:], *answer.details, *_site_sentences(results)]
+    if results.outlook and len(results.replicates) > 1:
+        details.append(SAMPLING_ONLY)
     return replace(
         answer,
         sentences=answer.sentences[:_MOST_SENTENCES],
         headlines=(*answer.headlines, *_site_headlines(results)),
         basis=" ".join((answer.basis, *given_from_python([results.scenario]))).strip(),
-        details=(*answer.sentences[_MOST_SENTENCES:], *answer.details, *_site_sentences(results)),
+        details=tuple(details),
     )
 
 

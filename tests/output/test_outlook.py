@@ -51,7 +51,7 @@ def test_the_times_count_from_the_peak_in_the_replicates_with_an_outage():
 def test_the_summaries_and_the_report_lead_with_the_range(cli, path, tmp_path):
     done = cli("run", path, "--out", tmp_path / "out", "--full")
     assert done.out.splitlines()[2].startswith("At the peak, ")
-    assert done.out.index("95% interval (sampling)") < done.out.index(SAMPLING_ONLY)
+    assert done.out.index(SAMPLING_ONLY) < done.out.index("95% interval (sampling)")
 
     results = resim.load_results(tmp_path / "out")
     outages = results.replicates.query("peak_share_out > 0")
