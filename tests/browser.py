@@ -10,7 +10,13 @@ PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touc
 MARKUP = "</script><b id=injected>$$x^$$</b>"
 """A name to give to anything of the user's. A report must show it as it is written."""
 
-_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+# Without a graphics card, Chromium would imitate one, which is several times slower than none.
+_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-gpu",
+]
 # A map's canvas is larger than its frame, which cuts it off.
 _OFF_SCREEN = """width => [...document.querySelectorAll("body *:not(.canvas *)")]
   .filter(element => element.checkVisibility())
@@ -37,7 +43,7 @@ def browser():
     if program is None:
         pytest.skip("Chromium is not on the PATH")
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=program, args=_QUIET)
+        yield driver.chromium.launch(executable_path=program, args=_FLAGS)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from resim.core.text import amount, percent
 from resim.core.units import MS_PER_MPH
 from resim.output.report.maps import Fact, Map, Marks
 from resim.output.report.replay import replays
+from resim.output.subject import hazard_kind
 from resim.results.model import Results
 
 _MOST_ASSETS_LISTED = 15
@@ -32,7 +33,8 @@ def risk_map(results: Results) -> Map:
     nodes, spans = results.nodes, results.spans
     chance = [table["failure_probability"] for table in (nodes, spans)]
     # A storm that differs between replicates leaves only the mean of each asset's peak gust.
-    gust = "Peak gust (mph)" if results.storms_per_year is None else "Mean peak gust (mph)"
+    storms_differ = hazard_kind(results.scenario) in ("forecast", "seasons")
+    gust = "Mean peak gust (mph)" if storms_differ else "Peak gust (mph)"
     facts = [
         Fact("Mean hours without power", nodes["mean_outage_h"], unit="hours", colours=True),
         *(

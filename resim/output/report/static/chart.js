@@ -23,6 +23,9 @@ async function drawChart(element, chart) {
   });
   setTicks(plot.xaxes[0], chart.x, xRange, frame, false);
   setTicks(plot.yaxes[0], chart.y, yRange, frame, true);
+  // A count, such as of crews, gets no ticks between whole numbers.
+  const ticker = plot.xaxes[0].ticker;
+  if (ticker instanceof Bokeh.BasicTicker && valuesOn(chart, "x", along).every(Number.isInteger) && xRange.end - xRange.start > 1.5) ticker.min_interval = 1;
   plot.xgrids[0].setv({ ticker: plot.xaxes[0].ticker, grid_line_color: "#eceff3", visible: !chart.x.categories.length });
   plot.ygrids[0].setv({ grid_line_color: "#eceff3", visible: along === "y" });
   for (const series of chart.series) {
@@ -107,8 +110,10 @@ function drawSeries(plot, series, chart, along, across) {
   }
   if (type === "Bars") {
     const [start, end] = [shown(series.start ?? x.map(() => 0)), series[along]];
-    if (along === "x") glyph("hbar", { y: series.places, left: start, right: end }, { height: series.width, color, line_width: 0.3 });
-    else glyph("vbar", { x: series.places, bottom: start, top: end }, { width: series.width, color, line_width: 0.3 });
+    // A white edge parts one bar from the next, but would hide the narrow bars of a long timeline.
+    const style = { fill_color: color, line_color: x.length < 100 ? "#ffffff" : color, line_width: x.length < 100 ? 0.6 : 0.3 };
+    if (along === "x") glyph("hbar", { y: series.places, left: start, right: end }, { height: series.width, ...style });
+    else glyph("vbar", { x: series.places, bottom: start, top: end }, { width: series.width, ...style });
   }
   if (low && (type === "Bars" || type === "Points")) {
     const places = series.places ?? series[across];

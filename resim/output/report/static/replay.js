@@ -30,8 +30,10 @@ class Replay {
   openingH() {
     const { timeH, customers } = this.shown.out;
     const most = extent(customers)[1];
-    const last = customers.findLastIndex((out) => out > most / 2);
-    return timeH[customers[last + 1] > 0 ? last + 1 : last] ?? 0;
+    const miss = (step) => Math.abs(customers[step] - most / 2);
+    let best = customers.indexOf(most);
+    for (let step = best + 1; step < customers.length; step++) if (miss(step) < miss(best)) best = step;
+    return timeH[best] ?? 0;
   }
 
   legend() {
