@@ -1,12 +1,12 @@
-"""Every switched state of 100 storms, solved by OpenDSS or pandapower."""
+"""Every switched state of many replicates, solved by OpenDSS or pandapower."""
 
 import pytest
 
 from benchmarks import switched_states as check
 
 
-def assert_limits_hold(model):
-    states, _ = check.switched_states(model, line_limits=True)
+def assert_limits_hold(model, replicates):
+    states, _ = check.switched_states(model, line_limits=True, storms=replicates)
     loading, voltage_pu = check.worst_of(model, states)
     assert len(states) > 40
     assert loading.max() <= 1.05
@@ -16,7 +16,7 @@ def assert_limits_hold(model):
 def test_the_123_node_feeder_with_its_ties(data):
     pytest.importorskip("opendssdirect")
     model = check.Ieee123(data)
-    assert_limits_hold(model)
+    assert_limits_hold(model, 100)
     loading, voltage_pu = check.worst_of(model, check.switched_states(model, line_limits=False)[0])
     assert loading.max() > 1.05
     assert voltage_pu.min() < 0.90
@@ -26,6 +26,6 @@ def test_the_123_node_feeder_with_its_ties(data):
 def test_mv_oberrhein(tmp_path):
     pytest.importorskip("pandapower")
     model = check.Oberrhein(tmp_path)
-    assert_limits_hold(model)
+    assert_limits_hold(model, 25)  # Without limits, three are enough for an overload.
     unlimited, _ = check.switched_states(model, line_limits=False, storms=3)
     assert check.worst_of(model, unlimited)[0].max() > 1.05

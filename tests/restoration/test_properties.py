@@ -1,6 +1,7 @@
 """Random networks with every option mixed, checked against a plain NetworkX retrace of the log."""
 
 from collections import Counter, defaultdict
+from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from itertools import groupby
@@ -15,6 +16,7 @@ from resim.network.build import build_network
 from resim.network.tables import TRIPPING_DEVICES
 from resim.restoration.backup import DARK_H, OUTAGE_H
 from resim.restoration.engine import restore
+from resim.restoration.layout import KW
 from resim.restoration.strategies.built_in import STRATEGIES
 from resim.restoration.water import HighWater
 from tests.networks import random_network
@@ -140,8 +142,17 @@ class Retrace:
         self.spans = dict(enumerate(spans, self.count))
         self.ties = {asset for asset, span in self.spans.items() if span.device == "tie"}
         self.generators = set(np.flatnonzero(network.nodes["backup_kw"] > 0).tolist())
+        self.ends = {node: ("grid", node) for node in self.sources | self.generators}
+        self.ends |= {asset: span[:2] for asset, span in self.spans.items()}
         self.open = self.ties | self.generators
         self.failed = set()
+        self.graph = nx.MultiGraph()
+        self.graph.add_nodes_from(["grid", *range(self.count)])
+        self.graph.add_edges_from((*self.ends[at], at, {}) for at in self.ends.keys() - self.open)
+        self.tree = nx.DiGraph([("grid", source, {"trips": True}) for source in self.sources])
+        for span in (span for asset, span in self.spans.items() if asset not in self.ties):
+            self.tree.add_edge(*span[:2], trips=span.device in TRIPPING_DEVICES)
+        self.cut_off_by = cache(self._cut_off_by)
 
     def apply(self, event):
         changed = self.failed if event.event in ("failure", "repair") else self.open
@@ -150,46 +161,48 @@ class Retrace:
         else:
             assert event.asset not in changed
             changed.add(event.asset)
-
-    def graph(self):
-        graph = nx.MultiGraph()
-        graph.add_nodes_from(["grid", *range(self.count)])
-        graph.add_edges_from(
-            ("grid", node) for node in (self.sources | self.generators) - self.open
-        )
-        graph.add_edges_from(
-            (*span[:2], asset, {}) for asset, span in self.spans.items() if asset not in self.open
-        )
-        return graph
+        if event.event == "close":
+            assert not nx.has_path(self.graph, *self.ends[event.asset]), "It closes a loop."
+            self.graph.add_edge(*self.ends[event.asset], event.asset)
+        elif changed is self.open:
+            self.graph.remove_edge(*self.ends[event.asset], event.asset)
 
     def live(self):
-        return nx.node_connected_component(self.graph(), "grid") - {"grid"}
+        return nx.node_connected_component(self.graph, "grid") - {"grid"}
 
     def live_by_tripping_alone(self):
         """Open the nearest tripping device above each fault, without reading the log's devices."""
-        tree = nx.DiGraph([("grid", source, {"trips": True}) for source in self.sources])
-        for span in (span for asset, span in self.spans.items() if asset not in self.ties):
-            tree.add_edge(*span[:2], trips=span.device in TRIPPING_DEVICES)
-        tripped = set()
-        for asset in self.failed - self.ties:
-            node = self.spans[asset].to_node if asset in self.spans else asset
-            path = nx.utils.pairwise(nx.shortest_path(tree, "grid", node))
-            tripped.add([edge for edge in path if tree.edges[edge]["trips"]][-1])
-        tree.remove_edges_from(tripped)
-        return nx.descendants(tree, "grid")
+        return set(range(self.count)).difference(*map(self.cut_off_by, self.failed - self.ties))
+
+    def _cut_off_by(self, asset):
+        node = self.spans[asset].to_node if asset in self.spans else asset
+        path = nx.utils.pairwise(nx.shortest_path(self.tree, "grid", node))
+        _, below = [edge for edge in path if self.tree.edges[edge]["trips"]][-1]
+        return {below} | nx.descendants(self.tree, below)
+
+
+normal_state = cache(Retrace)
 
 
 def moments(case):
     """Yield the time and the retrace after each instant at which the grid changed."""
-    retrace = Retrace(case.network)
+    retrace = copy(normal_state(case.network))
+    retrace.open, retrace.failed, retrace.graph = set(retrace.open), set(), retrace.graph.copy()
     events = [event for event in case.outcome.events if event.event in GRID_EVENTS]
     for time_h, together in groupby(events, lambda event: event.time_h):
         for event in together:
             retrace.apply(event)
-            if event.event == "close":
-                graph = retrace.graph()
-                assert len(graph.edges) == len(graph) - nx.number_connected_components(graph)
         yield time_h, retrace
+
+
+@cache
+def demand_of(network):
+    """Return each node's part in the four curves, and the part that its own backup may spare."""
+    nodes = network.nodes
+    critical, counted = nodes["customers"] * (nodes["priority"] > 0), nodes["kind"] != "source"
+    demand = np.array([nodes["customers"], counted, nodes["load_kw"], critical], float)
+    has_backup = (nodes[["backup_h", "backup_kwh"]] > 0).any(axis=1).to_numpy()
+    return demand, demand * has_backup * [[0], [0], [1], [1]]
 
 
 def test_the_cases_exercise_every_event(cases):
@@ -203,9 +216,7 @@ def test_outages_equal_a_retrace_with_no_loop_and_no_live_fault(cases):
     backfed = 0
     for case in cases:
         nodes, outcome = case.network.nodes, case.outcome
-        customers, load_kw = nodes["customers"].to_numpy(), nodes["load_kw"].to_numpy()
-        critical, counted = customers * (nodes["priority"] > 0), nodes["kind"] != "source"
-        demand = np.array([customers, counted, load_kw, critical], float)
+        demand, spared = demand_of(case.network)
         curves = (outcome.customers_out, outcome.nodes_out, outcome.kw_out, outcome.critical_out)
         for time_h, retrace in moments(case):
             live, unswitched = retrace.live(), retrace.live_by_tripping_alone()
@@ -213,11 +224,7 @@ def test_outages_equal_a_retrace_with_no_loop_and_no_live_fault(cases):
             dark = sorted(set(range(len(nodes))) - live)
             step = np.searchsorted(outcome.times_h, time_h, "right") - 1
             out, most = np.array([curve[step] for curve in curves]), demand[:, dark].sum(axis=1)
-            # A node's own backup can take its kW and its critical customers off the curves.
-            spared = (demand * (nodes[["backup_h", "backup_kwh"]] > 0).any(axis=1).to_numpy())[
-                :, dark
-            ]
-            assert (most - spared.sum(axis=1) * [0, 0, 1, 1] - 1e-6 <= out).all()
+            assert (most - spared[:, dark].sum(axis=1) - 1e-6 <= out).all()
             assert (out <= most + 1e-6).all()
             for asset in retrace.failed:
                 if asset in retrace.ties:
@@ -236,30 +243,30 @@ def test_no_tie_carries_more_than_its_limit(cases):
         if limit_kw := case.options.get("switching", {}).get("limit_kw"):
             for _, retrace in moments(case):
                 for tie in retrace.ties - retrace.open:
-                    graph = retrace.graph()
-                    graph.remove_edge(*retrace.spans[tie][:2], tie)
+                    graph = nx.restricted_view(retrace.graph, [], [(*retrace.ends[tie], tie)])
                     fed = retrace.live() - nx.node_connected_component(graph, "grid")
-                    assert case.network.nodes["load_kw"][list(fed)].sum() <= limit_kw + 1e-5
+                    assert demand_of(case.network)[0][KW, list(fed)].sum() <= limit_kw + 1e-5
                     checked += 1
     assert checked > 100
 
 
-def flows(network, retrace):
+def flows(load_kw, drop_per_kw, retrace):
     """Yield each live span or running generator with its kW, its current and the drop beyond it."""
-    load_kw, graph = network.nodes["load_kw"].to_numpy(), retrace.graph()
-    per_kw = network.spans["drop_pct_per_mw"].to_numpy() / 1e5
-    tree = nx.bfs_tree(graph, "grid")
-    beyond = {node: [node, *nx.descendants(tree, node)] for node in tree if node != "grid"}
+    edges = list(nx.bfs_edges(retrace.graph, "grid"))
+    beyond = defaultdict(list)
+    for above, node in reversed(edges):
+        beyond[node].append(node)
+        beyond[above] += beyond[node]
+    kw = {node: sum(load_kw[at] for at in beyond[node]) for _, node in edges}
     drop, asset_into = {}, {}
-    for above, node in nx.bfs_edges(tree, "grid"):
+    for above, node in edges:
         drop[node], asset_into[node] = 0.0, node
         if above != "grid":
-            (asset_into[node],) = graph[above][node]
-            along = per_kw[asset_into[node] - retrace.count] * load_kw[beyond[node]].sum()
-            drop[node] = drop[above] + along
-    for node, fed in beyond.items():
-        current = sum(load_kw[at] / (0.5 + (0.25 - drop[at]) ** 0.5) for at in fed)
-        yield asset_into[node], load_kw[fed].sum(), current, drop[node]
+            (asset_into[node],) = retrace.graph[above][node]
+            drop[node] = drop[above] + drop_per_kw[asset_into[node] - retrace.count] * kw[node]
+    for _, node in edges:
+        current = sum(load_kw[at] / (0.5 + (0.25 - drop[at]) ** 0.5) for at in beyond[node])
+        yield asset_into[node], kw[node], current, drop[node]
 
 
 def test_no_span_or_generator_is_overloaded_and_no_voltage_is_low(cases):
@@ -268,15 +275,16 @@ def test_no_span_or_generator_is_overloaded_and_no_voltage_is_low(cases):
         network = case.network
         assert not any("normal" in note.text for note in case.system.notes)
         ratings_kw = np.concatenate((network.nodes["backup_kw"], network.spans["rating_kw"]))
+        load_kw = network.nodes["load_kw"].tolist()
+        drop_per_kw = (network.spans["drop_pct_per_mw"] / 1e5).tolist()
         for _, retrace in moments(case):
             seen["island"] += bool(retrace.generators - retrace.open)
             seen["tie"] += bool(retrace.ties - retrace.open)
-            for asset, kw, current, drop in flows(network, retrace):
+            for asset, kw, current, drop in flows(load_kw, drop_per_kw, retrace):
                 assert not (kw if asset < retrace.count else current) > ratings_kw[asset] + 1e-5
                 assert drop <= 0.09 + 1e-9
-        if switching := case.options.get("switching"):
-            options = case.options | {"switching": switching | {"line_limits": False}}
-            unlimited = replace(case, options=options).outcome
+        if ties := case.system.ties:
+            unlimited = case.run(ties=replace(ties, limits=None))
             seen["limited"] += customer_hours(unlimited) < customer_hours(case.outcome)
     assert min(seen.values()) > 20, seen
 
@@ -329,7 +337,7 @@ def test_the_sections_account_for_the_curve(cases):
 def test_every_fault_is_found_cleared_and_repaired_once_in_that_order(cases):
     stages = ["failure", "discover", "clear", "repair"]
     for case in cases:
-        ties = Retrace(case.network).ties
+        ties = normal_state(case.network).ties
         history = defaultdict(list)
         for event in case.outcome.events:
             if event.event in (*stages, "dispatch"):

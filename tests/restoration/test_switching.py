@@ -1,9 +1,9 @@
 """Switching feeds all that can be fed: cases worked on paper, and a search of random networks."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import cache
 
-import networkx as nx
 import numpy as np
 import pytest
 
@@ -11,6 +11,7 @@ from resim.damage.faults import Faults
 from resim.network.build import build_network
 from resim.restoration.engine import Restoration, restore
 from resim.restoration.operators import Operators
+from resim.restoration.options import SwitchingSettings
 from tests.networks import network_of, random_network, tables_of
 from tests.restoration.cases import customer_hours, run, steps, system_of, when
 
@@ -136,28 +137,34 @@ def test_nothing_betrays_a_fault_that_no_power_comes_up_to(trunk):
 
 
 class Search:
-    """A network as NetworkX graphs of its nodes, kept up to date from the events of a log."""
+    """A network as a graph of its nodes, searched afresh in whatever state a log has reached."""
 
     def __init__(self, network):
-        self.network = network
+        self.load_kw = network.nodes["load_kw"].tolist()
         spans = network.spans[["from_node", "to_node", "device"]].itertuples(index=False)
         self.spans = dict(enumerate(spans, len(network.nodes)))
         sources = np.flatnonzero(network.nodes["kind"] == "source").tolist()
         self.links = {source: ("grid", source, "breaker") for source in sources} | self.spans
         self.ties = {asset for asset, span in self.spans.items() if span.device == "tie"}
         self.open, self.failed, self.isolated = set(self.ties), set(), set()
-        self.wires = self.graph(asset for asset, link in self.links.items() if not link[2])
+        self.wires = {asset for asset, link in self.links.items() if not link[2]}
+        self.beside = defaultdict(list)
+        for asset, (start, end, _) in self.links.items():
+            self.beside[start].append((asset, end))
+            self.beside[end].append((asset, start))
 
-    def graph(self, assets):
-        graph = nx.MultiGraph()
-        graph.add_nodes_from(["grid", *range(len(self.network.nodes))])
-        graph.add_edges_from((*self.links[asset][:2], asset, {}) for asset in assets)
-        return graph
+    def joined(self, nodes, assets, without=()):
+        """Return some nodes, and all that some links join to them."""
+        reached, frontier = set(nodes), list(nodes)
+        for node in frontier:
+            for asset, other in self.beside[node]:
+                if asset in assets and other not in reached and other not in without:
+                    reached.add(other)
+                    frontier.append(other)
+        return reached
 
     def fed(self, assets, without=()):
-        graph = self.graph(assets)
-        graph.remove_nodes_from(without)
-        return nx.node_connected_component(graph, "grid") - {"grid"}
+        return self.joined(["grid"], assets, without) - {"grid"}
 
     def closed(self):
         return self.links.keys() - self.open
@@ -167,25 +174,22 @@ class Search:
 
     def reached_by(self, faults):
         """Return the nodes that are joined to faults by wire, or by switches that may be closed."""
-        isolated = set()
-        for node in self.nodes_at(self.isolated):
-            isolated |= nx.node_connected_component(self.wires, node)
-        graph = self.graph(
+        isolated = self.joined(self.nodes_at(self.isolated), self.wires)
+        switches = {
             asset
             for asset, (start, end, device) in self.links.items()
-            if not device
-            or (device == "switch" and asset not in self.open and not isolated & {start, end})
-        )
-        return set().union(*(nx.node_connected_component(graph, n) for n in self.nodes_at(faults)))
+            if device == "switch" and asset not in self.open and not isolated & {start, end}
+        }
+        return self.joined(self.nodes_at(faults), self.wires | switches)
 
     def feedable(self):
         sound = self.links.keys() - (self.failed & self.ties)
         return self.fed(sound, without=self.reached_by(self.failed))
 
     def overloads(self, closed, limit_kw):
-        load_kw, live = self.network.nodes["load_kw"].to_numpy(), self.fed(closed)
+        live = self.fed(closed)
         beyond = (live - self.fed(closed - {tie}) for tie in closed & self.ties)
-        return any(load_kw[list(nodes)].sum() > limit_kw + 1e-5 for nodes in beyond)
+        return any(sum(self.load_kw[at] for at in nodes) > limit_kw + 1e-5 for nodes in beyond)
 
     def could_feed_one_more(self, limit_kw):
         """Return whether closing one device would feed a dark section within all the limits."""
@@ -212,6 +216,12 @@ def meshed_network(number):
     return random_network(number, poles=(12, 25, 40)[number % 3], sources=1 + number % 4, ties=9)
 
 
+@cache
+def full_system(number, limit_kw):
+    patrols = {"patrols": 1, "speed_kmh": 4}
+    return system_of(meshed_network(number), patrols, {"limit_kw": limit_kw}, count=3)
+
+
 @pytest.fixture
 def operations(monkeypatch):
     """Return a function that runs a random case, and yields the state after each operation."""
@@ -236,11 +246,15 @@ def operations(monkeypatch):
         assets = np.sort(np.append(assets, assets[again & (assets >= len(network.nodes))]))
         finished.clear()
         faults = Faults(assets, rng.integers(0, rng.choice([4, 25]), len(assets)).astype(float))
-        system = system_of(
-            network,
-            switching={"delay_h": rng.choice([0, 1, 3]), "limit_kw": limit_kw},
-            assessment={"patrols": 1, "speed_kmh": 4} if rng.random() < 0.4 else None,
-            count=int(rng.integers(1, 4)),
+        delay_h, has_patrol, crews = rng.choice([0, 1, 3]), rng.random() < 0.4, rng.integers(1, 4)
+        # Setting a system up costs more than running it, so one serves for all these choices.
+        system = full_system(seed % 24, limit_kw)
+        line, *others = system.teams
+        system = replace(
+            system,
+            switching=SwitchingSettings(delay_h=delay_h),
+            patrol_routes=system.patrol_routes if has_patrol else None,
+            teams=(replace(line, members=line.members[:crews]), *others),
         )
         stand_down = ((2.0, 5.5), (9.0, 12.0))[rng.integers(3) :]
         yield from read_log(network, system, restore(system, faults, 1, 0, stand_down, True).events)
@@ -251,12 +265,12 @@ def operations(monkeypatch):
 def read_log(network, system, events):
     """Yield each switching step, failure and repair, with the search and the nodes then live."""
     search, dark, faults = Search(network), set(), Counter()
+    section_of = system.sections.of_node.tolist()
     for event in events:
         if event.event in ("switched", "failure", "repair"):
             if event.event == "switched" and event.asset >= 0:
                 search.isolated.add(event.asset)
-            live = np.flatnonzero(~np.isin(system.sections.of_node, list(dark)))
-            yield event, search, set(live.tolist())
+            yield event, search, {node for node, at in enumerate(section_of) if at not in dark}
         if event.event in ("failure", "repair"):
             faults[event.asset] += 1 if event.event == "failure" else -1
             search.failed = set(+faults)
