@@ -235,7 +235,8 @@ def report_command(
     """Print a result folder's answer, and make its report.html again."""
     from resim.output.provenance import open_saved
     from resim.output.report.observed import read_observed
-    from resim.output.results import REPORT, rewrite_report
+    from resim.output.report.parts import REPORT
+    from resim.output.results import rewrite_report
     from resim.results.model import Results
 
     if observed is None and (county or storm or customers_served):
@@ -247,10 +248,12 @@ def report_command(
         rewrite_study_report(saved)
         print_saved(folder, full)
         return
-    results = rewrite_report(
-        folder,
-        observed and (lambda run: read_observed(run, observed, storm, county, customers_served)),
-    )
+    if observed is None:
+        results = rewrite_report(folder)
+    else:
+        results = rewrite_report(
+            folder, lambda run: read_observed(run, observed, storm, county, customers_served)
+        )
     if isinstance(results, Results):
         _print_run(results, full)
     else:
