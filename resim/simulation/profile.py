@@ -83,13 +83,17 @@ def _replaced_part_notes(scenario: Scenario, damage: DamageSource) -> Iterator[N
             '(fragility.spans = "observed"), so the spread leaves out any error in the faults.'
         )
     if scenario.crews.workforce != "typical":
-        own = "crews" if scenario.crews.path else counted(scenario.crews.count, "line crew")
+        own = (
+            "your listed crews"
+            if scenario.crews.path
+            else counted(scenario.crews.count, "line crew")
+        )
         if scenario.crews.total("line") > scenario.crews.count:
-            own += ", and those lent to you,"
+            own += ", with those lent to you,"
         yield assumed(
-            f"Your own {own} take the place of the "
+            f"A fixed workforce of {own} takes the place of the "
             'observed profile\'s workforce (crews.workforce = "typical"), so the spread leaves out '
-            "any error in their number."
+            "any error in its size."
         )
 
 

@@ -68,7 +68,7 @@ def test_own_crews_rate_and_exponent_mean_what_they_do_without_the_profile():
     results = resim.run(town(own | OBSERVED | {"fragility.spans": None}))
     assert paper.replicates["failed_spans"].sum() > 0
     pd.testing.assert_frame_equal(results.replicates, paper.replicates)
-    assert "Your own 2 line crews take the place" in texts(results)
+    assert "A fixed workforce of 2 line crews takes the place" in texts(results)
     assert "Your own keys for spans take the place" in texts(results)
 
 

@@ -40,11 +40,13 @@ class Marks:
     Attributes:
         ids: The nodes' ids.
         names: A short text to write beside each, such as a project's number.
+        has_symbol: Whether each has a diamond. Without one, the node's own colour shows.
     """
 
     label: str
     ids: Sequence[str]
     names: Sequence[str] | None = None
+    has_symbol: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,7 @@ class Map:
             "marks": [
                 {
                     "label": marks.label,
+                    "hasSymbol": marks.has_symbol,
                     "nodes": self.drawn.stand_in[ids.get_indexer(marks.ids)],
                     "names": None if marks.names is None else [*map(str, marks.names)],
                 }

@@ -81,10 +81,14 @@ class StudyReport(ABC):
     def html(self) -> str:
         """Return the page."""
         saved = self.saved
+        # The page opens with the first few warnings. A study adds its own after its simulation's,
+        # and they bear most on its answer.
+        warnings = [note for note in reversed(saved.notes) if note.level == "warning"]
+        notes = [*warnings, *(note for note in saved.notes if note.level != "warning")]
         return render_report(
             "study.html",
             self.opening(),
-            basis(saved.scenario, saved.summary["inputs"], saved.notes),
+            basis(saved.scenario, saved.summary["inputs"], notes),
             study_sections=list(self.sections()),
             study_limits=self.limits,
             kind_of=lambda part: type(part).__name__,

@@ -104,20 +104,13 @@ class CalibrationReport(StudyReport):
         )
         if (per_crew := fitted.get("observed.faults_per_crew")) is not None:
             finding += f", and a line crew for each {amount(per_crew)} faults"
-        peaks, times = _coverage(storms, "peak_share_out"), _coverage(storms, "hours_to_90")
-        check = f"The fitted range holds the observed peak in {peaks.held:,} of "
-        check += counted(peaks.judged, "storm")
-        meaning = "The storms whose record lies within the fitted scenario's 10-to-90% range."
-        checks = [Headline("Peaks in range", str(peaks), meaning=meaning)]
-        if times.judged:
-            check += f", and the time to restore in {times}"
-            checks.append(Headline("Times to restore in range", str(times), meaning=meaning))
+        check, checks = _check_of_one(storms.iloc[0]) if len(storms) == 1 else _check_of_all(storms)
         return Answer(
             "How does this place differ from the observed laws of faults and crews?",
             self._subject,
             (
                 f"{finding}.",
-                f"{check}.",
+                check,
                 "The fit has seen these records, so they are no test of it.",
             ),
             (*self._key_headlines(), *checks),
@@ -132,14 +125,20 @@ class CalibrationReport(StudyReport):
             yield Headline(_KEY_LABELS[key], _shown(value), before, f"The key {key}.")
 
     def _key_table(self) -> Table:
-        fitted, given = self.saved.summary["fitted"], self.saved.summary.get("given")
-        columns = {"key": list(fitted)}
+        fitted, given = self.saved.summary["fitted"], self.saved.summary.get("given", {})
+        rows = (
+            {
+                "meaning": _KEY_LABELS[key],
+                "key": key,
+                "given": _shown(given.get(key, "")),
+                "fitted": _shown(value),
+            }
+            for key, value in fitted.items()
+        )
         note = "scenario.toml in this folder has the fitted values, and is ready to run."
-        if given:
-            columns["given"] = [_shown(given[key]) for key in fitted]
-        else:
+        if not given:
             note += " The folder is too old to record the values that the fit began with."
-        return Table(pd.DataFrame(columns | {"fitted": [*map(_shown, fitted.values())]}), note=note)
+        return Table(pd.DataFrame(rows), text_columns=2, note=note)
 
     def _curve_charts(self) -> Iterator[Chart]:
         curves, readings = self.saved.table("curve", "storm"), self.readings
@@ -153,13 +152,11 @@ class CalibrationReport(StudyReport):
 
     def _curve_chart(self, title: str, curve: pd.DataFrame, readings: pd.DataFrame) -> Chart:
         scenario, start = self.saved.scenario, self.saved.summary["start_utc"]
-        clock = Clock.from_record(start, scenario.get("time_zone")) if start else None
+        clock = Clock.from_record(start, "UTC") if start else None
         band = "Simulated, 5th to 95th percentile"
         return Chart(
             title,
-            Axis(
-                f"Time ({clock.time_zone})" if clock else "Hours from time 0", "hours", clock=clock
-            ),
+            Axis("Time (UTC)" if clock else "Hours from time 0", "hours", clock=clock),
             Axis(f"{scenario['quality'].capitalize()} without power", "percent", least=0),
             [
                 Band(band, curve["time_h"], curve["p5"], curve["p95"], _SIMULATED),
@@ -198,18 +195,49 @@ def _coverage(storms: pd.DataFrame, figure: str) -> _Coverage:
     return _Coverage(int((is_held & is_judged).sum()), int(is_judged.sum()))
 
 
-def _storm_table(storms: pd.DataFrame) -> Table:
-    def fitted(row: Any, figure: str, show: Callable[[float], str]) -> str:
-        low, high = row[f"{figure}_p10"], row[f"{figure}_p90"]
-        return from_to(low, high, show) or show(low)
+class _Check(NamedTuple):
+    """The records against the fitted scenario's range, as a sentence and as figures."""
 
+    sentence: str
+    headlines: list[Headline]
+
+
+def _check_of_all(storms: pd.DataFrame) -> _Check:
+    peaks, times = _coverage(storms, "peak_share_out"), _coverage(storms, "hours_to_90")
+    sentence = f"The fitted range holds the observed peak in {peaks} storms"
+    meaning = "The storms whose record lies within the fitted scenario's 10-to-90% range."
+    headlines = [Headline("Peaks in range", str(peaks), meaning=meaning)]
+    if times.judged:
+        sentence += f", and the time to restore in {times}"
+        headlines.append(Headline("Times to restore in range", str(times), meaning=meaning))
+    return _Check(f"{sentence}.", headlines)
+
+
+def _check_of_one(storm: pd.Series) -> _Check:
+    peak, peaks = percent(storm["peak_share_out"]), _fitted(storm, "peak_share_out", percent)
+    sentence = f"The observed peak was {peak} without power, and the fitted range is {peaks}."
+    headlines = [Headline("Peak out, observed", peak, f"fitted {peaks}")]
+    if not math.isnan(storm["hours_to_90"]):
+        time = _observed_time(storm["hours_to_90"], storm["unfinished"])
+        times = _fitted(storm, "hours_to_90", duration)
+        headlines.append(Headline("From the peak to 90% back, observed", time, f"fitted {times}"))
+    return _Check(sentence, headlines)
+
+
+def _fitted(storm: Any, figure: str, show: Callable[[float], str]) -> str:
+    """Return the fitted scenario's 10-to-90% range of one of a storm's figures."""
+    low, high = storm[f"{figure}_p10"], storm[f"{figure}_p90"]
+    return from_to(low, high, show) or show(low)
+
+
+def _storm_table(storms: pd.DataFrame) -> Table:
     rows = (
         {
             "storm": row["storm"],
             "peak out": percent(row["peak_share_out"]),
-            "fitted peak": fitted(row, "peak_share_out", percent),
+            "fitted peak": _fitted(row, "peak_share_out", percent),
             "time to 90%": _observed_time(row["hours_to_90"], row["unfinished"]),
-            "fitted time": fitted(row, "hours_to_90", duration),
+            "fitted time": _fitted(row, "hours_to_90", duration),
         }
         for row in storms.to_dict("records")
     )
@@ -225,11 +253,11 @@ def _observed_time(hours: float, is_unfinished: bool) -> str:
 
 def _storm_charts(storms: pd.DataFrame) -> Iterator[Chart]:
     rows, names = np.arange(len(storms)), Axis("Storm", categories=storms["storm"].tolist())
-    figures: list[tuple[str, str, Unit]] = [
-        ("peak_share_out", "The share without power at the peak", "percent"),
-        ("hours_to_90", "Hours from the peak until 90% are back", "number"),
+    figures: list[tuple[str, str, str, Unit]] = [
+        ("peak_share_out", "The share without power at the peak", "Share out", "percent"),
+        ("hours_to_90", "The time from the peak until 90% are back", "Hours", "number"),
     ]
-    for figure, label, unit in figures:
+    for figure, label, axis, unit in figures:
         low, median, high = (storms[f"{figure}_p{level}"] for level in (10, 50, 90))
         fitted = "Fitted: the median, and 10 to 90%"
         series: list[Series] = [Points(fitted, median, rows, low=low, high=high)]
@@ -237,4 +265,4 @@ def _storm_charts(storms: pd.DataFrame) -> Iterator[Chart]:
         for text, chosen in (("Observed", ~is_bound), ("Observed, at least", is_bound)):
             if storms[figure][chosen].notna().any():
                 series.append(Points(text, storms[figure][chosen], rows[chosen]))
-        yield Chart(label, Axis(label, unit, least=0), names, series)
+        yield Chart(label, Axis(axis, unit, least=0), names, series)

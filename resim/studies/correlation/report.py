@@ -51,7 +51,8 @@ class CorrelationReport(StudyReport):
         else:
             sentences.append(
                 "Over all pairs, the covariance reached is off by "
-                f"{percent(summary['covariance_error'])} of the attainable covariance."
+                f"{percent(summary['covariance_error'])} of the attainable covariance, in which "
+                "assets that seldom fail count for little."
             )
         if summary["share_capped"] > 0:
             sentences.append(

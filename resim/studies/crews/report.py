@@ -40,12 +40,11 @@ class CrewsReport(StudyReport):
 
     def tables(self) -> Iterator[Table]:
         plan = self.plan
-        marks = {plan.cheapest_crews: "cheapest", plan.crews: "answer"}
+        marks = {plan.cheapest_crews: " (cheapest)", plan.crews: " (answer)"}
         confidence = f"{100 * plan.goal.confidence:g}%"
         rows = (
             {
-                "": marks.get(row.crews, ""),
-                "crews": f"{row.crews:,}",
+                "crews": f"{row.crews:,}{marks.get(row.crews, '')}",
                 "chance": plan.goal.say(row.chance),
                 f"hours, at {confidence}": (
                     f"{row.goal_h:,.1f}" if math.isfinite(row.goal_h) else "never"

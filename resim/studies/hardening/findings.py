@@ -111,7 +111,7 @@ def objective_of(result: PlanTables) -> Objective:
 
 def ratio_text(ratio: float) -> str:
     """Return a benefit-cost ratio for reading."""
-    return "" if math.isnan(ratio) else f"{ratio:,.{1 if abs(ratio) >= 10 else 2}f}"
+    return "" if math.isnan(ratio) else f"{ratio:z,.{1 if abs(ratio) >= 10 else 2}f}"
 
 
 def interval(row: Any, name: str, show: Callable[[float], str]) -> str:
@@ -181,6 +181,7 @@ def rival_findings(result: PlanTables) -> Iterator[str]:
 
 def rival_verdict(result: PlanTables) -> str:
     """Return one sentence on the plan against all the rules of thumb."""
+    measure = _contest(result).measure
     rules: dict[str, list[str]] = {}
     for rule, verdict, _ in _leads(result):
         if verdict is not None:
@@ -188,16 +189,30 @@ def rival_verdict(result: PlanTables) -> str:
     if not rules:
         return "No rule of thumb finds anything to buy, so the plan is compared with none."
     if list(rules) == ["beats"] and len(rules["beats"]) > 1:
-        return f"The plan beats each of {len(rules['beats'])} rules of thumb with the same budget."
-    clauses = (f"{verdict} {listed(names)}" for verdict, names in rules.items())
-    return f"Of the rules of thumb, the plan {'; it '.join(clauses)}."
+        return f"In {measure}, the plan beats each of {len(rules['beats'])} rules of thumb."
+    clauses = (
+        f"{verdict} the {'rule' if len(names) == 1 else 'rules'} {listed(names)}"
+        for verdict, names in rules.items()
+    )
+    return f"In {measure}, the plan {'; it '.join(clauses)}."
+
+
+class _Contest(NamedTuple):
+    """What the plan and the rules are judged by, and the table that holds the plan's leads."""
+
+    measure: str
+    table: pd.DataFrame
+
+
+def _contest(result: PlanTables) -> _Contest:
+    objective = objective_of(result)
+    if result.worth is not None and objective is OBJECTIVES["dollars"]:
+        return _Contest("net benefit over the life", result.worth)
+    return _Contest(f"{objective.noun} saved in the mean storm", result.summary)
 
 
 def _leads(result: PlanTables) -> Iterator[_Lead]:
-    objective, table = objective_of(result), result.summary
-    measure = f"{objective.noun} saved in the mean storm"
-    if result.worth is not None and objective is OBJECTIVES["dollars"]:
-        table, measure = result.worth, "net benefit over the life"
+    objective, (measure, table) = objective_of(result), _contest(result)
     for name, row in table.iloc[1:].iterrows():
         _, low, high = Estimate.from_columns(dict(row), objective.lead)
         verdict = "beats" if low > 0 else "loses to" if high < 0 else "is not shown to beat"

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from resim.core.text import amount, counted, percent, usd
 from resim.network.model import Network
 from resim.network.settings import NetworkSettings
 from resim.output.answer import Answer, Headline
-from resim.output.report.charts import Axis, Chart, Line, Rule, Series
+from resim.output.report.charts import Axis, Bars, Chart, Line, Rule, Series
 from resim.output.report.maps import Fact, Map, Marks
 from resim.output.report.study import Section, StudyReport, Table
 from resim.output.saved import SavedStudy
@@ -110,7 +111,10 @@ class HardeningReport(StudyReport):
                     _LEFT_OUT_OF_RATIO,
                 ],
             )
-        yield Section("Against rules of thumb", [_benefit_chart(result), _strategy_table(result)])
+        charts = [_benefit_chart(result)]
+        if result.worth is not None:
+            charts.insert(0, _net_benefit_chart(result.worth))
+        yield Section("Against rules of thumb", [*charts, _strategy_table(result)])
 
 
 def _headlines(result: PlanTables) -> Iterator[Headline]:
@@ -193,7 +197,7 @@ def _plan_map(result: PlanTables, network: Network) -> Map:
         return list(rows["id"].where(rows["action"].isin(POLE_ACTIONS), far_ends))
 
     ranks = result.plan["rank"].astype(str).tolist()
-    marks = [Marks("Start of project", nodes_of(result.plan), ranks)]
+    marks = [Marks("Start of project", nodes_of(result.plan), ranks, has_symbol=False)]
     for action in DEVICE_ACTIONS:
         marks.append(
             Marks(findings.WORK_LABELS[action], nodes_of(works[works["action"] == action]))
@@ -231,6 +235,18 @@ def _payoff_chart(plan: pd.DataFrame) -> Chart:
     )
 
 
+def _net_benefit_chart(worth: pd.DataFrame) -> Chart:
+    net_usd, low, high = (worth[f"net_benefit_usd{end}"] for end in ("", "_low", "_high"))
+    return Chart(
+        "Benefit less cost over the life of the works",
+        Axis("Net present value", "usd"),
+        Axis("Strategy", categories=[findings.STRATEGY_LABELS[name] for name in worth.index]),
+        [Bars("", net_usd, np.arange(len(worth)), low=low, high=high)],
+        "The 95% intervals may overlap even where the plan's lead is clear, because a bad storm "
+        "raises every strategy's benefit. The leads below the table allow for that.",
+    )
+
+
 def _benefit_chart(result: PlanTables) -> Chart:
     objective = findings.objective_of(result)
     lines = [
@@ -238,19 +254,19 @@ def _benefit_chart(result: PlanTables) -> Chart:
             findings.STRATEGY_LABELS[str(strategy)],
             rows["budget_usd"],
             rows[objective.saved],
-            low=rows[f"{objective.saved}_low"],
-            high=rows[f"{objective.saved}_high"],
+            low=rows[f"{objective.saved}_low"] if strategy == PLAN else None,
+            high=rows[f"{objective.saved}_high"] if strategy == PLAN else None,
             dots=True,
         )
         for strategy, rows in result.benefit.groupby("strategy", sort=False)
     ]
     return Chart(
-        "What each budget saves",
+        "What each budget saves in the next storm",
         Axis("Budget", "usd"),
         Axis(
             f"Mean {objective.noun} saved a storm",
             "usd" if objective.noun == "dollars" else "number",
         ),
         lines,
-        "Shading is the 95% interval.",
+        "The works are still new here. Shading is the plan's 95% interval.",
     )

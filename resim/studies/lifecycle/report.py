@@ -50,17 +50,16 @@ class LifecycleReport(StudyReport):
         first, years = self.climates[0], self.years["year"]
         without, inspected = self._choices(first)
         verdict = "pays" if self._pays(first) else "does not pay"
-        if not self.has_outages:
-            verdict += " in poles alone, with outages left out"
+        aside = "" if self.has_outages else ", if outages cost nothing"
         sentences = (
-            f"With {self._name(first)}, inspecting {_every(inspected)} {verdict}: it costs "
-            f"{_cost(inspected)} over {counted(years.nunique(), 'year')}, against "
+            f"With {self._name(first)}, inspecting {_every(inspected)} {verdict}{aside}.",
+            f"It costs {_cost(inspected)} over {counted(years.nunique(), 'year')}, against "
             f"{_cost(without)} for replacing only the poles that break.",
-            f"The wind then breaks {_share(inspected['failed_share_per_year'])} of the poles a "
-            f"year instead of {_share(without['failed_share_per_year'])}, and "
-            f"{_share(inspected['replaced_share_per_year'])} are replaced in all.",
             *self._break_even_sentences(inspected),
             *self._climate_sentences(),
+            f"With inspection the wind breaks {_share(inspected['failed_share_per_year'])} of "
+            f"the poles a year instead of {_share(without['failed_share_per_year'])}, and "
+            f"{_share(inspected['replaced_share_per_year'])} are replaced in all.",
         )
         rate = self.saved.scenario["lifecycle"]["costs"]["discount_rate"]
         outages = "include what outages cost customers, with 95% intervals for the simulated storms"
@@ -118,7 +117,7 @@ class LifecycleReport(StudyReport):
     def _break_even_sentences(self, inspected: pd.Series) -> Iterator[str]:
         if self.has_outages and inspected[_BREAK_EVEN] > 0:
             yield (
-                "It pays if an hour without power costs a customer more than "
+                "Inspection pays if an hour without power costs a customer more than "
                 f"{_price(inspected[_BREAK_EVEN])}."
             )
 
@@ -157,7 +156,7 @@ class LifecycleReport(StudyReport):
     def _policy_row(self, row: Any) -> dict[str, str]:
         inspects = row["policy"] != "corrective"
         cells = {
-            "climate": row["climate"],
+            "climate": self._label(row["climate"]),
             "policy": _policy_label(row),
             "broken a year": _share(row["failed_share_per_year"]),
             "replaced a year": _share(row["replaced_share_per_year"]),
@@ -184,7 +183,7 @@ class LifecycleReport(StudyReport):
             Axis("Discounted cost over all the years", "usd"),
             Axis("Climate", categories=[*map(self._label, self.climates)]),
             bars,
-            "Compare policies within a climate. The climate is not yours to choose.",
+            "Compare the policies within one climate.",
         )
 
     def _yearly_charts(self) -> Iterator[Chart]:
@@ -247,7 +246,8 @@ class LifecycleReport(StudyReport):
             Axis("Years between inspections"),
             Axis("Cost of a pole a year", "usd", least=0),
             series,
-            f"For a pole that fails by decay alone, with no wind and no discounting, by {method}.",
+            f"For a pole that fails by decay alone, with no wind and no discounting, by {method}. "
+            "The cost dips at cycles that bring an inspection just before most poles would fail.",
         )
 
     def _gust_chart(self) -> Chart:

@@ -81,7 +81,7 @@ class FibreReport(StudyReport):
         chart = Chart(
             "The steady wind at which the fibre model gives way",
             Axis(_YAW),
-            Axis("Speed at 10 m (m/s)", least=0),
+            Axis("Speed at 10 m (m/s)"),
             [
                 Line("Collapses", pushovers["yaw_deg"], pushovers["collapse_ms"], dots=True),
                 Line("Yields", pushovers["yaw_deg"], pushovers["yield_ms"], dots=True),
@@ -152,14 +152,14 @@ class FibreReport(StudyReport):
     def _window_chart(self) -> Chart:
         windows = self.windows
         stands_ms, falls_ms = windows["fibre_stands_ms"], windows["fibre_falls_ms"]
-        middle_ms = np.sqrt(stands_ms * falls_ms)
+        middle_ms, rows = np.sqrt(stands_ms * falls_ms), np.arange(len(windows))
         return Chart(
             "The mean wind at which each model collapses",
-            Axis(_YAW),
-            Axis("Mean speed at 10 m (m/s)", least=0),
+            Axis("Mean speed at 10 m (m/s)"),
+            Axis("The window's yaw", categories=[f"{yaw:g}°" for yaw in windows["yaw_deg"]]),
             [
-                Points("Fibre model", windows["yaw_deg"], middle_ms, low=stands_ms, high=falls_ms),
-                Points("Reduced model", windows["yaw_deg"], windows["reduced_falls_ms"]),
+                Points("Fibre model", middle_ms, rows, low=stands_ms, high=falls_ms),
+                Points("Reduced model", windows["reduced_falls_ms"], rows),
             ],
-            "The fibre model stood at the foot of each bar, and fell at its top.",
+            "The fibre model stood at the left end of each bar, and fell at the right.",
         )

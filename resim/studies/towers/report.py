@@ -16,7 +16,8 @@ from resim.studies.towers.ida import standing_runs
 from resim.studies.towers.result import TAIL_BETAS
 
 TOWER_LIMIT = (
-    "The tower stands alone. Foundations, broken wires and falling neighbours are left out."
+    "resim's own models take one tower by itself. They leave out its foundations, broken wires and "
+    "falling neighbours."
 )
 
 _GUST = "The storm's highest 3-second gust at 10 m (m/s)"
@@ -58,16 +59,17 @@ class TowerReport(StudyReport):
                 _median_headline("Median gust at collapse, where weakest", weakest),
                 _median_headline("Median gust at collapse, where strongest", strongest),
             ]
+        of_weakest = ", where weakest" if len(curves) > 1 else ""
         headlines += [
-            Headline("Gust that fells 1 tower in 20", _speed(one_in_20_ms)),
+            Headline(f"Gust that fells 1 tower in 20{of_weakest}", _speed(one_in_20_ms)),
             Headline(
-                "Scatter (beta)",
+                f"Scatter (beta){of_weakest}",
                 _beta(weakest["beta"]),
                 from_to(weakest["beta_low"], weakest["beta_high"], _beta),
                 "The standard deviation of the logarithm of the gust at collapse.",
             ),
             Headline(
-                "Records that ended in collapse",
+                f"Records that ended in collapse{of_weakest}",
                 f"{weakest['collapses']:,} of {weakest['records']:,}",
                 meaning="A record is one storm's wind, which is scaled up until the tower falls.",
             ),

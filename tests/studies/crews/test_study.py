@@ -363,7 +363,7 @@ def test_a_forecast_with_a_flood_and_field_work_equals_a_plain_run_and_speaks_in
     assert plan.replicates["all_clear_h"].nunique() > 10
     assert f'"north" are taken to be ready at {plan.clock.say(6)}' in plan.answer
     notes = " ".join(note.text for note in plan.notes)
-    assert "Your own 1 line crew, and those lent to you," in notes
+    assert "workforce of 1 line crew, with those lent to you," in notes
     assert "h for the all-clear, unpaid" in notes
 
 

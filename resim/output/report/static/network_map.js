@@ -5,6 +5,7 @@ const NO_VALUE = "#c3cad2";
 // From little to much. It darkens steadily, so it also reads in grey and with colour blindness.
 const RAMP = ["#9fc5d6", "#e9c93f", "#f2922b", "#dc4a33", "#9c1c5c", "#3b0f5e"];
 const MOST_DOTS = 1500;
+const MOST_PLAIN_DOTS = 50;
 const MOST_NAMED_MARKS = 40;
 const SPANS_PER_STROKE = 500; // A browser strokes many short paths faster than one long one.
 
@@ -76,7 +77,8 @@ function shadingOf(fact) {
 function paintNetwork(pen, { x, y, nodeCount, data }, shading, inView) {
   const visible = [];
   for (let node = 0; node < nodeCount; node++) if (inView(x[node], y[node], x[node], y[node])) visible.push(node);
-  const hasDots = visible.length <= MOST_DOTS * Math.min(1, pen.canvas.clientWidth / 1200);
+  // Where only some assets have a colour, the dots of the rest would hide the coloured spans.
+  const hasDots = visible.length <= (shading.isSparse ? MOST_PLAIN_DOTS : MOST_DOTS) * Math.min(1, pen.canvas.clientWidth / 1200);
   const width = visible.length > 30000 ? 1 : visible.length > 4000 ? 1.6 : 2.4;
   const [spans, ties] = [shading.colours.map(() => []), []];
   for (let span = 0; span < data.from.length; span++) {
@@ -102,7 +104,7 @@ function paintNetwork(pen, { x, y, nodeCount, data }, shading, inView) {
   spans.forEach((chosen, shade) => stroke(chosen, shading.colours[shade], shading.isSparse && shade ? width + 1.5 : width, []));
   for (const node of visible) {
     const shade = shading.classOf(node);
-    if (hasDots || (shading.isSparse && shade)) paintShape(pen, "dot", x[node], y[node], visible.length > 300 ? 2.6 : 4, shading.colours[shade], hasDots);
+    if (hasDots || (shading.isSparse && shade)) paintShape(pen, "dot", x[node], y[node], visible.length > 300 ? 2.6 : 4, shading.colours[shade], hasDots || visible.length <= MOST_DOTS);
   }
   return visible;
 }
@@ -122,8 +124,8 @@ function paintLandmarks(pen, { x, y, data }, visible) {
   const source = data.kinds.names.indexOf("source");
   const sources = visible.filter((node) => data.kinds.values[node] === source);
   for (const node of sources) paintShape(pen, "triangle", x[node], y[node], sources.length > 20 ? 4 : 7, INK);
-  data.marks.forEach(({ nodes, names }, index) => {
-    nodes.forEach((node) => paintShape(pen, "diamond", x[node], y[node], nodes.length > 60 ? 3.5 : 5.5, markColour(index)));
+  data.marks.forEach(({ nodes, names, hasSymbol }, index) => {
+    if (hasSymbol) nodes.forEach((node) => paintShape(pen, "diamond", x[node], y[node], nodes.length > 60 ? 3.5 : 5.5, markColour(index)));
     Object.assign(pen, { font: "600 12px system-ui, sans-serif", fillStyle: INK, lineWidth: 3, lineJoin: "round" });
     const named = [];
     names?.forEach((name, at) => {
@@ -223,7 +225,7 @@ function drawNetworkMap(element, data) {
       ...entries,
       legendEntry("source", INK, "triangle"),
       ...(data.isTie.includes(1) ? [legendEntry("open tie", "#7b8794", "dashed")] : []),
-      ...data.marks.map(({ label }, index) => legendEntry(label, markColour(index), "diamond")),
+      ...data.marks.flatMap(({ label, hasSymbol }, index) => (hasSymbol ? [legendEntry(label, markColour(index), "diamond")] : [])),
     );
     if (map.hasLayer(painting)) painting.repaint();
   };
