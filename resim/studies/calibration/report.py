@@ -50,7 +50,7 @@ class CalibrationReport(StudyReport):
         if charts := list(self._curve_charts()):
             yield Section("Observed and simulated outages", charts)
         if self.storms is not None:
-            parts = [*_storm_charts(self.storms), _storm_table(self.storms)]
+            parts: list[Chart | Table] = [*_storm_charts(self.storms), _storm_table(self.storms)]
             yield Section("Each storm's record, and the range of the fitted scenario", parts)
         yield Section("The fitted keys", [self._key_table()])
 

@@ -139,8 +139,8 @@ class LifecycleReport(StudyReport):
             (f"if inspected {_every(inspected)}", inspected),
         )
         for label, row in choices:
-            ends = (row.get(f"discounted_cost_usd_{end}", math.nan) for end in ("low", "high"))
-            yield Headline(f"Cost {label}", _cost(row), from_to(*ends, _dollars))
+            low, high = (row.get(f"discounted_cost_usd_{end}", math.nan) for end in ("low", "high"))
+            yield Headline(f"Cost {label}", _cost(row), from_to(low, high, _dollars))
         for label, row in choices:
             yield Headline(f"Poles broken a year {label}", _share(row["failed_share_per_year"]))
         meaning = "The year from which inspection has cost less in all than doing without it."
