@@ -11,12 +11,25 @@ from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 
+from resim.scenario import model
 from tests.scenarios import ROOT, make_scenarios_small
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCENARIOS = sorted((ROOT / "scenarios").rglob("*.toml"))
 BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# The most that these keys may be, where an example gives them.
+CAPS = {
+    "network.synthetic.poles": 200,
+    "network.synthetic.sources": 1,
+    "network.synthetic.devices": 10,
+    "calibrate.replicates": 4,
+    "harden.design_storms": 10,
+    "harden.most_projects": 2,
+    "lifecycle.wind.seasons": 3000,
+    "tower.selection.records": 4,
+}
 
 
 def name(path):
@@ -32,12 +45,28 @@ def examples(page):
     ]
 
 
+def capped(data):
+    """Lower a scenario's sizes. A damage list names particular poles, so its network stays."""
+    for key, most in CAPS.items():
+        *tables, last = key.split(".")
+        table = data
+        for part in tables:
+            table = table.get(part, {})
+        if last in table and "damage" not in data:
+            table[last] = min(table[last], most)
+    return data
+
+
 @pytest.fixture
 def run_commands(cli, tmp_path, monkeypatch, request):
     """Move to a scratch folder with the scenarios in it, and return a runner of shell lines."""
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     monkeypatch.chdir(tmp_path)
-    make_scenarios_small(monkeypatch.setattr)
+    make_scenarios_small(monkeypatch.setattr, most=6)
+    apply_overrides = model.apply_overrides
+    monkeypatch.setattr(model, "apply_overrides", lambda *given: capped(apply_overrides(*given)))
+    # Figures are built, but saved blank: rendering them is slow, and has tests of its own.
+    monkeypatch.setattr(Figure, "draw", lambda figure, renderer: None)
 
     def run(text):
         for line in text.replace("\\\n", " ").splitlines():
