@@ -16,8 +16,10 @@ from resim.core.arrays import Bools, Floats, Ints
 from resim.core.kernels import kernel
 from resim.damage.field import matern
 from resim.damage.settings import CorrelationSettings
+from resim.damage.severity import MOST_HAZARD
 
 _MOST_CORRELATION = 0.9  # Above it, an asset's chance would leap from one level to the next.
+# A zone's shared value is weighed at this many even levels, which at first span these bounds.
 _LEVELS = 20
 _LOWEST, _HIGHEST = -6.5, 4.5
 _NEGLIGIBLE_LOG_DENSITY = 14.0
@@ -27,6 +29,7 @@ _FARTHEST_THRESHOLD = 20.0
 _TERMS = 40  # Of the series for the covariance of two failures.
 _MOST_PAIRED = 128  # So many of a zone's assets are paired with all of its others.
 _LEAST_CORRELATION = 1e-4
+_BISECTIONS = 20  # They find a zone's correlation to about a millionth.
 
 
 class Levels(NamedTuple):
@@ -64,11 +67,11 @@ class Clusters:
     correlation: Floats
     is_live: Bools
 
-    def levels(self, of_assets: Floats) -> Levels:
+    def levels(self, all_hazards: Floats) -> Levels:
         """Weigh each zone's shared value, given the hazard of every asset of the network."""
         shared, log_list, log_none = _weigh_levels(
             _starts(self.zones, len(self.correlation)),
-            _thresholds(of_assets[self.assets]),
+            _thresholds(all_hazards[self.assets]),
             self.is_found,
             self.found_chance,
             self.correlation,
@@ -87,22 +90,23 @@ class Clusters:
         faulted /= np.where(chance > 0, chance, 1.0)[:, None]
         return Levels(shared, faulted, hazard, float(of_zone.sum()))
 
-    def hazards_at(self, of_assets: Floats, levels: Levels, quantile: Floats) -> Floats:
+    def hazards_at(self, all_hazards: Floats, levels: Levels, quantile: Floats) -> Floats:
         """Return every asset's hazard, at a quantile of each zone's value given a fault in it."""
         below = (np.cumsum(levels.if_faulted, axis=1)[:, :-1] < quantile[:, None]).sum(axis=1)
         shared = levels.shared[np.arange(len(below)), below]
-        own = _thresholds(of_assets[self.assets]) - (np.sqrt(self.correlation) * shared)[self.zones]
+        own = _thresholds(all_hazards[self.assets])
+        own -= (np.sqrt(self.correlation) * shared)[self.zones]
         own /= np.sqrt(1 - self.correlation)[self.zones]
-        hazards = np.zeros(len(of_assets))
-        hazards[self.assets] = np.clip(-special.log_ndtr(-own), _LEAST_CHANCE, 700.0)
+        hazards = np.zeros(len(all_hazards))
+        hazards[self.assets] = np.clip(-special.log_ndtr(-own), _LEAST_CHANCE, MOST_HAZARD)
         return hazards
 
-    def chances_if_faulted(self, of_assets: Floats, levels: Levels) -> Floats:
+    def chances_if_faulted(self, all_hazards: Floats, levels: Levels) -> Floats:
         """Return every asset's chance of an unlisted fault, given that its zone holds one."""
-        chances = np.zeros(len(of_assets))
+        chances = np.zeros(len(all_hazards))
         chances[self.assets] = _chances_if_faulted(
             _starts(self.zones, len(self.correlation)),
-            _thresholds(of_assets[self.assets]),
+            _thresholds(all_hazards[self.assets]),
             np.where(self.is_found, 1.0, self.found_chance),
             self.correlation,
             levels.shared,
@@ -131,7 +135,7 @@ def zone_correlations(
         settings.kind == "event",
     )
     low, high = np.zeros(count), np.full(count, _MOST_CORRELATION)
-    for _ in range(20):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         is_short = middle * np.polynomial.polynomial.polyval(middle, series.T, False) < wanted
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
@@ -139,10 +143,12 @@ def zone_correlations(
 
 
 def _starts(zones: Ints, count: int) -> Ints:
+    """Return where each zone's assets start, and where the last one's end."""
     return np.searchsorted(zones, np.arange(count + 1))
 
 
 def _thresholds(hazard: Floats) -> Floats:
+    """Return the Gaussian value below which an asset with each hazard fails."""
     return np.asarray(
         np.clip(-special.ndtri_exp(-hazard), -_FARTHEST_THRESHOLD, _FARTHEST_THRESHOLD)
     )
@@ -162,7 +168,8 @@ def _weigh_zone(
     """Return the log chance of a zone's list at one level, and that of no fault besides."""
     shift, scale = math.sqrt(correlation) * shared, 1 / math.sqrt(1 - correlation)
     # Logarithms are slow, so chances are multiplied until they are about to underflow.
-    log_list, of_list, log_none, none, some = 0.0, 1.0, 0.0, 1.0, 0.0
+    log_list, of_list, log_none, none = 0.0, 1.0, 0.0, 1.0
+    some = 0.0  # This is 1 − none, kept apart for its precision when it is small.
     for asset in range(len(threshold)):
         fails, stands = _fails_and_stands((threshold[asset] - shift) * scale)
         if is_found[asset]:
@@ -193,21 +200,21 @@ def _weigh_levels(
     shape = (len(correlation), _LEVELS)
     shared, log_list, log_none = np.empty(shape), np.empty(shape), np.empty(shape)
     for zone in range(len(correlation)):
-        a, b, low, high = starts[zone], starts[zone + 1], _LOWEST, _HIGHEST
+        own, low, high = slice(starts[zone], starts[zone + 1]), _LOWEST, _HIGHEST
         # A long list pins the value down, so the levels close in on where it may be.
         for _ in range(_MOST_NARROWINGS):
             step, highest = (high - low) / (_LEVELS - 1), -np.inf
             for level in range(_LEVELS):
                 value = shared[zone, level] = low + level * step
                 of_list, none = _weigh_zone(
-                    threshold[a:b], is_found[a:b], found_chance[a:b], correlation[zone], value
+                    threshold[own], is_found[own], found_chance[own], correlation[zone], value
                 )
                 log_list[zone, level] = of_list - value**2 / 2 + math.log(step)
                 log_none[zone, level] = none
-                highest = max(highest, log_list[zone, level] + is_live[zone] * none)
+                highest = max(highest, log_list[zone, level] + (none if is_live[zone] else 0.0))
             first, last = _LEVELS, 0
             for level in range(_LEVELS):
-                density = log_list[zone, level] + is_live[zone] * log_none[zone, level]
+                density = log_list[zone, level] + (log_none[zone, level] if is_live[zone] else 0.0)
                 if density > highest - _NEGLIGIBLE_LOG_DENSITY:
                     first, last = min(first, level), level
             if 2 * (last - first) >= _LEVELS:

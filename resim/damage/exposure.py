@@ -70,7 +70,8 @@ def exposure_of(wind: Wind, fragility: Fragility, assets: Ints) -> Exposure:
     peak_gust_ms, probability = np.zeros((2, len(assets)))
     strongest_ms, steps_to_peak = np.zeros(len(wind.times_h)), 1
     is_span = fragility.takes_several_faults(assets)
-    for rows in (np.flatnonzero(~is_span), np.flatnonzero(is_span)):
+    for fails_once, chosen in ((True, ~is_span), (False, is_span)):
+        rows = np.flatnonzero(chosen)
         for chunk in point_chunks(len(rows), wind):
             some = rows[chunk]
             gust_ms, from_deg = wind.history(assets[some])
@@ -78,7 +79,7 @@ def exposure_of(wind: Wind, fragility: Fragility, assets: Ints) -> Exposure:
             peak_gust_ms[some] = gust_ms[np.arange(len(some)), peak_steps]
             strongest_ms = np.maximum(strongest_ms, gust_ms.max(axis=0))
             steps_to_peak = max(steps_to_peak, int(peak_steps.max()) + 1)
-            if not is_span[some[0]]:
+            if fails_once:
                 over_time = fragility.probability(assets[some], gust_ms, from_deg)
                 probability[some] = over_time.max(axis=1)
     # A span's faults follow from its strongest gust alone.

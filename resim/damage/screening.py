@@ -22,7 +22,8 @@ from resim.hazard.wind import Area, MovingWind
 
 # Models known to rise smoothly with the gust of the moment. A user's own need not.
 SMOOTH_MODELS = (AngledCurves, AveragedModel, LognormalCurves, Mechanics, TreeFalls)
-# Curves are tried at these gusts, and from so many directions. Opposite winds load a pole alike.
+# Curves are tried at these gusts, from this many directions in half a turn. That is enough, as
+# opposite winds load a pole alike.
 _TRIAL_GUSTS_MS = np.array([30.0, 42.0, 58.0, 80.0, 110.0])
 _DIRECTIONS = 18
 _TRIED_AT_ONCE = 2000
@@ -134,8 +135,8 @@ class Screen:
         )
 
 
-def near(estimate: Floats) -> Floats:
-    """Return the draws above which assets with these estimates are taken to stand."""
+def doubtful_below(estimate: Floats) -> Floats:
+    """Return the draws below which assets with these estimates may fail. The rest stand."""
     return np.minimum(_NEAR_FACTOR * estimate + _NEAR_MARGIN, 1.0)
 
 

@@ -16,11 +16,13 @@ from resim.damage.observed import ModelError
 from resim.damage.sources import StormDamage
 
 # A certain failure gets this hazard, whose chance of standing is still above 0 in a float.
-_MOST_HAZARD = 700.0
+MOST_HAZARD = 700.0
 _FARTHEST_LOG_FACTOR = 30.0
+# Severities are weighed in even steps each way from the likeliest, until their log density has
+# fallen by this much.
+_NEGLIGIBLE_LOG_DENSITY = 16.0
 _STEPS_PER_SD = 2
-_NEGLIGIBLE_LOG_DENSITY = 16.0  # Below that of the likeliest severity.
-_MOST_STEPS = 200  # On each side of it.
+_MOST_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class Severity:
             error = ModelError(place=exp(log_factor))
             scaled = _hazards(storm, storm.under_law(storm.first, error).exposure)
         hazards = np.zeros(len(storm.first.peak_gust_ms))
-        hazards[storm.fragility.assets] = np.minimum(scaled, _MOST_HAZARD)
+        hazards[storm.fragility.assets] = np.minimum(scaled, MOST_HAZARD)
         return hazards
 
     def region_faults_per_km(self, log_factor: float, score: float) -> float | None:

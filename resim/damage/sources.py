@@ -16,7 +16,7 @@ from resim.damage.exposure import Exposure, expose, point_chunks
 from resim.damage.faults import Faults, fault_times_h, first_crossing_h, span_faults
 from resim.damage.observed import ModelError, ObservedLaw, ScaledExposure
 from resim.damage.sampler import Failing, Sampler
-from resim.damage.screening import SMOOTH_MODELS, Screen, near
+from resim.damage.screening import SMOOTH_MODELS, Screen, doubtful_below
 from resim.fragility.model import Fragility
 from resim.hazard.wind import MovingWind, Storms
 
@@ -237,9 +237,10 @@ class StormDamage:
         return self._damage(scaled, replicate, *failing(scaled.exposure.probability), error)
 
     def _screened(self, wind: MovingWind, replicate: int, failing: Failing) -> Damage:
-        """Return the same faults, having exposed exactly only the assets that may fail."""
+        """Return one replicate's damage, having exposed exactly only the assets that may fail."""
         error, estimate = self._error(replicate), self._screen.estimate(wind, self.nodes)
-        doubtful, quantile = failing(near(self.under_law(estimate, error).exposure.probability))
+        estimated = self.under_law(estimate, error).exposure.probability
+        doubtful, quantile = failing(doubtful_below(estimated))
         scaled = self.under_law(self._screen.refined(estimate, doubtful), error)
         fails = quantile < scaled.exposure.probability[doubtful]
         return self._damage(scaled, replicate, doubtful[fails], quantile[fails], error)

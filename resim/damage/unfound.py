@@ -73,13 +73,13 @@ class Unseen:
 
     def in_storm(self, severity: Severity, log_factor: float) -> Floats:
         """Return the hazard of every asset of the network, the suspected ones included."""
-        of_assets = severity.hazards(log_factor)
-        of_assets[self.assets[self.is_suspected]] += LEAST_HAZARD * exp(log_factor)
-        return of_assets
+        all_hazards = severity.hazards(log_factor)
+        all_hazards[self.assets[self.is_suspected]] += LEAST_HAZARD * exp(log_factor)
+        return all_hazards
 
-    def hazards(self, of_assets: Floats) -> Floats:
+    def hazards(self, all_hazards: Floats) -> Floats:
         """Return their hazards, given that they are not listed."""
-        hazard = of_assets[self.assets]
+        hazard = all_hazards[self.assets]
         # An asset that fails with chance p, and is not listed, stands with (1 - p) / (1 - f p).
         return np.asarray(hazard + np.log1p(self.found_chance * np.expm1(-hazard)))
 
@@ -151,7 +151,7 @@ class PartlyKnownDamage:
             yield Damage(faults, None, self.severity.region_faults_per_km(log_factor, score))
 
     def _hazards(
-        self, replicate: int, log_factor: float, of_assets: Floats
+        self, replicate: int, log_factor: float, all_hazards: Floats
     ) -> tuple[Floats, Floats | None]:
         """Return the unseen assets' hazards if their zones are faulted, and the zones' own.
 
@@ -159,15 +159,16 @@ class PartlyKnownDamage:
         """
         unseen, clusters = self.unseen, self.clusters
         if clusters is None:
-            return unseen.hazards(of_assets), None
+            return unseen.hazards(all_hazards), None
         if log_factor not in self._levels:
-            self._levels[log_factor] = clusters.levels(of_assets)
+            self._levels[log_factor] = clusters.levels(all_hazards)
         levels = self._levels[log_factor]
         zones, firsts = np.unique(unseen.zones, return_index=True)
         quantile = np.zeros(len(levels.zone_hazard))
         stream = stream_key(self.seed, replicate, "zones' shared values")
         quantile[zones] = uniforms(stream, unseen.keys[firsts])
-        return unseen.hazards(clusters.hazards_at(of_assets, levels, quantile)), levels.zone_hazard
+        at_level = clusters.hazards_at(all_hazards, levels, quantile)
+        return unseen.hazards(at_level), levels.zone_hazard
 
     def _draw_unlisted(self, replicate: int, log_factor: float) -> Ints:
         """Return the asset of each unlisted fault, in rising order.
@@ -178,9 +179,9 @@ class PartlyKnownDamage:
         chance of a fault, and leaves exact which of its assets are damaged if any is.
         """
         unseen, zone_count = self.unseen, len(self.evidence.parent)
-        of_assets = unseen.in_storm(self.severity, log_factor)
-        in_storm = of_assets[unseen.assets]
-        hazard, clustered = self._hazards(replicate, log_factor, of_assets)
+        all_hazards = unseen.in_storm(self.severity, log_factor)
+        in_storm = all_hazards[unseen.assets]
+        hazard, clustered = self._hazards(replicate, log_factor, all_hazards)
         zone_hazard = np.bincount(unseen.zones, hazard, zone_count).astype(np.float64)
         draws = uniforms(stream_key(self.seed, replicate, "unlisted faults"), unseen.keys)
         first = np.full(zone_count, np.inf)
@@ -238,14 +239,15 @@ def infer_damage(
     foreseen = found[at_median[found] > LEAST_HAZARD]
 
     def log_likelihood(clusters: Clusters | None, log_factor: float) -> float:
-        of_assets = unseen.in_storm(severity, log_factor)
+        all_hazards = unseen.in_storm(severity, log_factor)
         if clusters is None:
-            hazard = unseen.hazards(of_assets)
-            of_list = np.log(-np.expm1(-of_assets[foreseen])).sum()
-            of_list += (hazard - of_assets[unseen.assets]).sum() - of_assets[sound].sum()
+            hazard = unseen.hazards(all_hazards)
+            of_list = np.log(-np.expm1(-all_hazards[foreseen])).sum()
+            of_list += (hazard - all_hazards[unseen.assets]).sum() - all_hazards[sound].sum()
             zone_hazard = np.bincount(unseen.zones, hazard, len(parent)).astype(np.float64)
         else:
-            _, _, zone_hazard, of_list = clusters.levels(of_assets)
+            levels = clusters.levels(all_hazards)
+            zone_hazard, of_list = levels.zone_hazard, levels.log_likelihood
         # A fault that the fragility cannot cause still counts, as one of a vanishing hazard would.
         of_list += (len(found) - len(foreseen)) * log_factor
         return float(of_list + zone_chances(evidence, zone_hazard).log_likelihood)
@@ -259,8 +261,9 @@ def infer_damage(
         log_factors, weights = posterior(severity.spread, partial(log_likelihood, clusters))
     probability = np.zeros(len(zone_of))
     for log_factor, weight in zip(log_factors, weights, strict=True):
-        of_assets = unseen.in_storm(severity, log_factor)
-        probability[unseen.assets] += weight * _asset_chances(evidence, unseen, clusters, of_assets)
+        all_hazards = unseen.in_storm(severity, log_factor)
+        chances = _asset_chances(evidence, unseen, clusters, all_hazards)
+        probability[unseen.assets] += weight * chances
     probability[findings.known.faults.assets] = 1.0
     probability = np.minimum(probability, 1.0)
     source = PartlyKnownDamage(
@@ -317,14 +320,14 @@ def _unseen(
 def _clusters(
     network: Network,
     correlation: CorrelationSettings,
-    of_assets: Floats,
+    all_hazards: Floats,
     unseen: Unseen,
     found: Ints,
     sound: Ints,
     evidence: ZoneEvidence,
 ) -> Clusters:
     zone_of = asset_zones(network)
-    assets = np.concatenate((unseen.assets, found, sound[of_assets[sound] > 0]))
+    assets = np.concatenate((unseen.assets, found, sound[all_hazards[sound] > 0]))
     assets = assets[np.lexsort((network.asset_keys[assets], zone_of[assets]))]
     points_m = np.column_stack([network.asset_positions(axis)[assets] for axis in ("x_m", "y_m")])
     zones, count = zone_of[assets], len(evidence.parent)
@@ -333,24 +336,24 @@ def _clusters(
         zones,
         is_found=np.isin(assets, found),
         found_chance=np.where(np.isin(assets, sound), 1.0, unseen.found_chance),
-        correlation=zone_correlations(correlation, zones, count, points_m, of_assets[assets]),
+        correlation=zone_correlations(correlation, zones, count, points_m, all_hazards[assets]),
         is_live=evidence.is_live,
     )
 
 
 def _asset_chances(
-    evidence: ZoneEvidence, unseen: Unseen, clusters: Clusters | None, of_assets: Floats
+    evidence: ZoneEvidence, unseen: Unseen, clusters: Clusters | None, all_hazards: Floats
 ) -> Floats:
     """Return each unseen asset's chance of damage, at one severity."""
     zones = unseen.zones
     if clusters is None:
-        hazard = unseen.hazards(of_assets)
+        hazard = unseen.hazards(all_hazards)
         zone_hazard = np.bincount(zones, hazard, len(evidence.parent)).astype(np.float64)
         before = -np.expm1(-zone_hazard)[zones]
         share = np.divide(-np.expm1(-hazard), before, out=np.zeros(len(zones)), where=hazard > 0)
     else:
-        levels = clusters.levels(of_assets)
+        levels = clusters.levels(all_hazards)
         zone_hazard = levels.zone_hazard
-        share = clusters.chances_if_faulted(of_assets, levels)[unseen.assets]
+        share = clusters.chances_if_faulted(all_hazards, levels)[unseen.assets]
     # The evidence is of whole zones, so within one it changes every asset's chance alike.
     return np.asarray(share * overall_chances(evidence, zone_chances(evidence, zone_hazard))[zones])

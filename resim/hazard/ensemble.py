@@ -25,8 +25,15 @@ from resim.hazard.forecast_errors import (
     draw_errors,
 )
 from resim.hazard.land import is_land
-from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, WindFieldSettings
-from resim.hazard.storm import BACKGROUND_WIND_MS, Storm, along_great_circle
+from resim.hazard.landfall import BACKGROUND_WIND_MS, decayed_ms
+from resim.hazard.settings import (
+    DECAY_PER_H,
+    HURRICANE_WIND_KT,
+    RECORD_WIND_KT,
+    RMAX_LIMITS_KM,
+    WindFieldSettings,
+)
+from resim.hazard.storm import Storm, along_great_circle
 from resim.hazard.track import RADII_KT, Track
 from resim.hazard.vortex import usual_rmax_km
 
@@ -34,8 +41,7 @@ _STEP_H = 0.5
 # Assumed: back at sea, a storm makes up what the land took with this time constant.
 _RECOVERY_H = 24.0
 # A member's wind stays between that of a remnant and the strongest in the Atlantic's record.
-_WINDS_MS = (15 * MS_PER_KT, 165 * MS_PER_KT)
-_RMAX_KM = (8.0, 150.0)
+_WINDS_MS = (15 * MS_PER_KT, RECORD_WIND_KT * MS_PER_KT)
 
 _THRESHOLDS_MS = np.array(RADII_KT)[:, None] * MS_PER_KT
 # MEASURED on the same forecasts as the errors. A radius goes as this power of the peak wind's
@@ -101,7 +107,7 @@ class _Baseline(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """A seed's endless series of storms that could come of a forecast."""
+    """The storms that could come of a forecast, called members. A seed gives any number."""
 
     forecast: Forecast
     settings: WindFieldSettings
@@ -146,7 +152,7 @@ class Ensemble:
         strongest_ms = max(_WINDS_MS[1], forecast.wind_ms.max())
         weakest_ms = min(_WINDS_MS[0], forecast.wind_ms.min())
         sea_wind_ms = np.clip(base.sea_wind_ms + at_steps(errors.wind_ms), weakest_ms, strongest_ms)
-        wind_ms = _decayed_ms(sea_wind_ms, land_h) * base.land_factor**shared
+        wind_ms = decayed_ms(sea_wind_ms, land_h) * base.land_factor**shared
 
         log_size = at_steps(errors.log_size)
         reach_km = base.sea_reach_km + shared[:, None, None] * (base.reach_km - base.sea_reach_km)
@@ -164,7 +170,7 @@ class Ensemble:
             lat=lat,
             wind_ms=wind_ms,
             pressure_hpa=pressure_hpa,
-            rmax_km=np.clip(rmax_km, *_RMAX_KM),
+            rmax_km=np.clip(rmax_km, *RMAX_LIMITS_KM),
             gale_km=radii_km[:, 0],
             strong_km=radii_km[:, 1:],
             epoch=forecast.epoch,
@@ -192,7 +198,7 @@ class Ensemble:
         ashore = is_land(lon, lat)
         land_h = _land_h(times_h, ashore)
         sea_wind_ms = _sea_wind_ms(track, times_h, ashore, land_h)
-        factor = track.wind_ms / _decayed_ms(sea_wind_ms, land_h)[points]
+        factor = track.wind_ms / decayed_ms(sea_wind_ms, land_h)[points]
         reach_km = _reach_km(track, times_h, np.ones(len(points), bool))
         return _Baseline(
             times_h=times_h,
@@ -222,12 +228,6 @@ def _land_h(times_h: Floats, ashore: Bools) -> Floats:
     for step_h, is_ashore in zip(np.diff(times_h).tolist(), ashore[1:].tolist(), strict=True):
         hours.append(hours[-1] + step_h if is_ashore else hours[-1] * (1 - step_h / _RECOVERY_H))
     return np.array(hours)
-
-
-def _decayed_ms(sea_wind_ms: Floats, land_h: Floats) -> Floats:
-    """Return the wind after some hours ashore: Kaplan and DeMaria (1995)."""
-    background_ms = np.minimum(sea_wind_ms, BACKGROUND_WIND_MS)
-    return np.asarray(background_ms + (sea_wind_ms - background_ms) * np.exp(-DECAY_PER_H * land_h))
 
 
 def _sea_wind_ms(track: Track, times_h: Floats, ashore: Bools, land_h: Floats) -> Floats:

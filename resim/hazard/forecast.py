@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -100,7 +101,8 @@ class Threat:
         """Return the threat to places given as unit vectors."""
         official = ensemble.official.track
         away_km = distances_km(places, unit_vectors(official.lon, official.lat)).min(axis=1)
-        places = places[np.argsort(away_km)[:: -(-len(places) // _NOTED_PLACES)]]
+        stride = ceil(len(places) / _NOTED_PLACES)
+        places = places[np.argsort(away_km)[::stride]]  # They run from the nearest to the farthest.
         times_h = np.append(official.times_h[:-1:2], official.times_h[-1])
         gust_ms, distance_km = np.empty((2, _NOTED_MEMBERS, len(times_h)))
         for number in range(_NOTED_MEMBERS):

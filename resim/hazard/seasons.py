@@ -14,16 +14,21 @@ from resim.core.streams import generator, stream_key, uniforms
 from resim.core.units import M_PER_KM, MS_PER_KT, S_PER_H
 from resim.hazard.climate import Climatology
 from resim.hazard.field import REACH_KM, gusts
-from resim.hazard.settings import DECAY_PER_H, HURRICANE_WIND_KT, SeasonsSettings, WindFieldSettings
-from resim.hazard.storm import Landfalls, Storm, along_great_circle, unchecked_gust_notes
+from resim.hazard.landfall import Landfalls
+from resim.hazard.settings import (
+    DECAY_PER_H,
+    HURRICANE_WIND_KT,
+    RECORD_WIND_KT,
+    RMAX_LIMITS_KM,
+    SeasonsSettings,
+    WindFieldSettings,
+)
+from resim.hazard.storm import Storm, along_great_circle, unchecked_gust_notes
 from resim.hazard.track import unit_vectors
 from resim.hazard.vortex import usual_deficit_hpa, usual_rmax_km, vortices
 from resim.hazard.wind import Area, Wind, passage
 
-# The strongest wind of any Atlantic storm in HURDAT2, which is Allen's in 1980.
-_STRONGEST_KT = 165.0
 _FORWARD_SPEEDS_MS = (1.0, 35.0)
-_RMAX_KM = (8.0, 150.0)
 # SplitMix64's increment, which turns consecutive numbers into keys that share no pattern.
 _KEY_STEP = np.uint64(0x9E3779B97F4A7C15)
 # These bound the memory that a long catalogue takes at once.
@@ -133,7 +138,7 @@ class Catalogue:
 def draw_catalogue(
     climatology: Climatology, storms: range, seed: int, settings: WindFieldSettings | None = None
 ) -> Catalogue:
-    """Return some of a seed's endless series of storms. A storm depends only on its number."""
+    """Return the storms with some numbers. Each depends only on the seed and its number."""
     keys = np.arange(storms.start, storms.stop, storms.step, dtype=np.uint64) * _KEY_STEP
 
     def quantile(quantity: str) -> Floats:
@@ -147,13 +152,14 @@ def draw_catalogue(
     # Vickery and Wadhera (2008): the scatter of ln rmax narrows in the strongest storms.
     scatter = np.clip(1.137 - 0.00792 * usual_deficit_hpa(wind_ms, lat), 0.186, 0.448)
     speed_ms = site.forward_speed_median_ms * np.exp(site.forward_speed_log_sd * normal("speed"))
+    rmax_km = usual_rmax_km(wind_ms, lat) * np.exp(scatter * normal("rmax"))
     return Catalogue(
         climatology=site,
         offset_km=site.radius_km * (2 * quantile("offset") - 1),
         heading_deg=site.heading_mean_deg + site.heading_sd_deg * normal("heading"),
         forward_speed_ms=np.clip(speed_ms, *_FORWARD_SPEEDS_MS),
         wind_ms=wind_ms,
-        rmax_km=np.clip(usual_rmax_km(wind_ms, lat) * np.exp(scatter * normal("rmax")), *_RMAX_KM),
+        rmax_km=np.clip(rmax_km, *RMAX_LIMITS_KM),
         settings=settings or WindFieldSettings(),
     )
 
@@ -275,7 +281,7 @@ def _wind_kt(quantile: Floats, mean_kt: float, sd_kt: float) -> Floats:
     inverse_shape = _inverse_shape(sd_kt / excess_kt)
     scale_kt = excess_kt / special.gamma(1 + inverse_shape)
     wind_kt = HURRICANE_WIND_KT + scale_kt * (-np.log1p(-quantile)) ** inverse_shape
-    return np.asarray(np.minimum(wind_kt, max(_STRONGEST_KT, mean_kt + sd_kt)))
+    return np.asarray(np.minimum(wind_kt, max(RECORD_WIND_KT, mean_kt + sd_kt)))
 
 
 @lru_cache(maxsize=16)

@@ -15,9 +15,13 @@ WindModel = Literal["holland", "salman"]
 
 STRONGEST_GUST_MS = 150.0
 ONSET_GUST_MS = 15.0
-# Kaplan and DeMaria (1995).
+# How fast a storm weakens over land: Kaplan and DeMaria (1995).
 DECAY_PER_H = 0.095
 HURRICANE_WIND_KT = 64.0
+# The strongest wind of any Atlantic storm in HURDAT2, which is Allen's in 1980.
+RECORD_WIND_KT = 165.0
+# A radius of maximum wind that is drawn at random is kept between these.
+RMAX_LIMITS_KM = (8.0, 150.0)
 
 _MS_PER_UNIT = {"ms": 1.0, "mph": MS_PER_MPH, "kt": MS_PER_KT}
 

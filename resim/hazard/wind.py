@@ -244,7 +244,8 @@ class Patches(NamedTuple):
 def _patches(places: Floats, side_km: float) -> Patches:
     """Return points grouped by the cubes of a regular grid."""
     cubes = ((places - places.min(axis=0)) / (side_km / EARTH_RADIUS_KM)).astype(np.int64)
-    cube = np.unique(cubes @ (cubes.max() + 1) ** np.arange(3), return_inverse=True)[1]
+    numbers = np.ravel_multi_index(tuple(cubes.T), (cubes.max() + 1,) * 3, order="F")
+    _, cube = np.unique(numbers, return_inverse=True)
     middles = np.stack([np.bincount(cube, axis) for axis in places.T], axis=-1, dtype=float)
     return Patches(middles / np.linalg.norm(middles, axis=1, keepdims=True), cube)
 

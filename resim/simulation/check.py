@@ -11,6 +11,7 @@ from resim.core.errors import InputError, Note, Problem, refuse, warning
 from resim.core.needs import Situation
 from resim.core.settings import Settings, own_keys
 from resim.core.text import counted
+from resim.core.units import M_PER_KM
 from resim.core.validation import idle_key_notes
 from resim.damage.sources import DamageSource, StormDamage
 from resim.damage.unfound import PartlyKnownDamage
@@ -161,8 +162,9 @@ def _network_facts(network: Network) -> Iterator[tuple[str, str]]:
     yield "Nodes", _counts_text(nodes["kind"])
     closed = spans[spans["device"] != "tie"]
     overhead_m = closed["length_m"][~closed["underground"]]
-    cable_km = closed["length_m"][closed["underground"]].sum() / 1e3
-    yield "Lines", f"{overhead_m.sum() / 1e3:,.1f} km overhead, {cable_km:,.1f} km underground"
+    cable_km = closed["length_m"][closed["underground"]].sum() / M_PER_KM
+    overhead_km = overhead_m.sum() / M_PER_KM
+    yield "Lines", f"{overhead_km:,.1f} km overhead, {cable_km:,.1f} km underground"
     yield "Overhead spans", _range_text(overhead_m, "m")
     yield "Devices", _counts_text(spans["device"][spans["device"] != ""])
     critical = int(nodes["customers"][nodes["priority"] > 0].sum())
@@ -177,11 +179,11 @@ def _network_facts(network: Network) -> Iterator[tuple[str, str]]:
         yield "Pole classes", _shares_text(poles["pole_class"])
         yield "Pole lengths", _range_text(poles["length_m"], "m")
         yield "Pole ages", _range_text(poles["age_years"], "years")
-    extent = " by ".join(f"{np.ptp(nodes[axis].to_numpy()) / 1e3:,.1f}" for axis in ("x_m", "y_m"))
+    wide_km, tall_km = np.ptp(nodes[["x_m", "y_m"]].to_numpy(), axis=0) / M_PER_KM
     place = "in local coordinates"
     if network.on_map:
         place = f"around lon {nodes['lon'].median():.4f}, lat {nodes['lat'].median():.4f}"
-    yield "Extent", f"{extent} km, {place}"
+    yield "Extent", f"{wide_km:,.1f} by {tall_km:,.1f} km, {place}"
 
 
 def _causes_of_damage(simulation: Simulation) -> Iterator[tuple[str, str]]:

@@ -18,6 +18,7 @@ from resim.hazard.ensemble import Ensemble
 from resim.hazard.field import REACH_KM
 from resim.hazard.forecast import ForecastStorms, Threat
 from resim.hazard.function import coordinates_of, function_wind
+from resim.hazard.landfall import parametric_track
 from resim.hazard.settings import (
     ONSET_GUST_MS,
     ForecastSettings,
@@ -30,7 +31,7 @@ from resim.hazard.settings import (
     WindFieldSettings,
     WindModel,
 )
-from resim.hazard.storm import Storm, parametric_track, unchecked_gust_notes
+from resim.hazard.storm import Storm, unchecked_gust_notes
 from resim.hazard.track import unit_vectors
 from resim.hazard.wind import Area, OneStorm, Storms, UniformWind, passage
 from resim.network.model import Network

@@ -22,7 +22,8 @@ Progress = Callable[[int, int], None]
 
 _LARGEST_BLOCK = 64
 _FEWEST_BLOCKS = 16
-# This is 16 replicates of a million poles. Correlated draws cost far less when made together.
+# A block has at most this many assets times replicates, which is 16 replicates of a million poles.
+# It is no smaller because correlated draws cost far less when they are made together.
 _ASSET_DRAWS_PER_BLOCK = 34_000_000
 _GROWTH_BETWEEN_CHECKS = 1.05  # A check reads every replicate, so they are spaced ever wider.
 _RARE_SHARE = 0.25  # Outages in more than this share of the replicates are not called rare.
