@@ -106,7 +106,7 @@ def compare(seed: int, draws: int, folder: Path, is_clustered: bool = False) -> 
     missed = min((1 - share) / (1 - seen), 1.0)
     zones = trace(np.eye(len(ids), dtype=bool), parent, trips)[0].T[trips]
     total, damaged, faults = 0.0, np.zeros(len(ids)), 0.0
-    for score in np.linspace(-7, 7, 141) if spread else [0.0]:
+    for score in np.linspace(-7, 7, 57) if spread else [0.0]:
         hazard = -np.log1p(-chance) * np.exp(spread * score)
         fails = -np.expm1(-hazard)
         weight = np.where(cases[agrees], fails, 1 - fails).prod(axis=1)

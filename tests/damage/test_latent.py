@@ -38,8 +38,8 @@ def worst_errors(points_m, length_m, smoothness=0.5, every=1):
 
 @pytest.mark.parametrize("length_m", [60, 152.4, 400, 1524, 15_000])
 def test_the_reference_networks_field_is_within_002_of_the_kernel(length_m):
-    """A twentieth of the poles against all; ``bench_fields`` checks every pair."""
-    correlation, variance = worst_errors(reference_poles(), length_m, every=20)
+    """A fiftieth of the poles against all; ``bench_fields`` checks every pair."""
+    correlation, variance = worst_errors(reference_poles(), length_m, every=50)
     assert correlation < 0.02
     assert variance < 0.005
 

@@ -1,76 +1,82 @@
-from pathlib import Path
+"""The short cuts in drawing a moving storm's damage, against working out every asset and step."""
+
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
 import resim
-from resim.damage.exposure import expose
+from resim.damage import exposure
+from tests.scenarios import ROOT
 
-SCENARIOS = Path(__file__).parents[2] / "scenarios"
-SEASONS, FORECAST = SCENARIOS / "seasons.toml", SCENARIOS / "forecast"
 REPLICATES = range(12)
-
-
-def damage_of(path, overrides=(), **plugins):
-    keys = {"network.synthetic.poles": 1500, **dict(overrides)}
-    return resim.Simulation(resim.load_scenario(path, keys), **plugins).replicator.damage
-
-
-def exact_exposure(damage, replicate):
-    sizes = damage.nodes, len(damage.first.peak_gust_ms)
-    return expose(damage.storms.wind(replicate), damage.fragility, *sizes)
+CASES = {
+    "seasons": ("seasons.toml", {}),
+    "forecast": ("forecast", {}),
+    "strong seasons": ("seasons.toml", {"hazard.intensity_scale": 1.6}),
+    "small storms": ("forecast", {"hazard.size_scale": 0.4, "hazard.intensity_scale": 1.5}),
+    "mechanics": (
+        "seasons.toml",
+        {"hazard.intensity_scale": 1.6, "correlation.length_m": 0, "fragility.wood": "mechanics"},
+    ),
+    "own fragility": ("seasons.toml", {"network.synthetic.poles": 300}),
+}
 
 
 def by_time_in_the_wind(poles, gust_ms, from_deg):
-    return np.minimum(np.cumsum(gust_ms > 30, axis=1) * 1e-3, 1.0)
+    """This looks at the whole storm at every step, so it must always be given all of it."""
+    return (gust_ms > 30).mean(axis=1, keepdims=True) * np.linspace(0, 0.3, gust_ms.shape[1])
 
 
-@pytest.mark.parametrize(
-    ("path", "overrides", "plugins"),
-    [
-        (SEASONS, {"hazard.intensity_scale": 1.6}, {}),
-        (FORECAST, {"hazard.size_scale": 0.4, "hazard.intensity_scale": 1.5}, {}),
-        (
-            SEASONS,
-            {
-                "hazard.intensity_scale": 1.6,
-                "correlation.length_m": 0,
-                "fragility.wood": "mechanics",
-            },
-            {},
-        ),
-        (SEASONS, {}, {"fragility": by_time_in_the_wind}),
-        (FORECAST, {}, {}),
-    ],
-)
-def test_screening_gives_the_faults_of_exposing_every_asset(path, overrides, plugins):
-    damage = damage_of(path, overrides, **plugins)
-    poles = 0
-    for replicate, screened in zip(REPLICATES, damage.draw(REPLICATES), strict=True):
-        (exact,) = damage.strike(exact_exposure(damage, replicate), range(replicate, replicate + 1))
-        assert screened.faults.assets.tolist() == exact.faults.assets.tolist()
-        assert screened.faults.time_h == pytest.approx(exact.faults.time_h)
-        poles += (exact.faults.assets < damage.nodes).sum()
-    assert poles > 5
-
-
-@pytest.mark.parametrize("path", [SEASONS, FORECAST])
-def test_screening_changes_expected_failures_by_under_half_a_percent(path):
-    damage = damage_of(path)
-    screened = sum(each.exposure.expected_faults for each in damage.draw(REPLICATES))
-    exact = sum(
-        each.exposure.expected_faults
-        for number in REPLICATES
-        for each in damage.strike(exact_exposure(damage, number), range(number, number + 1))
+@cache
+def drawn(case):
+    """Return a case's source of damage, its replicates, and the same without any short cut."""
+    name, overrides = CASES[case]
+    keys = {"network.synthetic.poles": 1000, **overrides}
+    simulation = resim.Simulation(
+        resim.load_scenario(ROOT / "scenarios" / name, keys),
+        fragility=by_time_in_the_wind if case == "own fragility" else None,
     )
-    is_pole = damage.fragility.assets < damage.nodes
+    source, exact = simulation.replicator.damage, []
+    for number in REPLICATES:
+        wind, sizes = source.storms.wind(number), (source.nodes, len(source.first.peak_gust_ms))
+        exposed = exposure.expose(wind, source.fragility, *sizes)
+        every_step = replace(exposed, steps_to_peak=len(wind.times_h))
+        exact += source.strike(every_step, range(number, number + 1))
+    return source, list(source.draw(REPLICATES)), exact
+
+
+# No pole fails in these few seasons at their own strength.
+@pytest.mark.parametrize("case", [case for case in CASES if case != "seasons"])
+def test_screening_gives_the_faults_and_times_of_exposing_every_asset(case):
+    source, screened, exact = drawn(case)
+    for found, wanted in zip(screened, exact, strict=True):
+        assert found.faults.assets.tolist() == wanted.faults.assets.tolist()
+        assert found.faults.time_h == pytest.approx(wanted.faults.time_h)
+    assert sum((each.faults.assets < source.nodes).sum() for each in exact) > 3
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_screening_changes_expected_failures_by_under_half_a_percent(case):
+    source, *ways = drawn(case)
+    screened, exact = (sum(each.exposure.expected_faults for each in way) for way in ways)
+    is_pole = source.fragility.assets < source.nodes
     for kind in (is_pole, ~is_pole):
         assert screened[kind].sum() == pytest.approx(exact[kind].sum(), rel=0.005)
 
 
 def test_a_screened_storm_keeps_the_strongest_gust_by_which_crews_stand_down():
-    damage = damage_of(FORECAST, {"hazard.size_scale": 0.4, "network.synthetic.poles": 4000})
-    for replicate, screened in enumerate(damage.draw(range(3))):
-        exact_ms = exact_exposure(damage, replicate).strongest_ms
-        # Gusts differ by under 1% across most patches.
-        assert screened.exposure.strongest_ms.max() == pytest.approx(exact_ms.max(), rel=0.01)
+    _, *ways = drawn("small storms")
+    screened_ms, exact_ms = ([each.exposure.strongest_ms.max() for each in way] for way in ways)
+    assert screened_ms == pytest.approx(exact_ms, rel=0.01)  # So little do gusts vary in a patch.
+
+
+def test_a_network_that_is_screened_in_many_chunks_has_the_same_faults(monkeypatch):
+    source, _, exact = drawn("small storms")
+    monkeypatch.setattr(exposure, "_CELLS_PER_CHUNK", 2000)
+    for found, wanted in zip(source.draw(range(3)), exact[:3], strict=True):
+        assert found.faults.assets.tolist() == wanted.faults.assets.tolist()
+        assert found.faults.time_h == pytest.approx(wanted.faults.time_h)
+        expected = wanted.exposure.expected_faults.sum()
+        assert found.exposure.expected_faults.sum() == pytest.approx(expected, rel=0.005)

@@ -1,3 +1,5 @@
+import gzip
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -99,8 +101,12 @@ def test_a_fit_counts_hurricanes_at_their_nearest(tmp_path):
         load_climatology(ClimatologySettings(path=path, lon=79.0, lat=25.1))
 
 
-def test_the_fit_to_hurdat2_gives_the_miami_preset(data):
-    path = data / "storms/hurdat2-1851-2024.txt.gz"
+def test_the_fit_to_hurdat2_gives_the_miami_preset(data, tmp_path):
+    # Most storms pass far from Florida, and only take time to read. Those of the first and last
+    # seasons stay, to give the record its length.
+    whole = gzip.decompress((data / "storms/hurdat2-1851-2024.txt.gz").read_bytes()).decode()
+    wanted = re.compile(r"\AAL..(1900|2024)|2[1-9]\.\dN, +(7[6-9]|8[0-4])\.\dW")
+    path = written(tmp_path, "".join(filter(wanted.search, re.split(r"(?m)^(?=AL)", whole))))
     found = load_climatology(ClimatologySettings(path=path, lon=MIAMI.lon, lat=MIAMI.lat))
     # The preset's figures were computed apart from resim, and rounded.
     for figure in ClimatologySettings.figures:

@@ -2,10 +2,12 @@ import pickle
 from dataclasses import astuple, replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks import station_gusts
 from resim.core.units import MS_PER_KT, MS_PER_MPH
+from resim.hazard.climate import nearest_point
 from resim.hazard.field import gusts, swirl_table
 from resim.hazard.settings import WindFieldSettings
 from resim.hazard.storm import Storm, along_great_circle
@@ -208,6 +210,15 @@ def test_the_history_spans_the_onset_gust_in_any_chunks():
     assert np.abs((from_deg - exact_deg + 180) % 360 - 180).max() < 0.1
 
 
+@pytest.mark.parametrize("east_km", [0, 40, 700])
+def test_the_table_for_an_area_gives_the_gusts_of_the_whole_table(east_km):
+    wind = passage(parametric(gale_radius_km=250), Area.of(*town(east_km=east_km)))
+    whole = swirl_table(wind.vortices, wind.area.middle, 1e6)
+    whole_ms, points = gusts(wind.vortices, wind.area.places, whole)[0], np.arange(300)
+    assert np.array_equal(wind.history(points)[0], whole_ms)
+    assert np.array_equal(wind.early_gusts_ms(points, 5), whole_ms[:, :5])
+
+
 def test_time_zero_has_the_date_of_the_onset(tmp_path):
     storm = Storm(read_track(written(tmp_path, hurdat())), WindFieldSettings())
     lon, lat = around(0, 250)
@@ -220,10 +231,19 @@ def test_time_zero_has_the_date_of_the_onset(tmp_path):
 
 def test_station_gusts_are_met_in_storms_left_out_of_the_fit(data):
     rows = station_gusts.station_records(data / "storms")
+    # The weeks that a storm spends far from its stations cost time, and bring them no wind.
+    for _, own in rows.groupby("storm_id"):
+        track = own["track"].iloc[0]
+        _, nearest_h = nearest_point(track, own["lon"].mean(), own["lat"].mean())
+        kept = slice(*track.times_h.searchsorted((nearest_h - 60, nearest_h + 36)))
+        rows.loc[own.index, "track"] = track.part(kept)
     fitted = station_gusts.fit(rows)
     assert astuple(FITTED_CORRECTION) == pytest.approx(astuple(fitted), abs=0.01)
     scored = rows.query("complete == 1 and storm_name in ['IAN', 'IRMA', 'NICOLE']")
-    errors_kt = station_gusts.held_out_errors_kt(rows)[scored.index]
+    errors_kt = pd.concat(
+        station_gusts.errors_kt(own, station_gusts.fit(rows[rows["storm_name"] != name]))
+        for name, own in scored.groupby("storm_name")
+    )
     assert len(errors_kt) == 73
     assert np.sqrt((errors_kt**2).mean()) <= 8
     assert errors_kt.groupby(scored["storm_name"]).mean().abs().max() <= 6

@@ -1,10 +1,14 @@
 """What a run adds up when each replicate meets a different storm."""
 
+import weakref
+
 import numpy as np
 import pytest
 
 import resim
 from resim.simulation.model import Simulation
+from resim.simulation.pool import open_pool
+from resim.simulation.replicates import map_blocks
 from tests.scenarios import town
 
 
@@ -34,3 +38,16 @@ def test_a_nodes_peak_gust_is_the_mean_of_its_peaks_in_the_storms(scenario, resu
     # by about 1% in a km at 50 km from a storm's centre.
     found_ms = results.nodes["peak_gust_ms"].tolist()
     assert found_ms == pytest.approx(peaks_ms.mean(axis=0), rel=0.005)
+
+
+def test_a_block_does_not_keep_the_arrays_of_each_replicate(scenario):
+    def most_held(replicator, replicates, damages):
+        held, most = weakref.WeakSet(), 0
+        for damage in damages:
+            held.add(damage.exposure)
+            most = max(most, len(held))
+        return most
+
+    with open_pool() as pool:
+        blocks = map_blocks(pool, most_held, [Simulation(scenario).replicator], range(5), 5)
+        assert list(blocks) == [[1]]

@@ -98,12 +98,6 @@ def test_the_observed_profile_adds_its_own_error_to_the_forecasts(results):
     assert results.replicates["typical_crews"].max() > 0
 
 
-def test_results_are_the_same_on_two_workers(path, results):
-    shared = resim.run(scenario_of(path), workers=2)
-    for table in ("replicates", "curve", "nodes"):
-        assert getattr(shared, table).equals(getattr(results, table))
-
-
 def test_a_run_resumes_on_its_own_advisory_and_no_newer_one(tmp_path, path, results):
     own, checkpoint = tmp_path / "latest.txt", tmp_path / "checkpoint"
     own.write_text(path.read_text())

@@ -16,7 +16,7 @@ import pytest
 import resim
 from resim.cli.app import main
 from resim.simulation.checkpoint import Checkpoint
-from tests.scenarios import REFERENCE, town
+from tests.scenarios import REFERENCE, ROOT, town
 
 RUN = ["run", str(REFERENCE), "--set", "replicates=1500"]
 # A test run that was started in the background would otherwise pass on its deafness to Ctrl-C.
@@ -164,6 +164,29 @@ def test_every_plugin_gives_the_same_results_elsewhere(elsewhere):
     assert here.notes == there.notes
     for table in ("replicates", "curve", "nodes", "events"):
         pd.testing.assert_frame_equal(getattr(here, table), getattr(there, table), check_exact=True)
+
+
+def test_storms_that_vary_give_the_same_tables_however_the_run_is_made(tmp_path, cluster):
+    def stop(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    # The forecast is under the observed profile, and the seasons' failures are correlated.
+    keys = {"replicates": 8, "network.synthetic.poles": 150, "hazard.intensity_scale": 1.4}
+    for name in ("forecast", "seasons.toml"):
+        simulation = resim.Simulation(resim.load_scenario(ROOT / "scenarios" / name, keys))
+        here = simulation.run()
+        assert here.replicates["customer_hours"].nunique() > 2
+        with pytest.raises(KeyboardInterrupt):
+            simulation.run(checkpoint=tmp_path / name, progress=stop)
+        for way in (
+            {"workers": 2},
+            {"scheduler": cluster.scheduler_address},
+            {"checkpoint": tmp_path / name},
+        ):
+            there = simulation.run(**way)
+            for table in ("replicates", "curve", "nodes", "spans", "events"):
+                assert getattr(there, table).equals(getattr(here, table)), (name, way, table)
 
 
 def test_a_plugin_that_fails_on_a_worker_is_a_clear_error(elsewhere):
