@@ -22,25 +22,39 @@ REPORT = "report.html"
 _PACKAGE = "resim.output.report"
 
 
-def render_report(
-    name: str, answer: Answer, basis: Mapping[str, Any], package: str = _PACKAGE, **content: Any
-) -> str:
+class _CompiledTemplates(jinja2.BytecodeCache):
+    """Keeps templates compiled from one page to the next, as each page has its own environment."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, bytes] = {}
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        bucket.bytecode_from_string(self._kept.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        self._kept[bucket.key] = bucket.bytecode_to_string()
+
+
+_COMPILED = _CompiledTemplates()
+
+
+def render_report(name: str, answer: Answer, basis: Mapping[str, Any], **content: Any) -> str:
     """Return a report: one HTML page that needs no network.
 
     Args:
         name: A template that extends ``layout.html`` and fills its block ``sections``.
         answer: What the page opens with.
         basis: What it ends with, from :func:`basis`.
-        package: The package whose ``templates`` folder holds the template.
         content: What the template shows: text, tables, charts and maps.
     """
-    return template(name, package).render(basis, answer=answer, **content)
+    return template(name).render(basis, answer=answer, **content)
 
 
-def template(name: str, package: str = _PACKAGE) -> jinja2.Template:
-    """Return one of a package's templates, to render once. It may use the shared templates."""
+def template(name: str) -> jinja2.Template:
+    """Return a template to render once. It collects the data of its figures as it shows them."""
     environment = jinja2.Environment(
-        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(each) for each in (package, _PACKAGE)]),
+        loader=jinja2.PackageLoader(_PACKAGE),
+        bytecode_cache=_COMPILED,
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

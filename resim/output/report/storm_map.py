@@ -28,6 +28,7 @@ _SWATH_PER_VIEW = 3.0  # The swath and the coast reach this many times as far as
 _LEAST_COAST_DEG = 9.0
 _MOST_LAT = 80.0
 _FIX_EVERY_H = 3.0
+_COAST_NOTE = "The colours are paler over water. The coast is from GSHHG."
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def storm_map(results: Results) -> StormMap:
         shapes,
         [*fixes, _network_spot(results, lon, lat)],
         has_coast,
-        "The coast is from GSHHG." if has_coast else "The storm is made up, so no coast is drawn.",
+        _COAST_NOTE if has_coast else "The storm is made up, so no coast is drawn.",
     )
 
 

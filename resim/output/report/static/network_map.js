@@ -65,7 +65,7 @@ function shadingOf(fact) {
   const show = (value) => written(value, unit, 4);
   const labels = starts.map((start, index) => {
     const [least, most] = extent(values.filter((value) => value >= start && value < (edges[index] ?? Infinity)));
-    if (least === most) return show(least);
+    if (least === most) return written(least, unit, fact.edges.some((edge) => show(edge) !== written(edge, unit)) ? 4 : 3);
     if (!index) return edges.length ? `under ${show(edges[0])}` : `${show(least)} to ${show(most)}`;
     return `${show(start).replace(/ h$/, "")} to ${edges[index] === undefined ? written(most, unit, 3) : show(edges[index])}`;
   });

@@ -81,6 +81,12 @@ class Replay {
   paint(pen, { x, y }, inView) {
     const { faults, jobs } = this.shown;
     const middle = (table, row) => [(x[table.from[row]] + x[table.to[row]]) / 2, (y[table.from[row]] + y[table.to[row]]) / 2];
+    for (const row of this.jobs) {
+      const [start, end] = [middle(jobs, jobs.before[row]), middle(jobs, row)];
+      const way = this.timeH >= jobs.arrivedH[row] ? 1 : (this.timeH - jobs.leftH[row]) / (jobs.arrivedH[row] - jobs.leftH[row]);
+      const [left, top] = [0, 1].map((axis) => start[axis] + way * (end[axis] - start[axis]));
+      paintShape(pen, "dot", left, top, this.jobs.length > 60 ? 3.5 : 7, REPLAY_COLOUR.crew);
+    }
     const crosses = this.faults.map((row) => middle(faults, row)).filter(([left, top]) => inView(left, top, left, top));
     const size = crosses.length > 2000 ? 0.8 : crosses.length > 200 ? 2.2 : 4;
     Object.assign(pen, { strokeStyle: REPLAY_COLOUR.fault, lineWidth: size / 2.4 + 0.2 });
@@ -91,12 +97,6 @@ class Replay {
         pen.lineTo(left + size, top + side);
       }
       pen.stroke();
-    }
-    for (const row of this.jobs) {
-      const [start, end] = [middle(jobs, jobs.before[row]), middle(jobs, row)];
-      const way = this.timeH >= jobs.arrivedH[row] ? 1 : (this.timeH - jobs.leftH[row]) / (jobs.arrivedH[row] - jobs.leftH[row]);
-      const [left, top] = [0, 1].map((axis) => start[axis] + way * (end[axis] - start[axis]));
-      paintShape(pen, "dot", left, top, this.jobs.length > 60 ? 3.5 : 6, REPLAY_COLOUR.crew);
     }
   }
 
