@@ -49,6 +49,6 @@ def rounded(values: Floats, figures: int = _FIGURES, down: bool = False) -> Floa
     size = np.floor(np.log10(np.abs(np.where(is_scaled, values, 1.0))))
     scale = 10.0 ** (figures - 1 - size)
     if down:
-        return np.floor(np.round(values * scale, 6)) / scale
+        return np.asarray(np.floor(np.round(values * scale, 6)) / scale)
     scale = np.maximum(scale, 1.0)
-    return np.round(values * scale) / scale
+    return np.asarray(np.round(values * scale) / scale)
