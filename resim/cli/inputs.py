@@ -14,7 +14,7 @@ from resim.core.errors import InputError, Problem
 from resim.core.text import amount, counted, percent
 
 if TYPE_CHECKING:
-    from resim.simulation.hazard import SiteWinds
+    from resim.simulation.site_winds import SiteWinds
 
 # The panels into which ``resim import --help`` groups its flags.
 _ANY = "Any source"
@@ -196,7 +196,7 @@ def wind_command(
 ) -> None:
     """Copy a table of sites, adding each one's peak gust in a storm and its time."""
     from resim.output.wind import check_paths, save_site_winds, save_storm_map
-    from resim.simulation.hazard import forecast_site_winds, site_winds
+    from resim.simulation.site_winds import forecast_site_winds, site_winds
 
     source = track or forecast
     if source is None or (track and forecast):

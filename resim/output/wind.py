@@ -8,7 +8,7 @@ from pathlib import Path
 from resim.core.errors import InputError, Problem
 from resim.output.folder import check_new_file, replace_file
 from resim.output.tables import write_csv
-from resim.simulation.hazard import ADDED_COLUMNS, FORECAST_COLUMNS, SiteWinds
+from resim.simulation.site_winds import ADDED_COLUMNS, FORECAST_COLUMNS, SiteWinds
 
 _LONGEST_HEADER_BYTES = 1024**2
 _PNG_HEAD_BYTES = 256

@@ -18,7 +18,7 @@ from resim.output.wind import check_paths
 from resim.readers.files import file_hash
 from resim.scenario import load
 from resim.simulation.checkpoint import Checkpoint
-from resim.simulation.hazard import ADDED_COLUMNS
+from resim.simulation.site_winds import ADDED_COLUMNS
 from resim.studies.correlation import diagnosis as correlation
 from tests.scenarios import ROOT, write_case, write_worked_case
 

@@ -10,7 +10,7 @@ import resim
 from resim import plots
 from resim.core.errors import InputError
 from resim.hazard import forecast
-from resim.simulation import hazard
+from resim.simulation import site_winds
 from tests.hazard.forecasts import CYCLE, LANDING, a_deck, advisory
 
 # The made-up storm passes here about 43 h after its cycle, which is 40 h after its advisory.
@@ -22,7 +22,7 @@ HOUSTON = {"network.centre_lon": -95.4, "network.centre_lat": 29.8}
 def few_members():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(forecast, "_NOTED_MEMBERS", 20)
-        patch.setattr(hazard, "SITE_MEMBERS", 40)
+        patch.setattr(site_winds, "SITE_MEMBERS", 40)
         yield
 
 

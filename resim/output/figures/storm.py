@@ -30,7 +30,8 @@ from resim.readers.files import file_hash
 from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
 from resim.scenario.model import Scenario
-from resim.simulation.hazard import SiteWinds, load_ensemble, load_storm
+from resim.simulation.hazard import load_ensemble, load_storm
+from resim.simulation.site_winds import SiteWinds
 from resim.simulation.stages import scenario_network
 
 MAP_SIZE_IN = (7.5, 6.0)
