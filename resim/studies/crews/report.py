@@ -77,7 +77,7 @@ class CrewsReport(StudyReport):
         if plan.crews is None or plan.fresh_chance is None:
             row, crews = plan.table.iloc[-1], f" with {plan.table['crews'].iat[-1]:,} crews"
             chance, judged = Estimate.from_columns(dict(row), "chance"), "the search's replicates"
-            yield Headline(label, "None is enough", meaning=meaning)
+            yield Headline(label, "No number is enough", meaning=meaning)
         else:
             row, crews = plan.row(plan.crews), ""
             chance, judged = plan.fresh_chance, "fresh replicates, which the search did not use,"
@@ -94,7 +94,7 @@ class CrewsReport(StudyReport):
             yield Headline(
                 f"Time until {100 * goal.restore:g}% are back{crews}",
                 duration(row["goal_h"]),
-                f"the goal is {duration(goal.within_h)}",
+                f"the goal is {goal.within_h:g} h",
                 f"From the all-clear. It is enough in {100 * goal.confidence:g}% of replicates.",
             )
         if plan.crews is not None:

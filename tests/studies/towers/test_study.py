@@ -67,7 +67,7 @@ def test_a_truncated_ida_gives_the_median_of_the_full_one(full, tmp_path):
     assert "lower bounds" in cut.notes[0].text
 
 
-def test_the_command_fits_another_solvers_ida_and_labels_it(cli, check_report, tmp_path):
+def test_the_command_fits_another_solvers_ida_and_labels_it(cli, tmp_path):
     rows = [f"=r{i},{g},{top}" for i, falls in enumerate((50, 60, 72)) for g, top in (
         (falls - 20, (falls - 20) ** 2 / 1e4), (falls - 0.001, falls**2 / 1e4), (falls, ""),
     )]  # fmt: skip
@@ -87,7 +87,7 @@ def test_the_command_fits_another_solvers_ida_and_labels_it(cli, check_report, t
         p.name for p in (tmp_path / "out").iterdir()
     }
     # 60 m/s × exp(-1.645 × 0.271) is 38.4 m/s.
-    shown = check_report(tmp_path / "out")
+    shown = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "134 mph (60 m/s), and a chance of 1 in 20 at 86 mph (38 m/s)" in shown
 
 
