@@ -97,8 +97,7 @@ class HardeningReport(StudyReport):
     def sections(self) -> Iterator[Section]:
         result = self.result
         if len(result.plan):
-            folder = self.saved.folder / "network"
-            network = self._network or read_network(NetworkSettings(path=folder))
+            network = self._network or self._saved_network()
             yield Section("The funded works", [_plan_map(result, network)])
             yield Section("The projects, best first", [_project_table(result)])
         if len(result.plan) and result.sensitivity is not None:
@@ -115,6 +114,13 @@ class HardeningReport(StudyReport):
         if result.worth is not None:
             charts.insert(0, _net_benefit_chart(result.worth))
         yield Section("Against rules of thumb", [*charts, _strategy_table(result)])
+
+    def _saved_network(self) -> Network:
+        """Read the hardened network. One in metres is put on the map where the scenario put it."""
+        scenario = self.saved.scenario
+        given = {} if "network" in scenario.get("from_python", {}) else scenario["network"]
+        centre = {key: given[key] for key in ("centre_lon", "centre_lat") if key in given}
+        return read_network(NetworkSettings(path=self.saved.folder / "network", **centre))
 
 
 def _headlines(result: PlanTables) -> Iterator[Headline]:

@@ -276,9 +276,14 @@ def test_the_written_network_runs_to_the_reported_customer_hours(cli, tmp_path):
         "harden.budget_steps=2",
         "harden.most_projects=6",
         "harden.underground_usd_per_km=5e4",
+        "network.centre_lon=-80.2",
+        "network.centre_lat=25.8",
     )
     sets = [word for key in keys for word in ("--set", key)]
     assert cli("harden", scenario, "--budget", 2e5, "--out", out, *sets).code == 0
+    # The written network is in metres, and a new report must still put it at Miami.
+    assert cli("report", out).code == 0
+    assert '"origin":[-80.2' in (out / "report.html").read_text(encoding="utf-8")
     plan = pd.read_csv(out / "plan.csv")
     assert plan["action"].nunique() >= 3
     assert plan["rank"].tolist() == list(range(1, len(plan) + 1))
