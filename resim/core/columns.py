@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -54,6 +55,11 @@ class Table:
     source: str
     row_word: str = "row"
     notes: tuple[Note, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """The source without its folder. Notes use it, since they stand in reports that travel."""
+        return Path(self.source).name
 
     def locate(self, position: int) -> str:
         """Return how the user would find the row at ``position``, counted from 0."""

@@ -144,7 +144,7 @@ def infer_tables(nodes: Table, sources: Sequence[str] = ()) -> NetworkTables:
     return NetworkTables(
         nodes,
         Table(spans.astype(object), f"the spans inferred from {nodes.source}", "span"),
-        _notes(Path(nodes.source).name, devices, lengths_m),
+        _notes(nodes.name, devices, lengths_m),
     )
 
 

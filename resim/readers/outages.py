@@ -108,11 +108,11 @@ def read_outages(
 
     notes = list(table.notes)
     if blank := int(frame["share_out"].isna().sum()):
-        notes.append(assumed(f"{table.source} has a gap at {counted(blank, 'blank reading')}."))
+        notes.append(assumed(f"{table.name} has a gap at {counted(blank, 'blank reading')}."))
     frame = frame.dropna(subset="share_out").drop_duplicates([clock, "share_out"])
     refuse(_reading_problems(replace(table, frame=frame), clock))
     if over := int((frame["share_out"] > 1).sum()):
-        text = f"{table.source} has more customers out than served in {counted(over, 'reading')}"
+        text = f"{table.name} has more customers out than served in {counted(over, 'reading')}"
         notes.append(warning(f"{text}, taken as all of them."))
     return Outages(
         readings=frame[[clock]].assign(share_out=frame["share_out"].clip(upper=1)),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from resim import InputError
 from resim.fragility import pole_reliability, reliability_index
 
 # Kalaga, Tables II to VII. Height (m), diameter (mm), strength (MPa), load (kN), FRP's wall (mm);
@@ -66,3 +67,10 @@ def test_a_pole_loaded_one_deviation_below_its_capacity_fails_16_per_cent_of_the
         load_cov=0,
     )
     assert pole.failure_probability == pytest.approx(0.158655, abs=1e-6)
+
+
+@pytest.mark.parametrize("wrong", [{"height_m": 0.5}, {"wall_mm": 0}, {"load_kn": np.nan}])
+def test_what_no_pole_could_have_is_refused_by_name(wrong):
+    pole = {"height_m": 14, "diameter_mm": 400, "strength_mpa": 41, "load_kn": 13}
+    with pytest.raises(InputError, match=f"key {min(wrong)}"):
+        pole_reliability(**(pole | wrong), strength_cov=0.2)

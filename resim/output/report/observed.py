@@ -61,7 +61,7 @@ def read_observed(
         message = f"No reading is in the {horizon_h:g} h from {zero}, which the run covers.{held}"
         raise unreadable(path, f"{message} Check that they are of the run's storm.")
 
-    remarks = [note.text.replace(outages.source, path.name) for note in outages.notes]
+    remarks = [note.text for note in outages.notes]
     if outside := int((~within).sum()):
         remarks.append(
             f"The chart leaves out {counted(outside, 'reading')} outside the run's hours."

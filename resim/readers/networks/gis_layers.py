@@ -114,7 +114,8 @@ def _without_copies(layers: list[Layer], notes: list[Note]) -> list[Layer]:
     for layer in layers:
         namesakes = [other for other in kept if other.name.lower() == layer.name.lower()]
         if first := next((other for other in namesakes if _same_places(layer, other)), None):
-            notes.append(warning(f"Left out, as it repeats {first.source}: {layer.source}."))
+            original, copy = Path(first.source).name, Path(layer.source).name
+            notes.append(warning(f"Left out, as it repeats {original}: {copy}."))
         else:
             kept.append(replace(layer, namesakes=len(namesakes)))
     return kept

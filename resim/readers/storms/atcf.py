@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 from resim.core.errors import InputError, Note, Problem, assumed
@@ -63,7 +64,8 @@ def atcf_entries(text: str, source: str) -> list[Entry]:
     records = map(_record, best, parse_lines(best, _fix, source))
     ordered = sorted(records, key=lambda record: (record.designation, record.fix.time))
     others = len(lines) - first - len(best)
-    text = f"Only BEST lines are read, which leaves out {counted(others, 'line')} of {source}."
+    left_out = f"{counted(others, 'line')} of {Path(source).name}"
+    text = f"Only BEST lines are read, which leaves out {left_out}."
     return [_entry(storm, (assumed(text),) if others else ()) for storm in _storms(ordered)]
 
 

@@ -100,12 +100,12 @@ def read_gusts(
     from_deg = frame.reindex(columns=["from_deg"])["from_deg"]
     if blank_from_deg is None and from_deg.isna().any():
         rows = counted(from_deg.isna().sum(), "row")
-        notes.append(assumed(f"The wind is from the north in {rows} of {table.source}."))
+        notes.append(assumed(f"The wind is from the north in {rows} of {table.name}."))
     from_deg = from_deg.fillna(blank_from_deg or 0.0).to_numpy(float)
     gust_ms = frame["gust_ms"].to_numpy(float) * scale
     gust_ms, from_deg = _on_common_times(site, row_h, times_h, gust_ms, from_deg)
     sites = frame.iloc[np.unique(site, return_index=True)[1]]
-    site_of_point, far_notes = _nearest_sites(sites, keys, network, table.source)
+    site_of_point, far_notes = _nearest_sites(sites, keys, network, table.name)
     return TabulatedWind(
         times_h=times_h,
         start=start,

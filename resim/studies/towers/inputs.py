@@ -132,7 +132,7 @@ def read_records(path: TableSource) -> tuple[list[CellRecords], list[Note]]:
     if not windy.any():
         raise InputError(Problem(table.source, "column speed_ms", "Every speed is 0. Give winds."))
     if calm := frame[~windy].groupby(["cell", "record"]).ngroups:
-        notes.append(warning(f"{table.source} has {counted(calm, 'record')} of no wind, left out."))
+        notes.append(warning(f"{table.name} has {counted(calm, 'record')} of no wind, left out."))
     cells = [
         CellRecords(
             name,
@@ -155,7 +155,7 @@ def read_ida(path: TableSource) -> tuple[pd.DataFrame, list[Note]]:
         raise InputError(*problems, Problem(table.source, "", message))
     if "orientation_deg" not in frame:
         frame["orientation_deg"] = 0.0
-        notes.append(assumed(f"orientation_deg is 0, as {table.source} has no such column."))
+        notes.append(assumed(f"orientation_deg is 0, as {table.name} has no such column."))
     problems += _blanks(table, frame["orientation_deg"], "orientation_deg")
 
     no_outcome = frame.reindex(columns=["outcome"])["outcome"].isna()
