@@ -103,7 +103,9 @@ def test_a_scenario_opens_with_its_question_and_a_command_that_runs(scenario, ru
     text = re.sub(r"^#", "", opening, flags=re.MULTILINE).replace("\\\n", " ")
     commands = re.findall(rf"resim \w+ {name(scenario)}.*", text)
     assert commands
-    run_commands("\n".join(commands))
+    # A command that a guide gives too is run there.
+    in_guides = [body for page in PAGES for _, _, body in examples(page)]
+    run_commands("\n".join(line for line in commands if not any(line in b for b in in_guides)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
