@@ -68,18 +68,18 @@ def _comparison_html(comparison: Comparison, observed: Observed | None) -> str:
         observed=observed,
         storm=None if moves_storm else _storm(baseline),
         runs={
-            label: _run_content(run, _storm(run) if moves_storm else None)
+            label: _run_content(run, _storm(run) if moves_storm else None, len(comparison.runs))
             for label, run in comparison.runs.items()
         },
     )
 
 
-def _run_content(results: Results, storm: StormMap | None) -> dict[str, Any]:
+def _run_content(results: Results, storm: StormMap | None, runs_on_page: int = 1) -> dict[str, Any]:
     """Return what the macro ``details`` of ``run_parts.html`` shows."""
     return {
         "storm": storm,
         "exceedance": run_charts.exceedance_chart(results),
-        "outages": run_maps.outage_map(results) if len(results.events) else None,
+        "outages": run_maps.outage_map(results, runs_on_page) if len(results.events) else None,
         "risk": run_maps.risk_map(results),
         "sites": None if results.sites is None else sites_shown(results.sites),
         "site_count": 0 if results.sites is None else len(results.sites),

@@ -10,10 +10,12 @@ from resim.output.report.geometry import DrawnNetwork
 from resim.results.model import Results
 from resim.results.tables import work_lists
 
-_MOST_ROWS = 40_000  # A replay shows at most this many faults, jobs and dark spells.
+# A replay shows at most this many dark spells. The variants of a comparison share as many faults
+# and as many jobs among them, which keeps its page small.
+_MOST_ROWS = 40_000
 
 
-def replays(results: Results, drawn: DrawnNetwork) -> dict[str, Any]:
+def replays(results: Results, drawn: DrawnNetwork, runs_on_page: int) -> dict[str, Any]:
     """Return the median and the worst replicate. The map opens on the first that has an event."""
     names = ["median", "worst"]
     if len(results.replicates) == 1:
@@ -24,11 +26,11 @@ def replays(results: Results, drawn: DrawnNetwork) -> dict[str, Any]:
         "customers": int(results.nodes["customers"].sum()),
         "clock": results.clock,
         "sections": results.nodes["section"].to_numpy()[drawn.nodes],
-        "replicates": [_replay(results, name, drawn) for name in names],
+        "replicates": [_replay(results, name, drawn, _MOST_ROWS // runs_on_page) for name in names],
     }
 
 
-def _replay(results: Results, name: str, drawn: DrawnNetwork) -> dict[str, Any]:
+def _replay(results: Results, name: str, drawn: DrawnNetwork, most_faults: int) -> dict[str, Any]:
     """Return one replicate's customers out, dark sections, faults and jobs, over time."""
     replicate, count = results.logged[name], len(results.replicates)
     events = results.events[results.events["replicate"] == replicate]
@@ -36,8 +38,9 @@ def _replay(results: Results, name: str, drawn: DrawnNetwork) -> dict[str, Any]:
     change = switched["customers"].where(switched["event"] == "section_off", -switched["customers"])
     out = change.groupby(switched["time_h"]).sum().cumsum()
     dark, faults, jobs = _dark_spells(switched), _faults(events), _jobs(events)
-    is_thinned = max(len(dark), len(faults), len(jobs)) > _MOST_ROWS
-    dark, faults, jobs = _thinned(dark), _thinned(faults), _thinned(jobs)
+    is_thinned = len(dark) > _MOST_ROWS or max(len(faults), len(jobs)) > most_faults
+    dark = _thinned(dark, _MOST_ROWS)
+    faults, jobs = _thinned(faults, most_faults), _thinned(jobs, most_faults)
     # A crew sets out from its last job. On its first, it is drawn where it is going.
     rows = pd.Series(np.arange(len(jobs)), jobs.index)
     jobs = jobs.assign(before=rows.groupby(jobs["crew"]).shift().fillna(rows))
@@ -108,7 +111,7 @@ def _placed(table: pd.DataFrame, results: Results, drawn: DrawnNetwork) -> dict[
     return columns | dict(table.drop(columns=["id", "kind"]).items())
 
 
-def _thinned(table: pd.DataFrame) -> pd.DataFrame:
-    """Return at most ``_MOST_ROWS`` evenly spaced rows."""
-    rows = np.linspace(0, len(table) - 1, min(_MOST_ROWS, len(table)))
+def _thinned(table: pd.DataFrame, most: int) -> pd.DataFrame:
+    """Return at most ``most`` evenly spaced rows."""
+    rows = np.linspace(0, len(table) - 1, min(most, len(table)))
     return table.iloc[rows.round().astype(int)]

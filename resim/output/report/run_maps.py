@@ -14,7 +14,7 @@ from resim.results.model import Results
 _MOST_ASSETS_LISTED = 15
 
 
-def outage_map(results: Results) -> Map:
+def outage_map(results: Results, runs_on_page: int = 1) -> Map:
     """Return the map on which replicates are played."""
     nodes, spans = results.nodes, results.spans
     still = Map(
@@ -25,7 +25,7 @@ def outage_map(results: Results) -> Map:
         _site_marks(results),
         note="A replicate is one way in which things may go, and not a forecast for each street.",
     )
-    return replace(still, replays=replays(results, still.drawn))
+    return replace(still, replays=replays(results, still.drawn, runs_on_page))
 
 
 def risk_map(results: Results) -> Map:
