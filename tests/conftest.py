@@ -46,3 +46,11 @@ def cli(capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=printed.out, err=printed.err)
 
     return invoke
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Leave a file's bytes out of a test's name, on which all of pytest's workers must agree.
+
+    An archive holds the time at which it was made, which differs from worker to worker.
+    """
+    return argname if isinstance(val, bytes) else None
