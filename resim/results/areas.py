@@ -29,6 +29,15 @@ class Earlier(NamedTuple):
     promises: pd.DataFrame
 
 
+def likely_and_promised_h(restored_h: Floats) -> Floats:
+    """Return the times that are met in half and in nine tenths of the replicates, which are rows.
+
+    Each is one replicate's own time. Interpolating between a replicate with no outage, which has
+    0, and one with an outage would promise a time by which no crew could have finished.
+    """
+    return np.asarray(np.percentile(restored_h, (50, 90), axis=0, method="inverted_cdf"))
+
+
 def network_areas(network: Network) -> dict[str, np.ndarray]:
     """Return the name of each node's network, feeder and zone.
 
@@ -85,13 +94,13 @@ def _times_of_areas(parts: pd.DataFrame, restored_h: Floats) -> pd.DataFrame:
     stops = np.append(starts[1:], len(parts))
     sections, customers = parts["section"].to_numpy(), parts["customers"].to_numpy(np.float64)
     # An area within one section comes back all at once. Only the others need more work.
-    percentiles = np.percentile(restored_h[:, sections[starts]], (50, 90), axis=0)
+    percentiles = likely_and_promised_h(restored_h[:, sections[starts]])
     all_h, most_h = percentiles, percentiles.copy()
     for area in np.flatnonzero(stops - starts > 1):
         own = slice(starts[area], stops[area])
         times_h = restored_h[:, sections[own]]
         both_h = np.array([times_h.max(axis=1), _most_back_h(times_h, customers[own])])
-        all_h[:, area], most_h[:, area] = np.percentile(both_h, (50, 90), axis=1).T
+        all_h[:, area], most_h[:, area] = likely_and_promised_h(both_h.T).T
     chance_out = (restored_h > 0).mean(axis=0)[sections]
     return pd.DataFrame(
         {

@@ -8,6 +8,7 @@ import pandas as pd
 from resim.core.arrays import Floats
 from resim.network.model import Network, Partition
 from resim.restoration.outcome import Event
+from resim.results.areas import likely_and_promised_h
 from resim.results.statistics import estimate_columns, share_interval
 from resim.results.tally import Tally
 
@@ -35,7 +36,7 @@ def asset_tables(
     outage_h = tally.mean_of(tally.outage_sums)[:, sections.of_node]
     outage = estimate_columns("mean_outage_h", *outage_h)
     if len(restored_h := tally.restored_h()):
-        times_h = np.percentile(restored_h, (50, 90), axis=0)[:, sections.of_node]
+        times_h = likely_and_promised_h(restored_h)[:, sections.of_node]
         outage |= {"restored_p50_h": times_h[0], "restored_p90_h": times_h[1]}
     nodes = risk[:count].assign(**outage).join(network.nodes[_NODE_COLUMNS_KEPT])
     nodes = nodes.assign(zone=network.zones.of_node, section=sections.of_node)

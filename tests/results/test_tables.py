@@ -98,9 +98,8 @@ def test_a_node_has_students_interval_and_the_replicates_percentiles(one_pole):
     assert row[["mean_outage_h_low", "mean_outage_h_high"]].tolist() == pytest.approx(
         students_interval(hours)
     )
-    assert row[["restored_p50_h", "restored_p90_h"]].tolist() == pytest.approx(
-        np.percentile(hours, (50, 90))
-    )
+    for column, share in (("restored_p50_h", 0.5), ("restored_p90_h", 0.9)):
+        assert (hours < row[column] - 1e-4).mean() < share <= (hours <= row[column] + 1e-4).mean()
 
 
 def test_the_summary_has_the_replicates_percentiles(one_pole):

@@ -176,6 +176,14 @@ def test_an_area_does_not_wait_for_a_section_in_which_nobody_lives():
     assert town_row([5, 0], [2, 9])["restored_p90_h"] == 2
 
 
+@pytest.mark.parametrize(("times_out", "promise_h"), [(10, 0), (11, 4)])
+def test_a_promise_is_never_sooner_than_any_repair(times_out, promise_h):
+    """Of 100 replicates, a few have a fault that takes 4 h, and the others have no outage."""
+    hours = np.where(np.arange(100) < times_out, 4.0, 0.0)[:, None]
+    table = area_table({"town": np.array(["Hill"], object)}, np.array([0]), np.array([5]), hours)
+    assert table["restored_p90_h"].tolist() == [promise_h]
+
+
 def test_promises_are_90th_percentiles_and_the_even_chance_is_the_median(morning):
     results, _ = morning
     hours = {"restored_p50_h": 7, "restored_p90_h": 9}
