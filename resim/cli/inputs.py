@@ -219,7 +219,7 @@ def wind_command(
 
 
 def _print_gusts(winds: "SiteWinds") -> None:
-    from resim.output.subject import wind_speed
+    from resim.core.text import wind_speed
 
     peak_ms, storm = winds.sites["peak_gust_ms"], winds.storm.track.label
     lowest, highest = wind_speed(peak_ms.min()), wind_speed(peak_ms.max())

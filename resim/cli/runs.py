@@ -233,6 +233,7 @@ def report_command(
     ] = None,
 ) -> None:
     """Print a result folder's answer, and make its report.html again."""
+    from resim.output.folder import read_summary
     from resim.output.provenance import open_saved
     from resim.output.report.observed import read_observed
     from resim.output.report.parts import REPORT
@@ -258,6 +259,8 @@ def report_command(
         _print_run(results, full)
     else:
         _print_comparison(results, full)
+    if readings := read_summary(folder).get("observed"):
+        print_paragraph(" ".join((f"Observed: {readings['name']}.", *readings["remarks"])))
     print(f"Wrote {folder / REPORT}.")
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from itertools import islice
 
 from resim.core.limits import MOST_COMPARISONS
+from resim.core.units import MS_PER_MPH
 
 # A cell that a spreadsheet would evaluate, after any quotes that already guard it. A plain
 # negative number is harmless, and is a common id in OpenStreetMap drafts.
@@ -87,6 +88,11 @@ def duration(hours: float) -> str:
     if 0 < hours < 0.95:
         return counted(max(round(60 * hours), 1), "minute")
     return f"{hours:.0f} hours" if hours >= 9.95 or hours == 0 else f"{hours:.1f} hours"
+
+
+def wind_speed(speed_ms: float) -> str:
+    """Return a speed in both of the units that readers use."""
+    return f"{speed_ms / MS_PER_MPH:.0f} mph ({speed_ms:.0f} m/s)"
 
 
 def from_to(low: float, high: float, show: Callable[[float], str]) -> str:

@@ -142,9 +142,9 @@ class Threat:
         is_unfinished |= is_nearing & (peak_ms > ONSET_GUST_MS)
         if not has_ended and is_unfinished.mean() >= _NOTED_SHARE:
             yield warning(
-                f"The forecast ends on {end}, before {is_unfinished.mean():.0%} of its members "
-                f"have passed {subject}. Later winds are left out, so damage and times may be too "
-                "low."
+                f"The forecast ends on {end}, before {is_unfinished.mean():.0%} of the storms that "
+                f"could come of it have passed {subject}. Later winds are left out, so damage and "
+                "times may be too low."
             )
-        source = f"One member in ten of {track.label}"
+        source = f"One in ten of the storms that could come of {track.label}"
         yield from unchecked_gust_notes(source, float(np.quantile(peak_ms, 1 - _NOTED_SHARE)))

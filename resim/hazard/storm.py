@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from resim.core.arrays import Floats
 from resim.core.errors import Note, assumed, warning
+from resim.core.text import wind_speed
 from resim.core.units import M_PER_KM, S_PER_H
 from resim.hazard.field import peak_gusts
 from resim.hazard.settings import WindFieldSettings
@@ -169,9 +170,9 @@ def unchecked_gust_notes(source: str, gust_ms: float) -> list[Note]:
     if gust_ms <= CHECKED_GUST_MS:
         return []
     text = (
-        f"{source} brings gusts of {gust_ms:.0f} m/s, and the wind field is checked against "
-        f"complete station records only up to {CHECKED_GUST_MS:.0f} m/s. To see how much rests "
-        "on them, try gusts 10% weaker and stronger."
+        f"{source} brings gusts of {wind_speed(gust_ms)}, and the wind field is checked against "
+        f"complete station records only up to {wind_speed(CHECKED_GUST_MS)}. To see how much rests "
+        "on them, try gusts 10% weaker and stronger (hazard.intensity_scale in a scenario)."
     )
     return [warning(text)]
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from resim.core.text import amount, counted, duration, from_to, joined, percent, usd
+from resim.core.text import amount, counted, duration, from_to, joined, percent, usd, wind_speed
 from resim.output.answer import Answer, Headline
-from resim.output.subject import hazard_kind, run_subject, wind_speed
+from resim.output.subject import hazard_kind, run_subject
 from resim.results.estimates import metric_estimate
 from resim.results.metrics import FAILURE_COUNTS, METRICS
 from resim.results.model import Results, annual_sentence
@@ -147,7 +147,10 @@ def _promise_answer(results: Results, promises: list[str]) -> Answer:
 
 def _basis_of_totals(results: Results) -> Iterator[str]:
     if (count := len(results.replicates)) > 1:
-        yield f"Customer-hours and cost are means of {count:,} replicates, with 95% intervals."
+        yield (
+            f"Customer-hours and cost are those still to come, as means of {count:,} replicates "
+            "with 95% intervals."
+        )
 
 
 def _outlook_answer(results: Results, outlook: Outlook) -> Answer:
@@ -179,8 +182,15 @@ def _outlook_answer(results: Results, outlook: Outlook) -> Answer:
         (*outlook.findings(quality), *date_sentences(results), typical),
         headlines,
         " ".join(outlook.caveats()),
-        details=tuple(time_zero_sentences(results)),
+        details=(*_gust_sentences(results), *time_zero_sentences(results)),
     )
+
+
+def _gust_sentences(results: Results) -> Iterator[str]:
+    """Yield the strongest gust, where every replicate meets the same moving storm."""
+    if hazard_kind(results.scenario) in ("track", "parametric", "table"):
+        speed = wind_speed(results.nodes["peak_gust_ms"].max())
+        yield f"The strongest gust on the network is {speed}."
 
 
 def _mean_answer(results: Results) -> Answer:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from resim.core.errors import InputError
-from resim.core.text import percent
+from resim.core.text import percent, wind_speed
 from resim.core.units import MS_PER_KT, MS_PER_MPH
 from resim.readers.files import file_hash
 from resim.readers.storms.tracks import read_track
@@ -29,7 +29,8 @@ def subject(scenario: Mapping[str, Any], storm_name: str | None = None) -> str:
         parts.append(_wind(scenario, storm_name))
     if "damage" in scenario:
         listed = f"the damage listed in {_file_name(scenario['damage']['path'])}"
-        parts.append(listed + (f" ({percent(share_found)} of all)" if share_found < 1 else ""))
+        share = f" (taken as {percent(share_found)} of all)" if share_found < 1 else ""
+        parts.append(listed + share)
     if "flood" in scenario:
         parts.append(f"the flood in {_file_name(scenario['flood']['path'])}")
     text = ", with ".join(parts)
@@ -49,11 +50,6 @@ def hazard_kind(scenario: Mapping[str, Any]) -> str:
     if "hazard" in scenario.get("from_python", {}):
         return FROM_PYTHON  # Any [hazard] in the scenario did not run.
     return str(scenario.get("hazard", {}).get("kind", ""))
-
-
-def wind_speed(speed_ms: float) -> str:
-    """Return a speed in both of the units that readers use."""
-    return f"{speed_ms / MS_PER_MPH:.0f} mph ({speed_ms:.0f} m/s)"
 
 
 def _wind(scenario: Mapping[str, Any], storm_name: str | None) -> str:

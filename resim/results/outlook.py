@@ -31,7 +31,7 @@ class Range(NamedTuple):
 
     def ends(self, show: Callable[[float], str]) -> str:
         """Return the range as text."""
-        return from_to(self.p10, self.p90, show) or f"{show(self.p10)} at both ends"
+        return from_to(self.p10, self.p90, show) or f"{show(self.p10)} to {show(self.p90)}"
 
 
 @dataclass(frozen=True)

@@ -317,7 +317,8 @@ def run_notes(study: Study, simulation: Simulation, tally: Tally) -> Iterator[No
     if late := int((tally.metric("restored_h") > horizon_h).sum()):
         yield warning(
             f"In {late:,} of {tally.count:,} replicates power is still out at the horizon of "
-            f"{horizon_h:g} h. Resilience and the curve stop there; the other metrics do not."
+            f"{horizon_h:g} h. Resilience and the curve stop there; the other metrics do not. "
+            "Raise horizon_h to see the rest."
         )
 
 

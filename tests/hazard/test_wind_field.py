@@ -148,7 +148,7 @@ def test_a_storm_is_as_strong_as_its_last_day():
 def test_gusts_beyond_the_stations_draw_a_warning(wind_kt, warned):
     """The eyewall's gusts are 74 kt in the weaker storm, and 94 kt in the stronger."""
     notes = passage(parametric(wind_kt=wind_kt), Area.of(*town(east_km=30))).notes
-    assert any("only up to 41 m/s" in note.text for note in notes) == warned
+    assert any("only up to 92 mph (41 m/s)" in note.text for note in notes) == warned
 
 
 def test_a_southern_storm_on_the_date_line_mirrors_a_northern_one():

@@ -99,6 +99,15 @@ def test_a_storm_is_named_when_its_file_is_gone_and_in_a_folder_that_has_no_name
     assert answer.subject == "Zelda 2031, 30 September to 1 October 2031"
 
 
+def test_a_replay_with_the_models_error_says_how_strong_the_wind_was(tmp_path):
+    (tmp_path / "track.csv").write_text(TRACK)
+    tables = 'centre_lon = -80\ncentre_lat = 26.3\n[hazard]\nkind = "track"\npath = "track.csv"\n'
+    keys = {"replicates": 10, "profile": "observed"}
+    results = resim.run(resim.load_scenario(write_case(tmp_path, tables), keys))
+    results = replace(results, nodes=results.nodes.assign(peak_gust_ms=44.704))
+    assert "The strongest gust on the network is 100 mph (45 m/s)." in run_answer(results).details
+
+
 def test_a_forecast_is_named_with_its_advisory():
     few = {"replicates": 2, "network.synthetic.poles": 40}
     scenario = resim.load_scenario(ROOT / "scenarios" / "forecast" / "scenario.toml", few)
@@ -117,7 +126,7 @@ def test_a_forecast_is_named_with_its_advisory():
         ),
         (
             {"hazard": {"kind": "track"}, "damage": {"path": ROOT / "a.csv", "found_share": 0.6}},
-            "Zelda, with the damage listed in a.csv (60% of all)",
+            "Zelda, with the damage listed in a.csv (taken as 60% of all)",
         ),
         (
             {"hazard": {"kind": "track"}, "from_python": {"hazard": "mine"}},

@@ -6,10 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from resim.core.arrays import Floats
+from resim.core.clock import Clock
 from resim.core.errors import unreadable
-from resim.core.text import counted, duration
+from resim.core.text import counted, duration, percent
 from resim.readers.outages import read_outages
 from resim.results.model import Results
+from resim.results.readings import recovery
 
 _MOST_READINGS = 2000
 _MOST_APART_H = 120.0  # Peaks that are further apart than this are of two different storms.
@@ -22,7 +25,7 @@ class Observed:
     Attributes:
         name: The file, after the county if one was chosen.
         time_h: Hours from the run's time 0, in order.
-        remarks: Sentences on what was left out or looks wrong.
+        remarks: Sentences on what the readings show, and on what was left out or looks wrong.
     """
 
     name: str
@@ -67,12 +70,26 @@ def read_observed(
             f"The chart leaves out {counted(outside, 'reading')} outside the run's hours."
         )
     time_h, share_out = time_h[within], readings["share_out"].to_numpy()[within]
+    remarks.insert(0, _finding(time_h, share_out, clock))
     remarks += _peak_remarks(results, time_h[share_out.argmax()])
     every = math.ceil(len(time_h) / _MOST_READINGS)
     if every > 1:
         remarks.append(f"One reading in {every} is shown.")
     name = f"{county}, in {path.name}" if county else path.name
     return Observed(name, time_h[::every].tolist(), share_out[::every].tolist(), remarks)
+
+
+def _finding(time_h: Floats, share_out: Floats, clock: Clock | None) -> str:
+    """Return the readings' peak and time to restore, which are what a run's answer opens with."""
+    if not share_out.any():
+        return "Nobody is out in any reading."
+    peak = int(share_out.argmax())
+    when = f"on {clock.say(time_h[peak])}" if clock else f"at hour {time_h[peak]:,.0f}"
+    highest = f"The highest reading has {percent(share_out[peak])} of customers out, {when}"
+    hours, is_unfinished = recovery(time_h, share_out, peak)
+    if is_unfinished:
+        return f"{highest}. The readings shown end before nine in ten of them have power again."
+    return f"{highest}, and nine in ten of them have power again {duration(hours)} later."
 
 
 def _peak_remarks(results: Results, observed_h: float) -> list[str]:

@@ -36,6 +36,7 @@ def risk_map(results: Results) -> Map:
     storms_differ = hazard_kind(results.scenario) in ("forecast", "seasons")
     gust = "Mean peak gust (mph)" if storms_differ else "Peak gust (mph)"
     facts = [
+        *_promise_facts(results),
         Fact("Mean hours without power", nodes["mean_outage_h"], unit="hours", colours=True),
         *(
             Fact(label, nodes[column], unit="hours", colours=True)
@@ -48,7 +49,7 @@ def risk_map(results: Results) -> Map:
     ]
     # Where the damage is known, nothing else has a chance of failing.
     if "damage" not in results.scenario or any(each.any() for each in chance):
-        at_risk = [_customers_at_risk(table) for table in (nodes, spans)]
+        at_risk = [_customers_at_risk(table).round(4) for table in (nodes, spans)]
         facts += [
             Fact("Chance of failure", *chance, unit="percent", colours=True),
             Fact("Customers at risk", *at_risk, colours=True),
@@ -67,6 +68,15 @@ def risk_map(results: Results) -> Map:
         note="The colours are fitted to this map's own range, so read the legend. From afar, a "
         "line shows the worse of its span and the pole at its end.",
     )
+
+
+def _promise_facts(results: Results) -> list[Fact]:
+    """Return each node's promise by the clock, for whoever looks up a caller on the map."""
+    if (clock := results.clock) is None or "restored_p90_h" not in results.nodes:
+        return []
+    hours = results.nodes["restored_p90_h"]
+    said = {each: clock.say(each) if each else "probably has power" for each in hours.unique()}
+    return [Fact("Promise", hours.map(said))]
 
 
 def assets_that_matter(results: Results) -> pd.DataFrame:

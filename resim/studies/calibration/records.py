@@ -14,6 +14,7 @@ from resim.core.errors import Note, assumed
 from resim.damage.exposure import Exposure
 from resim.damage.sources import Damage
 from resim.restoration.typical import error_score
+from resim.results.readings import LEFT_AT_90, recovery
 from resim.scenario.calibrate import CalibrateSettings, ObservedStorm
 from resim.simulation.pool import Pool
 from resim.simulation.replicates import Replicator, map_blocks
@@ -22,8 +23,6 @@ from resim.studies.calibration.readings import Readings, readings_to_fit
 # Below this peak, everyday outages and single repairs decide the time to restore.
 LEAST_TIMED_PEAK = 0.1
 
-_LEFT_AT_90 = 0.1
-_STAYS_RESTORED_H = 12.0  # A shorter dip in the readings is taken for a fault in the record.
 _PEAK_AFTER_WIND_H = 72.0  # A peak later than this after the wind belongs to another event.
 _CURVE_TIMES = 400
 _REPLICATES_PER_BLOCK = 20
@@ -92,19 +91,10 @@ def curve_record(readings: Readings, wind: Exposure) -> Record:
     last_peak_h = max(wind.wind.times_h[-1], times_h[0]) + _PEAK_AFTER_WIND_H
     early = times_h <= last_peak_h
     peak = int(observed[early].argmax())
-    level = _LEFT_AT_90 * observed[peak]
-    end_h, is_unfinished = times_h[-1], True
-    for reading in range(peak + 1, len(times_h)):
-        following = (times_h >= times_h[reading]) & (
-            times_h <= times_h[reading] + _STAYS_RESTORED_H
-        )
-        if (observed[following] <= level).all():
-            pair = [reading, reading - 1]
-            end_h, is_unfinished = np.interp(level, observed[pair], times_h[pair]), False
-            break
+    hours_to_90, is_unfinished = recovery(times_h, observed, peak)
     return Record(
         peak_share_out=float(observed[peak]),
-        hours_to_90=float(end_h - times_h[peak]),
+        hours_to_90=hours_to_90,
         is_unfinished=is_unfinished,
         readings=readings,
         peak_times_h=times_h[early],
@@ -197,7 +187,7 @@ def _peak_and_hours(steps_h: Floats, shares: Floats, record: Record) -> tuple[fl
         peak, peak_h = lasting.max(), steps_h[lasting.argmax()]
     else:
         peak, peak_h = shares_at(record.peak_times_h, steps_h, shares).max(), record.peak_h
-    above = np.flatnonzero(shares[:-1] > _LEFT_AT_90 * peak)
+    above = np.flatnonzero(shares[:-1] > LEFT_AT_90 * peak)
     end_h = steps_h[above[-1] + 1] if len(above) else peak_h
     return float(peak), max(float(end_h - peak_h), 0.0)
 

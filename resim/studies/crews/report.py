@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from resim.core.text import counted, duration, from_to, percent, usd
+from resim.core.text import counted, from_to, percent, usd
 from resim.output.answer import Answer, Headline
 from resim.output.report.charts import Axis, Chart, Line, Points, Rule, Series
 from resim.output.report.study import Section, StudyReport, Table
@@ -93,9 +93,9 @@ class CrewsReport(StudyReport):
         if math.isfinite(row["goal_h"]):
             yield Headline(
                 f"Time until {100 * goal.restore:g}% are back{crews}",
-                duration(row["goal_h"]),
-                f"the goal is {goal.within_h:g} h",
-                f"From the all-clear. It is enough in {100 * goal.confidence:g}% of replicates.",
+                f"{row['goal_h']:,.1f} h",
+                f"or less in {100 * goal.confidence:g}% of replicates; goal {goal.within_h:g} h",
+                "It counts from the all-clear, in the search's replicates.",
             )
         if plan.crews is not None:
             yield from _cost_headlines(plan, row)

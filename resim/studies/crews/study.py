@@ -286,7 +286,8 @@ def _search_notes(
     if found.rejected:
         yield warning(
             f"The first answer, {counted(found.rejected[0], 'crew')}, missed the goal too often in "
-            f"fresh replicates. Those joined the search, which ended with {len(found.searched):,}."
+            f"fresh replicates. So they joined the search, which used {len(found.searched):,} "
+            "replicates in all."
         )
     if stalled := [count for count, table in tables.items() if np.isinf(table["goal_h"]).any()]:
         yield warning(

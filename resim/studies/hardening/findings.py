@@ -284,10 +284,10 @@ def _said(row: Any, name: str, show: Callable[[float], str]) -> str:
 
 def _verdict(ratio: Estimate) -> str:
     if ratio.low > 1:
-        return "At these prices the plan pays for itself."
+        return "At these prices the plan pays, counting what outages cost customers."
     if ratio.high < 1:
-        return "At these prices the plan does not pay for itself."
-    return "These replicates do not show whether the plan pays for itself."
+        return "At these prices the plan does not pay, even counting what outages cost customers."
+    return "These replicates do not show whether the plan pays."
 
 
 def _rests_on(result: PlanTables) -> str:

@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from resim.core.text import counted, percent
+from resim.core.text import counted, percent, wind_speed
 from resim.output.answer import Answer, Headline
 from resim.output.report.charts import Axis, Chart, Line, Points
 from resim.output.report.study import Section, StudyReport, Table
-from resim.output.subject import wind_speed
 from resim.studies.towers.calibration import (
     MOST_FAILURE_ERROR,
     MOST_PEAK_ERROR,

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from resim.core.text import counted, from_to
+from resim.core.text import counted, from_to, wind_speed
 from resim.output.answer import Answer, Headline
 from resim.output.report.charts import Axis, Chart, Line, Points, Series
 from resim.output.report.study import Section, StudyReport, Table
-from resim.output.subject import wind_speed
 from resim.studies.towers.ida import standing_runs
 from resim.studies.towers.result import TAIL_BETAS
 

@@ -11,7 +11,7 @@ import resim
 from resim.output.report import coast, geometry
 from resim.output.report.observed import read_observed
 from resim.output.report.run_charts import power_chart
-from resim.output.report.run_maps import outage_map
+from resim.output.report.run_maps import outage_map, risk_map
 from resim.output.report.shading import class_edges, rounded
 from tests.scenarios import town, write_worked_case
 
@@ -110,12 +110,33 @@ def test_observed_outages_go_on_the_runs_clock_and_stay_in_the_folder(cli, worke
     assert "--county" in cli("report", out, "--observed", path).err
     assert "--observed" in cli("report", out, "--county", "Lee").err
     assert "observed" not in json.loads((out / "summary.json").read_bytes())
-    assert cli("report", out, "--observed", path, "--county", "Lee").code == 0
+    said = cli("report", out, "--observed", path, "--county", "Lee").out
+    assert "80% of customers out, on Thu 10 Oct 07:30 EDT. The readings shown end before" in said
+    assert "leaves out 1 reading" in said
     first = (out / "report.html").read_text("utf-8")
     assert "leaves out 1 reading" in first
     path.unlink()
     assert cli("report", out).code == 0
     assert (out / "report.html").read_text("utf-8") == first
+
+
+def test_the_map_gives_a_callers_promise_by_the_clock(worked):
+    dated = worked.with_overrides({"now": "2024-10-10 06:00", "time_zone": "America/New_York"})
+    results = resim.run(dated)
+    hours = np.where(results.nodes["kind"] == "source", 0, 2.5)
+    results = replace(results, nodes=results.nodes.assign(restored_p90_h=hours))
+    assert set(risk_map(results).facts[0].nodes) == {"probably has power", "Thu 10 Oct 08:30 EDT"}
+
+
+def test_observed_outages_are_summed_up_as_a_run_is(worked, tmp_path):
+    """A tenth of the peak is 8%, which is halfway between the readings at 10 h and 30 h."""
+    path = tmp_path / "outages.csv"
+    path.write_text("time_h,customers_out\n0,5\n2,80\n10,12\n30,4\n")
+    observed = read_observed(resim.run(worked), path, customers_served=100)
+    assert observed.remarks[0] == (
+        "The highest reading has 80% of customers out, at hour 2, and nine in ten of them have "
+        "power again 18 hours later."
+    )
 
 
 @pytest.mark.parametrize(
