@@ -33,6 +33,11 @@ class Range(NamedTuple):
         """Return the range as text."""
         return from_to(self.p10, self.p90, show) or f"{show(self.p10)} to {show(self.p90)}"
 
+    def in_brackets(self, show: Callable[[float], str]) -> str:
+        """Return the range to follow its median in a sentence, or "" if its ends read alike."""
+        ends = from_to(self.p10, self.p90, show)
+        return f" (10-to-90% range: {ends})" if ends else ""
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -69,10 +74,7 @@ class Outlook:
         if self.outages == 0:
             return [f"No {quality} lose power."]
         peak, hours = self.peak_share_out, self.peak_to_90_h
-        peak_range = f" (10-to-90% range: {peak.ends(percent)})"
-        time_range = f" (10-to-90% range: {hours.ends(duration)})"
-        if self.replicates == 1:
-            peak_range = time_range = ""
+        peak_range, time_range = peak.in_brackets(percent), hours.in_brackets(duration)
         subject = "Nine in ten of them"
         if self.outages < self.replicates:
             subject = (

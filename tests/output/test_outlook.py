@@ -41,6 +41,7 @@ def test_the_times_count_from_the_peak_in_the_replicates_with_an_outage():
     assert outlook.peak_to_90_h._replace(p10=84).ends(duration) == "3.5 to 9.0 days"
     # A fifth of the replicates lie beyond the ends, so equal ends do not make them all alike.
     assert Range(48, 48, 48).ends(duration) == "48 hours to 48 hours"
+    assert Range(48, 48, 48).in_brackets(duration) == ""
     assert outlook.sentences("customers")[:2] == [
         "At the peak, 50% of customers are without power (10-to-90% range: 0% to 90%).",
         "In the 11 of 21 replicates with an outage, nine in ten of those cut off have power again "

@@ -257,7 +257,7 @@ def test_the_report_gives_the_number_to_call_and_keeps_its_name_as_text(check_re
     plan.save(tmp_path / "out")
     shown = check_report(tmp_path / "out")
     assert f'Call 1 line crew from "{MARKUP}" to get 100% of the outage restored' in shown
-    assert "6.0 hours" in shown
+    assert "6.0 h\nor less in 90% of replicates" in shown
     assert CrewPlan.read(open_saved(tmp_path / "out")).answer == plan.answer
 
 
