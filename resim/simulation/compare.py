@@ -14,6 +14,8 @@ from pydantic_core import to_jsonable_python
 from resim.core.errors import InputError, Note, Problem, refuse, warning
 from resim.core.frames import FrameTable, with_frames_copied
 from resim.core.limits import MOST_REPLICATES, MOST_VARIANTS
+from resim.core.text import name_of
+from resim.fragility.curves import Curve
 from resim.network.model import Network
 from resim.restoration.strategies.dispatch import DispatchLike, as_dispatch
 from resim.results.comparison import Comparison, comparison_table
@@ -22,6 +24,7 @@ from resim.scenario.decisions import is_decision
 from resim.scenario.model import Scenario
 from resim.simulation.model import (
     Simulation,
+    key_notes,
     results_of,
     run_notes,
     run_resumably,
@@ -31,7 +34,7 @@ from resim.simulation.pool import open_pool
 from resim.simulation.stopping import Progress, precision_notes
 from resim.simulation.world import Process
 
-_DISPATCH = "crews.dispatch"
+_DISPATCH, _FRAGILITY = "crews.dispatch", "fragility"
 # These bound the size of a comparison's folder and of its report, however many variants it has.
 _MOST_RUNS_KEPT = 12
 _MOST_ASSETS_KEPT = 650_000
@@ -43,7 +46,7 @@ class _Variant:
 
     Attributes:
         shown: Each varied key's value, or the name given to it.
-        values: The keys that it overrides. A strategy of the user's own is not among them.
+        values: The keys that it overrides. A model of the user's own is not among them.
     """
 
     label: str
@@ -74,8 +77,9 @@ def compare(
     Args:
         scenario: What the variants have in common.
         vary: The values of each dotted key, as a list or as a dict of names to values. Those of
-            ``"crews.dispatch"`` may be strategies of your own. The first combination is the
-            baseline from which differences are taken.
+            ``"crews.dispatch"`` may be strategies of your own. Those of ``"fragility"`` may be
+            functions or curves of your own, beside which None is the scenario's fragility. The
+            first combination is the baseline from which differences are taken.
         metric: What the findings speak of: by default that of ``[precision]``, or customer-hours.
 
     The other arguments are those of :func:`resim.run`.
@@ -94,9 +98,10 @@ def compare(
     labels = [variant.label for variant in variants]
     runs = list(zip(simulations, tallies, strict=True))
     replicates = [tally.replicates() for tally in tallies]
+    needless = _needless_warnings(vary, simulations)
     notes = [
-        (*variant.notes, *run_notes("compare", simulation, tally))
-        for variant, (simulation, tally) in zip(variants, runs, strict=True)
+        [note for note in (*variant.notes, *run_notes("compare", *run)) if note not in needless]
+        for variant, run in zip(variants, runs, strict=True)
     ]
     table = comparison_table(
         [{"variant": variant.label, **variant.shown} for variant in variants],
@@ -163,6 +168,21 @@ def _customers(network: Network) -> frozenset[tuple[str, float]]:
     return frozenset(zip(served["id"], served["customers"], strict=True))
 
 
+def _needless_warnings(varied: Iterable[str], simulations: Sequence[Simulation]) -> set[Note]:
+    """Return the warnings that a key has no effect in one variant, where it acts in another.
+
+    Those about a varied key are needed all the same, as they say why some variants are alike.
+    """
+    idle = [key_notes("compare", simulation) for simulation in simulations]
+    if all(idle):
+        return set()
+    return {
+        note
+        for note in itertools.chain(*idle)
+        if not any(key in note.text.partition(" no effect")[0] for key in varied)
+    }
+
+
 def _clock_notes(simulations: Sequence[Simulation]) -> list[Note]:
     """Warn if some variants wait longer for their storm, as those of an earlier forecast do."""
     kinds = {each.scenario.hazard.kind for each in simulations if each.scenario.hazard}
@@ -207,19 +227,26 @@ def _variants(
 ) -> list[_Variant]:
     axes = {key: _named_values(key, values) for key, values in vary.items()}
     refuse(_grid_problems(axes, scenario.replicates))
+    has_own_fragility = any(_is_own_fragility(value) for _, value in axes.get(_FRAGILITY, ()))
+    if has_own_fragility:
+        axes[_FRAGILITY] = [(_fragility_name(*named), named[1]) for named in axes[_FRAGILITY]]
     variants = []
     problems: list[Problem] = []
     for point in itertools.product(*axes.values()):
         shown = {key: name for key, (name, _) in zip(axes, point, strict=True)}
         values = {key: value for key, (_, value) in zip(axes, point, strict=True)}
-        own = values.pop(_DISPATCH) if _is_own_strategy(_DISPATCH, values.get(_DISPATCH)) else None
+        passed = plugins
+        if _is_own_strategy(_DISPATCH, values.get(_DISPATCH)):
+            passed = replace(passed, dispatch=values.pop(_DISPATCH))
+        if has_own_fragility:
+            is_table = isinstance(values[_FRAGILITY], Mapping)
+            passed = replace(passed, fragility=None if is_table else values.pop(_FRAGILITY))
         label = ", ".join(f"{key}={name}" for key, name in shown.items())
         try:
             varied = scenario.with_overrides(values)
         except InputError as error:
             problems += error.problems
             continue
-        passed = plugins if own is None else replace(plugins, dispatch=own)
         recorded, _ = passed.recorded_in(varied)
         notes = tuple(_replaced_key_notes(values, recorded))
         variants.append(_Variant(label, shown, values, varied, passed, notes))
@@ -253,6 +280,17 @@ def _named_values(key: str, values: Iterable[Any]) -> list[tuple[Any, Any]]:
 
 def _is_own_strategy(key: str, value: Any) -> bool:
     return key == _DISPATCH and not isinstance(value, str | None)
+
+
+def _is_own_fragility(value: Any) -> bool:
+    return callable(value) or isinstance(value, Curve)
+
+
+def _fragility_name(name: Any, value: Any) -> Any:
+    """Return what the table calls a fragility, which is the user's name for it if it has one."""
+    if name != str(value) or isinstance(value, Mapping):
+        return name
+    return "built-in" if value is None else name_of(value)
 
 
 def _as_setting(key: str, value: Any) -> Any:

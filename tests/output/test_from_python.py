@@ -157,3 +157,27 @@ def test_a_run_records_its_inputs_as_they_were_read(worked, tmp_path):
     results = resim.run(worked, progress=lambda done, total: remove(missing_ok=True))
     resim.save_results(results, tmp_path / "out")
     assert summary(tmp_path / "out")["inputs"] == before
+
+
+def never_fails(poles, gust_ms, from_deg):
+    return 0 * gust_ms
+
+
+def test_an_own_fragility_is_compared_with_the_scenarios(tmp_path):
+    scenario = town({"replicates": 3, "fragility.wood_strength_factor": 0.8})
+    comparison = resim.compare(scenario, {"fragility": [None, never_fails]}, metric="failed_poles")
+    resim.save_results(comparison, tmp_path / "out")
+    loaded = resim.load_results(tmp_path / "out")
+    assert loaded.table["fragility"].tolist() == ["built-in", "never_fails"]
+    alone = resim.run(scenario).replicates["failed_poles"].mean()
+    assert loaded.table["failed_poles_mean"].tolist() == pytest.approx([alone, 0])
+    assert [each["from_python"] for each in loaded.variants] == [{}, {"fragility": "never_fails"}]
+    assert loaded.decisions == ()
+
+
+def test_a_key_that_acts_in_some_variant_draws_no_warning():
+    scenario = town({"replicates": 2, "correlation.kind": "event"})
+    assert not warnings(resim.compare(scenario, {"correlation.length_m": [0, 50]}), "no effect")
+    idle = scenario.with_overrides({"correlation.length_m": 0})
+    assert warnings(resim.compare(idle, {"crews.count": [1, 2]}), "no effect")
+    assert warnings(resim.compare(idle, {"correlation.kind": ["latent", "event"]}), "no effect")
