@@ -279,7 +279,9 @@ class _Wording:
             f"the worst 5% of replicates it runs from {self.show(low.tail)} with "
             f"{low.conditions} to {self.show(high.tail)} with {high.conditions}"
         )
-        if not tails_differ(self.metric.name, low, high):
+        if min(len(low.replicates), len(high.replicates)) < 2 * FEWEST_FOR_A_TAIL:
+            yield f"In {text}, but so few replicates give only a rough idea of the worst."
+        elif not tails_differ(self.metric.name, low, high):
             yield f"In {text}, which may be noise."
         elif contrast(self.metric.name, high, low).verdict == "higher":
             yield f"In {text}."

@@ -146,3 +146,9 @@ def test_a_folder_of_the_first_release_is_ranked_by_its_keys():
 )
 def test_values_are_a_decision_only_if_all_that_differs_is_one(key, values, expected):
     assert is_decision(key, values) is expected
+
+
+def test_a_tail_of_one_replicate_is_called_rough_and_not_noise(worked):
+    calm, wild = ({"gust": 100}, STEADY[:20]), ({"gust": 140}, 10 * STEADY[:20])
+    tail = comparison_answer(made_up(worked, (), calm, wild)).sentences[1]
+    assert tail.endswith("give only a rough idea of the worst.")
