@@ -18,6 +18,8 @@ from resim.restoration.strategies.dispatch import Briefing
 from resim.restoration.system import System, Team
 from resim.restoration.water import JobsUnderWater
 
+_ROUNDING_H = 1e-9  # Sums of hours may be this far out, which is no work left to do.
+
 
 class CalledTeam(NamedTuple):
     """A team that has been called out."""
@@ -334,6 +336,8 @@ class Workforce:
     ) -> tuple[float, float]:
         """Return how much of its drive and its work a crew did before it left or was called off."""
         spent_h = duty.roster.share * duty.hours_since(crew.dispatched_h)
+        if spent_h + _ROUNDING_H >= drive_h + work_h:
+            return drive_h, work_h
         if crew.job is None and spent_h < drive_h / 2:
             # A crew is always at an asset, so one that is recalled is put at the nearer end.
             back = self._system.catalogue.crew_at(crew.name, origin)

@@ -207,3 +207,42 @@ def test_a_checkpoint_resumes_with_the_same_process_and_refuses_another(tmp_path
     pd.testing.assert_frame_equal(
         resumed.replicates, resim.run(scenario, processes=more).replicates
     )
+
+
+# The drive to c takes 1 h, and crews rest from 4 h to 6 h, from 10 h to 12 h, and so on.
+DRIVES_AND_RESTS = {
+    "crews.speed_kmh": 0.1,
+    "crews.route": "lines",
+    "crews.shift_h": 4,
+    "crews.rest_h": 2,
+}
+
+
+def test_a_crew_withdrawn_after_a_rest_hands_on_only_the_work_that_is_left(case):
+    scenario = case(DRIVES_AND_RESTS, "id,repair_h\nc,10\n")
+    world = run_with(scenario, at(7, "withdraw_crews", 1), at(7, "add_crews", 1))
+    # The first crew has done 4 h. The second drives until 8 h, and rests from 11 h to 13 h.
+    assert repairs(world) == pytest.approx({"c": 16})
+    assert times_of(world, "rest") == pytest.approx([4, 11])
+    assert world.metrics["crew_hours"] == pytest.approx(12)
+
+
+def test_a_lent_crew_that_leaves_during_a_rest_hands_on_its_job(case):
+    lent = {"crews.mutual_aid.lent": {"count": 1, "arrive_h": 0, "leave_h": 5}}
+    world = run_with(case(DRIVES_AND_RESTS | lent, "id,repair_h\nc,10\ne,3\n"))
+    # It has done 3 h at c. The other crew drives 1.5 h to e, and as long from there to c.
+    assert repairs(world) == pytest.approx({"e": 6.5, "c": 19})
+
+
+def test_a_flood_that_comes_after_a_rest_keeps_the_work_done(case):
+    water = pd.DataFrame({"id": ["c"], "depth_m": [1.0], "recedes_h": [5.0]})
+    flood = {"flood.path": water, "flood.arrives_h": 7}
+    world = run_with(case(DRIVES_AND_RESTS | flood, "id,repair_h\nc,10\n"))
+    # The 6 h that are left begin at 12 h, and span the rest from 16 h to 18 h.
+    assert repairs(world) == pytest.approx({"c": 20})
+
+
+def test_a_crew_withdrawn_as_it_finishes_has_finished(case):
+    # In floating point, 2.2 + 1.1 is a little more than 3.3.
+    world = run_with(case(damage="id,repair_h\nb,2.2\nc,1.1\n"), at(3.3, "withdraw_crews", 1))
+    assert repairs(world) == pytest.approx({"b": 2.2, "c": 3.3})
