@@ -151,6 +151,12 @@ def backup_notes(network: Network, sites: Sites, has_switching: bool) -> Iterato
         chosen = [nodes["id"].iat[unit.node] for unit in sites.units if test(unit)]
         return listed(chosen, most=4) if chosen else ""
 
+    if empty := nodes["id"][(nodes["priority"] > 0) & (nodes["customers"] == 0)].tolist():
+        yield warning(
+            f"There is a priority but no customer at {listed(empty, most=4)}, so critical "
+            "customer-hours and hardening for critical customers leave that out. Give each "
+            "critical site 1 customer or more."
+        )
     weak = nodes["id"][(nodes["backup_kw"] > 0) & (nodes["backup_kw"] < nodes["load_kw"])].tolist()
     if weak:
         yield warning(

@@ -52,9 +52,7 @@ def sites_shown(sites: pd.DataFrame) -> pd.DataFrame:
             "goes dark": percent(site["dark_probability"]),
             "mean hours dark": f"{site['mean_dark_h']:,.1f}",
             "hours dark, 90th": f"{site['dark_p90_h']:,.1f}",
-            "fuel for 9 replicates in 10": (
-                f"{np.ceil(round(site['fuel_p90_h'], 6)):,.0f} h, {site['fuel_p90_kwh']:,.0f} kWh"
-            ),
+            "fuel for 9 replicates in 10": _fuel_shown(site),
         }
         for _, site in sites.head(_MOST_ROWS_SHOWN).iterrows()
     ]
@@ -65,6 +63,12 @@ def site_name(site: pd.Series) -> str:
     """Return what to call a row of the table: its name, if it has one, and its id."""
     name = site.get("name")
     return f"{name} ({site['id']})" if isinstance(name, str) and name else str(site["id"])
+
+
+def _fuel_shown(site: pd.Series) -> str:
+    """Return the hours of fuel that a site needs, and the energy if its load is known."""
+    hours = f"{np.ceil(round(site['fuel_p90_h'], 6)):,.0f} h"
+    return f"{hours}, {site['fuel_p90_kwh']:,.0f} kWh" if site["fuel_p90_kwh"] > 0 else hours
 
 
 def _backup_shown(site: pd.Series) -> str:

@@ -150,6 +150,12 @@ def test_deliveries_do_not_keep_a_stalled_restoration_going():
         run(hospital(backup_h=12), ["a"], spares={"poles": 0}, backup={"refuel_h": 24})
 
 
+def test_a_critical_site_with_no_customer_is_warned_of():
+    for customers, is_warned in ((0, True), (1, False)):
+        notes = system_of(hospital(customers=customers)).notes
+        assert any("no customer at" in note.text for note in notes) == is_warned
+
+
 def test_backup_that_cannot_work_as_written_is_refused_or_warned_of():
     with pytest.raises(resim.InputError, match="row 4, column backup_kwh"):
         system_of(hospital(backup_h=1, backup_kwh=1))
