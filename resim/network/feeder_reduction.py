@@ -14,7 +14,7 @@ from resim.core.errors import assumed, warning
 from resim.core.text import counted, listed
 from resim.network.feeder import Branch, Feeder
 from resim.network.feeder_ratings import Electrical, in_parallel
-from resim.network.settings import option
+from resim.network.settings import GIVE_CUSTOMERS
 from resim.network.tables import TRIPPING_DEVICES
 
 _STRONGEST_FIRST = (*TRIPPING_DEVICES, "switch", "")
@@ -283,6 +283,6 @@ def count_premises(feeder: Feeder) -> None:
     feeder.notes.append(
         assumed(
             f"The model counts no customers but draws their services, so each of {len(premises):,} "
-            f"low-voltage buses with load is one. To give their number, use {option('customers')}."
+            f"low-voltage buses with load is one.{GIVE_CUSTOMERS}"
         )
     )

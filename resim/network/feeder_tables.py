@@ -15,7 +15,7 @@ from resim.network.feeder import Branch, Feeder
 from resim.network.feeder_layout import Scale, position_buses
 from resim.network.feeder_ratings import LoadMix
 from resim.network.runs import LINK_M
-from resim.network.settings import option
+from resim.network.settings import GIVE_CUSTOMERS, option
 from resim.network.tables import TRIPPING_DEVICES, NetworkTables
 from resim.network.wiring import place_poles, span_counts
 
@@ -230,7 +230,7 @@ def _demand(feeder: Feeder) -> pd.DataFrame:
         feeder.notes.append(
             assumed(
                 f"{counted(int(estimate.sum()), 'customer')} are estimated from load, at one per "
-                f"{PEAK_KW_PER_CUSTOMER:g} kW. To give their number, use {option('customers')}."
+                f"{PEAK_KW_PER_CUSTOMER:g} kW.{GIVE_CUSTOMERS}"
             )
         )
     return demand.round(9)

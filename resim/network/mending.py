@@ -4,6 +4,7 @@ A loop or an island is refused with the option that settles it, or is settled an
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -17,7 +18,7 @@ from resim.network.build import customers_from_load
 from resim.network.checks import flaws
 from resim.network.draft import Draft
 from resim.network.positions import LEAST_GAP_M
-from resim.network.settings import NetworkSettings, option
+from resim.network.settings import GIVE_CUSTOMERS, NetworkSettings, option
 from resim.network.sources import add_sources, require_source
 from resim.network.tables import NetworkTables
 
@@ -252,4 +253,5 @@ def _share_customers(draft: Draft, total: int) -> Draft:
         businesses = nodes["business_customers"]
         share = businesses / np.fmax(counts, businesses).clip(lower=1)
         nodes["business_customers"] = (share * customers).round()
-    return draft.changed(note, nodes=nodes)
+    earlier = [replace(n, text=n.text.removesuffix(GIVE_CUSTOMERS)) for n in draft.tables.notes]
+    return Draft(replace(draft.tables, notes=tuple(earlier))).changed(note, nodes=nodes)

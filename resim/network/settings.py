@@ -24,6 +24,10 @@ def option(key: str) -> str:
     return f"--{flag} (network.{key})"
 
 
+GIVE_CUSTOMERS = f" To give their number, use {option('customers')}."
+"""The advice that ends a note on estimated customers, until it has been taken."""
+
+
 def kind_option(layer: str, kind: str) -> str:
     """Return how a message says to state what a GIS layer holds."""
     return f"--layers {shlex.quote(f'{layer}={kind}')} (network.layers)"

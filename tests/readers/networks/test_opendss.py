@@ -54,6 +54,8 @@ def test_import_writes_tables_that_give_the_same_results(model, cli, tmp_path):
     assert result.code == 0
     assert "17 poles" in result.out  # 10 + 5 + 2 spans of 46 m.
     assert "no coordinates" in result.err
+    assert "estimated from load" in result.err
+    assert "use --customers" not in result.err  # It was used.
     assert "no coordinates" in (tmp_path / "tables/summary.json").read_text()
     direct, imported = storm(path, customers=50), storm(tmp_path / "tables")
     assert direct.replicates["customer_hours"].min() > 0
