@@ -31,10 +31,11 @@ function setTicks(drawn, axis, range, frame, isVertical) {
   const mostTicks = isVertical ? 6 : Math.max(4, Math.min(10, Math.floor(frame.clientWidth / 90)));
   drawn.setv({ minor_tick_line_color: null, major_tick_line_color: "#b6bec8", axis_line_color: "#b6bec8" });
   drawn.setv({ major_label_text_font: "system-ui, sans-serif", major_label_text_font_size: "12px" });
+  // The ticks are chosen once, so labels that would collide in a narrower window are left out.
+  drawn.major_label_policy = new Bokeh.NoOverlap({ min_distance: axis.categories.length ? 1 : 5 });
   if (axis.categories.length) {
     const widthPx = isVertical ? 0.35 * frame.clientWidth : (frame.clientWidth - 60) / axis.categories.length;
     drawn.ticker = new Bokeh.FixedTicker({ ticks: axis.categories.map((_, index) => index) });
-    drawn.major_label_policy = new Bokeh.NoOverlap({ min_distance: 1 });
     write((tick) => wrapped(axis.categories[tick], Math.max(6, Math.floor(widthPx / 7))));
   } else if (axis.unit === "hours" && !axis.log && !isVertical) {
     tickHours(drawn, axis.clock, range, mostTicks, write);
