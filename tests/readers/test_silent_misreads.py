@@ -159,6 +159,18 @@ def test_a_storm_named_only_on_its_first_row_keeps_its_own_readings(write):
         assert readings["share_out"].tolist() == shares
 
 
+@pytest.mark.parametrize("header", ["% Out", "Percent Out", "Out (%)", "Customers Out (%)"])
+def test_a_percentage_out_is_not_a_count_of_customers(write, header):
+    path = write("outages.csv", f"time_h,{header},Customers Served\n0,10,1000\n1,50,1000\n")
+    assert read_outages(path).readings["share_out"].tolist() == pytest.approx([0.1, 0.5])
+
+
+def test_eagle_i_may_call_its_customers_out_sum(write):
+    text = "fips_code,county,state,sum,run_start_time\n12071,Lee,Florida,30,2023-08-30 08:00:00\n"
+    readings = read_outages(write("outages.csv", text), customers_served=200).readings
+    assert readings["share_out"].tolist() == [0.15]
+
+
 def test_a_workbooks_percent_format_under_a_percent_header_draws_a_warning(tmp_path):
     """A spreadsheet shows 0.9 as 90%, and only its format says so."""
     pytest.importorskip("openpyxl")

@@ -219,6 +219,10 @@ def _spellings(column: Column) -> Iterator[tuple[str, Meaning]]:
         stem, unit = split_unit(name) if factors else (name, "")
         exact = Rank(lacks_unit=False, alias=place, adds_unit=False)
         with_unit = exact._replace(adds_unit=True)
+        if column.maximum == 1 and (named := factors.keys() & name.split("_")):
+            # A share's alias, such as "pct_out", may name its own unit.
+            yield squashed(name), Meaning(column, factors[named.pop()], with_unit)
+            continue
         yield squashed(name), Meaning(column, 1.0, exact)
         for word, factor in factors.items():
             yield squashed(stem) + word, Meaning(column, factor, with_unit)
