@@ -243,22 +243,24 @@ def report_command(
     if observed is None and (county or storm or customers_served):
         message = "--county, --storm and --customers-served describe observed outages."
         raise typer.BadParameter(f"{message} Add --observed FILE.")
-    if (saved := open_saved(folder)).summary["study"] not in ("run", "compare"):
-        if observed:
-            raise typer.BadParameter("--observed is for the results of run or compare.")
-        rewrite_study_report(saved)
-        print_saved(folder, full)
-        return
-    if observed is None:
-        results = rewrite_report(folder)
-    else:
-        results = rewrite_report(
-            folder, lambda run: read_observed(run, observed, storm, county, customers_served)
-        )
-    if isinstance(results, Results):
-        _print_run(results, full)
-    else:
-        _print_comparison(results, full)
+    saved = open_saved(folder)
+    with saved.refusing_broken_edits():
+        if saved.summary["study"] not in ("run", "compare"):
+            if observed:
+                raise typer.BadParameter("--observed is for the results of run or compare.")
+            rewrite_study_report(saved)
+            print_saved(folder, full)
+            return
+        if observed is None:
+            results = rewrite_report(folder)
+        else:
+            results = rewrite_report(
+                folder, lambda run: read_observed(run, observed, storm, county, customers_served)
+            )
+        if isinstance(results, Results):
+            _print_run(results, full)
+        else:
+            _print_comparison(results, full)
     if readings := read_summary(folder).get("observed"):
         print_paragraph(" ".join((f"Observed: {readings['name']}.", *readings["remarks"])))
     print(f"Wrote {folder / REPORT}.")

@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     import pyproj
 
 
+def lon_near(lon: Floats, middle_lon: float) -> Floats:
+    """Return longitudes within half a turn of one, so that the date line does not part them."""
+    return (lon - middle_lon + 180) % 360 - 180 + middle_lon
+
+
 @dataclass(frozen=True)
 class LocalMap:
     """An azimuthal equidistant map with x east and y north of its centre, in metres."""

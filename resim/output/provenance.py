@@ -87,17 +87,16 @@ def open_saved(folder: Path) -> SavedStudy:
     if not (folder / SUMMARY).exists() and leftovers(folder.resolve()):
         with claimed(folder):  # This puts back results that a killed save had set aside.
             pass
-    summary = read_summary(folder)
+    summary, warnings = _without_lost_variants(folder, read_summary(folder))
     needed = [name for name in summary["files"] if name.endswith((".csv", ".json", SCENARIO_FILE))]
     if missing := [name for name in needed if not (folder / name).is_file()]:
         message = "is missing, so the results are not whole. Put it back or run them again."
         raise InputError(*(Problem(str(folder), "", f"{name} {message}") for name in missing))
-    warnings = []
     if edited := [name for name in needed if file_hash(folder / name) != summary["files"][name]]:
         text = f"These may not be the results as run: {listed(edited)} changed after saving."
         warnings.append(warning(text))
     scenario = read_scenario_data(folder) if SCENARIO_FILE in needed else {}
-    return SavedStudy(folder, summary, scenario, tuple(warnings))
+    return SavedStudy(folder, summary, scenario, tuple(warnings), tuple(edited))
 
 
 def check_output(folder: Path, study: str, *scenarios: Scenario) -> None:
@@ -137,6 +136,27 @@ def read_scenario_data(folder: Path) -> dict[str, Any]:
 def note_records(notes: Iterable[Note]) -> list[dict[str, str]]:
     """Return notes as ``summary.json`` holds them."""
     return [asdict(note) for note in notes]
+
+
+def _without_lost_variants(
+    folder: Path, summary: dict[str, Any]
+) -> tuple[dict[str, Any], list[Note]]:
+    """Leave out each of a comparison's later variants that lacks a file, with a warning.
+
+    They take most of its folder's room, and its answer does not need them.
+    """
+    files, kept, lost = dict(summary["files"]), {}, []
+    for label, run in summary.get("later_runs", {}).items():
+        own = [name for name in files if name.startswith(f"{run['folder']}/")]
+        if all((folder / name).is_file() for name in own):
+            kept[label] = run
+        else:
+            lost.append(label)
+            files = {name: sha256 for name, sha256 in files.items() if name not in own}
+    if not lost:
+        return summary, []
+    text = f"Files are missing from variants/, so there are no maps of {listed(lost, most=3)}."
+    return summary | {"files": files, "later_runs": kept}, [warning(text)]
 
 
 def _input_files(data: Mapping[str, Any]) -> list[Path]:

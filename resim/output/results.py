@@ -78,7 +78,8 @@ def load_results(folder: str | Path) -> Results | Comparison:
         message = f"This is from resim {study}. Name a folder from run or compare."
         raise InputError(Problem(str(folder), "", message))
     read = _read_run if study == "run" else _read_comparison
-    results = read(saved.folder, saved.summary, saved.scenario)
+    with saved.refusing_broken_edits():
+        results = read(saved.folder, saved.summary, saved.scenario)
     return replace(results, notes=saved.notes) if saved.warnings else results
 
 

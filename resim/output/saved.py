@@ -1,6 +1,7 @@
 """A study's folder, opened for reading: its summary, its scenario, its notes and its tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from resim.core.errors import InputError, Note, Problem
+from resim.core.text import listed
 from resim.output.tables import read_csv
 
 
@@ -19,18 +21,34 @@ class SavedStudy:
         summary: The content of ``summary.json``, in which a missing number is None.
         scenario: The scenario as nested dicts. It is not validated, as its inputs may be gone.
         warnings: What is wrong with the folder itself.
+        edited: The files that have changed since they were saved.
     """
 
     folder: Path
     summary: Mapping[str, Any]
     scenario: Mapping[str, Any]
     warnings: tuple[Note, ...] = ()
+    edited: tuple[str, ...] = ()
 
     @property
     def notes(self) -> tuple[Note, ...]:
         """The study's own notes, and then the folder's warnings."""
         own = (Note(record["level"], record["text"]) for record in self.summary["notes"])
         return (*own, *self.warnings)
+
+    @contextmanager
+    def refusing_broken_edits(self) -> Iterator[None]:
+        """Name the edited files, if there are any, when the block cannot make sense of them."""
+        try:
+            yield
+        except (LookupError, ValueError, TypeError, AttributeError) as error:
+            if not self.edited:
+                raise
+            message = (
+                f"{listed(self.edited)} changed after saving, and the results can no longer be "
+                f"read ({type(error).__name__}: {error}). Put back the originals or run again."
+            )
+            raise InputError(Problem(str(self.folder), "", message)) from None
 
     def table(self, name: str, *text_columns: str) -> pd.DataFrame:
         """Read ``name.csv``. Its ``text_columns`` stay text even where they look like numbers."""

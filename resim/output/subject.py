@@ -8,6 +8,7 @@ from typing import Any
 from resim.core.errors import InputError
 from resim.core.text import percent, wind_speed
 from resim.core.units import MS_PER_KT, MS_PER_MPH
+from resim.hazard.storm import Storm
 from resim.readers.files import file_hash
 from resim.readers.storms.tracks import read_track
 from resim.results.model import Results
@@ -43,6 +44,11 @@ def run_subject(results: Results) -> str:
     if name is None and hazard_kind(results.scenario) == "track":
         name = _name_from_track(results)
     return subject(results.scenario, name)
+
+
+def storm_title(storm: Storm) -> str:
+    """Return a storm's name for its map, with how it was moved or scaled."""
+    return storm.track.label + _alterations(storm.settings.model_dump())
 
 
 def hazard_kind(scenario: Mapping[str, Any]) -> str:

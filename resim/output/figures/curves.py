@@ -16,12 +16,14 @@ from resim.core.text import duration, from_to, percent
 from resim.core.units import H_PER_DAY, MS_PER_MPH
 from resim.fragility.curves import Curve
 from resim.output.figures.style import COLOURS, literal, series_style, styled
-from resim.output.subject import run_subject
+from resim.output.subject import hazard_kind, run_subject
 from resim.results.comparison import Comparison
 from resim.results.metrics import METRICS, check_metric_name
 from resim.results.model import Results
 from resim.results.outlook import Outlook
 from resim.results.statistics import FEWEST_FOR_A_TAIL
+
+OWN_TIME_LABEL = "Hours from each variant's own time 0"
 
 _MOST_IN_LEGEND = 16
 _MARKERS = ("o", "s", "^", "D")
@@ -55,14 +57,9 @@ def resilience_curve(results: Results | Comparison, ax: Axes | None = None) -> A
     depth = max(1 - curve["p5"].min(), 1 - curve["mean"].min(), 0.01)
     ax.set_ylim(0 if depth > 0.4 else 1 - 1.15 * depth, 1 + 0.02 * depth)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    # Variants may differ in what they count, and in the date of their time 0.
-    varied = results.keys if isinstance(results, Comparison) else ()
-    counted = "share" if "quality" in varied else run.scenario["quality"]
-    ax.set_ylabel(f"{counted.capitalize()} with power")
-    if any(key.split(".")[0] == "hazard" for key in varied):
-        ax.set_xlabel("Hours from the start of each storm")
-    elif "now" in varied:
-        ax.set_xlabel("Hours from each variant's own time 0")
+    ax.set_ylabel(power_label(results))
+    if isinstance(results, Comparison) and not shares_time_zero(results):
+        ax.set_xlabel(OWN_TIME_LABEL)
     else:
         ax.set_xlabel(time_label(run))
         if run.clock:
@@ -144,7 +141,27 @@ def time_label(results: Results) -> str:
         return f"Hours from {results.clock.say(0, year=True)}"
     if results.start_utc:
         return f"Hours from {results.start_utc[:16].replace('T', ' ')} UTC"
-    return "Hours" if "damage" in results.scenario else "Hours from the start of the storm"
+    has_storm = hazard_kind(results.scenario) and "damage" not in results.scenario
+    return "Hours from the start of the storm" if has_storm else "Hours"
+
+
+def power_label(results: Results | Comparison) -> str:
+    """Return the label of the axis of the share with power. Variants may count different things."""
+    if isinstance(results, Comparison):
+        return "Share with power" if "quality" in results.keys else power_label(results.baseline)
+    return f"{results.scenario['quality'].capitalize()} with power"
+
+
+def shares_time_zero(comparison: Comparison) -> bool:
+    """Return whether the first variant's dates hold for every variant."""
+    runs = comparison.runs.values()
+    if len(runs) == len(comparison.table):
+        return len({run.start_utc for run in runs}) == 1
+    # Not every start was kept. A storm's time 0 is when it reaches the network.
+    tables = {key.split(".")[0] for key in comparison.keys}
+    if comparison.baseline.start_utc is None:
+        return tables.isdisjoint({"hazard", "now"})
+    return tables.isdisjoint({"hazard", "now", "network", "time_zone"})
 
 
 def _date_ticks(ax: Axes, clock: Clock) -> None:

@@ -9,6 +9,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from resim.core.arrays import Floats
 from resim.core.clock import Clock
+from resim.core.geometry import lon_near
 from resim.core.units import H_PER_DAY, MS_PER_KT
 from resim.hazard.ensemble import Ensemble
 from resim.hazard.forecast_errors import CONE_NMI, KM_PER_NMI, LEADS_H
@@ -16,6 +17,7 @@ from resim.hazard.land import CELLS_PER_DEGREE, is_land
 from resim.hazard.storm import along_great_circle
 from resim.hazard.track import Track, distances_km, unit_vectors
 from resim.output.figures.style import literal
+from resim.output.subject import storm_title
 
 MEMBERS_DRAWN = 60
 _MOST_MARKERS = 2000
@@ -31,8 +33,7 @@ def draw_forecast(
 ) -> None:
     """Draw the first members, which are those of a run's first replicates, around some places."""
     official = ensemble.official.track
-    # Near the date line, the places' longitudes may be a whole turn from the track's.
-    lon = (lon - official.lon.mean() + 180) % 360 - 180 + official.lon.mean()
+    lon = lon_near(lon, official.lon.mean())
     outline, near = cone(official), cone(until_past(official, lon, lat))
     _frame(ax, np.append(near[:, 0], lon), np.append(near[:, 1], lat))
     _draw_land(ax)
@@ -44,7 +45,8 @@ def draw_forecast(
     # A network is far smaller than the map, so each marker has a rim that makes it stand out.
     ax.scatter(lon[::every], lat[::every], s=70, color="white", lw=0, zorder=5)
     ax.scatter(lon[::every], lat[::every], s=30, color="#007a4d", lw=0, zorder=6, label=subject)
-    ax.set_title(literal(f"{official.label}: {MEMBERS_DRAWN} members"), loc="left", size=10)
+    title = f"{storm_title(ensemble.official)}: {MEMBERS_DRAWN} members"
+    ax.set_title(literal(title), loc="left", size=10, wrap=True)
     ax.legend(loc="best", fontsize="x-small")
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from resim.core.arrays import Bools, Floats, Ints
+from resim.core.geometry import lon_near
 from resim.core.text import counted
 from resim.network.model import Network, Partition
 from resim.output.figures.style import COLOURS, detached_axes, literal, save_figure, styled
@@ -90,7 +91,7 @@ def _set_up_axes(ax: Axes, network: Network) -> Floats:
     lon, lat = network.nodes["lon"].to_numpy(), network.nodes["lat"].to_numpy()
     ax.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
     ax.set_aspect(1 / max(np.cos(np.radians(lat.mean())), 0.01), adjustable="datalim")
-    return np.column_stack((lon[0] + (lon - lon[0] + 180) % 360 - 180, lat))
+    return np.column_stack((lon_near(lon, lon[0]), lat))
 
 
 def _zone_colours(zones: Partition) -> Ints:

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from resim.core.arrays import Floats
 from resim.core.clock import Clock
 from resim.core.errors import InputError, ResimError
-from resim.core.geometry import LocalMap
+from resim.core.geometry import LocalMap, lon_near
 from resim.hazard.ensemble import Ensemble
 from resim.hazard.settings import (
     ForecastSettings,
@@ -21,11 +21,12 @@ from resim.hazard.settings import (
     TrackSettings,
 )
 from resim.hazard.storm import Storm
-from resim.hazard.track import KM_PER_DEGREE, distances_km, unit_vectors
+from resim.hazard.track import KM_PER_DEGREE, Track, distances_km, unit_vectors
 from resim.hazard.vortex import centres
 from resim.network.model import Network
 from resim.output.figures.forecast import draw_coast, draw_forecast
 from resim.output.figures.style import COLOURS, literal, styled
+from resim.output.subject import storm_title
 from resim.readers.files import file_hash
 from resim.readers.storms.gusts import off_map_problem
 from resim.results.model import Results
@@ -41,6 +42,7 @@ _LEAST_HALF_WIDTH_KM = 120.0
 _MOST_HALF_WIDTH_KM = 1500.0
 _MOST_MARKERS = 20_000
 _MOST_TIME_LABELS = 6
+_MARK_EVERY_H = 3.0
 
 
 class StormFrame(NamedTuple):
@@ -96,7 +98,7 @@ def _draw_storm(
     ax: Axes, storm: Storm, lon: Floats, lat: Floats, label: str, time_zone: str
 ) -> None:
     frame = storm_frame(storm, lon, lat)
-    lon = (lon - frame.lon + 180) % 360 - 180 + frame.lon
+    lon = lon_near(lon, frame.lon)
     across = np.linspace(-frame.half_lat, frame.half_lat, _GRID_POINTS)
     grid_lon, grid_lat = frame.lon + across * frame.stretch, frame.lat + across
 
@@ -117,7 +119,7 @@ def _draw_storm(
         zorder=3,
         rasterized=True,
     )
-    ax.set_title(literal(storm.track.label), loc="left", size=11)
+    ax.set_title(literal(storm_title(storm)), loc="left", size=11, wrap=True)
     ax.legend(loc="upper left", markerscale=4 / np.sqrt(area_pt2))
 
 
@@ -136,6 +138,13 @@ def storm_frame(storm: Storm, lon: Floats, lat: Floats) -> StormFrame:
         stretch=1 / max(np.cos(np.radians(middle.centre_lat)), 0.1),
         turn_deg=360 * np.round((middle.centre_lon - nearest_lon) / 360),
     )
+
+
+def marked_hours(track: Track) -> Floats:
+    """Return a track's hours that fall on every third hour of UTC, or of the time from landfall."""
+    offset_h = track.epoch.hour + track.epoch.minute / 60 if track.epoch else 0.0
+    first_h = np.ceil((track.times_h[0] + offset_h) / _MARK_EVERY_H) * _MARK_EVERY_H - offset_h
+    return np.asarray(np.arange(first_h, track.times_h[-1], _MARK_EVERY_H), np.float64)
 
 
 def track_is_as_run(results: Results) -> bool:
@@ -199,11 +208,7 @@ def _draw_track(ax: Axes, storm: Storm, shift_deg: float, time_zone: str) -> Non
     """Draw the track and a few times along it, moved east by ``shift_deg``."""
     track = storm.track
     ax.plot(track.lon + shift_deg, track.lat, color="black", lw=1.2, label="Storm's centre")
-    # Labels fall on every third hour of the clock, or of the time from landfall.
-    offset_h = track.epoch.hour + track.epoch.minute / 60 if track.epoch else 0.0
-    times_h = np.arange(
-        np.ceil((track.times_h[0] + offset_h) / 3) * 3 - offset_h, track.times_h[-1], 3
-    )
+    times_h = marked_hours(track)
     lon, lat = (
         np.interp(times_h, track.times_h, axis) for axis in (track.lon + shift_deg, track.lat)
     )

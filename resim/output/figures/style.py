@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 LINE_STYLES = ("-", "--", ":", "-.")
 FIGURE_SIZE_IN = (7.5, 4.5)
-PAGE_WIDE_IN = (9.0, 4.2)  # The size of a figure in a report.
+PAGE_WIDE_IN = (9.0, 4.2)  # The size of a result folder's pictures.
 _DOTS_PER_IN = 140
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.arrays import Bools, Floats, Ints
+from resim.core.geometry import lon_near
 
 MOST_NODES = 200_000
 _FINEST_GRID = 8192
@@ -59,8 +60,7 @@ def drawn_network(nodes: pd.DataFrame, spans: pd.DataFrame) -> DrawnNetwork:
     on_earth = "lon" in nodes and bool(nodes["lon"].notna().all())
     if on_earth:
         lon, lat = nodes["lon"].to_numpy(np.float64), nodes["lat"].to_numpy(np.float64)
-        # A network that crosses the date line stays in one piece.
-        xy = np.column_stack((lon[0] + (lon - lon[0] + 180) % 360 - 180, lat))
+        xy = np.column_stack((lon_near(lon, lon[0]), lat))
     ids = pd.Index(nodes["id"])
     ends = np.column_stack([stand_in[ids.get_indexer(spans[end])] for end in ("from", "to")])
     span_rows = np.arange(len(spans))

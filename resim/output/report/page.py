@@ -57,7 +57,7 @@ def _comparison_html(comparison: Comparison, observed: Observed | None) -> str:
     return render_report(
         "comparison.html",
         comparison_answer(comparison),
-        basis(baseline.scenario, baseline.inputs, comparison.notes),
+        _comparison_basis(comparison),
         metric=METRICS[comparison.metric].label,
         variant_count=len(comparison.table),
         variants=comparison.shown_table[:_MOST_VARIANTS_LISTED],
@@ -72,6 +72,17 @@ def _comparison_html(comparison: Comparison, observed: Observed | None) -> str:
             for label, run in comparison.runs.items()
         },
     )
+
+
+def _comparison_basis(comparison: Comparison) -> dict[str, Any]:
+    """Return the first variant's basis, in which a varied key does not pass for a shared one."""
+    first = basis(comparison.baseline.scenario, comparison.baseline.inputs, comparison.notes)
+
+    def marked(key: str, value: str) -> str:
+        is_varied = any(f"{key}.".startswith(f"{varied}.") for varied in comparison.keys)
+        return f"{value} in the first variant" if is_varied else value
+
+    return first | {"settings": [(key, marked(key, value)) for key, value in first["settings"]]}
 
 
 def _run_content(results: Results, storm: StormMap | None, runs_on_page: int = 1) -> dict[str, Any]:

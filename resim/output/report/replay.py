@@ -38,7 +38,8 @@ def _replay(results: Results, name: str, drawn: DrawnNetwork, most_faults: int) 
     change = switched["customers"].where(switched["event"] == "section_off", -switched["customers"])
     out = change.groupby(switched["time_h"]).sum().cumsum()
     dark, faults, jobs = _dark_spells(switched), _faults(events), _jobs(events)
-    is_thinned = len(dark) > _MOST_ROWS or max(len(faults), len(jobs)) > most_faults
+    is_dark_thinned = len(dark) > _MOST_ROWS
+    is_work_thinned = max(len(faults), len(jobs)) > most_faults
     dark = _thinned(dark, _MOST_ROWS)
     faults, jobs = _thinned(faults, most_faults), _thinned(jobs, most_faults)
     # A crew sets out from its last job. On its first, it is drawn where it is going.
@@ -52,7 +53,8 @@ def _replay(results: Results, name: str, drawn: DrawnNetwork, most_faults: int) 
         "dark": dict(dark.items()),
         "faults": _placed(faults, results, drawn),
         "jobs": _placed(jobs, results, drawn),
-        "isThinned": is_thinned,
+        "isDarkThinned": is_dark_thinned,
+        "isWorkThinned": is_work_thinned,
     }
 
 

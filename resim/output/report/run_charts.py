@@ -5,7 +5,14 @@ from dataclasses import replace
 import pandas as pd
 
 from resim.output.figures.crews import ACTIVITY_COLOURS, crew_spells
-from resim.output.figures.curves import last_change_h, outlook_end_h, time_label
+from resim.output.figures.curves import (
+    OWN_TIME_LABEL,
+    last_change_h,
+    outlook_end_h,
+    power_label,
+    shares_time_zero,
+    time_label,
+)
 from resim.output.report.charts import Axis, Band, Bars, Chart, Line, Points, Series, Unit
 from resim.output.report.observed import Observed
 from resim.results.comparison import Comparison
@@ -41,7 +48,7 @@ def power_chart(results: Results, observed: Observed | None = None) -> Chart:
         ]
     # With the model's error, the slowest few replicates would squeeze the rest against the axis.
     end_h = outlook_end_h(curve) if results.outlook else last_change_h(curve)
-    chart = Chart("", _time_axis(results, end_h), _power_axis(results.scenario["quality"]), series)
+    chart = Chart("", _time_axis(results, end_h), _power_axis(results, curve), series)
     return _with_observed(chart, observed)
 
 
@@ -57,11 +64,11 @@ def variants_power_chart(comparison: Comparison, observed: Observed | None = Non
         for label, own in curves.groupby("variant", sort=False)
     ]
     time = _time_axis(run, last_change_h(curves))
-    # Variants may differ in what they count, and in the date of their time 0.
-    if any(key.split(".")[0] in ("hazard", "now") for key in comparison.keys):
-        time = replace(time, label="Hours from each variant's time 0", clock=None)
-    counted = "share" if "quality" in comparison.keys else run.scenario["quality"]
-    return _with_observed(Chart("", time, _power_axis(counted), series, note), observed)
+    if not shares_time_zero(comparison):
+        time = replace(time, label=OWN_TIME_LABEL, clock=None)
+        if observed:
+            note += " The readings are placed on the first variant's hours."
+    return _with_observed(Chart("", time, _power_axis(comparison, curves), series, note), observed)
 
 
 def variants_chart(comparison: Comparison) -> Chart:
@@ -140,8 +147,10 @@ def _time_axis(results: Results, end_h: float) -> Axis:
     return Axis(label, "hours", least=0, most=end_h, clock=results.clock)
 
 
-def _power_axis(counted: str) -> Axis:
-    return Axis(f"{counted.capitalize()} with power", "percent")
+def _power_axis(results: Results | Comparison, curve: pd.DataFrame) -> Axis:
+    axis = Axis(power_label(results), "percent")
+    # Fitted to a level line, the axis would run on to 110%.
+    return axis if (curve["mean"] < 1).any() else replace(axis, least=0, most=1.04)
 
 
 def _with_observed(chart: Chart, observed: Observed | None) -> Chart:

@@ -11,12 +11,14 @@ import numpy as np
 
 from resim.core.arrays import Floats
 from resim.core.clock import Clock
+from resim.core.geometry import lon_near
 from resim.core.units import MS_PER_MPH
 from resim.hazard.ensemble import Ensemble
 from resim.hazard.storm import Storm
 from resim.hazard.track import Track
 from resim.output.figures.forecast import MEMBERS_DRAWN, cone, until_past
-from resim.output.figures.storm import storm_and_points, storm_frame
+from resim.output.figures.storm import marked_hours, storm_and_points, storm_frame
+from resim.output.subject import storm_title
 from resim.results.model import Results
 
 _INK = "#1b2430"
@@ -27,7 +29,6 @@ _GRID_POINTS = 130
 _SWATH_PER_VIEW = 3.0  # The swath and the coast reach this many times as far as the first view.
 _LEAST_COAST_DEG = 9.0
 _MOST_LAT = 80.0
-_FIX_EVERY_H = 3.0
 _COAST_NOTE = "The colours are paler over water. The coast is from GSHHG."
 
 
@@ -96,7 +97,7 @@ def storm_map(results: Results) -> StormMap:
     if isinstance(storm, Ensemble):
         return _forecast_map(results, storm, lon, lat, time_zone)
     frame = storm_frame(storm, lon, lat)
-    lon = (lon - frame.lon + 180) % 360 - 180 + frame.lon
+    lon = lon_near(lon, frame.lon)
     track = storm.track
     # A made-up storm lands where it is told to, whatever the real coast.
     has_coast = track.epoch is not None
@@ -111,14 +112,11 @@ def storm_map(results: Results) -> StormMap:
         _network_outline(lon, lat),
     ]
     clock = Clock(track.epoch, time_zone) if track.epoch else None
-    offset_h = track.epoch.hour + track.epoch.minute / 60 if track.epoch else 0.0
-    first_h = np.ceil((track.times_h[0] + offset_h) / _FIX_EVERY_H) * _FIX_EVERY_H - offset_h
-    fixes = _fixes(
-        track, np.arange(first_h, track.times_h[-1], _FIX_EVERY_H), clock, frame.turn_deg
-    )
+    fixes = _fixes(track, marked_hours(track), clock, frame.turn_deg)
+    note = _COAST_NOTE if has_coast else "The storm is made up, so no coast is drawn."
     half_lon = frame.half_lat * frame.stretch
     return StormMap(
-        f"{track.label}: peak 3-second gusts over open land",
+        f"{storm_title(storm)}: peak 3-second gusts over open land",
         (
             (frame.lat - frame.half_lat, frame.lon - half_lon),
             (frame.lat + frame.half_lat, frame.lon + half_lon),
@@ -126,7 +124,7 @@ def storm_map(results: Results) -> StormMap:
         shapes,
         [*fixes, _network_spot(results, lon, lat)],
         has_coast,
-        _COAST_NOTE if has_coast else "The storm is made up, so no coast is drawn.",
+        note + _scaling_note(storm),
     )
 
 
@@ -134,8 +132,7 @@ def _forecast_map(
     results: Results, ensemble: Ensemble, lon: Floats, lat: Floats, time_zone: str
 ) -> StormMap:
     official, given = ensemble.official.track, ensemble.forecast.track
-    # Near the date line, the network's longitudes may be a whole turn from the track's.
-    lon = (lon - official.lon.mean() + 180) % 360 - 180 + official.lon.mean()
+    lon = lon_near(lon, official.lon.mean())
     shown = np.vstack((cone(until_past(official, lon, lat)), np.column_stack((lon, lat))))
     (west, south), (east, north) = shown.min(axis=0), shown.max(axis=0)
     reach_deg = _SWATH_PER_VIEW * max(east - west, north - south) / 2
@@ -157,7 +154,13 @@ def _forecast_map(
     fixes = _fixes(given, given.times_h, clock, 0.0, zero_h=given.times_h[0])
     spots = [*fixes, _network_spot(results, lon, lat)]
     bounds = (south, west), (north, east)
-    return StormMap(official.label, bounds, shapes, spots, True, "The coast is from GSHHG.")
+    note = "The coast is from GSHHG." + _scaling_note(ensemble.official)
+    return StormMap(storm_title(ensemble.official), bounds, shapes, spots, True, note)
+
+
+def _scaling_note(storm: Storm) -> str:
+    is_scaled = storm.settings.intensity_scale != 1
+    return " The winds and pressures along the track are those before scaling." if is_scaled else ""
 
 
 def _coast(lon: float, lat: float, reach_deg: float) -> tuple[list[Shape], list[Shape]]:

@@ -51,7 +51,7 @@ class Replay {
   }
 
   setTime(timeH) {
-    const { dark, faults, jobs, out, isThinned } = this.shown;
+    const { dark, faults, jobs, out, isDarkThinned, isWorkThinned } = this.shown;
     const current = (fromH, untilH) => [...fromH.keys()].filter((row) => fromH[row] <= timeH && !(timeH >= untilH[row]));
     this.timeH = timeH;
     this.isDark.fill(0);
@@ -61,8 +61,9 @@ class Replay {
     const whole = (count) => count.toLocaleString("en-US");
     const customers = out.customers[out.timeH.findLastIndex((fromH) => fromH <= timeH)] ?? 0;
     const when = `Hour ${timeH.toFixed(1)}${this.clock ? `, ${sayTime(this.clock, timeH)}` : ""}`;
-    const work = isThinned ? "Only a sample of faults and crews is shown." : `Faults left: ${whole(this.faults.length)}. Crews on a job: ${whole(this.jobs.length)}.`;
-    this.status.textContent = `${when}: ${whole(customers)} of ${whole(this.customers)} customers without power. ${work}`;
+    const work = isWorkThinned ? "Only a sample of faults and crews is shown." : `Faults left: ${whole(this.faults.length)}. Crews on a job: ${whole(this.jobs.length)}.`;
+    const caution = isDarkThinned ? " The outages are too many to draw, so some lines without power are shown with it." : "";
+    this.status.textContent = `${when}: ${whole(customers)} of ${whole(this.customers)} customers without power. ${work}${caution}`;
     this.slider.value = this.endH() ? (SLIDER_STEPS * timeH) / this.endH() : 0;
     this.slider.ariaValueText = this.status.textContent;
   }
