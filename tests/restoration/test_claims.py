@@ -8,8 +8,7 @@ import resim
 from tests.scenarios import REFERENCE, ROOT
 
 CLAIM = re.compile(
-    r"saves (?P<reference>\d+)% of the customer-hours of utility practice \(`backbone_first`\), "
-    r"or (?P<fused>\d+)% if every lateral has a fuse"
+    r"saves (?P<fused>\d+) to (?P<reference>\d+)% of the customer-hours of utilities' usual one"
 )
 
 
