@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+MOST_SENTENCES = 3
+"""How many sentences open an answer. Any others go in its details."""
+
 
 @dataclass(frozen=True)
 class Headline:

@@ -19,7 +19,8 @@ from resim.results.statistics import FEWEST_FOR_A_TAIL
 
 _MOST_HEADLINES = 8
 _MOST_NAMED = 4
-_CAUSES_OF_DAMAGE = ("hazard", "damage", "flood")
+# These are the keys, beside those of the hazard, that a run's subject speaks of.
+_NAMED_IN_SUBJECT = {"damage", "damage.path", "damage.found_share", "flood", "flood.path"}
 # These keys move or scale a storm, and leave its name as it is.
 _ALTERATIONS = ("shift_east_km", "shift_north_km", "intensity_scale", "size_scale")
 
@@ -73,7 +74,9 @@ def _subject(comparison: Comparison) -> str:
     """Return what was varied, after the storm if that is the same in every variant."""
     variants = f"{counted(len(comparison.table), 'variant')} of {joined(comparison.keys)}"
     baseline = comparison.baseline
-    varied = [key for key in comparison.keys if key.split(".")[0] in _CAUSES_OF_DAMAGE]
+    varied = [
+        key for key in comparison.keys if key.split(".")[0] == "hazard" or key in _NAMED_IN_SUBJECT
+    ]
     altered = {key.removeprefix("hazard.") for key in varied}
     if not altered <= {*_ALTERATIONS, "model", "time_step_scale"} | set(comparison.decisions):
         return variants

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.text import amount, counted, duration, from_to, joined, percent, usd, wind_speed
-from resim.output.answer import Answer, Headline
+from resim.output.answer import MOST_SENTENCES, Answer, Headline
 from resim.output.subject import hazard_kind, run_subject
 from resim.results.estimates import metric_estimate
 from resim.results.metrics import FAILURE_COUNTS, METRICS
@@ -31,7 +31,6 @@ _FAILURE_NOUNS = {
     "failed_towers": ("failed tower", "failed towers"),
     "failed_other": ("failed source or junction", "failed sources or junctions"),
 }
-_MOST_SENTENCES = 3
 _IF_LOST = ", if power is lost"
 
 
@@ -53,12 +52,12 @@ def run_answer(results: Results) -> Answer:
             sentences=(*yearly, *answer.sentences),
             basis=f"A replicate is one hurricane, and not one year. {answer.basis}",
         )
-    details = [*answer.sentences[_MOST_SENTENCES:], *answer.details, *_site_sentences(results)]
+    details = [*answer.sentences[MOST_SENTENCES:], *answer.details, *_site_sentences(results)]
     if results.outlook and len(results.replicates) > 1:
         details.append(SAMPLING_ONLY)
     return replace(
         answer,
-        sentences=answer.sentences[:_MOST_SENTENCES],
+        sentences=answer.sentences[:MOST_SENTENCES],
         headlines=(*answer.headlines, *_site_headlines(results)),
         basis=" ".join((answer.basis, *given_from_python([results.scenario]))).strip(),
         details=tuple(details),

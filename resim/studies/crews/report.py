@@ -7,14 +7,12 @@ from functools import cached_property
 import pandas as pd
 
 from resim.core.text import counted, from_to, percent, usd
-from resim.output.answer import Answer, Headline
+from resim.output.answer import MOST_SENTENCES, Answer, Headline
 from resim.output.report.charts import Axis, Chart, Line, Points, Rule, Series
 from resim.output.report.study import Section, StudyReport, Table
 from resim.results.statistics import Estimate
 from resim.studies.crews.figures import COSTS, needs_log_scale
 from resim.studies.crews.result import CrewPlan
-
-_MOST_SENTENCES = 3
 
 
 class CrewsReport(StudyReport):
@@ -30,12 +28,12 @@ class CrewsReport(StudyReport):
         return Answer(
             "How many crews does it take to restore power in time?",
             self.storm,
-            sentences[:_MOST_SENTENCES],
+            sentences[:MOST_SENTENCES],
             tuple(self._headlines()),
             "The all-clear is when the wind last lets crews work again. Costs are means of "
             f"{replicates}, each one way that the damage and repairs may go. The 95% intervals "
             "cover the chance of the draws, not doubt about the models.",
-            sentences[_MOST_SENTENCES:],
+            sentences[MOST_SENTENCES:],
         )
 
     def tables(self) -> Iterator[Table]:

@@ -10,7 +10,7 @@ import pandas as pd
 from resim.core.text import amount, counted, percent, usd
 from resim.network.model import Network
 from resim.network.settings import NetworkSettings
-from resim.output.answer import Answer, Headline
+from resim.output.answer import MOST_SENTENCES, Answer, Headline
 from resim.output.report.charts import Axis, Bars, Chart, Line, Rule, Series
 from resim.output.report.maps import Fact, Map, Marks
 from resim.output.report.study import Section, StudyReport, Table
@@ -22,7 +22,6 @@ from resim.studies.hardening.findings import PlanTables, interval, ratio_text, w
 from resim.studies.hardening.plans import PLAN
 
 _MOST_PROJECTS_LISTED = 100
-_MOST_SENTENCES = 3
 _LEFT_OUT_OF_RATIO = [
     "Benefits in fair weather and in lesser storms, and to safety and the wider economy.",
     "The replacement of old poles that would happen anyway, and any value left at the end of life.",
@@ -83,10 +82,10 @@ class HardeningReport(StudyReport):
         return Answer(
             f"Where should ${result.budget_usd:,.0f} of hardening go, and what is it worth?",
             self.storm,
-            tuple(sentences[:_MOST_SENTENCES]),
+            tuple(sentences[:MOST_SENTENCES]),
             tuple(_headlines(result)),
             basis if result.has_dollars else f"{basis} {_OLD_FOLDER}",
-            tuple(sentences[_MOST_SENTENCES:]),
+            tuple(sentences[MOST_SENTENCES:]),
         )
 
     def tables(self) -> Iterator[Table]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from resim.core.text import amount, counted, from_to, usd
-from resim.output.answer import Answer, Headline
+from resim.output.answer import MOST_SENTENCES, Answer, Headline
 from resim.output.report.charts import Axis, Bars, Chart, Line, Points, Series
 from resim.output.report.study import Section, StudyReport, Table
 
@@ -68,12 +68,12 @@ class LifecycleReport(StudyReport):
         return Answer(
             "What will decay and hurricanes cost, and does inspection pay?",
             f"{counted(self.saved.summary['poles'], 'wood pole')}, {years.min()} to {years.max()}",
-            sentences[:3],
+            sentences[:MOST_SENTENCES],
             tuple(self._headlines(without, inspected)),
             f"The figures are means for {self._name(first)}, and for the cheaper of the two cycles "
             f"of inspection. Costs are discounted to {years.min()} at {100 * rate:g}% a year, and "
             f"{outages}.",
-            sentences[3:],
+            sentences[MOST_SENTENCES:],
         )
 
     def tables(self) -> Iterator[Table]:

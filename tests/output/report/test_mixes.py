@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import resim
+from resim.output.comparison_answer import comparison_answer
 from resim.output.figures.curves import OWN_TIME_LABEL, time_label
 from resim.output.report import replay
 from resim.output.report.observed import Observed
@@ -61,6 +62,13 @@ def test_a_flood_that_breaks_nothing_has_no_storm_and_an_axis_from_0_to_100_perc
     assert time_label(results) == "Hours"
     assert axis.least == 0
     assert 1 < axis.most < 1.1
+
+
+def test_a_comparison_of_thresholds_still_names_its_flood(tmp_path):
+    path = write_case(tmp_path, FLOOD, flood="id,depth_m\nS,2\n")
+    scenario = resim.load_scenario(path, {"replicates": 1})
+    comparison = resim.compare(scenario, {"flood.substation_depth_m": [1, 3]})
+    assert comparison_answer(comparison).subject.startswith("The flood in flood.csv: 2 variants")
 
 
 def test_a_varied_key_is_not_listed_as_if_every_variant_had_the_first_value(two_crews):
