@@ -233,7 +233,7 @@ def report_command(
     ] = None,
 ) -> None:
     """Print a result folder's answer, and make its report.html again."""
-    from resim.output.folder import read_summary
+    from resim.output.folder import claimed, read_summary
     from resim.output.provenance import open_saved
     from resim.output.report.observed import read_observed
     from resim.output.report.parts import REPORT
@@ -243,7 +243,8 @@ def report_command(
     if observed is None and (county or storm or customers_served):
         message = "--county, --storm and --customers-served describe observed outages."
         raise typer.BadParameter(f"{message} Add --observed FILE.")
-    saved = open_saved(folder)
+    with claimed(folder):  # A run that is writing to it is named before any missing file is.
+        saved = open_saved(folder)
     with saved.refusing_broken_edits():
         if saved.summary["study"] not in ("run", "compare"):
             if observed:

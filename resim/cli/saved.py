@@ -37,15 +37,8 @@ def print_saved(folder: Path, full: bool) -> None:
 def rewrite_study_report(saved: "SavedStudy") -> None:
     """Make the page in a study's folder again, from its tables."""
     from resim.output.results import replace_report
-    from resim.output.saved import not_as_written
 
-    try:
-        replace_report(saved.folder, _report_of(saved).html)
-    except (LookupError, ValueError, TypeError, AttributeError) as error:
-        if not saved.warnings:
-            raise
-        # Edits to the tables have taken away a column, a row or a number that the page needs.
-        raise not_as_written(saved.folder, error) from None
+    replace_report(saved.folder, _report_of(saved).html)
 
 
 def _report_of(saved: "SavedStudy") -> "StudyReport":

@@ -58,7 +58,7 @@ def test_climates_are_not_ranked_and_each_has_its_own_verdict(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "complaint"), [(None, "is missing"), ("cell\nsite\n", "not as resim wrote it")]
+    ("content", "complaint"), [(None, "is missing"), ("cell\nsite\n", "can no longer be read")]
 )
 def test_a_folder_with_a_lost_or_gutted_table_is_refused(cli, tmp_path, content, complaint):
     table = stored("tower", tmp_path) / "curves.csv"
