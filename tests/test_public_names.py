@@ -1,6 +1,7 @@
 """Every name of every release still works.
 
-Each file in ``fixtures/releases`` is what :func:`public_names` gave then. Never edit one.
+Each file in ``fixtures/releases`` is what :func:`public_names` gave then, less any new members
+that are not for users. Never edit one.
 """
 
 import dataclasses
