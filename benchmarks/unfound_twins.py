@@ -16,6 +16,7 @@ import resim
 from resim.core.arrays import Floats
 from resim.damage.faults import Faults, count_earlier
 from resim.damage.sources import Damage
+from resim.results.areas import likely_and_promised_h
 from resim.simulation.model import Simulation, run_replicates
 from resim.simulation.pool import open_pool
 
@@ -109,7 +110,7 @@ def twin(base: Simulation, truth: Simulation, case: Case, number: int) -> Iterat
         estimate = base.variant(base.scenario.with_overrides(keys))
         with open_pool() as pool:
             (tally,) = run_replicates([estimate], pool)
-        promised_h = np.percentile(tally.restored_h(), 90, axis=0)
+        _, promised_h = likely_and_promised_h(tally.restored_h())
 
         out = sections.total(customers) * (true_h > 0)
         yield np.array(
