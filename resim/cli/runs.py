@@ -20,7 +20,7 @@ from resim.cli.console import (
     progress_bar,
 )
 from resim.cli.opening import opened_scenario, opened_study
-from resim.cli.saved import print_saved, rewrite_study_report
+from resim.cli.saved import print_location, print_saved, rewrite_study_report
 from resim.cli.studies import study_checks
 
 if TYPE_CHECKING:
@@ -141,7 +141,7 @@ def run_command(
         )
         study.save(results)
     _print_run(results, full)
-    print(f"The results are in {out}. Open {out / 'report.html'}.")
+    print_location(out)
 
 
 def _print_run(results: "Results", full: bool) -> None:
@@ -199,7 +199,7 @@ def compare_command(
         )
         study.save(comparison)
     _print_comparison(comparison, full)
-    print(f"The results are in {out}. Open {out / 'report.html'}.")
+    print_location(out)
 
 
 def _print_comparison(comparison: "Comparison", full: bool) -> None:

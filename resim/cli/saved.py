@@ -27,10 +27,16 @@ _REPORTS = {
 def print_saved(folder: Path, full: bool) -> None:
     """Print the answer and the notes that a study's folder holds, and say where its report is."""
     from resim.output.provenance import open_saved
-    from resim.output.report.parts import REPORT
 
     report = _report_of(open_saved(folder))
     print_answer(report.opening(), report.saved.notes, full, partial(_print_tables, report))
+    print_location(folder)
+
+
+def print_location(folder: Path) -> None:
+    """Say where a study's results and its report are."""
+    from resim.output.report.parts import REPORT
+
     print(f"The results are in {folder}. Open {folder / REPORT}.")
 
 

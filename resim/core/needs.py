@@ -13,6 +13,7 @@ from typing import Any, Literal, Protocol
 import pandas as pd
 
 from resim.core.arrays import Ints
+from resim.core.text import joined
 
 Study = Literal[
     "run",
@@ -203,7 +204,7 @@ def _shown(key: str) -> str:
 
 
 def _joined_by_or(*words: str) -> str:
-    return f"{', '.join(words[:-1])} or {words[-1]}" if len(words) > 1 else words[0]
+    return joined(words, "or", most=len(words))
 
 
 # A hazard that is passed from Python replaces the scenario's own.

@@ -14,7 +14,7 @@ from resim.core.errors import InputError, Note, Problem, warning
 from resim.core.frames import FrameTable, is_frame, with_frames_copied
 from resim.core.needs import Need, Situation, Study
 from resim.core.settings import Key, Settings, all_keys, own_keys
-from resim.core.text import did_you_mean, listed
+from resim.core.text import did_you_mean, joined, listed
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -197,10 +197,8 @@ def _count_met(changed: _ChangedKey, situation: Situation) -> int:
 
 
 def _idle_warning(keys: Sequence[str], needed: str, on: str, hint: str) -> Note:
-    if len(keys) == 1:
-        text, subject = f"{keys[0]} has no effect", "it needs"
-    else:
-        text, subject = f"{', '.join(keys[:-1])} and {keys[-1]} have no effect", "they need"
+    verb, subject = ("has", "it needs") if len(keys) == 1 else ("have", "they need")
+    text = f"{joined(keys, most=len(keys))} {verb} no effect"
     if on:
         text += f" on {on}"
     if needed:

@@ -102,12 +102,11 @@ def rewrite_report(
     return results
 
 
-def replace_report(folder: Path, render: Callable[[], str]) -> Path:
-    """Put a new page in any study's folder, which is held while it is made, and return its path."""
+def replace_report(folder: Path, render: Callable[[], str]) -> None:
+    """Put a new page in any study's folder, which is held while the page is made."""
     with claimed(folder):
         page = render()
         _replace_page(folder, read_summary(folder), page)
-    return folder / REPORT
 
 
 def _replace_page(folder: Path, summary: dict[str, Any], page: str) -> None:
